@@ -1,0 +1,53 @@
+//! The algorithms by name.
+
+use super::Options;
+use super::random::RandomSearch;
+use crate::optimizer::{Engine, asynchronous};
+use crate::study::{Domain, Mistake, Spec};
+
+/// Reads an algorithm's options and makes it. It must be cheap, since validation calls it too.
+type Builder = fn(&mut Options<'_>) -> Box<dyn Engine>;
+
+const CATALOG: &[(&str, Builder)] =
+    &[("auto", |_| asynchronous(RandomSearch)), ("random", |_| asynchronous(RandomSearch))];
+
+/// The study's algorithm in its first state, or what is wrong with its name and options.
+pub(crate) fn build(spec: &Spec) -> Result<Box<dyn Engine>, Vec<Mistake>> {
+    let name = spec.algorithm.name.as_str();
+    let Some((_, builder)) = CATALOG.iter().find(|(known, _)| *known == name) else {
+        let known: Vec<&str> = CATALOG.iter().map(|&(known, _)| known).collect();
+        return Err(vec![Mistake::unknown(&["algorithm", "name"], "algorithm", name, &known)]);
+    };
+    let mut options = Options::new(&spec.algorithm);
+    let engine = builder(&mut options);
+    options.finish().map(|()| engine)
+}
+
+/// What is wrong with the study's choice of algorithm.
+pub(crate) fn check(spec: &Spec) -> Vec<Mistake> {
+    let mut found = build(spec).err().unwrap_or_default();
+    let mut refuse = |path: &[&str], what: &str, mend: &str| {
+        let cause = format!("the algorithm `{}` does not take {what}", spec.algorithm.name);
+        found.push(Mistake::new(path, cause, mend));
+    };
+    if spec.objectives.len() > 1 {
+        refuse(&["objectives"], "several objectives", "have the simulator combine them into one");
+    }
+    if !spec.constraints.is_empty() {
+        refuse(
+            &["constraints"],
+            "constraints",
+            "have the simulator add a penalty to the objective",
+        );
+    }
+    for variable in &spec.variables {
+        if matches!(&variable.domain, Domain::Choices(choices) if choices.len() > 1) {
+            refuse(
+                &["variables", &variable.name],
+                "choices",
+                "keep one choice, and run a study for each",
+            );
+        }
+    }
+    found
+}

@@ -1,0 +1,40 @@
+//! Initial designs.
+
+use rand::RngExt;
+use rand::seq::SliceRandom;
+
+use super::{Context, Generator};
+
+/// `count` points of the unit cube, one in each of `count` equal slices of every coordinate.
+pub(crate) fn latin_hypercube(count: usize, dim: usize, rng: &mut Generator) -> Vec<Vec<f64>> {
+    let mut points = vec![Vec::with_capacity(dim); count];
+    let mut slices: Vec<usize> = (0..count).collect();
+    for _ in 0..dim {
+        slices.shuffle(rng);
+        for (point, &slice) in points.iter_mut().zip(&slices) {
+            point.push((slice as f64 + rng.random::<f64>()) / count as f64);
+        }
+    }
+    points
+}
+
+/// The user's start design, if any variable has a start value. The others are drawn at random.
+pub(crate) fn start(cx: Context<'_>, rng: &mut Generator) -> Option<Vec<f64>> {
+    let start = cx.space.start();
+    let given = start.iter().any(Option::is_some);
+    given.then(|| start.iter().map(|u| u.unwrap_or_else(|| rng.random())).collect())
+}
+
+/// A sequential algorithm's first `count` points: the best that the history already holds, which
+/// cost nothing, or else the start design; then a Latin hypercube.
+pub(crate) fn initial(cx: Context<'_>, count: usize, rng: &mut Generator) -> Vec<Vec<f64>> {
+    let mut known: Vec<(usize, f64)> = cx.history.successes().collect();
+    known.sort_by(|a, b| a.1.total_cmp(&b.1));
+    let mut points: Vec<Vec<f64>> =
+        known.iter().take(count).map(|&(index, _)| cx.history.point(index).to_vec()).collect();
+    if points.is_empty() {
+        points.extend(start(cx, rng));
+    }
+    points.extend(latin_hypercube(count.saturating_sub(points.len()), cx.dim(), rng));
+    points
+}

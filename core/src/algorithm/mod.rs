@@ -1,0 +1,70 @@
+//! The algorithms, each an ask/tell state machine that never calls the objective.
+//!
+//! An algorithm's serialised form is its snapshot, so it holds indices into the history rather
+//! than copies of it. Factorisations and other caches are `#[serde(skip)]`, and are rebuilt by the
+//! same updates, so that a resumed study continues bit for bit.
+
+mod catalog;
+mod design;
+mod options;
+mod random;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+pub(crate) use catalog::{build, check};
+use options::Options;
+
+use crate::study::{History, Space};
+
+/// Named, since `rand`'s standard generator may change in any release.
+pub(crate) type Generator = rand_chacha::ChaCha8Rng;
+
+/// What an algorithm may look at. It has at least one coordinate.
+#[derive(Clone, Copy)]
+pub(crate) struct Context<'a> {
+    pub(crate) space: &'a Space,
+    pub(crate) history: &'a History,
+    /// May grow from one call to the next.
+    pub(crate) budget: usize,
+}
+
+impl Context<'_> {
+    pub(crate) fn dim(&self) -> usize {
+        self.space.dim()
+    }
+
+    /// The units of the budget that are taken.
+    pub(crate) fn spent(&self) -> usize {
+        self.history.len()
+    }
+}
+
+/// An algorithm that waits for each batch before it chooses the next, as the papers' do.
+///
+/// Nothing is pending when it is called. The history may hold evaluations before its first call.
+pub(crate) trait Sequential: Serialize + DeserializeOwned + Send + 'static {
+    /// The points to evaluate together, or `None` if the algorithm has ended.
+    ///
+    /// The batch may be empty, exceed the budget, or repeat points: a point of the history is
+    /// answered from it, free. Too many batches in a row with nothing new count as a stall, and
+    /// a random point is evaluated between two calls.
+    fn ask(&mut self, cx: Context<'_>, rng: &mut Generator) -> Option<Vec<Vec<f64>>>;
+
+    /// For each point of the last batch, the evaluation that answers it. Its point may differ
+    /// from the one asked for by rounding, and it may have failed.
+    fn tell(&mut self, cx: Context<'_>, answers: &[usize], rng: &mut Generator);
+}
+
+/// An algorithm that gives a point whenever a slot is free, whatever is pending.
+///
+/// The history may hold evaluations before its first call, of which it is not told.
+pub(crate) trait Asynchronous: Serialize + DeserializeOwned + Send + 'static {
+    /// The point that becomes evaluation number `cx.history.len()`. If it is in the history
+    /// already, a new point near it takes its place.
+    fn ask(&mut self, cx: Context<'_>, rng: &mut Generator) -> Vec<f64>;
+
+    /// An evaluation has ended, with a cost or without. Told once, before the next `ask`. A
+    /// failure may later be retried or gain a cost; then the algorithm's caches are dropped.
+    fn tell(&mut self, cx: Context<'_>, index: usize);
+}

@@ -1,0 +1,18 @@
+//! Uniform random search: the baseline that every algorithm must beat.
+
+use rand::RngExt;
+use serde::{Deserialize, Serialize};
+
+use super::{Asynchronous, Context, Generator, design};
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct RandomSearch;
+
+impl Asynchronous for RandomSearch {
+    fn ask(&mut self, cx: Context<'_>, rng: &mut Generator) -> Vec<f64> {
+        let start = if cx.spent() == 0 { design::start(cx, rng) } else { None };
+        start.unwrap_or_else(|| (0..cx.dim()).map(|_| rng.random()).collect())
+    }
+
+    fn tell(&mut self, _: Context<'_>, _: usize) {}
+}

@@ -1,0 +1,10 @@
+//! Studies, surrogate models and optimisation algorithms, with no I/O and no clock.
+//!
+//! Describe a study with a [`study::Spec`], then drive an [`Optimizer`]: ask it for points,
+//! simulate them, and tell it the results.
+
+mod algorithm;
+mod optimizer;
+pub mod study;
+
+pub use optimizer::{End, Optimizer, Proposal, Resumed};

@@ -1,0 +1,124 @@
+//! The two ways of driving an algorithm, behind one interface.
+
+use rand::RngExt;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::{End, Ledger, Proposal};
+use crate::algorithm::{Asynchronous, Generator, Sequential};
+
+/// Batches in a row with no new point, after which a sequential algorithm has stalled.
+const STALL: u32 = 100;
+
+pub(crate) enum Next {
+    Point(Proposal),
+    Wait,
+    End(End),
+}
+
+pub(crate) trait Engine: Stored + Send {
+    /// Issues a point if the algorithm has one. Raises `revision` if a snapshot would now differ.
+    fn next(&mut self, ledger: &mut Ledger, rng: &mut Generator, revision: &mut u64) -> Next;
+}
+
+pub(crate) trait Stored {
+    /// Appends the state to `bytes`.
+    fn save(&self, bytes: Vec<u8>) -> postcard::Result<Vec<u8>>;
+
+    /// Takes the state from `bytes`; on an error, nothing changes.
+    fn load(&mut self, bytes: &[u8]) -> postcard::Result<()>;
+
+    /// Forgets all that a snapshot leaves out.
+    fn drop_caches(&mut self) {
+        let reloaded = self.save(Vec::new()).and_then(|bytes| self.load(&bytes));
+        debug_assert!(reloaded.is_ok(), "an algorithm cannot read its own snapshot");
+    }
+}
+
+impl<T: Serialize + DeserializeOwned> Stored for T {
+    fn save(&self, bytes: Vec<u8>) -> postcard::Result<Vec<u8>> {
+        postcard::to_extend(self, bytes)
+    }
+
+    fn load(&mut self, bytes: &[u8]) -> postcard::Result<()> {
+        match postcard::take_from_bytes(bytes)? {
+            (state, []) => *self = state,
+            _ => return Err(postcard::Error::DeserializeBadEncoding),
+        }
+        Ok(())
+    }
+}
+
+pub(crate) fn sequential(algorithm: impl Sequential) -> Box<dyn Engine> {
+    Box::new(Batches { algorithm, batch: None, answers: Vec::new(), ended: false })
+}
+
+pub(crate) fn asynchronous(algorithm: impl Asynchronous) -> Box<dyn Engine> {
+    Box::new(OnDemand { algorithm, awaited: Vec::new() })
+}
+
+/// Doles out a batch point by point, and tells its results together, so that the history does not
+/// depend on the number of workers or on the order in which they finish.
+#[derive(Serialize, Deserialize)]
+struct Batches<A> {
+    algorithm: A,
+    batch: Option<Vec<Vec<f64>>>,
+    /// For the part of the batch that is issued. After a resume, the history gives these again.
+    #[serde(skip)]
+    answers: Vec<usize>,
+    ended: bool,
+}
+
+impl<A: Sequential> Engine for Batches<A> {
+    fn next(&mut self, ledger: &mut Ledger, rng: &mut Generator, revision: &mut u64) -> Next {
+        for _ in 0..=STALL {
+            if self.ended {
+                return Next::End(End::Algorithm);
+            }
+            for x in self.batch.iter().flatten().skip(self.answers.len()) {
+                match ledger.issue(x) {
+                    Ok(proposal) => {
+                        self.answers.push(proposal.index);
+                        return Next::Point(proposal);
+                    }
+                    Err(index) => self.answers.push(index),
+                }
+            }
+            if !ledger.history.pending().is_empty() {
+                return Next::Wait;
+            }
+            *revision += 1;
+            if self.batch.is_some() {
+                self.algorithm.tell(ledger.context(), &self.answers, rng);
+                self.answers.clear();
+            }
+            self.batch = self.algorithm.ask(ledger.context(), rng);
+            self.ended = self.batch.is_none();
+        }
+        let anywhere: Vec<f64> = (0..ledger.space.dim()).map(|_| rng.random()).collect();
+        ledger.issue_near(&anywhere, rng).map_or(Next::End(End::Space), Next::Point)
+    }
+}
+
+/// Asks for one point at a time, after telling whatever has ended since.
+#[derive(Serialize, Deserialize)]
+struct OnDemand<A> {
+    algorithm: A,
+    /// Evaluations whose end the algorithm has not been told.
+    awaited: Vec<usize>,
+}
+
+impl<A: Asynchronous> Engine for OnDemand<A> {
+    fn next(&mut self, ledger: &mut Ledger, rng: &mut Generator, revision: &mut u64) -> Next {
+        *revision += 1;
+        for index in self.awaited.extract_if(.., |index| !ledger.history.is_pending(*index)) {
+            self.algorithm.tell(ledger.context(), index);
+        }
+        let x = self.algorithm.ask(ledger.context(), rng);
+        let Some(proposal) = ledger.issue_near(&x, rng) else {
+            return Next::End(End::Space);
+        };
+        self.awaited.push(proposal.index);
+        Next::Point(proposal)
+    }
+}

@@ -1,0 +1,206 @@
+//! The rules that a study must meet, all checked in one pass.
+
+use std::collections::HashSet;
+use std::time::Duration;
+
+use super::{Constraint, Domain, Mistake, Mistakes, Scale, Spec, Value, Variable};
+use crate::algorithm;
+
+/// The most variables that a study may have.
+pub const MAX_VARIABLES: usize = 1000;
+const MAX_BUDGET: u32 = 10_000_000;
+const MAX_NAME: usize = 200;
+const MAX_DURATION: Duration = Duration::from_secs(100 * 365 * 86_400);
+/// Beyond this, neighbouring integers are too close for the search's coordinates to tell apart.
+const MAX_INTEGER: i64 = 1_000_000_000_000;
+
+impl Spec {
+    /// Checks the study, and lists every mistake in it.
+    pub fn validate(&self) -> Result<(), Mistakes> {
+        let mut found = Found::default();
+        found.name(&["name"], &self.name);
+        if !(1..=MAX_BUDGET).contains(&self.budget) {
+            let cause = format!("the budget must be from 1 to {MAX_BUDGET}, not {}", self.budget);
+            found.add(&["budget"], cause, "write the number of simulations you can afford");
+        }
+        found.variables(&self.variables);
+        found.outputs(self);
+        found.limits(self);
+        found.0.extend(algorithm::check(self));
+        if found.0.is_empty() { Ok(()) } else { Err(Mistakes(found.0)) }
+    }
+}
+
+#[derive(Default)]
+struct Found(Vec<Mistake>);
+
+impl Found {
+    fn add(&mut self, path: &[&str], cause: impl Into<String>, mend: impl Into<String>) {
+        self.0.push(Mistake::new(path, cause, mend));
+    }
+
+    fn name(&mut self, path: &[&str], name: &str) {
+        if name.trim().is_empty() {
+            self.add(path, "the name is empty", "write a name");
+        } else if name.chars().count() > MAX_NAME {
+            self.add(path, format!("the name is over {MAX_NAME} characters long"), "shorten it");
+        } else if name.chars().any(char::is_control) {
+            self.add(path, format!("the name {name:?} holds a control character"), "remove it");
+        }
+    }
+
+    fn distinct_names<'a>(&mut self, table: &str, names: impl Iterator<Item = &'a String>) {
+        let mut seen = HashSet::new();
+        for name in names {
+            self.name(&[table, name], name);
+            if !seen.insert(name) {
+                self.add(&[table, name], format!("`{name}` is defined twice"), "rename one");
+            }
+        }
+    }
+
+    fn variables(&mut self, variables: &[Variable]) {
+        if variables.is_empty() {
+            let mend = "add one under [variables], such as `width = { min = 10, max = 80 }`";
+            self.add(&["variables"], "the study has no variables", mend);
+        } else if variables.len() > MAX_VARIABLES {
+            let cause =
+                format!("{} variables are over the limit of {MAX_VARIABLES}", variables.len());
+            self.add(&["variables"], cause, "keep those that matter most");
+        }
+        self.distinct_names("variables", variables.iter().map(|variable| &variable.name));
+        for variable in variables {
+            let before = self.0.len();
+            self.domain(&variable.name, &variable.domain);
+            if let (true, Some(start)) = (self.0.len() == before, &variable.start) {
+                self.start(&variable.name, &variable.domain, start);
+            }
+        }
+    }
+
+    fn domain(&mut self, name: &str, domain: &Domain) {
+        let path = ["variables", name];
+        match *domain {
+            Domain::Continuous { min, max, scale } => self.range(name, min, max, scale),
+            Domain::Integer { min, max, scale } => {
+                if [min, max].iter().any(|n| !(-MAX_INTEGER..=MAX_INTEGER).contains(n)) {
+                    let cause = format!("the bounds of `{name}` go beyond ±{MAX_INTEGER}");
+                    self.add(&path, cause, "make it continuous, or use a larger unit");
+                }
+                self.range(name, min as f64, max as f64, scale);
+            }
+            Domain::Choices(ref choices) => {
+                if choices.is_empty() {
+                    self.add(&path, format!("`{name}` has no choices"), "list at least one");
+                }
+                let mut seen = HashSet::new();
+                for choice in choices {
+                    if choice.as_f64().is_some_and(|x| !x.is_finite()) {
+                        self.add(
+                            &path,
+                            format!("`{name}` has the choice {choice}"),
+                            "use finite numbers",
+                        );
+                    } else if !seen.insert(choice.to_string()) {
+                        self.add(&path, format!("`{name}` lists `{choice}` twice"), "remove one");
+                    }
+                }
+            }
+        }
+    }
+
+    fn range(&mut self, name: &str, min: f64, max: f64, scale: Scale) {
+        let path = ["variables", name];
+        if !(min.is_finite() && max.is_finite()) {
+            let cause = format!("the bounds of `{name}` must be finite, not {min:?} and {max:?}");
+            self.add(&path, cause, "give the range in which a good design may lie");
+        } else if min > max {
+            self.add(&path, format!("`{name}` has min {min:?} above max {max:?}"), "swap them");
+        } else if !(max - min).is_finite() {
+            let cause = format!("the range of `{name}` is too wide to compute with");
+            self.add(&path, cause, "give the range in which a good design may lie");
+        } else if scale == Scale::Log && min <= 0.0 {
+            let cause = format!("`{name}` has a log scale, which cannot start at {min:?}");
+            self.add(&path, cause, "make min positive, or remove the scale");
+        }
+    }
+
+    fn start(&mut self, name: &str, domain: &Domain, start: &Value) {
+        let (allowed, mend) = match domain {
+            Domain::Continuous { min, max, .. } => (
+                start.as_f64().is_some_and(|x| (*min..=*max).contains(&x)),
+                format!("give a number from {min:?} to {max:?}"),
+            ),
+            Domain::Integer { min, max, .. } => (
+                matches!(start, Value::Integer(n) if (min..=max).contains(&n)),
+                format!("give a whole number from {min} to {max}"),
+            ),
+            Domain::Choices(choices) => {
+                (choices.contains(start), "give one of its choices".to_owned())
+            }
+        };
+        if !allowed {
+            self.add(
+                &["variables", name, "start"],
+                format!("`{name}` cannot start at {start}"),
+                mend,
+            );
+        }
+    }
+
+    fn outputs(&mut self, spec: &Spec) {
+        if spec.objectives.is_empty() {
+            let mend = "name a simulator output under [objectives], such as `mass = \"minimize\"`";
+            self.add(&["objectives"], "the study has no objective", mend);
+        }
+        self.distinct_names("objectives", spec.objectives.iter().map(|goal| &goal.output));
+        self.distinct_names("constraints", spec.constraints.iter().map(|limit| &limit.output));
+        for Constraint { output, min, max } in &spec.constraints {
+            let path = ["constraints", output];
+            if min.is_none() && max.is_none() {
+                self.add(&path, format!("`{output}` has no limit"), "give min, max or both");
+            } else if min.iter().chain(max).any(|limit| !limit.is_finite()) {
+                self.add(
+                    &path,
+                    format!("the limits of `{output}` must be finite"),
+                    "leave out a side that has no limit",
+                );
+            } else if min.zip(*max).is_some_and(|(min, max)| min > max) {
+                self.add(&path, format!("`{output}` has min above max"), "swap them");
+            }
+        }
+    }
+
+    fn limits(&mut self, spec: &Spec) {
+        if spec.stop.target.is_some_and(|target| !target.is_finite()) {
+            self.add(
+                &["stop", "target"],
+                "the target must be finite",
+                "give an objective value that is good enough",
+            );
+        }
+        self.name(&["simulator", "name"], &spec.simulator.name);
+        if let Some(version) = &spec.simulator.version {
+            self.name(&["simulator", "version"], version);
+        }
+        if spec.simulator.max_parallel == Some(0) {
+            self.add(
+                &["simulator", "max_parallel"],
+                "with max_parallel = 0 nothing could run",
+                "give 1 or more, or remove it",
+            );
+        }
+        for (path, duration) in [
+            (["stop", "after"], spec.stop.after),
+            (["simulator", "timeout"], spec.simulator.timeout),
+        ] {
+            if duration.is_some_and(|time| time < Duration::from_millis(1) || time > MAX_DURATION) {
+                self.add(
+                    &path,
+                    "the time must be from 1 ms to 100 years",
+                    "write one such as \"2h\", or remove it",
+                );
+            }
+        }
+    }
+}
