@@ -1,0 +1,39 @@
+//! The organisers' recipe for the matrices that they did not publish.
+
+use nalgebra::DMatrix;
+use rand::RngExt;
+use rand_chacha::ChaCha8Rng;
+use rand_distr::StandardNormal;
+
+/// P·diag(condition^t)·Q for random orthogonal P and Q and t spanning 0 to 1, with each entry then
+/// multiplied by 1 + noise·N(0, 1). Its transpose has the same distribution.
+pub(super) fn draw(dim: usize, condition: f64, noise: f64, rng: &mut ChaCha8Rng) -> DMatrix<f64> {
+    let (mut p, q) = (orthogonal(dim, rng), orthogonal(dim, rng));
+    let t: Vec<f64> = (0..dim).map(|_| rng.random()).collect();
+    let least = t.iter().copied().fold(f64::INFINITY, f64::min);
+    // With one variable there is nothing to span.
+    let span = t.iter().map(|t| t - least).fold(f64::MIN_POSITIVE, f64::max);
+    for (mut column, t) in p.column_iter_mut().zip(t) {
+        column *= condition.powf((t - least) / span);
+    }
+    (p * q).map(|entry| entry * (1.0 + noise * rng.sample::<f64, _>(StandardNormal)))
+}
+
+/// nalgebra keeps the diagonal of R positive, so Q is what Gram-Schmidt would give.
+fn orthogonal(dim: usize, rng: &mut ChaCha8Rng) -> DMatrix<f64> {
+    DMatrix::<f64>::from_fn(dim, dim, |_, _| rng.sample(StandardNormal)).qr().q()
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::SeedableRng;
+
+    use super::*;
+
+    #[test]
+    fn singular_values_run_from_one_to_the_condition_number() {
+        let matrix = draw(20, 30.0, 0.0, &mut ChaCha8Rng::seed_from_u64(1));
+        let squares = (matrix.transpose() * matrix).symmetric_eigenvalues();
+        assert!((squares.min() - 1.0).abs() < 1e-9 && (squares.max() - 900.0).abs() < 1e-9);
+    }
+}
