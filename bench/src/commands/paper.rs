@@ -1,0 +1,91 @@
+//! `saea-bench paper`
+
+use anyhow::{Result, ensure};
+use saea_bench::Case;
+
+use crate::lab::Lab;
+use crate::published::{self, Cell, Comparison, PAPERS};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The paper, by the name of its algorithm
+    #[arg(value_parser = PAPERS)]
+    paper: String,
+    /// The paper's variants and baselines to run, or `all` [default: its main algorithm]
+    #[arg(short, long, value_delimiter = ',')]
+    variants: Vec<String>,
+    /// Only these functions
+    #[arg(short, long, value_delimiter = ',')]
+    functions: Vec<String>,
+    /// Only these numbers of variables
+    #[arg(short, long, value_delimiter = ',')]
+    dims: Vec<usize>,
+    /// Only these budgets
+    #[arg(short, long, value_delimiter = ',')]
+    budgets: Vec<u32>,
+    /// Also the cells that do not count: doubtful, with an unpublished rotation, over 100
+    /// variables or over 2,000 evaluations
+    #[arg(long)]
+    uncounted: bool,
+    /// A further option for the algorithm
+    #[arg(long, value_name = "OPTION=VALUE")]
+    with: Vec<String>,
+    /// Move each run's optimum to a random place in the box
+    #[arg(long)]
+    shift: bool,
+}
+
+impl Args {
+    fn selects(&self, cell: &Cell) -> bool {
+        fn among<T: PartialEq>(chosen: &[T], value: &T) -> bool {
+            chosen.is_empty() || chosen.contains(value)
+        }
+        among(&self.functions, &cell.function)
+            && among(&self.dims, &cell.dim)
+            && among(&self.budgets, &cell.case().budget)
+            && (self.uncounted || cell.exclusion().is_none())
+    }
+}
+
+pub(crate) fn execute(args: &Args, lab: &Lab) -> Result<String> {
+    let cells = published::cells(&args.paper)?;
+    let mut variants: Vec<&String> = match args.variants.as_slice() {
+        [] => vec![&args.paper],
+        [all] if all == "all" => cells.iter().map(|cell| &cell.variant).collect(),
+        named => named.iter().collect(),
+    };
+    variants.dedup();
+
+    let mut plan = Vec::new();
+    for variant in variants {
+        let algorithm = published::algorithm(&args.paper, variant)?;
+        let algorithm = args.with.iter().try_fold(algorithm, |it, option| it.with(option))?;
+        let chosen = cells.iter().filter(|cell| cell.variant == *variant && args.selects(cell));
+        let cases: Vec<_> =
+            chosen.map(|cell| (cell, Case { shifted: args.shift, ..cell.case() })).collect();
+        if !cases.is_empty() {
+            plan.push((variant, algorithm, cases));
+        }
+    }
+    ensure!(
+        !plan.is_empty(),
+        "{} has no such cell; widen the choice, or add --uncounted",
+        args.paper
+    );
+    lab.complete(
+        plan.iter()
+            .flat_map(|(_, algorithm, cases)| cases.iter().map(move |(_, case)| (algorithm, case))),
+    )?;
+
+    let sections = plan.iter().map(|(variant, algorithm, cases)| {
+        let rows =
+            cases.iter().map(|(cell, case)| Ok(((*cell).clone(), lab.sample(algorithm, case)?)));
+        let comparison = Comparison(rows.collect::<Result<_>>()?);
+        Ok(format!(
+            "{variant}, as `{algorithm}`\n\n{}\n\nWithin the mean plus one deviation: {}\n",
+            comparison.table(),
+            comparison.share()
+        ))
+    });
+    Ok(sections.collect::<Result<Vec<_>>>()?.join("\n"))
+}
