@@ -4,7 +4,9 @@
 //! simulate them, and tell it the results.
 
 mod algorithm;
+mod kernel;
 mod optimizer;
+mod search;
 pub mod study;
 
 pub use optimizer::{End, Optimizer, Proposal, Resumed};

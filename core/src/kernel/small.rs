@@ -1,0 +1,35 @@
+//! Small dense problems, where blocking gains nothing.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::Matrix;
+
+/// The shortest `x` among those that minimise `|a x - b|`, by singular values. It is zero if the
+/// input is not finite.
+pub(crate) fn least_squares(a: &Matrix, b: &[f64]) -> Vec<f64> {
+    const MOST_SWEEPS: usize = 10_000;
+    let solve = || {
+        let finite = a.as_slice().iter().chain(b).all(|x| x.is_finite());
+        let matrix = DMatrix::from_row_slice(a.rows(), a.cols(), a.as_slice());
+        let matrix = (finite && !matrix.is_empty()).then_some(matrix)?;
+        let svd = matrix.try_svd_unordered(true, true, f64::EPSILON, MOST_SWEEPS)?;
+        let noise = svd.singular_values.max() * f64::EPSILON * a.rows().max(a.cols()) as f64;
+        svd.solve(&DVector::from_column_slice(b), noise).ok()
+    };
+    solve().map_or_else(|| vec![0.0; a.cols()], |x| x.data.into())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::kernel::testing::assert_close;
+
+    #[test]
+    fn equal_columns_share_their_weight() {
+        let a = Matrix::from_rows(3, (0..4).map(|t| [1.0, f64::from(t), f64::from(t)]));
+        // The line 1 + 2t, and a residual at right angles to it.
+        let x = least_squares(&a, &[1.5, 2.5, 4.5, 7.5]);
+        x.iter().for_each(|&x| assert_close(x, 1.0, 1e-12));
+        assert_eq!(least_squares(&a, &[f64::NAN; 4]), [0.0; 3]);
+    }
+}
