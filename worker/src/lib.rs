@@ -1,1 +1,16 @@
-//! worker
+//! The worker: it pulls points from a coordinator, simulates them and reports the results.
+//!
+//! A [`Driver`] says what a simulation is, a [`Config`] says whom to serve, and [`run`] joins them.
+
+pub mod cli;
+mod config;
+mod driver;
+mod error;
+mod os;
+mod service;
+
+pub use config::Config;
+pub use driver::{Driver, DriverArgs};
+pub use error::Error;
+pub use os::stop_signal;
+pub use service::run;

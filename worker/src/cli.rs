@@ -1,0 +1,181 @@
+//! The command line of `saea-worker`.
+
+use std::io::{self, IsTerminal, Read, Write};
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::time::Duration;
+
+use clap::builder::NonEmptyStringValueParser;
+use clap::{Args, Parser, Subcommand};
+use saea_proto::{Address, DEFAULT_SERVER};
+use tokio_util::sync::CancellationToken;
+use tracing_subscriber::EnvFilter;
+
+use crate::driver::{Failure, Job, point};
+use crate::{Config, Driver, DriverArgs, Error, run, stop_signal};
+
+/// The largest point that `try` reads, in bytes.
+const POINT_BYTES: u64 = 4 << 20;
+
+/// Runs simulations for a saea coordinator
+#[derive(Parser)]
+#[command(name = "saea-worker", version, args_conflicts_with_subcommands = true)]
+#[command(subcommand_negates_reqs = true, disable_help_subcommand = true)]
+#[command(after_help = "Examples:
+  saea-worker --simulator shaft --slots 4
+  saea-worker --simulator bracket-fem -- python3 bracket.py
+  echo '{\"x1\": 1, \"x2\": 2}' | saea-worker try --simulator ackley")]
+struct Cli {
+    #[command(subcommand)]
+    action: Option<Action>,
+    /// The name that studies ask for; without a COMMAND, a built-in simulator
+    #[arg(long, required = true, value_name = "NAME", value_parser = NonEmptyStringValueParser::new())]
+    simulator: Option<String>,
+    /// The coordinator's address
+    #[arg(long, value_name = "URL", env = "SAEA_SERVER", default_value = DEFAULT_SERVER)]
+    server: String,
+    /// How many points to simulate at once
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    slots: u32,
+    /// The simulator's version, for studies that insist on one
+    #[arg(long, value_name = "V")]
+    simulator_version: Option<String>,
+    /// What `saea-client workers` shows [default: the host's name]
+    #[arg(long)]
+    name: Option<String>,
+    /// Where results wait until the coordinator has them [default: in ~/.local/state/saea]
+    #[arg(long, value_name = "DIR")]
+    spool: Option<PathBuf>,
+    #[command(flatten)]
+    driver: DriverArgs,
+}
+
+#[derive(Subcommand)]
+enum Action {
+    /// Simulate one point with no coordinator: a flat JSON object in, one of outputs out
+    Try(Trial),
+}
+
+#[derive(Args)]
+struct Trial {
+    /// Without a COMMAND, the built-in simulator to try
+    #[arg(long, value_name = "NAME", required_unless_present = "command")]
+    simulator: Option<String>,
+    /// Fail unless this output is a finite number, as a study with that objective would
+    #[arg(long, value_name = "OUTPUT")]
+    require: Vec<String>,
+    /// How long the simulation may take, such as 90s or 2h
+    #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
+    timeout: Option<Duration>,
+    /// Changes nothing: every command of saea takes it, and this one always prints JSON
+    #[arg(long, hide = true)]
+    json: bool,
+    #[command(flatten)]
+    driver: DriverArgs,
+}
+
+/// Why the program exits without success.
+enum Trouble {
+    BadInput(String),
+    Failure(String),
+}
+
+impl From<Error> for Trouble {
+    fn from(error: Error) -> Self {
+        (if error.is_bad_input() { Self::BadInput } else { Self::Failure })(error.to_string())
+    }
+}
+
+/// Runs `saea-worker` with this process's arguments: 0 is success, 1 failure and 2 bad input.
+pub fn main() -> ExitCode {
+    let mut cli = Cli::parse();
+    let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new("info"));
+    let logs = tracing_subscriber::fmt().with_env_filter(filter).with_writer(io::stderr);
+    // A closed stderr must not end a worker.
+    logs.with_target(false).with_ansi(io::stderr().is_terminal()).log_internal_errors(false).init();
+    let outcome = match cli.action.take() {
+        Some(Action::Try(trial)) => try_point(trial),
+        None => serve(cli),
+    };
+    let (code, message) = match outcome {
+        Ok(()) => return ExitCode::SUCCESS,
+        Err(Trouble::Failure(message)) => (1, message),
+        Err(Trouble::BadInput(message)) => (2, message),
+    };
+    let _ = writeln!(io::stderr(), "error: {message}");
+    ExitCode::from(code)
+}
+
+fn serve(cli: Cli) -> Result<(), Trouble> {
+    let simulator = cli.simulator.unwrap_or_default();
+    let driver = Driver::new(&simulator, &cli.driver)?;
+    let server = cli.server.parse::<Address>().map_err(|e| Trouble::BadInput(e.to_string()))?;
+    let mut config = Config::new(&simulator, server);
+    config.slots = cli.slots;
+    config.version = cli.simulator_version;
+    config.name = cli.name.unwrap_or(config.name);
+    config.spool = cli.spool.unwrap_or(config.spool);
+    Ok(until_signal(async |stop| run(config, driver, stop).await)??)
+}
+
+fn try_point(trial: Trial) -> Result<(), Trouble> {
+    let driver = Driver::new(&trial.simulator.unwrap_or_default(), &trial.driver)?;
+    let point = read_stdin().and_then(|bytes| point::parse(&bytes)).map_err(|cause| {
+        let example = r#"{"x1": 0.5, "x2": 3}"#;
+        Trouble::BadInput(format!("stdin must hold one flat JSON object, like {example}: {cause}"))
+    })?;
+    driver.check_names(&point.keys().map(String::as_str).collect::<Vec<_>>(), &trial.require)?;
+    let job = Job { point, required: trial.require, timeout: trial.timeout };
+    let simulation = until_signal(async |stop| {
+        let mut simulator = driver.simulator();
+        let simulation = simulator.simulate(&job, &stop).await;
+        simulator.close().await;
+        simulation
+    })?;
+    // A log of one line is the answer, or is quoted in the failure.
+    if simulation.log.trim().contains('\n') {
+        let _ = writeln!(io::stderr(), "{}", simulation.log.trim_end());
+    }
+    match simulation.verdict {
+        Ok(outputs) => writeln!(io::stdout(), "{}", serde_json::json!(outputs))
+            .map_err(|error| Trouble::Failure(format!("cannot write the outputs: {error}"))),
+        Err(Failure::Failed(message) | Failure::TimedOut(message)) => {
+            Err(Trouble::Failure(message))
+        }
+        Err(Failure::Aborted) => Err(Trouble::Failure("interrupted".to_owned())),
+    }
+}
+
+fn read_stdin() -> Result<Vec<u8>, String> {
+    if io::stdin().is_terminal() {
+        let _ = writeln!(io::stderr(), "Type the point as a JSON object, then Enter and Ctrl-D.");
+    }
+    let mut bytes = Vec::new();
+    match io::stdin().take(POINT_BYTES + 1).read_to_end(&mut bytes) {
+        Ok(count) if count as u64 > POINT_BYTES => {
+            Err(format!("it is over {} MiB", POINT_BYTES >> 20))
+        }
+        Ok(_) => Ok(bytes),
+        Err(error) => Err(error.to_string()),
+    }
+}
+
+/// Runs `work`, with a token that a stop signal cancels.
+fn until_signal<T>(work: impl AsyncFnOnce(CancellationToken) -> T) -> Result<T, Trouble> {
+    // One thread passes messages fastest; built-in simulators run on others.
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
+    let runtime = runtime.map_err(|error| Trouble::Failure(format!("cannot start: {error}")))?;
+    let stop = CancellationToken::new();
+    let outcome = runtime.block_on(async {
+        let mut work = std::pin::pin!(work(stop.clone()));
+        tokio::select! {
+            biased;
+            () = stop_signal() => stop.cancel(),
+            outcome = &mut work => return outcome,
+        }
+        work.await
+    });
+    // A name lookup that hangs must not hold up the exit.
+    runtime.shutdown_background();
+    Ok(outcome)
+}

@@ -1,0 +1,68 @@
+//! Whom a worker serves, and under what name.
+
+use std::env;
+use std::path::PathBuf;
+
+use saea_proto::Address;
+
+use crate::os;
+
+/// Whom a worker serves, and under what name.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Config {
+    /// The name that studies ask for.
+    pub simulator: String,
+    /// The coordinator.
+    pub server: Address,
+    /// How many points are simulated at once.
+    pub slots: u32,
+    /// The simulator's version, for studies that insist on one.
+    pub version: Option<String>,
+    /// What users see in the list of workers.
+    pub name: String,
+    /// Where results wait for their acknowledgement. The workers of one coordinator may share it.
+    pub spool: PathBuf,
+}
+
+impl Config {
+    /// One slot, the host's name, and a spool in the user's state folder.
+    pub fn new(simulator: &str, server: Address) -> Self {
+        let url = server.to_string();
+        let authority = url.split_once("://").map_or(url.as_str(), |(_, rest)| rest);
+        let spool = state_folder()
+            .join("saea/spool")
+            .join(folder_name(authority.trim_end_matches('/')))
+            .join(folder_name(simulator));
+        let simulator = simulator.to_owned();
+        Self { simulator, server, slots: 1, version: None, name: os::host_name(), spool }
+    }
+}
+
+fn state_folder() -> PathBuf {
+    let chosen = env::var_os("XDG_STATE_HOME").map(PathBuf::from).filter(|path| path.is_absolute());
+    chosen.or_else(|| Some(env::home_dir()?.join(".local/state"))).unwrap_or_else(env::temp_dir)
+}
+
+/// Percent-encodes `text`, so that it is one folder whatever it holds, and no other text's.
+fn folder_name(text: &str) -> String {
+    let encode = |(place, byte): (usize, u8)| {
+        if byte.is_ascii_alphanumeric() || b"-_".contains(&byte) || (byte == b'.' && place > 0) {
+            char::from(byte).to_string()
+        } else {
+            format!("%{byte:02X}")
+        }
+    };
+    text.bytes().enumerate().map(encode).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_default_spool_is_keyed_by_server_and_simulator_and_stays_in_its_root() {
+        let spool = Config::new("../a b", "example.org:7".parse().unwrap()).spool;
+        assert!(spool.ends_with("saea/spool/example.org%3A7/%2E.%2Fa%20b"), "{spool:?}");
+    }
+}

@@ -1,0 +1,98 @@
+//! From the line that a simulator printed to its outputs, or to the reason why there are none.
+//!
+//! `required` names the outputs that the study needs. It is empty when there is no study: then a
+//! bare number is called `value`, and any output might be the objective.
+
+use saea_core::study::{Record, Value, nearest};
+
+use super::object::{self, Field, Fields};
+use super::{number, quote};
+
+/// The outputs on `line`.
+pub(super) fn read(line: &str, required: &[String]) -> Result<Record, String> {
+    if line.starts_with('{') {
+        let unreadable = |cause| format!("{} is not a JSON object: {cause}", quote(line));
+        return judge(object::parse(line).map_err(unreadable)?, required);
+    }
+    if number::parse(line).is_none() {
+        let hint = if line.ends_with('}') { " on one line" } else { "" };
+        let line = quote(line);
+        return Err(format!("the last line, {line}, is neither a number nor a JSON object{hint}"));
+    }
+    let name = match required {
+        [] => "value",
+        [only] => only,
+        _ => {
+            let (line, names) = (quote(line), list(required));
+            return Err(format!(
+                "{line} is one number, but the study needs an object with {names}"
+            ));
+        }
+    };
+    judge([(name.to_owned(), Field::bare(line))].into(), required)
+}
+
+/// The outputs, if each required one is a finite number. No other field can spoil them.
+pub(super) fn judge(fields: Fields, required: &[String]) -> Result<Record, String> {
+    if let Some(complaint) = complaint(&fields, required) {
+        return Err(complaint.to_owned());
+    }
+    for (name, field) in &fields {
+        let usable = match field {
+            Field::Plain(value) if value.as_f64().is_some() => true,
+            Field::Unusable(_) if required.is_empty() => false,
+            _ => !required.contains(name),
+        };
+        if !usable {
+            return Err(format!("{} is {}, not a finite number", quote(name), field.describe()));
+        }
+    }
+    if let Some(missing) = required.iter().find(|&name| !fields.contains_key(name)) {
+        let found: Vec<_> = fields.keys().map(String::as_str).collect();
+        let hint = nearest(missing, &found).map(|near| format!("; did you mean {}?", quote(near)));
+        let (found, hint) = (list(&found), hint.unwrap_or_default());
+        return Err(format!("the output `{missing}` is missing: the simulator gave {found}{hint}"));
+    }
+    let outputs = fields.into_iter().filter_map(|(name, field)| match field {
+        Field::Plain(value) => Some((name, value)),
+        Field::Nested(text) | Field::Unusable(text) => Some((name, Value::Text(text))),
+        Field::Null => None,
+    });
+    let outputs: Record = outputs.collect();
+    if outputs.is_empty() { Err("the simulator gave no outputs".to_owned()) } else { Ok(outputs) }
+}
+
+/// The text of `{"error": "…"}`, by which a simulator fails a point in its own words.
+fn complaint<'a>(fields: &'a Fields, required: &[String]) -> Option<&'a str> {
+    let Field::Plain(Value::Text(text)) = fields.get("error")? else { return None };
+    let has_number =
+        |name| matches!(fields.get(name), Some(Field::Plain(v)) if v.as_f64().is_some());
+    (!text.is_empty() && (fields.len() == 1 || !required.iter().all(has_number))).then_some(text)
+}
+
+/// Whether a persistent simulator means `line` as its answer, good or bad, rather than as chatter.
+pub(super) fn is_answer(line: &str, required: &[String]) -> bool {
+    if !line.starts_with('{') {
+        return required.len() <= 1 && number::parse(line).is_some();
+    }
+    object::parse(line).is_ok_and(|fields| {
+        required.is_empty()
+            || required.iter().any(|name| fields.contains_key(name))
+            || (fields.len() == 1 && fields.contains_key("error"))
+    })
+}
+
+/// Whether `line`, though no answer, looks like an attempt at one: `*****`, `1,5`, `{"mas": 1}`.
+pub(super) fn is_garbled(line: &str) -> bool {
+    line.starts_with('{') || line.chars().all(|c| c.is_ascii_digit() || "*+-.,eEdD".contains(c))
+}
+
+fn list(names: &[impl AsRef<str>]) -> String {
+    const SHOWN: usize = 12;
+    let shown: Vec<_> = names.iter().take(SHOWN).map(|name| quote(name.as_ref())).collect();
+    match names.len() {
+        0 => "nothing".to_owned(),
+        1..=SHOWN => shown.join(", "),
+        count => format!("{} and {} more", shown.join(", "), count - SHOWN),
+    }
+}

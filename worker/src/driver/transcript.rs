@@ -1,0 +1,149 @@
+//! What a command prints for one point, kept in bounded memory however much that is.
+
+use std::borrow::Cow;
+use std::mem;
+
+use saea_core::study::Record;
+
+use super::{answer, quote};
+
+/// How much of the log's end goes with a report, in bytes.
+const LOG_BYTES: usize = 16 << 10;
+/// How much of the end of stderr may be quoted in a failure, in bytes.
+const QUOTED_BYTES: usize = 1 << 10;
+/// The longest line that can be an answer, in bytes.
+const LINE_BYTES: usize = 4 << 20;
+
+#[derive(Default)]
+pub(super) struct Transcript<'a> {
+    /// Both streams, in the order in which they were read.
+    log: Vec<u8>,
+    stderr: Vec<u8>,
+    /// The line of stdout that has not ended yet.
+    open: Line,
+    /// The last line of stdout that has ended and is not blank.
+    last: Line,
+    /// The required outputs, if each line is to be examined for an answer.
+    sought: Option<&'a [String]>,
+    answer: Option<String>,
+}
+
+#[derive(Default)]
+struct Line {
+    bytes: Vec<u8>,
+    /// Only its start is kept.
+    is_overlong: bool,
+}
+
+impl<'a> Transcript<'a> {
+    /// A transcript that picks out answers from among the chatter.
+    pub(super) fn seeking(required: &'a [String]) -> Self {
+        Self { sought: Some(required), ..Self::default() }
+    }
+
+    pub(super) fn add_stderr(&mut self, bytes: &[u8]) {
+        append(&mut self.log, bytes, LOG_BYTES);
+        append(&mut self.stderr, bytes, QUOTED_BYTES);
+    }
+
+    pub(super) fn add_stdout(&mut self, bytes: &[u8]) {
+        append(&mut self.log, bytes, LOG_BYTES);
+        // A lone CR ends a line too: progress bars leave one before the answer.
+        for (index, piece) in bytes.split(|byte| matches!(byte, b'\n' | b'\r')).enumerate() {
+            if index > 0 {
+                self.end_line();
+            }
+            self.open.extend(piece);
+        }
+    }
+
+    pub(super) fn end_line(&mut self) {
+        let text = self.open.text();
+        if !text.is_empty() {
+            if !self.open.is_overlong && self.sought.is_some_and(|r| answer::is_answer(&text, r)) {
+                self.answer = Some(text.into_owned());
+            }
+            mem::swap(&mut self.open, &mut self.last);
+        }
+        self.open.bytes.clear();
+        self.open.is_overlong = false;
+    }
+
+    /// Keeps what has been printed so far in the log, but out of the answer.
+    pub(super) fn disregard(&mut self) {
+        *self = Self { log: mem::take(&mut self.log), sought: self.sought, ..Self::default() };
+    }
+
+    /// The last line that [`answer::is_answer`].
+    pub(super) fn answer(&self) -> Option<&str> {
+        self.answer.as_deref()
+    }
+
+    pub(super) fn last_line(&self) -> Option<Cow<'_, str>> {
+        Some(self.last.text()).filter(|text| !text.is_empty())
+    }
+
+    pub(super) fn open_line(&self) -> Option<Cow<'_, str>> {
+        Some(self.open.text()).filter(|text| !text.is_empty())
+    }
+
+    /// The outputs on the last line that has ended, if there is such a line.
+    pub(super) fn read_last_line(&self, required: &[String]) -> Option<Result<Record, String>> {
+        let line = self.last_line()?;
+        Some(if self.last.is_overlong {
+            Err(format!("the last line, {}, is over {} MiB", quote(&line), LINE_BYTES >> 20))
+        } else {
+            answer::read(&line, required)
+        })
+    }
+
+    /// `event`, followed by the simulator's last words: those on stderr, or else on stdout.
+    pub(super) fn explain(&self, event: &str) -> String {
+        let stderr = end(&self.stderr, QUOTED_BYTES);
+        let text = if stderr.trim().is_empty() { end(&self.log, QUOTED_BYTES) } else { stderr };
+        let lines = text.rsplit(['\n', '\r']).map(str::trim);
+        let mut words: Vec<_> = lines.filter(|line| line.contains(|c| c != '^')).take(3).collect();
+        words.reverse();
+        let words = words.join(" | ").replace(char::is_control, " ");
+        if words.is_empty() { event.to_owned() } else { format!("{event}: {words}") }
+    }
+
+    pub(super) fn log(&self) -> String {
+        end(&self.log, LOG_BYTES)
+    }
+}
+
+impl Line {
+    fn extend(&mut self, piece: &[u8]) {
+        if self.bytes.len() + piece.len() > LINE_BYTES {
+            self.is_overlong = true;
+            self.bytes.truncate(QUOTED_BYTES);
+            self.bytes.shrink_to_fit();
+        } else if !self.is_overlong {
+            self.bytes.extend_from_slice(piece);
+        }
+    }
+
+    /// Without the blanks, NULs and byte-order mark around it.
+    fn text(&self) -> Cow<'_, str> {
+        let padding = |c: char| c.is_whitespace() || matches!(c, '\0' | '\u{feff}');
+        match String::from_utf8_lossy(&self.bytes) {
+            Cow::Borrowed(text) => text.trim_matches(padding).into(),
+            Cow::Owned(text) => text.trim_matches(padding).to_owned().into(),
+        }
+    }
+}
+
+/// Appends to a buffer of which only the last `limit` bytes matter.
+fn append(buffer: &mut Vec<u8>, bytes: &[u8], limit: usize) {
+    buffer.extend_from_slice(bytes);
+    if buffer.len() > 2 * limit {
+        buffer.drain(..buffer.len() - limit);
+    }
+}
+
+/// The end of `bytes` as text of at most `limit` bytes, with no NUL, which databases refuse.
+fn end(bytes: &[u8], limit: usize) -> String {
+    let text = String::from_utf8_lossy(bytes).replace('\0', "\u{fffd}");
+    text[text.ceil_char_boundary(text.len().saturating_sub(limit))..].to_owned()
+}

@@ -1,0 +1,147 @@
+//! Serving a coordinator: the tasks of a worker, from its start to its goodbye.
+
+mod courier;
+mod link;
+mod report;
+mod slot;
+mod spool;
+
+use std::panic;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use tokio::task::{JoinSet, spawn_blocking};
+use tokio::time::{sleep, timeout};
+use tokio_util::sync::CancellationToken;
+use tracing::{info, warn};
+
+use self::courier::Courier;
+use self::link::Link;
+use self::report::Parcel;
+use self::spool::{Spool, Spooled};
+use crate::{Config, Driver, Error};
+
+const MAX_SLOTS: u32 = 4096;
+/// How long a worker that is stopping waits for a result's acknowledgement.
+const LAST_DELIVERY: Duration = Duration::from_secs(2);
+/// How long a result waits for its acknowledgement before it is flushed to the disk. The
+/// coordinator's commit normally comes sooner, and makes the flush needless.
+const FLUSH_AFTER: Duration = Duration::from_millis(50);
+
+/// Serves the coordinator until `stop`, waiting for it whenever it cannot be reached.
+///
+/// On `stop`, running simulations are killed and their points handed back.
+pub async fn run(config: Config, driver: Driver, stop: CancellationToken) -> Result<(), Error> {
+    if !(1..=MAX_SLOTS).contains(&config.slots) {
+        let slots = config.slots;
+        return Err(Error::Setting(format!("a worker has 1 to {MAX_SLOTS} slots, not {slots}")));
+    }
+    let spool = Spool::open(&config.spool);
+    let backlog: Vec<_> = spool.own_results().into_iter().chain(spool.orphaned_results()).collect();
+    let link = Arc::new(Link::new(&config, spool.worker_id()));
+    // Siblings' results bear their ids, and hold no lease of this worker's.
+    let reports = backlog.iter().map(|spooled| &spooled.parcel.report);
+    let own = reports.filter(|report| report.worker_id == spool.worker_id());
+    let held: Vec<_> = own.map(|report| link.hold(&report.attempt_id)).collect();
+    let Some(joined) = stop.run_until_cancelled(link.join()).await else { return Ok(()) };
+    joined?;
+
+    // Dropping a set ends its tasks.
+    let (mut chores, mut slots) = (JoinSet::new(), JoinSet::new());
+    let (courier, rounds) = Courier::new(link.clone());
+    let worker = Arc::new(Worker { link: link.clone(), courier, spool, stop });
+    chores.spawn(rounds);
+    chores.spawn(link.clone().keep_leases());
+    // Before any pull, which might be given the very point that one of these settles.
+    worker.deliver_backlog(backlog).await;
+    drop(held);
+    chores.spawn(worker.clone().deliver_for_siblings());
+    for _ in 0..config.slots {
+        slots.spawn(slot::serve(worker.clone(), driver.simulator()));
+    }
+    loop {
+        let ended = tokio::select! {
+            ended = slots.join_next() => ended,
+            ended = chores.join_next() => ended,
+        };
+        match ended {
+            // A worker with a part missing must not seem alive.
+            Some(Err(error)) if error.is_panic() => panic::resume_unwind(error.into_panic()),
+            Some(_) => {}
+            None => break,
+        }
+    }
+    chores.shutdown().await;
+    link.leave().await;
+    Ok(())
+}
+
+/// What the slots share.
+struct Worker {
+    link: Arc<Link>,
+    courier: Courier,
+    spool: Spool,
+    stop: CancellationToken,
+}
+
+impl Worker {
+    /// Returns when the coordinator has the result, or the worker stops and the spool has it.
+    async fn deliver(&self, mut spooled: Spooled) {
+        let mut receipt = std::pin::pin!(self.courier.send(spooled.parcel.report.clone()));
+        let receipt = match timeout(FLUSH_AFTER, &mut receipt).await {
+            Ok(receipt) => receipt,
+            Err(_) => {
+                self.spool.flush(&mut spooled).await;
+                let last_call = async {
+                    self.stop.cancelled().await;
+                    sleep(LAST_DELIVERY).await;
+                };
+                tokio::select! {
+                    receipt = receipt => receipt,
+                    () = last_call => return self.abandon(spooled).await,
+                }
+            }
+        };
+        match receipt {
+            Ok(()) => spooled.discard(),
+            Err(reason) => self.spool.set_aside(spooled, &reason),
+        }
+    }
+
+    async fn abandon(&self, mut spooled: Spooled) {
+        self.spool.flush(&mut spooled).await;
+        let parcel = &spooled.parcel;
+        match spooled.path() {
+            Some(path) => warn!("{parcel} waits in {} for the next worker", path.display()),
+            None => warn!("{parcel} could be neither delivered nor saved: {}", parcel.to_json()),
+        }
+    }
+
+    async fn deliver_backlog(&self, backlog: Vec<Spooled>) {
+        for spooled in backlog.into_iter().take_while(|_| !self.stop.is_cancelled()) {
+            info!("delivering {}, which an earlier worker left in the spool", spooled.parcel);
+            self.deliver(spooled).await;
+        }
+    }
+
+    async fn deliver_for_siblings(self: Arc<Self>) {
+        let mut cost = Duration::ZERO;
+        loop {
+            // A thousand workers may share a network drive: each looks at most 1% of the time.
+            sleep(self.link.heartbeat_interval().max(cost * 100)).await;
+            let (worker, start) = (self.clone(), Instant::now());
+            let orphans = spawn_blocking(move || worker.spool.orphaned_results()).await;
+            cost = start.elapsed();
+            self.deliver_backlog(orphans.unwrap_or_default()).await;
+        }
+    }
+
+    async fn spool_and_deliver(&self, parcel: Parcel) {
+        self.deliver(self.spool.save(parcel)).await;
+    }
+}
+
+/// An id that no other worker or attempt has.
+fn random_id() -> String {
+    format!("{:032x}", rand::random::<u128>())
+}
