@@ -8,5 +8,7 @@ mod kernel;
 mod optimizer;
 mod search;
 pub mod study;
+mod surrogate;
 
+pub use algorithm::algorithms;
 pub use optimizer::{End, Optimizer, Proposal, Resumed};

@@ -1,21 +1,35 @@
 //! The algorithms by name.
 
 use super::Options;
+use super::fsapso::Fsapso;
+use super::plain::{Pso, SlPso};
 use super::random::RandomSearch;
-use crate::optimizer::{Engine, asynchronous};
+use super::vsmpso::Vsmpso;
+use crate::optimizer::{Engine, asynchronous, sequential};
 use crate::study::{Domain, Mistake, Spec};
 
 /// Reads an algorithm's options and makes it. It must be cheap, since validation calls it too.
 type Builder = fn(&mut Options<'_>) -> Box<dyn Engine>;
 
-const CATALOG: &[(&str, Builder)] =
-    &[("auto", |_| asynchronous(RandomSearch)), ("random", |_| asynchronous(RandomSearch))];
+const CATALOG: &[(&str, Builder)] = &[
+    ("auto", |options| sequential(Fsapso::new(options))),
+    ("fsapso", |options| sequential(Fsapso::new(options))),
+    ("vsmpso", |options| sequential(Vsmpso::new(options))),
+    ("pso", |options| sequential(Pso::new(options))),
+    ("sl-pso", |options| sequential(SlPso::new(options))),
+    ("random", |_| asynchronous(RandomSearch)),
+];
+
+/// The names that a study may give as its algorithm.
+pub fn algorithms() -> impl Iterator<Item = &'static str> {
+    CATALOG.iter().map(|&(name, _)| name)
+}
 
 /// The study's algorithm in its first state, or what is wrong with its name and options.
 pub(crate) fn build(spec: &Spec) -> Result<Box<dyn Engine>, Vec<Mistake>> {
     let name = spec.algorithm.name.as_str();
     let Some((_, builder)) = CATALOG.iter().find(|(known, _)| *known == name) else {
-        let known: Vec<&str> = CATALOG.iter().map(|&(known, _)| known).collect();
+        let known: Vec<&str> = algorithms().collect();
         return Err(vec![Mistake::unknown(&["algorithm", "name"], "algorithm", name, &known)]);
     };
     let mut options = Options::new(&spec.algorithm);

@@ -6,15 +6,21 @@
 
 mod catalog;
 mod design;
+mod flight;
+mod fsapso;
 mod options;
+mod plain;
 mod random;
+mod vsmpso;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+pub use catalog::algorithms;
 pub(crate) use catalog::{build, check};
 use options::Options;
 
+use crate::kernel::Matrix;
 use crate::study::{History, Space};
 
 /// Named, since `rand`'s standard generator may change in any release.
@@ -37,6 +43,18 @@ impl Context<'_> {
     /// The units of the budget that are taken.
     pub(crate) fn spent(&self) -> usize {
         self.history.len()
+    }
+
+    /// The cost of an evaluation that has ended. A failure is worse than any cost.
+    pub(crate) fn cost_or_worst(&self, index: usize) -> f64 {
+        self.history.cost(index).unwrap_or(f64::INFINITY)
+    }
+
+    /// The points of these evaluations, and their costs.
+    pub(crate) fn evaluated(&self, indices: &[usize]) -> (Matrix, Vec<f64>) {
+        let points = indices.iter().map(|&index| self.history.point(index));
+        let costs = indices.iter().map(|&index| self.cost_or_worst(index));
+        (Matrix::from_rows(self.dim(), points), costs.collect())
     }
 }
 

@@ -88,6 +88,10 @@ impl Matrix {
         MatMut::from_row_major_slice_mut(&mut self.data, self.rows, self.cols)
     }
 
+    pub(crate) fn to_rows(&self) -> Vec<Vec<f64>> {
+        self.iter().map(<[f64]>::to_vec).collect()
+    }
+
     /// The mean of the rows.
     pub(crate) fn mean(&self) -> Vec<f64> {
         let mut mean = vec![0.0; self.cols];

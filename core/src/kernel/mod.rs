@@ -29,6 +29,7 @@ pub(crate) use with_simd;
 
 mod centres;
 mod cholesky;
+mod gradient;
 mod matrix;
 mod small;
 mod uniform;
@@ -36,8 +37,9 @@ mod vector;
 
 pub(crate) use centres::{Basis, Centres};
 pub(crate) use cholesky::Cholesky;
+pub(crate) use gradient::radial_gradient;
 pub(crate) use matrix::{Matrix, product};
-pub(crate) use small::least_squares;
+pub(crate) use small::{least_squares, solve_definite};
 pub(crate) use uniform::fill_uniform;
 pub(crate) use vector::{axpy, dot, exp_in_place, squared_distance};
 

@@ -1,8 +1,25 @@
 //! Small dense problems, where blocking gains nothing.
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::{DMatrix, DVector, DVectorViewMut};
 
-use super::Matrix;
+use super::{Cholesky, Matrix};
+
+/// The most rows for which the unblocked factorisation is as fast as the blocked one.
+const SMALL: usize = 32;
+
+/// `b ← (a + ridge I)⁻¹ b` for a symmetric `a` with no negative eigenvalue. A ridge that is too
+/// small for the rounding errors is raised.
+pub(crate) fn solve_definite(a: &Matrix, ridge: f64, b: &mut [f64]) {
+    let len = b.len();
+    let shifted = |i, j| a[(i, j)] + if i == j { ridge } else { 0.0 };
+    if len <= SMALL
+        && let Some(factor) = DMatrix::from_fn(len, len, shifted).cholesky()
+    {
+        factor.solve_mut(&mut DVectorViewMut::from_slice(b, len));
+    } else if let Some((factor, _)) = Cholesky::with_ridge(a, ridge) {
+        factor.solve(b);
+    }
+}
 
 /// The shortest `x` among those that minimise `|a x - b|`, by singular values. It is zero if the
 /// input is not finite.

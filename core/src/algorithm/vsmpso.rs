@@ -1,0 +1,160 @@
+//! VSMPSO, the variable surrogate model-based particle swarm optimisation: SL-PSO on a model that
+//! is trained on another random share of the data in each generation.
+//! `docs/algorithms/vsmpso.md` gives the readings chosen where the paper is silent.
+
+use rand::seq::SliceRandom;
+use serde::{Deserialize, Serialize};
+
+use super::flight::{Flight, MOST_PARTICLES};
+use super::plain::Society;
+use super::{Context, Generator, Options, Sequential};
+use crate::search::{Bounds, SocialSwarm, Swarm, Wall};
+use crate::surrogate::{Expansion, Family, Surrogate};
+
+/// Which of the evaluations train the model.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+enum Sampling {
+    Random,
+    /// SMPSO-FS1.
+    Newest,
+    /// SMPSO-FS2.
+    Best,
+}
+
+/// The canonical PSO of the paper's Algorithm 3, which searches the model.
+#[derive(Serialize, Deserialize)]
+struct InnerSearch {
+    size: usize,
+    iterations: usize,
+    flight: Flight,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Vsmpso {
+    society: Society,
+    model: Family,
+    sampling: Sampling,
+    /// λ over the size of the database.
+    share: f64,
+    /// SMPSO has none.
+    inner: Option<InnerSearch>,
+    swarm: Option<SocialSwarm>,
+    /// The particles in the batch.
+    chosen: Vec<usize>,
+    #[serde(skip)]
+    surrogate: Surrogate,
+}
+
+impl Vsmpso {
+    pub(super) fn new(options: &mut Options<'_>) -> Self {
+        let mut society = Society::new(options);
+        // Eq. 5 has no pull towards the mean.
+        society.influence.get_or_insert(0.0);
+        let flight = Flight {
+            inertia: 0.729,
+            cognitive: 1.494,
+            social: 1.494,
+            speed_limit: 0.5,
+            start_speed: 0.0,
+            wall: Wall::Clamp,
+        };
+        let inner = InnerSearch {
+            size: options.count("inner_swarm", 2..=MOST_PARTICLES).unwrap_or(50),
+            iterations: options.count("inner_iterations", 1..=100_000).unwrap_or(100),
+            flight: flight.or_given(options),
+        };
+        let samplings =
+            [("random", Sampling::Random), ("newest", Sampling::Newest), ("best", Sampling::Best)];
+        Self {
+            society,
+            model: options.choice("model", Family::NAMES).unwrap_or(Family::Cubic),
+            sampling: options.choice("sampling", &samplings).unwrap_or(Sampling::Random),
+            share: options.number("share", 0.01..=1.0).unwrap_or(0.8),
+            inner: options.flag("model_optimum").unwrap_or(true).then_some(inner),
+            swarm: None,
+            chosen: Vec::new(),
+            surrogate: Surrogate::default(),
+        }
+    }
+}
+
+impl Sequential for Vsmpso {
+    fn ask(&mut self, cx: Context<'_>, rng: &mut Generator) -> Option<Vec<Vec<f64>>> {
+        let Some(swarm) = &mut self.swarm else { return Some(self.society.design(cx, rng)) };
+        // Eqs. 3 and 5.
+        self.society.advance(swarm, rng);
+
+        // Algorithm 2: a model of the sample ranks the swarm.
+        let model = if self.share == 1.0 {
+            self.surrogate.follow(self.model, cx.history)
+        } else {
+            self.surrogate.train(self.model, cx.history, &self.sampling.draw(self.share, cx, rng))
+        };
+        model.predict(&swarm.positions, &mut swarm.costs);
+        let mut unevaluated = Vec::new();
+        for (i, x) in swarm.positions.iter().enumerate() {
+            match cx.history.find(x) {
+                Some(index) => swarm.costs[i] = cx.cost_or_worst(index),
+                None => unevaluated.push(i),
+            }
+        }
+        // PGbest.
+        self.chosen.extend(
+            unevaluated.into_iter().min_by(|&a, &b| swarm.costs[a].total_cmp(&swarm.costs[b])),
+        );
+
+        // Algorithm 3: MGbest takes the place of PGworst.
+        if let Some(inner) = &self.inner {
+            let worst = swarm.worst();
+            swarm.positions.row_mut(worst).copy_from_slice(&inner.minimum(model, cx.dim(), rng));
+            swarm.steps.row_mut(worst).fill(0.0);
+            self.chosen.push(worst);
+        }
+        Some(self.chosen.iter().map(|&i| swarm.positions.row(i).to_vec()).collect())
+    }
+
+    fn tell(&mut self, cx: Context<'_>, answers: &[usize], _: &mut Generator) {
+        let Some(swarm) = &mut self.swarm else {
+            let (points, costs) = cx.evaluated(answers);
+            self.swarm = Some(SocialSwarm::new(points, costs));
+            return;
+        };
+        for (i, &index) in self.chosen.drain(..).zip(answers) {
+            swarm.positions.row_mut(i).copy_from_slice(cx.history.point(index));
+            swarm.costs[i] = cx.cost_or_worst(index);
+        }
+    }
+}
+
+impl Sampling {
+    fn draw(self, share: f64, cx: Context<'_>, rng: &mut Generator) -> Vec<usize> {
+        let mut sample: Vec<usize> = cx.history.successes().map(|(index, _)| index).collect();
+        match self {
+            Self::Random => sample.shuffle(rng),
+            Self::Newest => sample.reverse(),
+            Self::Best => {
+                sample.sort_by(|&a, &b| cx.cost_or_worst(a).total_cmp(&cx.cost_or_worst(b)))
+            }
+        }
+        sample.truncate(((share * sample.len() as f64).round() as usize).max(1));
+        sample
+    }
+}
+
+impl InnerSearch {
+    /// Eq. 7, over the whole box.
+    fn minimum(&self, model: &Expansion, dim: usize, rng: &mut Generator) -> Vec<f64> {
+        let bounds = Bounds::unit(dim);
+        let (positions, mut costs) = (bounds.sample(self.size, rng), vec![0.0; self.size]);
+        model.predict(&positions, &mut costs);
+        let mut swarm = Swarm::new(positions, costs.clone(), self.flight.start_speed, &bounds, rng);
+        let mut leader = swarm.bests.row(swarm.leader()).to_vec();
+        for _ in 0..self.iterations {
+            self.flight.advance(&mut swarm, &leader, &bounds, rng);
+            model.predict(&swarm.positions, &mut costs);
+            swarm.offer_positions(&costs);
+            leader.copy_from_slice(swarm.bests.row(swarm.leader()));
+        }
+        leader
+    }
+}
