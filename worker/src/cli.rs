@@ -124,7 +124,7 @@ fn try_point(trial: Trial) -> Result<(), Trouble> {
         let example = r#"{"x1": 0.5, "x2": 3}"#;
         Trouble::BadInput(format!("stdin must hold one flat JSON object, like {example}: {cause}"))
     })?;
-    driver.check_names(&point.keys().map(String::as_str).collect::<Vec<_>>(), &trial.require)?;
+    driver.check_point(&point, &trial.require)?;
     let job = Job { point, required: trial.require, timeout: trial.timeout };
     let simulation = until_signal(async |stop| {
         let mut simulator = driver.simulator();

@@ -27,14 +27,15 @@ pub(super) fn named(name: &str) -> Result<Arc<Builtin>, Error> {
     )))
 }
 
-pub(super) fn check(builtin: &Builtin, variables: &[&str], wanted: &[String]) -> Result<(), Error> {
+pub(super) fn check(builtin: &Builtin, point: &Record, wanted: &[String]) -> Result<(), Error> {
     let outputs = builtin.outputs();
     let unknown = wanted.iter().filter(|name| !outputs.contains(name)).map(|name| {
         let (name, outputs) = (quote(name), outputs.join(", "));
         format!("the built-in simulator has no output {name}; its outputs are: {outputs}")
     });
-    let misfit = builtin.check_variables(variables).err().map(|error| error.to_string());
-    let mistakes: Vec<_> = misfit.into_iter().chain(unknown).collect();
+    let variables: Vec<_> = point.keys().map(String::as_str).collect();
+    let misfit = builtin.check_variables(&variables).err().map(|error| error.to_string());
+    let mistakes: Vec<_> = misfit.into_iter().chain(numbers(point).err()).chain(unknown).collect();
     if mistakes.is_empty() { Ok(()) } else { Err(Error::Mismatch(mistakes.join("\n"))) }
 }
 
@@ -51,14 +52,17 @@ pub(super) async fn simulate(
 }
 
 fn evaluate(builtin: &Builtin, point: &Record) -> Result<Fields, String> {
+    let outputs = builtin.evaluate(&numbers(point)?).map_err(|error| error.to_string())?;
+    Ok(outputs.into_iter().map(|(name, x)| (name, Field::Plain(Value::Double(x)))).collect())
+}
+
+fn numbers(point: &Record) -> Result<Vec<(&str, f64)>, String> {
     let numbers = point.iter().map(|(name, value)| match value.as_f64() {
         Some(number) => Ok((name.as_str(), number)),
         None => {
             let found = Field::Plain(value.clone()).describe();
-            Err(format!("{} is {found}, but a built-in simulator takes numbers", quote(name)))
+            Err(format!("{} cannot be {found}: a built-in simulator takes numbers", quote(name)))
         }
     });
-    let numbers: Vec<_> = numbers.collect::<Result<_, _>>()?;
-    let outputs = builtin.evaluate(&numbers).map_err(|error| error.to_string())?;
-    Ok(outputs.into_iter().map(|(name, x)| (name, Field::Plain(Value::Double(x)))).collect())
+    numbers.collect()
 }

@@ -15,7 +15,7 @@ use std::ffi::OsString;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use saea_core::study::{Record, Spec};
+use saea_core::study::{Domain, Record, Spec, Value, Variable};
 use saea_simulators::Builtin;
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
@@ -62,13 +62,21 @@ impl Driver {
 
     /// Refuses a study that does not fit a built-in. Of a command, nothing is known beforehand.
     pub fn check(&self, spec: &Spec) -> Result<(), Error> {
-        let variables: Vec<_> = spec.variables.iter().map(|v| v.name.as_str()).collect();
-        self.check_names(&variables, &spec.required_outputs())
+        let non_number = |variable: &Variable| match &variable.domain {
+            Domain::Choices(choices) => choices.iter().find(|c| c.as_f64().is_none()).cloned(),
+            _ => None,
+        };
+        // Only the names and the kinds of value matter.
+        let point = spec
+            .variables
+            .iter()
+            .map(|v| (v.name.clone(), non_number(v).unwrap_or(Value::Integer(0))));
+        self.check_point(&point.collect(), &spec.required_outputs())
     }
 
-    pub(crate) fn check_names(&self, variables: &[&str], outputs: &[String]) -> Result<(), Error> {
+    pub(crate) fn check_point(&self, point: &Record, outputs: &[String]) -> Result<(), Error> {
         match &self.0 {
-            Kind::Builtin(builtin) => builtin::check(builtin, variables, outputs),
+            Kind::Builtin(builtin) => builtin::check(builtin, point, outputs),
             Kind::OneShot(_) | Kind::Persistent(_) => Ok(()),
         }
     }
@@ -106,6 +114,9 @@ impl Simulator {
                 persistent.simulate(job, &mut transcript, abort).await
             }
         };
+        // The signal that stops the worker may have reached the simulator too.
+        let verdict =
+            verdict.map_err(|why| if abort.is_cancelled() { Failure::Aborted } else { why });
         Simulation { verdict, log: transcript.log(), duration: start.elapsed() }
     }
 
@@ -155,6 +166,7 @@ pub(crate) struct Simulation {
 pub(crate) type Verdict = Result<Record, Failure>;
 
 /// Why a job has no outputs.
+#[derive(Clone)]
 pub(crate) enum Failure {
     Failed(String),
     TimedOut(String),

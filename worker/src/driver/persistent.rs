@@ -1,8 +1,8 @@
 //! A command that stays alive: a line in and a line out for each point.
 //!
 //! No answer may be taken for another point's. So a point's answer is the last that is printed
-//! before the simulator turns back to its input, and a process that may be out of step with its
-//! points is never used again.
+//! between the simulator's reading that point and its turning back to its input, and a process
+//! that may be out of step with its points is never used again.
 
 use std::thread;
 use std::time::Duration;
@@ -17,8 +17,10 @@ use super::transcript::Transcript;
 use super::{Failure, Job, Verdict, answer, quote};
 use crate::os::{Activity, Exit};
 
-/// How long a simulator may stay busy after an answer, or silent after a garbled one.
-const SETTLING: Duration = Duration::from_secs(2);
+/// How long the first point is held back from a simulator that is not seen to wait for it.
+const GREETING: Duration = Duration::from_secs(5);
+/// How long a simulator whose activity is unknown may be silent after a garbled answer.
+const SILENCE: Duration = Duration::from_secs(2);
 /// The shortest and longest times between two looks at a simulator that has not answered.
 const LOOKS: (Duration, Duration) = (Duration::from_millis(20), Duration::from_secs(1));
 /// How long a simulator may take to exit when its input ends.
@@ -27,15 +29,20 @@ const FAREWELL: Duration = Duration::from_millis(500);
 pub(super) struct Persistent {
     program: Program,
     /// A process that is in step, and waits for its next point.
-    idle: Option<Process>,
+    idle: Option<Dialogue>,
+}
+
+struct Dialogue {
+    process: Process,
+    has_answered: bool,
+    /// Whether it has been seen to wait for input. One that polls between sleeps never is.
+    waits_visibly: bool,
 }
 
 /// How an exchange with the simulator ended.
 enum Ending {
     /// It answered, and is ready for more.
     Ready,
-    /// It answered, but did not turn back to its input.
-    Lingering,
     /// It wants the next point without having answered this one.
     Unanswered,
     Exited(Exit),
@@ -52,67 +59,45 @@ impl Persistent {
         transcript: &mut Transcript<'_>,
         abort: &CancellationToken,
     ) -> Verdict {
-        let (process, ending) = loop {
-            let used = self.take_idle(transcript).await;
-            let is_used = used.is_some();
-            let start = || Process::start(&self.program).map_err(Failure::Failed);
-            let mut process = used.map_or_else(start, Ok)?;
-            process.send(&job.point);
-            match job.limit(exchange(&mut process, transcript), abort).await {
+        loop {
+            let mut dialogue = self.idle_or_new(transcript).await?;
+            let ending = job.limit(dialogue.exchange(job, transcript), abort).await;
+            if matches!(ending, Ok(Ending::Exited(_)))
+                && dialogue.has_answered
+                && dialogue.process.has_unread_input()
+            {
                 // It died between two points, through no fault of this one.
-                Ok(Ending::Exited(_)) if is_used && process.has_unread_input() => {
-                    transcript.disregard();
-                }
-                ending => break (process, ending),
+                transcript.disregard();
+                continue;
             }
-        };
-        // Whatever is printed while the process is being killed is no answer.
-        let answer = transcript.answer().map(|line| answer::read(line, &job.required));
-        let unanswered = answer.is_none().then(|| why_unanswered(transcript, &job.required));
-        if matches!(ending, Ok(Ending::Ready)) {
-            self.idle = Some(process);
-        } else {
-            process.kill(transcript).await;
-        }
-        if matches!(ending, Ok(Ending::Lingering)) {
-            warn!("the simulator did not read on after its answer, so it will be restarted");
-        }
-        match (answer, ending) {
-            (_, Err(Failure::Aborted)) => Err(Failure::Aborted),
-            (Some(answer), _) => answer.map_err(Failure::Failed),
-            (None, Err(interruption)) => Err(interruption.explained(transcript)),
-            (None, Ok(Ending::Exited(exit))) if !exit.is_success() => {
-                Err(Failure::of_crash(exit, transcript, abort).await)
+            let verdict = match &ending {
+                Ok(ending) => judge(ending, job, transcript, abort).await,
+                Err(interruption) => Err(interruption.clone().explained(transcript)),
+            };
+            if matches!(ending, Ok(Ending::Ready)) {
+                self.idle = Some(Dialogue { has_answered: true, ..dialogue });
+            } else {
+                dialogue.process.kill(transcript).await;
             }
-            (None, Ok(ending)) => Err(Failure::Failed(unanswered.flatten().unwrap_or_else(|| {
-                transcript.explain(match ending {
-                    Ending::Exited(_) => "the simulator exited without an answer",
-                    _ => {
-                        "the simulator waits for more input without having answered (it must \
-                         read one line at a time, and flush stdout after each answer)"
-                    }
-                })
-            }))),
+            return verdict;
         }
     }
 
     /// The idle process, unless it has answered again since its last point.
-    async fn take_idle(&mut self, transcript: &mut Transcript<'_>) -> Option<Process> {
-        let mut process = self.idle.take()?;
-        process.drain(transcript);
-        let Some(stray) = transcript.answer() else {
-            transcript.disregard();
-            return Some(process);
-        };
-        warn!("the simulator printed a second answer, {}, so it is restarted", quote(stray));
-        process.kill(transcript).await;
-        transcript.disregard();
-        None
+    async fn idle_or_new(&mut self, transcript: &mut Transcript<'_>) -> Result<Dialogue, Failure> {
+        if let Some(mut dialogue) = self.idle.take() {
+            dialogue.process.drain(transcript);
+            let Some(stray) = transcript.answer() else { return Ok(dialogue) };
+            warn!("the simulator printed a second answer, {}, so it is restarted", quote(stray));
+            dialogue.process.kill(transcript).await;
+        }
+        let process = Process::start(&self.program).map_err(Failure::Failed)?;
+        Ok(Dialogue { process, has_answered: false, waits_visibly: false })
     }
 
     /// Ends the simulator's input, so that it can exit in good order, and kills it if it does not.
     pub(super) async fn close(self) {
-        let Some(mut process) = self.idle else { return };
+        let Some(Dialogue { mut process, .. }) = self.idle else { return };
         let mut transcript = Transcript::default();
         process.end_input();
         if timeout(FAREWELL, process.finish(&mut transcript)).await.is_err() {
@@ -121,29 +106,37 @@ impl Persistent {
     }
 }
 
-async fn exchange(process: &mut Process, transcript: &mut Transcript<'_>) -> Ending {
-    match await_answer(process, transcript).await {
-        Some(ending) => ending,
-        None => timeout(SETTLING, settle(process, transcript)).await.unwrap_or(Ending::Lingering),
+impl Dialogue {
+    async fn exchange(&mut self, job: &Job, transcript: &mut Transcript<'_>) -> Ending {
+        if !self.has_answered {
+            self.waits_visibly = timeout(GREETING, self.await_turn(transcript)).await.is_ok();
+        } else if !self.waits_visibly {
+            self.waits_visibly = self.process.activity() != Activity::Busy;
+        }
+        transcript.disregard();
+        self.process.send(&job.point);
+        match self.await_answer(transcript).await {
+            Some(ending) => ending,
+            None if self.waits_visibly => self.await_turn(transcript).await,
+            None => Ending::Ready,
+        }
     }
-}
 
-/// Waits for the first answer, or returns the reason why none will come.
-async fn await_answer(process: &mut Process, transcript: &mut Transcript<'_>) -> Option<Ending> {
-    let (mut quiet_since, mut pause, mut was_starved) = (Instant::now(), LOOKS.0, false);
-    while transcript.answer().is_none() {
-        if let Ok(step) = timeout(pause, process.step(transcript)).await {
-            if let Some(exit) = step {
-                return Some(Ending::Exited(exit));
-            }
-        } else {
-            let activity = process.activity();
-            if !process.drain(transcript) {
+    /// Waits for the first answer, or returns the reason why none will come.
+    async fn await_answer(&mut self, transcript: &mut Transcript<'_>) -> Option<Ending> {
+        let (mut quiet_since, mut pause, mut was_starved) = (Instant::now(), LOOKS.0, false);
+        while transcript.answer().is_none() {
+            let mut exit = None;
+            if let Ok(step) = timeout(pause, self.process.step(transcript)).await {
+                exit = step;
+            } else if let activity = self.process.activity()
+                && !self.process.drain(transcript)
+            {
                 let is_hopeless = match activity {
                     // Threads are seen one after another, so one look could mislead.
                     Activity::Starved => was_starved,
                     Activity::Unknown => {
-                        quiet_since.elapsed() >= SETTLING
+                        quiet_since.elapsed() >= SILENCE
                             && transcript.last_line().is_some_and(|line| answer::is_garbled(&line))
                     }
                     Activity::Busy => false,
@@ -151,39 +144,60 @@ async fn await_answer(process: &mut Process, transcript: &mut Transcript<'_>) ->
                 if is_hopeless {
                     return Some(Ending::Unanswered);
                 }
-                was_starved = activity == Activity::Starved;
-                pause = (pause * 2).min(LOOKS.1);
+                (pause, was_starved) = ((pause * 2).min(LOOKS.1), activity == Activity::Starved);
                 continue;
             }
+            if transcript.answer().is_some() && self.process.has_unread_input() {
+                transcript.disregard();
+            }
+            if exit.is_some() {
+                return exit.map(Ending::Exited);
+            }
+            (quiet_since, pause, was_starved) = (Instant::now(), LOOKS.0, false);
         }
-        (quiet_since, pause, was_starved) = (Instant::now(), LOOKS.0, false);
+        None
     }
-    None
+
+    /// Reads on until the simulator turns to its input.
+    async fn await_turn(&mut self, transcript: &mut Transcript<'_>) -> Ending {
+        let (start, mut spins) = (Instant::now(), 0..4);
+        while self.process.activity() == Activity::Busy {
+            // It is usually microseconds away, and the shortest timer takes a millisecond.
+            if spins.next().is_some() {
+                thread::yield_now();
+                continue;
+            }
+            tokio::select! {
+                exit = self.process.finish(transcript) => return Ending::Exited(exit),
+                () = sleep((start.elapsed() / 8).clamp(Duration::from_micros(100), LOOKS.1)) => {}
+            }
+        }
+        self.process.drain(transcript);
+        Ending::Ready
+    }
 }
 
-/// Reads on until the simulator has turned back to its input.
-async fn settle(process: &mut Process, transcript: &mut Transcript<'_>) -> Ending {
-    let mut looks = 0u64;
-    while process.activity() == Activity::Busy {
-        looks += 1;
-        // It is usually microseconds away, and the shortest timer takes a millisecond.
-        if looks <= 4 {
-            thread::yield_now();
-            continue;
+async fn judge(
+    ending: &Ending,
+    job: &Job,
+    transcript: &Transcript<'_>,
+    abort: &CancellationToken,
+) -> Verdict {
+    let message = match (ending, transcript.answer()) {
+        // A crash spoils no answer; but where there are several, the last may be a mere residual.
+        (&Ending::Exited(exit), _) if !exit.is_success() && transcript.answers() != 1 => {
+            return Err(Failure::of_crash(exit, transcript, abort).await);
         }
-        tokio::select! {
-            exit = process.finish(transcript) => return Ending::Exited(exit),
-            () = sleep(Duration::from_millis(looks / 4)) => {}
+        (_, Some(line)) => return answer::read(line, &job.required).map_err(Failure::Failed),
+        _ if let Some(half) = transcript.open_line() => {
+            format!("the last line, {}, has no line end", quote(&half))
         }
-    }
-    process.drain(transcript);
-    Ending::Ready
-}
-
-/// What is wrong with the last thing on stdout, if there is anything.
-fn why_unanswered(transcript: &Transcript<'_>, required: &[String]) -> Option<String> {
-    match transcript.open_line() {
-        Some(half) => Some(format!("the last line, {}, has no line end", quote(&half))),
-        None => transcript.read_last_line(required)?.err(),
-    }
+        _ if let Some(Err(message)) = transcript.read_last_line(&job.required) => message,
+        (Ending::Exited(_), None) => transcript.explain("the simulator exited without an answer"),
+        _ => transcript.explain(
+            "the simulator waits for more input without having answered (it must read one line \
+             at a time, and flush stdout after each answer)",
+        ),
+    };
+    Err(Failure::Failed(message))
 }

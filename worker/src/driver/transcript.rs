@@ -26,6 +26,7 @@ pub(super) struct Transcript<'a> {
     /// The required outputs, if each line is to be examined for an answer.
     sought: Option<&'a [String]>,
     answer: Option<String>,
+    answers: usize,
 }
 
 #[derive(Default)]
@@ -62,6 +63,7 @@ impl<'a> Transcript<'a> {
         if !text.is_empty() {
             if !self.open.is_overlong && self.sought.is_some_and(|r| answer::is_answer(&text, r)) {
                 self.answer = Some(text.into_owned());
+                self.answers += 1;
             }
             mem::swap(&mut self.open, &mut self.last);
         }
@@ -77,6 +79,11 @@ impl<'a> Transcript<'a> {
     /// The last line that [`answer::is_answer`].
     pub(super) fn answer(&self) -> Option<&str> {
         self.answer.as_deref()
+    }
+
+    /// How many such lines there were.
+    pub(super) fn answers(&self) -> usize {
+        self.answers
     }
 
     pub(super) fn last_line(&self) -> Option<Cow<'_, str>> {

@@ -80,12 +80,12 @@ impl Tree {
     }
 }
 
-/// Whether the pipe holds bytes that nobody has read.
+/// Whether the pipe holds more than a line end that nobody has read.
 pub(crate) fn has_unread(stdin: &ChildStdin) -> bool {
     let mut unread: libc::c_int = 0;
     // SAFETY: this request writes one `int`.
     unsafe { libc::ioctl(stdin.as_raw_fd(), libc::FIONREAD, &mut unread) };
-    unread > 0
+    unread > 1
 }
 
 /// Reads what a child's pipe holds at this moment, which Tokio may not have noticed yet.

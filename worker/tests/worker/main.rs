@@ -1,0 +1,10 @@
+//! The real `saea-worker`, with real simulator processes and a scripted coordinator.
+
+mod coordinator;
+mod harness;
+mod one_shot;
+mod persistent;
+mod processes;
+mod refusals;
+mod serving;
+mod spool;
