@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use cubic::Cubic;
 pub(crate) use expansion::Expansion;
 use kriging::Kriging;
+pub(crate) use scale::penalty_ceiling;
 
 use crate::kernel::{Matrix, squared_distance};
 use crate::study::History;

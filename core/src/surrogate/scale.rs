@@ -18,16 +18,21 @@ impl Scale {
     }
 }
 
-/// Maps costs into [-1, 1], the first to 0. Penalties become the worst ordinary cost: beside
-/// 1e30, the differences between all others would be lost in rounding.
-pub(super) fn normalise(costs: &mut [f64]) -> Scale {
+/// The worst ordinary cost if there are penalties above it, and otherwise infinity. A model takes
+/// it in their place: beside 1e30, the differences between all others would be lost in rounding.
+pub(crate) fn penalty_ceiling(costs: &[f64]) -> f64 {
     let mut sorted = costs.to_vec();
     sorted.sort_unstable_by(f64::total_cmp);
     let before_gap = sorted.array_windows().skip(FEWEST_ORDINARY - 1).find_map(|&[low, high]| {
         let size = low.abs().max(sorted[0].abs());
         (size > 0.0 && high > PENALTY_RATIO * size).then_some(low)
     });
-    let ceiling = before_gap.unwrap_or(f64::INFINITY);
+    before_gap.unwrap_or(f64::INFINITY)
+}
+
+/// Maps costs into [-1, 1], the first to 0, after cutting off penalties.
+pub(super) fn normalise(costs: &mut [f64]) -> Scale {
+    let ceiling = penalty_ceiling(costs);
     let level = costs.first().map_or(0.0, |first| first.min(ceiling));
     costs.iter_mut().for_each(|cost| *cost = cost.min(ceiling) / 2.0 - level / 2.0);
     let half_unit = costs.iter().fold(f64::MIN_POSITIVE, |most, half| most.max(half.abs()));
