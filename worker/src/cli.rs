@@ -21,6 +21,7 @@ const POINT_BYTES: u64 = 4 << 20;
 #[derive(Parser)]
 #[command(name = "saea-worker", version, args_conflicts_with_subcommands = true)]
 #[command(subcommand_negates_reqs = true, disable_help_subcommand = true)]
+#[command(subcommand_value_name = "ACTION", subcommand_help_heading = "Actions")]
 #[command(after_help = "Examples:
   saea-worker --simulator shaft --slots 4
   saea-worker --simulator bracket-fem -- python3 bracket.py

@@ -1,0 +1,37 @@
+# One image with saea-server, saea-worker, saea-client and the examples.
+# It uses nothing of BuildKit, which docker-compose 1.29 does not turn on.
+ARG RUST_IMAGE=rust:1.95-slim-bookworm
+ARG DEBIAN_IMAGE=debian:bookworm-slim
+
+# The workspace with every source emptied: it changes only when a manifest or a target does.
+FROM ${RUST_IMAGE} AS outline
+WORKDIR /src
+COPY . .
+RUN find . -type f ! -name 'Cargo.*' ! -name lib.rs ! -name main.rs ! -name build.rs \
+        ! -path '*/benches/*.rs' ! -path '*/bin/*.rs' -delete \
+    && find . -type d -empty -delete \
+    && for file in $(find . -name '*.rs'); do \
+        echo '#![allow(warnings)] fn main() {}' >"$file"; \
+    done
+
+FROM ${RUST_IMAGE} AS build
+WORKDIR /src
+ARG PACKAGES="-p saea-server -p saea-worker -p saea-client"
+# The dependencies get a layer of their own, which outlasts any change to the code.
+COPY --from=outline /src .
+RUN cargo build --release --locked ${PACKAGES}
+COPY . .
+# Cargo goes by dates, and the real sources may be older than the empty ones.
+RUN find . -path ./target -prune -o -name '*.rs' -exec touch {} + \
+    && cargo build --release --locked ${PACKAGES} \
+    && cd target/release && install -D -t /out saea-server saea-worker saea-client
+
+FROM ${DEBIAN_IMAGE} AS runtime
+RUN useradd --uid 10001 --create-home saea \
+    && install -d -o saea -g saea /var/spool/saea
+COPY --from=build /out/ /usr/local/bin/
+COPY --chown=saea:saea examples /home/saea/examples
+USER 10001
+WORKDIR /home/saea
+EXPOSE 50051
+CMD ["saea-client", "--help"]

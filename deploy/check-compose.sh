@@ -1,0 +1,166 @@
+#!/usr/bin/env bash
+# Runs docker-compose.yml and checks what it promises: it comes up, takes a worker of one's own,
+# runs studies, and resumes one from the database after the coordinator's container is killed.
+#
+#   check-compose.sh                   builds the image, as `docker compose up` does
+#   check-compose.sh --image NAME      takes an image that is already built
+#   check-compose.sh --binaries DIR    puts built binaries in the Dockerfile's last stage
+#
+# It needs Linux and python3. COMPOSE names the Compose command, if the usual ones won't do.
+# It has a project name and a port of its own, and removes all that it made.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+case "$#:${1:-}" in
+0: | 2:--image | 2:--binaries) ;;
+*)
+    echo "usage: $0 [--image NAME | --binaries DIR]" >&2
+    exit 2
+    ;;
+esac
+if [ -z "${COMPOSE:-}" ]; then
+    COMPOSE=docker-compose
+    if docker compose version >/dev/null 2>&1; then COMPOSE="docker compose"; fi
+fi
+
+project=saea-check-$$
+own=$project-own
+scratch=$(mktemp -d)
+SAEA_PORT=$(python3 -c 'import socket; print(socket.create_server(("127.0.0.1", 0)).getsockname()[1])')
+export SAEA_PORT SAEA_IMAGE=$project
+
+compose() { $COMPOSE --project-name "$project" --file docker-compose.yml "$@"; }
+
+# Outside Compose's networks, through the published port, as on a user's own machine.
+client() { docker exec -i "$own" timeout 300 saea-client "$@"; }
+
+field() { python3 -c 'import json, sys; print(json.load(sys.stdin)[sys.argv[1]])' "$1"; }
+
+step() { printf '\n== %s\n' "$1"; }
+
+expect() {
+    [ "$2" = "$3" ] || {
+        printf 'FAILED: %s: expected\n%s\nbut found\n%s\n' "$1" "$3" "$2" >&2
+        exit 1
+    }
+    echo "ok: $1"
+}
+
+await() {
+    local what=$1 deadline=$((SECONDS + 120))
+    shift
+    until "$@" >/dev/null 2>&1; do
+        [ $SECONDS -lt $deadline ] || expect "$what" never "within 120 s"
+        sleep 0.3
+    done
+    echo "ok: $what"
+}
+
+clean_up() {
+    local status=$?
+    set +e
+    if [ $status != 0 ]; then
+        compose logs --no-color --tail 20
+        docker logs --tail 20 "$own"
+    fi
+    {
+        docker rm --force "$own"
+        compose down --volumes
+        # The layers below stay, as the cache for the next build.
+        docker rmi --no-prune "$project"
+    } >/dev/null 2>&1
+    rm -rf "$scratch"
+    exit $status
+}
+trap clean_up EXIT
+
+case "${1:-}" in
+--image) docker tag "$2" "$project" ;;
+--binaries)
+    mkdir "$scratch/out"
+    for name in server worker client; do cp "$2/saea-$name" "$scratch/out"; done
+    cp -r examples "$scratch"
+    {
+        grep '^ARG DEBIAN_IMAGE' Dockerfile
+        printf 'FROM scratch AS build\nCOPY out /out\n'
+        sed -n '/ AS runtime$/,$p' Dockerfile
+    } >"$scratch/Dockerfile"
+    docker build --quiet --tag "$project" \
+        ${SAEA_DEBIAN_IMAGE:+--build-arg "DEBIAN_IMAGE=$SAEA_DEBIAN_IMAGE"} "$scratch"
+    ;;
+esac
+
+step "1. Up"
+compose up --detach --scale shaft=2
+mapfile -t containers < <(compose ps --quiet)
+expect "five containers run" "${#containers[@]}" 5
+users=$(for id in "${containers[@]}"; do docker exec "$id" stat -c %u /proc/1; done)
+expect "none runs as root" "$(grep -cx 0 <<<"$users")" 0
+ports=$(for id in "${containers[@]}"; do docker port "$id"; done)
+expect "one port is published, on loopback" "$ports" "50051/tcp -> 127.0.0.1:$SAEA_PORT"
+
+step "2. A worker of one's own"
+# It logs each start, and holds the 26th until the file `gate` exists.
+# shellcheck disable=SC2016
+simulator='tee -a starts | awk -F "[:,}]" "{ print (\$2 - 1) ^ 2 + (\$4 + 2) ^ 2 }"
+    while [ $(wc -l <starts) = 26 ] && [ ! -e gate ]; do sleep 0.1; done'
+docker run --detach --name "$own" --network host --env "SAEA_SERVER=127.0.0.1:$SAEA_PORT" \
+    "$project" saea-worker --simulator bowl --spool spool -- sh -c "$simulator" >/dev/null
+has_workers() { [ "$(client workers | grep -cwE 'shaft|yagi|bowl')" = 4 ]; }
+await "it is listed, with two shaft workers and one for the antenna" has_workers
+
+step "3. Submit"
+for example in shaft yagi; do
+    compose exec -T server timeout 600 saea-client submit "examples/$example.toml" --watch --json \
+        >"$scratch/summary" 2>"$scratch/progress" || cat "$scratch/progress"
+    expect "examples/$example.toml finishes" "$(field state <"$scratch/summary")" finished
+    expect "with no failure" "$(field failed <"$scratch/summary")" 0
+done
+
+submit_bowl() {
+    docker exec -i "$own" sh -c 'cat >bowl.toml' <<TOML
+name = "$1"
+budget = 40
+seed = 1
+algorithm = "fsapso"
+variables.x = { min = -5, max = 5, count = 2 }
+objectives.value = "minimize"
+simulator.name = "bowl"
+TOML
+    client submit bowl.toml >/dev/null
+}
+starts() { docker exec "$own" cat starts; }
+has_started() { [ "$(starts | wc -l)" = "$1" ]; }
+has_finished() { [ "$(client status "$1" --json | field state)" = finished ]; }
+history_of() {
+    client export "$1" | python3 -c 'import csv, sys
+for row in csv.DictReader(sys.stdin): print(row["x1"], row["x2"], row["value"])'
+}
+submit_bowl disturbed
+await "a study for one's own worker reaches its 26th simulation" has_started 26
+
+step "4. Kill the coordinator"
+# The container is removed too, so that nothing but the database can remember the study.
+server=$(compose ps --quiet server)
+docker kill "$server" >/dev/null
+docker rm "$server" >/dev/null
+docker exec "$own" touch gate
+await "the running simulation ends in the spool" docker exec "$own" sh -c 'ls spool/0/*.result'
+compose up --detach --no-deps server
+await "the study finishes, with no command from the user" has_finished disturbed
+expect "40 simulations started for a budget of 40" "$(starts | wc -l)" 40
+expect "none of them twice" "$(starts | sort -u | wc -l)" 40
+submit_bowl undisturbed
+await "an undisturbed twin finishes" has_finished undisturbed
+history=$(history_of disturbed)
+expect "the history has 40 values" "$(awk 'NF == 3' <<<"$history" | wc -l)" 40
+expect "it equals the twin's, bit for bit" "$history" "$(history_of undisturbed)"
+
+step "The restart policy"
+server=$(compose ps --quiet server)
+docker exec "$server" sh -c 'kill -TERM 1' || true
+has_restarted() { [ "$(docker inspect --format '{{.RestartCount}}' "$server")" -gt 0 ]; }
+await "a coordinator that exits is started again" has_restarted
+await "and has its studies" has_finished disturbed
+
+printf '\nAll checks passed with %s.\n' "$($COMPOSE version | sed -n 1p)"
