@@ -19,6 +19,8 @@ pub(crate) enum Next {
 pub(crate) trait Engine: Stored + Send {
     /// Issues a point if the algorithm has one. Raises `revision` if a snapshot would now differ.
     fn next(&mut self, ledger: &mut Ledger, rng: &mut Generator, revision: &mut u64) -> Next;
+
+    fn is_sequential(&self) -> bool;
 }
 
 pub(crate) trait Stored {
@@ -70,6 +72,10 @@ struct Batches<A> {
 }
 
 impl<A: Sequential> Engine for Batches<A> {
+    fn is_sequential(&self) -> bool {
+        true
+    }
+
     fn next(&mut self, ledger: &mut Ledger, rng: &mut Generator, revision: &mut u64) -> Next {
         for _ in 0..=STALL {
             if self.ended {
@@ -109,6 +115,10 @@ struct OnDemand<A> {
 }
 
 impl<A: Asynchronous> Engine for OnDemand<A> {
+    fn is_sequential(&self) -> bool {
+        false
+    }
+
     fn next(&mut self, ledger: &mut Ledger, rng: &mut Generator, revision: &mut u64) -> Next {
         *revision += 1;
         for index in self.awaited.extract_if(.., |index| !ledger.history.is_pending(*index)) {

@@ -1,5 +1,6 @@
 //! What a user asks for, and what has been evaluated so far.
 
+mod display;
 mod history;
 mod mistake;
 mod space;

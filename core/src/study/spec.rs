@@ -39,6 +39,11 @@ impl Spec {
         names.into_iter().collect()
     }
 
+    /// Whether the algorithm waits for each batch of results, so that further workers stay idle.
+    pub fn is_sequential(&self) -> bool {
+        crate::algorithm::build(self).is_ok_and(|engine| engine.is_sequential())
+    }
+
     /// The first objective as a number to minimise, if `outputs` holds it and it is finite.
     pub fn cost(&self, outputs: &Record) -> Option<f64> {
         let objective = self.objectives.first()?;

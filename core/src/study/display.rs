@@ -1,0 +1,56 @@
+//! The parts of a study, printed much as a study file has them.
+
+use std::fmt::{self, Display, Formatter};
+
+use super::{AlgorithmSpec, Constraint, Direction, Domain, Objective, Scale, Value, Variable};
+
+fn literal(value: &Value) -> String {
+    match value {
+        Value::Text(text) => format!("{text:?}"),
+        other => other.to_string(),
+    }
+}
+
+/// The options are sorted, so that equal algorithms print alike.
+impl Display for AlgorithmSpec {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let mut options: Vec<String> = self.options.iter().map(|(key, value)| format!("{key} = {}", literal(value))).collect();
+        options.sort();
+        if options.is_empty() { f.write_str(&self.name) } else { write!(f, "{} ({})", self.name, options.join(", ")) }
+    }
+}
+
+/// Without its name.
+impl Display for Variable {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let log = |scale| if scale == Scale::Log { ", scale = \"log\"" } else { "" };
+        match self.domain {
+            Domain::Continuous { min, max, scale } => write!(f, "{{ min = {min:?}, max = {max:?}{}", log(scale))?,
+            Domain::Integer { min, max, scale } => write!(f, "{{ min = {min}, max = {max}, type = \"integer\"{}", log(scale))?,
+            Domain::Choices(ref choices) => write!(f, "{{ choices = [{}]", choices.iter().map(literal).collect::<Vec<_>>().join(", "))?,
+        }
+        if let Some(start) = &self.start {
+            write!(f, ", start = {}", literal(start))?;
+        }
+        f.write_str(" }")
+    }
+}
+
+impl Display for Objective {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        match self.direction {
+            Direction::Minimize => write!(f, "minimize {}", self.output),
+            Direction::Maximize => write!(f, "maximize {}", self.output),
+        }
+    }
+}
+
+impl Display for Constraint {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        if let Some(min) = self.min {
+            write!(f, "{min:?} <= ")?;
+        }
+        f.write_str(&self.output)?;
+        self.max.map_or(Ok(()), |max| write!(f, " <= {max:?}"))
+    }
+}

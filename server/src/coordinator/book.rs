@@ -1,0 +1,175 @@
+//! The working set of one study, what has changed in it, and the rules that end the study.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use saea_core::study::Outcome;
+
+use super::{AttemptState, Evaluation, EvaluationState, Millis, Study, StudyState};
+
+/// Failures before any success, at which hand-outs stop: most likely the set-up is wrong.
+pub(super) const EARLY_FAILURES: u32 = 10;
+
+/// A study with its open evaluations, and any others that the decision at hand needs.
+#[derive(Clone, Debug)]
+pub(crate) struct Book {
+    pub(super) study: Study,
+    pub(super) evaluations: BTreeMap<u32, Evaluation>,
+    pub(super) changes: Changes,
+    /// The coordinator that holds this copy.
+    pub(super) me: i64,
+    /// The study as the database has it.
+    stored: Study,
+}
+
+/// What a commit must write besides the study's row.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Changes {
+    pub(crate) evaluations: BTreeSet<u32>,
+    /// Evaluation number, and position among its attempts.
+    pub(crate) attempts: BTreeSet<(u32, usize)>,
+    pub(crate) snapshot: Option<Vec<u8>>,
+}
+
+impl Book {
+    pub(crate) fn new(study: Study, evaluations: Vec<Evaluation>, me: i64) -> Self {
+        let evaluations = evaluations.into_iter().map(|evaluation| (evaluation.number, evaluation)).collect();
+        Self { stored: study.clone(), study, evaluations, changes: Changes::default(), me }
+    }
+
+    pub(crate) fn study(&self) -> &Study {
+        &self.study
+    }
+
+    pub(crate) fn evaluation(&self, number: u32) -> &Evaluation {
+        &self.evaluations[&number]
+    }
+
+    pub(crate) fn changes(&self) -> &Changes {
+        &self.changes
+    }
+
+    pub(crate) fn is_changed(&self) -> bool {
+        let Changes { evaluations, attempts, snapshot } = &self.changes;
+        !evaluations.is_empty() || !attempts.is_empty() || snapshot.is_some() || self.study != self.stored
+    }
+
+    pub(crate) fn spec_is_changed(&self) -> bool {
+        self.study.spec != self.stored.spec
+    }
+
+    pub(crate) fn is_mine(&self) -> bool {
+        self.study.owner == Some(self.me)
+    }
+
+    /// Where the attempt `id` is, if its evaluation is in the book.
+    pub(crate) fn find_attempt(&self, id: &str) -> Option<(u32, usize)> {
+        self.evaluations.values().find_map(|evaluation| {
+            Some((evaluation.number, evaluation.attempts.iter().position(|attempt| attempt.id == id)?))
+        })
+    }
+
+    /// Ends the round of decisions: pauses or finishes the study if its time has come.
+    pub(crate) fn conclude(&mut self, now: Millis) {
+        if let Some((state, reason)) = self.verdict(now) {
+            self.set_state(state, reason);
+        }
+        if !self.is_changed() {
+            return;
+        }
+        // Time with no owner does not count, so only an owner that has stayed adds to it.
+        let stayed = self.study.owner == self.stored.owner;
+        if self.is_mine() && stayed {
+            self.study.tally.elapsed = self.stored.elapsed(now);
+        }
+        if self.is_mine() || self.stored.state != StudyState::Running {
+            self.study.tally.counted_at = now;
+        }
+    }
+
+    fn verdict(&self, now: Millis) -> Option<(StudyState, String)> {
+        let Study { spec, tally, state, issued, .. } = &self.study;
+        if tally.counts.running > 0 || !matches!(state, StudyState::Running | StudyState::Paused) {
+            return None;
+        }
+        if self.study.is_held() {
+            let (number, message) = tally.last_failure.as_ref()?;
+            let count = tally.counts.failures();
+            let reason = format!("{count} simulations failed and none succeeded; evaluation {number} said: {message}");
+            return Some((StudyState::Paused, reason));
+        }
+        let spent = (*issued >= spec.budget).then(|| "the budget is spent".to_owned());
+        let no_points = spent.or_else(|| tally.exhausted.clone()).filter(|_| tally.counts.queued == 0);
+        let reason = self.study.stop_reason(self.elapsed(now)).map(str::to_owned).or(no_points)?;
+        Some((StudyState::Finished, reason))
+    }
+
+    pub(super) fn elapsed(&self, now: Millis) -> Millis {
+        if self.stored.owner == Some(self.me) { self.stored.elapsed(now) } else { self.stored.tally.elapsed }
+    }
+
+    /// Takes note that the book is what the database holds, and lets go of closed evaluations.
+    /// Returns, by index in the algorithm's history, how those stand that may be news to it:
+    /// all of a book that was `just_read`, and otherwise those that changed.
+    pub(crate) fn settle(&mut self, just_read: bool) -> Vec<(usize, Outcome)> {
+        if self.is_changed() {
+            self.study.revision += 1;
+            self.stored = self.study.clone();
+        }
+        let changed = std::mem::take(&mut self.changes).evaluations;
+        let fresh = self.evaluations.values().filter(|evaluation| just_read || changed.contains(&evaluation.number));
+        let news = fresh.map(|evaluation| (evaluation.number as usize - 1, evaluation.outcome())).collect();
+        self.evaluations.retain(|_, evaluation| evaluation.state.is_open());
+        news
+    }
+
+    pub(super) fn set_state(&mut self, state: StudyState, reason: impl Into<String>) {
+        (self.study.state, self.study.reason) = (state, reason.into());
+    }
+
+    /// Moves an evaluation of the book to `state`, and returns it for further changes.
+    pub(super) fn move_to(&mut self, number: u32, state: EvaluationState) -> &mut Evaluation {
+        let evaluation = self.evaluations.get_mut(&number).expect("numbers come from the book itself");
+        let counts = &mut self.study.tally.counts;
+        *counts.of(evaluation.state) = counts.of(evaluation.state).saturating_sub(1);
+        *counts.of(state) += 1;
+        evaluation.state = state;
+        self.changes.evaluations.insert(number);
+        evaluation
+    }
+
+    /// Ends the attempt that holds the evaluation's lease, if one does.
+    pub(super) fn end_lease(&mut self, number: u32, state: AttemptState, now: Millis) {
+        let attempts = self.evaluations.get_mut(&number).map(|evaluation| &mut evaluation.attempts);
+        for (ordinal, attempt) in attempts.into_iter().flatten().enumerate() {
+            if attempt.state == AttemptState::Running {
+                (attempt.state, attempt.ended_at) = (state, Some(now));
+                self.changes.attempts.insert((number, ordinal));
+            }
+        }
+    }
+
+    pub(super) fn numbers_where(&self, keep: impl Fn(&Evaluation) -> bool) -> Vec<u32> {
+        self.evaluations.values().filter(|evaluation| keep(evaluation)).map(|evaluation| evaluation.number).collect()
+    }
+}
+
+impl Study {
+    /// Whether early failures keep new points back.
+    pub(super) fn is_held(&self) -> bool {
+        let counts = &self.tally.counts;
+        counts.succeeded == 0 && counts.failures().saturating_sub(self.tally.forgiven) >= EARLY_FAILURES
+    }
+
+    /// The rule of `[stop]` that is met, if one is.
+    pub(super) fn stop_reason(&self, elapsed: Millis) -> Option<&'static str> {
+        let stop = &self.spec.stop;
+        let goal = self.spec.objectives.first().zip(stop.target).map(|(goal, target)| goal.direction.cost(target));
+        if self.tally.best.zip(goal).is_some_and(|((cost, _), goal)| cost <= goal) {
+            Some("the target is reached")
+        } else if stop.after.is_some_and(|after| elapsed as u128 >= after.as_millis()) {
+            Some("the time limit is reached")
+        } else {
+            None
+        }
+    }
+}

@@ -1,0 +1,134 @@
+//! What a user may do to a stored study.
+
+use std::sync::Arc;
+
+use saea_core::study::{Spec, Variable};
+
+use super::{AttemptState, Book, EvaluationState, Millis, StudyState, Worker};
+use crate::error::{Error, Result};
+
+#[derive(Clone, Debug)]
+pub(crate) enum Action {
+    Pause,
+    Resume { budget: Option<u32> },
+    Retry,
+    Cancel,
+    /// The study's file was submitted again.
+    Resubmit(Arc<Spec>),
+}
+
+impl Book {
+    /// Carries out `action`, or changes nothing. For a retry, the book must hold the failures.
+    pub(crate) fn control(&mut self, action: &Action, now: Millis) -> Result<()> {
+        let name = &self.study.spec.name;
+        match (action, self.study.state) {
+            (Action::Cancel, StudyState::Cancelled) | (Action::Pause, StudyState::Paused) => {}
+            (_, StudyState::Cancelled) => {
+                let mend = "give the new study another name, or delete this one";
+                return Err(Error::Refused(format!("the study `{name}` was cancelled for good; {mend}")));
+            }
+            (Action::Pause | Action::Cancel, StudyState::Finished) | (Action::Pause, StudyState::Failed) => {
+                return Err(Error::Refused(format!("the study `{name}` has already ended: {}", self.study.reason)));
+            }
+            (Action::Pause, _) => self.set_state(StudyState::Paused, "the user paused it"),
+            (Action::Cancel, _) => self.cancel(now),
+            (Action::Retry, _) => self.retry(),
+            (Action::Resume { budget }, _) => {
+                let mut spec = Spec::clone(&self.study.spec);
+                spec.budget = spec.budget.max(budget.unwrap_or(0));
+                spec.validate().map_err(|mistakes| Error::Invalid(mistakes.to_string()))?;
+                self.study.spec = Arc::new(spec);
+                self.study.tally.streaks.pardon_all();
+                self.resume();
+            }
+            (Action::Resubmit(spec), _) => {
+                self.study.spec = Arc::new(amended(&self.study.spec, spec)?);
+                self.resume();
+            }
+        }
+        Ok(())
+    }
+
+    /// Lets workers that are set aside back in when no other is `alive`, or the study would stand still.
+    pub(crate) fn pardon_if_alone(&mut self, alive: &[Worker]) {
+        let mut suited = alive.iter().filter(|worker| worker.suits(&self.study.spec)).peekable();
+        if suited.peek().is_some() && !suited.any(|worker| self.admits(worker)) {
+            self.study.tally.streaks.pardon_all();
+        }
+    }
+
+    fn resume(&mut self) {
+        match self.study.state {
+            // From the same snapshot the algorithm would only break down again.
+            StudyState::Failed => self.changes.snapshot = Some(Vec::new()),
+            StudyState::Paused | StudyState::Finished => self.study.tally.forgiven = self.study.tally.counts.failures(),
+            StudyState::Running | StudyState::Cancelled => {}
+        }
+        self.set_state(StudyState::Running, "");
+    }
+
+    fn retry(&mut self) {
+        for number in self.numbers_where(|evaluation| evaluation.state.is_failure()) {
+            let evaluation = self.move_to(number, EvaluationState::Queued);
+            evaluation.losses = 0;
+            evaluation.message.clear();
+            evaluation.outputs.clear();
+        }
+        self.resume();
+        let tally = &mut self.study.tally;
+        (tally.forgiven, tally.last_failure) = (0, None);
+        tally.streaks.pardon_all();
+    }
+
+    fn cancel(&mut self, now: Millis) {
+        for number in self.numbers_where(|evaluation| evaluation.state.is_open()) {
+            self.end_lease(number, AttemptState::Cancelled, now);
+            self.move_to(number, EvaluationState::Cancelled);
+        }
+        self.set_state(StudyState::Cancelled, "the user cancelled it");
+    }
+}
+
+/// The stored study with those changes of `new` that are allowed, or all that are not.
+fn amended(stored: &Spec, new: &Spec) -> Result<Spec> {
+    let mut changes: Vec<String> = Vec::new();
+    let mut compare = |key: &str, was: String, now: String| {
+        if was != now {
+            changes.push(format!("  {key}: was {was}, now {now}"));
+        }
+    };
+    let seed = |spec: &Spec| spec.seed.or(stored.seed).unwrap_or(0).to_string();
+    compare("seed", seed(stored), seed(new));
+    compare("algorithm", stored.algorithm.to_string(), new.algorithm.to_string());
+    compare("objectives", listed(&stored.objectives), listed(&new.objectives));
+    compare("constraints", listed(&stored.constraints), listed(&new.constraints));
+    compare("simulator.name", stored.simulator.name.clone(), new.simulator.name.clone());
+    compare("simulator.version", listed(&stored.simulator.version), listed(&new.simulator.version));
+    let named = |spec: &Spec, name: &str| spec.variables.iter().find(|variable| variable.name == name).map(Variable::to_string);
+    let added = new.variables.iter().filter(|variable| named(stored, &variable.name).is_none());
+    for Variable { name, .. } in stored.variables.iter().chain(added) {
+        compare(&format!("variables.{name}"), listed(named(stored, name)), listed(named(new, name)));
+    }
+    if changes.is_empty() && stored.variables != new.variables {
+        let order = |spec: &Spec| listed(spec.variables.iter().map(|variable| &variable.name));
+        changes.push(format!("  the order of the variables: was {}, now {}", order(stored), order(new)));
+    }
+    if !changes.is_empty() {
+        return Err(Error::Taken(format!(
+            "a different study is stored as `{}`:\n{}\nGive this one another name, or undo the change. \
+             Only the budget, [stop], timeout and max_parallel may change.",
+            stored.name,
+            changes.join("\n"),
+        )));
+    }
+    let mut spec = stored.clone();
+    spec.budget = stored.budget.max(new.budget);
+    spec.stop = new.stop.clone();
+    spec.simulator = new.simulator.clone();
+    Ok(spec)
+}
+
+fn listed(items: impl IntoIterator<Item = impl ToString>) -> String {
+    let items: Vec<String> = items.into_iter().map(|item| item.to_string()).collect();
+    if items.is_empty() { "absent".to_owned() } else { items.join(", ") }
+}

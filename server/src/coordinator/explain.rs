@@ -1,0 +1,80 @@
+//! Putting into words why a study is not moving.
+
+use saea_core::study::nearest;
+
+use super::{Evaluation, Millis, Study, StudyState, Worker};
+
+/// A study as a user sees it.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Status {
+    pub(crate) study: Study,
+    pub(crate) best: Option<Evaluation>,
+    pub(crate) elapsed: Millis,
+    pub(crate) waiting: Option<String>,
+    pub(crate) notes: Vec<String>,
+}
+
+impl Status {
+    /// `attended` says whether a live coordinator owns the study; `workers` are all live ones.
+    pub(crate) fn new(study: Study, best: Option<Evaluation>, attended: bool, workers: &[Worker], now: Millis) -> Self {
+        let elapsed = if attended { study.elapsed(now) } else { study.tally.elapsed };
+        let waiting = match study.state {
+            StudyState::Running if attended => waiting(&study, workers, elapsed),
+            StudyState::Running => {
+                Some("no coordinator is running it; `saea-client run` its file, or start `saea-server` on this database".into())
+            }
+            _ => None,
+        };
+        Self { notes: notes(&study), study, best, elapsed, waiting }
+    }
+}
+
+fn waiting(study: &Study, workers: &[Worker], elapsed: Millis) -> Option<String> {
+    let (simulator, counts) = (&study.spec.simulator, &study.tally.counts);
+    let suited: Vec<&Worker> = workers.iter().filter(|worker| worker.suits(&study.spec)).collect();
+    let idle: u32 = suited.iter().map(|worker| worker.slots.saturating_sub(worker.running)).sum();
+    if let Some(reason) = study.stop_reason(elapsed) {
+        Some(format!("{reason}; it ends when its running simulations do"))
+    } else if study.is_held() {
+        Some("every simulation so far has failed; no more start unless a running one succeeds".into())
+    } else if suited.is_empty() {
+        Some(no_worker(study, workers))
+    } else if idle == 0 || counts.running == 0 {
+        (idle == 0 && counts.running == 0).then(|| "its workers are busy with other studies".into())
+    } else if simulator.max_parallel.is_some_and(|limit| counts.running >= limit) {
+        Some(format!("{idle} slots are idle because max_parallel is {}", counts.running))
+    } else if counts.queued == 0 && study.issued < study.spec.budget && study.spec.is_sequential() {
+        let algorithm = &study.spec.algorithm.name;
+        Some(format!("{idle} slots are idle because `{algorithm}` is sequential: it needs the running results first"))
+    } else {
+        None
+    }
+}
+
+fn no_worker(study: &Study, workers: &[Worker]) -> String {
+    let (name, version) = (&study.spec.simulator.name, &study.spec.simulator.version);
+    let registered: Vec<&str> = workers.iter().map(|worker| worker.simulator.as_str()).collect();
+    match (version, nearest(name, &registered)) {
+        (Some(version), Some(near)) if near == name => {
+            format!("no worker has version `{version}` of the simulator `{name}`; start one with --simulator-version")
+        }
+        (_, Some(near)) => format!("no worker has the simulator `{name}`; one has `{near}`"),
+        (_, None) => format!("no worker has the simulator `{name}`; start one with `saea-worker --simulator {name}`"),
+    }
+}
+
+fn notes(study: &Study) -> Vec<String> {
+    let tally = &study.tally;
+    let set_aside = tally.streaks.set_aside().map(|(name, failures)| {
+        format!(
+            "the worker `{name}` is set aside after {failures} failures in a row where others succeed; \
+             mend and restart it, and `retry` wins the units back"
+        )
+    });
+    let restart = tally.restarted_at.map(|count| {
+        format!("the algorithm's snapshot could not be used, so it restarted from the first {count} evaluations")
+    });
+    let failure = tally.last_failure.as_ref().filter(|_| !study.is_held());
+    let failure = failure.map(|(number, message)| format!("the latest failure is evaluation {number}: {message}"));
+    set_aside.chain(restart).chain(failure).collect()
+}

@@ -1,0 +1,24 @@
+//! Every decision of the coordinator, as plain functions: no I/O, and time is an argument.
+//!
+//! Most are methods of the [`Book`], the part of one study that a transaction reads and writes.
+
+mod book;
+mod control;
+mod dispatch;
+mod explain;
+mod records;
+mod results;
+mod silence;
+mod streaks;
+#[cfg(test)]
+pub(crate) mod tests;
+
+pub(crate) use book::{Book, Changes};
+pub(crate) use control::Action;
+pub(crate) use dispatch::{Pull, Step, Work};
+pub(crate) use explain::Status;
+pub(crate) use records::{
+    Attempt, AttemptState, Counts, Evaluation, EvaluationState, Millis, Study, StudyState, Worker,
+};
+pub(crate) use results::{Ending, Receipt, Report};
+pub(crate) use silence::Silence;

@@ -1,0 +1,226 @@
+//! What the coordinator keeps about studies, evaluations, attempts and workers.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use saea_core::study::{Outcome, Record, Spec};
+use serde::{Deserialize, Serialize};
+
+use super::streaks::Streaks;
+
+/// Milliseconds: a time since 1970, or a span.
+pub(crate) type Millis = i64;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum StudyState {
+    Running,
+    Paused,
+    Finished,
+    Cancelled,
+    Failed,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Study {
+    pub(crate) id: i64,
+    /// With the seed in use and the current budget.
+    pub(crate) spec: Arc<Spec>,
+    pub(crate) state: StudyState,
+    /// Why it is not running.
+    pub(crate) reason: String,
+    /// Units of the budget that are taken.
+    pub(crate) issued: u32,
+    pub(crate) revision: i64,
+    pub(crate) owner: Option<i64>,
+    pub(crate) term: i64,
+    pub(crate) created_at: Millis,
+    pub(crate) tally: Tally,
+}
+
+impl Study {
+    pub(crate) fn new(id: i64, spec: Spec, now: Millis) -> Self {
+        Self {
+            id,
+            spec: Arc::new(spec),
+            state: StudyState::Running,
+            reason: String::new(),
+            issued: 0,
+            revision: 0,
+            owner: None,
+            term: 0,
+            created_at: now,
+            tally: Tally { counted_at: now, ..Tally::default() },
+        }
+    }
+
+    /// Whether a coordinator has work to do: points to hand out, or leases to watch.
+    pub(crate) fn is_active(&self) -> bool {
+        self.state == StudyState::Running || self.tally.counts.running > 0
+    }
+
+    /// How long coordinators have run it, given that its owner is still at it.
+    pub(crate) fn elapsed(&self, now: Millis) -> Millis {
+        let running = self.state == StudyState::Running;
+        self.tally.elapsed + if running { (now - self.tally.counted_at).max(0) } else { 0 }
+    }
+}
+
+/// Running totals, so that no decision and no status has to read all evaluations.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Tally {
+    pub(crate) counts: Counts,
+    /// The lowest cost, and the number of the first evaluation that has it.
+    pub(crate) best: Option<(f64, u32)>,
+    /// Failures that the user has seen and resumed past.
+    pub(crate) forgiven: u32,
+    /// The number and the message of the latest failure.
+    pub(crate) last_failure: Option<(u32, String)>,
+    pub(crate) streaks: Streaks,
+    /// Why the algorithm has no more points, whatever the budget.
+    pub(crate) exhausted: Option<String>,
+    /// How many evaluations there were when the algorithm last had to start again from them.
+    pub(crate) restarted_at: Option<u32>,
+    /// Free slots that wait at a coordinator other than the owner.
+    pub(crate) wanted: u32,
+    /// Time spent running, up to `counted_at`.
+    pub(crate) elapsed: Millis,
+    pub(crate) counted_at: Millis,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Counts {
+    pub(crate) queued: u32,
+    pub(crate) running: u32,
+    pub(crate) succeeded: u32,
+    pub(crate) failed: u32,
+    pub(crate) timed_out: u32,
+    pub(crate) lost: u32,
+    pub(crate) cancelled: u32,
+    pub(crate) lost_attempts: u32,
+}
+
+impl Counts {
+    pub(super) fn of(&mut self, state: EvaluationState) -> &mut u32 {
+        match state {
+            EvaluationState::Queued => &mut self.queued,
+            EvaluationState::Running => &mut self.running,
+            EvaluationState::Succeeded => &mut self.succeeded,
+            EvaluationState::Failed => &mut self.failed,
+            EvaluationState::TimedOut => &mut self.timed_out,
+            EvaluationState::Lost => &mut self.lost,
+            EvaluationState::Cancelled => &mut self.cancelled,
+        }
+    }
+
+    /// The evaluations that `retry` would run again.
+    pub(crate) fn failures(&self) -> u32 {
+        self.failed + self.timed_out + self.lost
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum EvaluationState {
+    Queued,
+    Running,
+    Succeeded,
+    Failed,
+    TimedOut,
+    Lost,
+    Cancelled,
+}
+
+impl EvaluationState {
+    pub(crate) fn is_open(self) -> bool {
+        matches!(self, Self::Queued | Self::Running)
+    }
+
+    pub(crate) fn is_failure(self) -> bool {
+        matches!(self, Self::Failed | Self::TimedOut | Self::Lost)
+    }
+
+    /// Whether a simulation of it has come to an end.
+    pub(crate) fn has_result(self) -> bool {
+        matches!(self, Self::Succeeded | Self::Failed | Self::TimedOut)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Evaluation {
+    /// From 1, in order of issue.
+    pub(crate) number: u32,
+    pub(crate) state: EvaluationState,
+    pub(crate) point: Record,
+    pub(crate) outputs: Record,
+    pub(crate) message: String,
+    /// Attempts lost since it was issued or last retried.
+    pub(crate) losses: u32,
+    pub(crate) created_at: Millis,
+    pub(crate) attempts: Vec<Attempt>,
+}
+
+impl Evaluation {
+    /// How it stands for the algorithm.
+    pub(crate) fn outcome(&self) -> Outcome {
+        match self.state {
+            EvaluationState::Succeeded => Outcome::Succeeded(self.outputs.clone()),
+            state if state.is_open() => Outcome::Pending,
+            _ => Outcome::Failed,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum AttemptState {
+    Running,
+    Succeeded,
+    Failed,
+    TimedOut,
+    Lost,
+    HandedBack,
+    Cancelled,
+}
+
+impl AttemptState {
+    pub(crate) fn is_reported(self) -> bool {
+        matches!(self, Self::Succeeded | Self::Failed | Self::TimedOut)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Attempt {
+    pub(crate) id: String,
+    pub(crate) worker_id: String,
+    pub(crate) worker_name: String,
+    pub(crate) state: AttemptState,
+    pub(crate) started_at: Millis,
+    pub(crate) ended_at: Option<Millis>,
+    pub(crate) duration: Option<Duration>,
+    pub(crate) message: String,
+    /// Only for a result that came second. Written once, and not read back.
+    pub(crate) outputs: Option<Record>,
+    /// Read back only on request. Safe, since a reported attempt is never written again.
+    pub(crate) log: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Worker {
+    pub(crate) id: String,
+    pub(crate) name: String,
+    pub(crate) simulator: String,
+    pub(crate) version: Option<String>,
+    pub(crate) slots: u32,
+    pub(crate) running: u32,
+    pub(crate) seen_at: Millis,
+}
+
+impl Worker {
+    pub(crate) fn suits(&self, spec: &Spec) -> bool {
+        let wanted = &spec.simulator;
+        self.simulator == wanted.name && (wanted.version.is_none() || wanted.version == self.version)
+    }
+}

@@ -1,0 +1,165 @@
+//! The ways in which an attempt ends: reported, lost or handed back.
+
+use std::time::Duration;
+
+use saea_core::study::{Record, Spec, Value, nearest};
+
+use super::{Attempt, AttemptState, Book, EvaluationState, Millis};
+
+/// A point that takes this many workers down with it is given up.
+const LOSSES: u32 = 3;
+const MESSAGE_BYTES: usize = 2 << 10;
+const LOG_BYTES: usize = 16 << 10;
+const OUTPUT_BYTES: usize = 256 << 10;
+
+/// How the worker says that a simulation ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Ending {
+    Succeeded,
+    Failed,
+    TimedOut,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Report {
+    pub(crate) worker_id: String,
+    pub(crate) attempt_id: String,
+    pub(crate) ending: Ending,
+    pub(crate) outputs: Record,
+    pub(crate) message: String,
+    pub(crate) log: String,
+    pub(crate) duration: Option<Duration>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Receipt {
+    Stored,
+    Superseded,
+    Unknown,
+}
+
+impl Book {
+    /// Takes a result. The first one counts, however late; only a value may follow a failure.
+    pub(crate) fn report(&mut self, report: &Report, now: Millis) -> Receipt {
+        let Some((number, ordinal)) = self.find_attempt(&report.attempt_id) else {
+            return Receipt::Unknown;
+        };
+        let before = self.evaluation(number).state;
+        let attempt = self.evaluation(number).attempts[ordinal].clone();
+        if attempt.worker_id != report.worker_id {
+            return Receipt::Unknown;
+        } else if attempt.state.is_reported() {
+            return Receipt::Stored;
+        }
+
+        let spec = self.study.spec.clone();
+        let (state, attempt_state, message) = match (report.ending, missing_output(&spec, &report.outputs)) {
+            (Ending::Succeeded, None) => (EvaluationState::Succeeded, AttemptState::Succeeded, String::new()),
+            (Ending::Succeeded, Some(cause)) => (EvaluationState::Failed, AttemptState::Failed, cause),
+            (Ending::Failed, _) => (EvaluationState::Failed, AttemptState::Failed, report.message.clone()),
+            (Ending::TimedOut, _) => (EvaluationState::TimedOut, AttemptState::TimedOut, report.message.clone()),
+        };
+        let message = storable(&message[..message.floor_char_boundary(MESSAGE_BYTES)]);
+        let log = storable(&report.log[report.log.ceil_char_boundary(report.log.len().saturating_sub(LOG_BYTES))..]);
+        let outputs = storable_outputs(&spec, &report.outputs);
+        let succeeded = state == EvaluationState::Succeeded;
+        let counts = !before.has_result() || (succeeded && before != EvaluationState::Succeeded);
+
+        let mut second = None;
+        if counts {
+            self.end_lease(number, AttemptState::Cancelled, now);
+            let tally = &mut self.study.tally;
+            tally.streaks.record(&attempt.worker_id, &attempt.worker_name, succeeded);
+            match spec.cost(&outputs).filter(|_| succeeded) {
+                Some(cost) if tally.best.is_none_or(|best| (cost, number) < best) => tally.best = Some((cost, number)),
+                Some(_) => {}
+                None => tally.last_failure = Some((number, message.clone())),
+            }
+            let evaluation = self.move_to(number, state);
+            (evaluation.outputs, evaluation.message) = (outputs, message.clone());
+        } else {
+            second = Some(outputs);
+        }
+        if let Some(evaluation) = self.evaluations.get_mut(&number) {
+            evaluation.attempts[ordinal] = Attempt {
+                state: attempt_state,
+                ended_at: Some(now),
+                duration: report.duration,
+                message,
+                outputs: second,
+                log,
+                ..attempt
+            };
+        }
+        self.changes.attempts.insert((number, ordinal));
+        if counts { Receipt::Stored } else { Receipt::Superseded }
+    }
+
+    /// Ends the running attempts that have `vanished`, and queues their points for other workers.
+    pub(crate) fn lose(&mut self, vanished: impl Fn(&Attempt) -> bool, now: Millis) {
+        for number in self.leased_where(vanished) {
+            self.end_lease(number, AttemptState::Lost, now);
+            self.study.tally.counts.lost_attempts += 1;
+            let evaluation = self.move_to(number, EvaluationState::Queued);
+            evaluation.losses += 1;
+            if evaluation.losses >= LOSSES {
+                let message = format!("its worker vanished {LOSSES} times; the simulation may exhaust the machine");
+                self.move_to(number, EvaluationState::Lost).message.clone_from(&message);
+                self.study.tally.last_failure = Some((number, message));
+            }
+        }
+    }
+
+    /// Queues the points of a worker that has said goodbye, at no cost to them.
+    pub(crate) fn hand_back(&mut self, worker_id: &str, now: Millis) {
+        for number in self.leased_where(|attempt| attempt.worker_id == worker_id) {
+            self.end_lease(number, AttemptState::HandedBack, now);
+            self.move_to(number, EvaluationState::Queued);
+        }
+    }
+
+    /// A worker has started anew: it has lost all but the attempts `held`, and may have been mended.
+    pub(crate) fn worker_restarted(&mut self, worker_id: &str, held: &[String], now: Millis) {
+        self.lose(|attempt| attempt.worker_id == worker_id && !held.contains(&attempt.id), now);
+        self.study.tally.streaks.pardon(worker_id);
+    }
+
+    fn leased_where(&self, keep: impl Fn(&Attempt) -> bool) -> Vec<u32> {
+        let leased = |attempt: &Attempt| attempt.state == AttemptState::Running && keep(attempt);
+        self.numbers_where(|evaluation| evaluation.attempts.iter().any(leased))
+    }
+}
+
+/// Why `outputs` do not give the study a value, if they do not.
+fn missing_output(spec: &Spec, outputs: &Record) -> Option<String> {
+    spec.required_outputs().iter().find_map(|name| match outputs.get(name) {
+        Some(value) if value.as_f64().is_some_and(f64::is_finite) => None,
+        Some(value) => Some(format!("the output `{name}` is `{value}`, not a finite number")),
+        None => {
+            let names: Vec<&str> = outputs.keys().map(String::as_str).collect();
+            Some(match nearest(name, &names) {
+                Some(near) => format!("the simulator gave no output `{name}`; did you mean `{near}`?"),
+                None => format!("the simulator gave no output `{name}`, only: {}", names.join(", ")),
+            })
+        }
+    })
+}
+
+/// JSON has no NaN or infinity, so they become text. Too many outputs must not cost the value.
+fn storable_outputs(spec: &Spec, outputs: &Record) -> Record {
+    let size = |(name, value): (&String, &Value)| name.len() + if let Value::Text(text) = value { text.len() } else { 24 };
+    let only = (outputs.iter().map(size).sum::<usize>() > OUTPUT_BYTES).then(|| spec.required_outputs());
+    let kept = outputs.iter().filter(|&(name, value)| {
+        only.as_ref().is_none_or(|required| required.contains(name) && value.as_f64().is_some())
+    });
+    kept.map(|(name, value)| match value {
+        Value::Double(x) if !x.is_finite() => (name.clone(), Value::Text(x.to_string())),
+        _ => (name.clone(), value.clone()),
+    })
+    .collect()
+}
+
+/// Postgres refuses NUL in text.
+fn storable(text: &str) -> String {
+    text.replace('\0', "\u{fffd}")
+}

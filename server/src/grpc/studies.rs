@@ -1,0 +1,136 @@
+//! `StudiesService`.
+
+use std::sync::Arc;
+
+use prost::Message;
+use saea_proto::v1::{self, studies_service_server::StudiesService};
+use tokio::sync::mpsc;
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::{Request, Response, Status};
+
+use super::{Replies, Reply};
+use crate::coordinator::Action;
+use crate::error::Error;
+use crate::service::Service;
+
+const STUDIES_PER_PAGE: u32 = 100;
+const EVALUATIONS_PER_PAGE: u32 = 500;
+/// Well under the 4 MiB that a gRPC client takes by default.
+const PAGE_BYTES: usize = 2 << 20;
+
+pub(super) struct Studies(pub(super) Arc<Service>);
+
+#[tonic::async_trait]
+impl StudiesService for Studies {
+    async fn create_study(&self, request: Request<v1::CreateStudyRequest>) -> Reply<v1::CreateStudyResponse> {
+        let spec = request.into_inner().spec.unwrap_or_default().try_into()?;
+        let (status, created) = self.0.create(spec).await?;
+        Ok(Response::new(v1::CreateStudyResponse { study: Some(status.into()), created }))
+    }
+
+    async fn get_study(&self, request: Request<v1::GetStudyRequest>) -> Reply<v1::GetStudyResponse> {
+        let status = self.0.status(&request.get_ref().name).await?;
+        Ok(Response::new(v1::GetStudyResponse { study: Some(status.into()) }))
+    }
+
+    async fn list_studies(&self, request: Request<v1::ListStudiesRequest>) -> Reply<v1::ListStudiesResponse> {
+        let after = request.into_inner().page_token;
+        if after.contains('\0') {
+            return Err(bad_token());
+        }
+        let found = self.0.list(&after, STUDIES_PER_PAGE).await?;
+        let count = found.len();
+        let studies: Vec<v1::Study> = page(found);
+        let last = studies.last().filter(|_| count == STUDIES_PER_PAGE as usize || studies.len() < count);
+        let next_page_token = last.and_then(|study| Some(study.spec.as_ref()?.name.clone())).unwrap_or_default();
+        Ok(Response::new(v1::ListStudiesResponse { studies, next_page_token }))
+    }
+
+    async fn update_study(&self, request: Request<v1::UpdateStudyRequest>) -> Reply<v1::UpdateStudyResponse> {
+        let request = request.into_inner();
+        let action = match (request.action(), request.budget) {
+            (v1::StudyAction::Resume, budget) => Action::Resume { budget },
+            (v1::StudyAction::Pause, None) => Action::Pause,
+            (v1::StudyAction::Retry, None) => Action::Retry,
+            (v1::StudyAction::Cancel, None) => Action::Cancel,
+            (v1::StudyAction::Unspecified, _) => return Err(Status::invalid_argument("the request has no action")),
+            (_, Some(_)) => return Err(Status::invalid_argument("only a resume takes a budget")),
+        };
+        let status = self.0.update(&request.name, action).await?;
+        Ok(Response::new(v1::UpdateStudyResponse { study: Some(status.into()) }))
+    }
+
+    async fn delete_study(&self, request: Request<v1::DeleteStudyRequest>) -> Reply<v1::DeleteStudyResponse> {
+        self.0.delete(&request.get_ref().name).await?;
+        Ok(Response::new(v1::DeleteStudyResponse {}))
+    }
+
+    type WatchStudyStream = Replies<v1::WatchStudyResponse>;
+
+    async fn watch_study(&self, request: Request<v1::WatchStudyRequest>) -> Reply<Self::WatchStudyStream> {
+        // A watcher that does not read holds up its own stream, and nothing else.
+        let (watcher, updates) = mpsc::channel(1);
+        let (service, name) = (self.0.clone(), request.into_inner().name);
+        tokio::spawn(async move {
+            let ended = tokio::select! {
+                ended = watch(&service, &name, &watcher) => ended,
+                () = service.stopping().cancelled() => Err(Error::stopping()),
+                () = watcher.closed() => Ok(()),
+            };
+            if let Err(error) = ended {
+                watcher.send(Err(error.into())).await.ok();
+            }
+        });
+        Ok(Response::new(Box::pin(ReceiverStream::new(updates))))
+    }
+
+    async fn list_evaluations(&self, request: Request<v1::ListEvaluationsRequest>) -> Reply<v1::ListEvaluationsResponse> {
+        let v1::ListEvaluationsRequest { study, page_size, page_token } = request.into_inner();
+        let after = if page_token.is_empty() { 0 } else { page_token.parse().map_err(|_| bad_token())? };
+        let limit = if page_size == 0 { EVALUATIONS_PER_PAGE } else { page_size.min(EVALUATIONS_PER_PAGE) };
+        let (found, total) = self.0.evaluations(&study, after, limit).await?;
+        let evaluations: Vec<v1::Evaluation> = page(found);
+        let last = evaluations.last().map(|last| last.number).filter(|&number| number < total);
+        let next_page_token = last.map(|number| number.to_string()).unwrap_or_default();
+        Ok(Response::new(v1::ListEvaluationsResponse { evaluations, next_page_token }))
+    }
+
+    async fn get_evaluation(&self, request: Request<v1::GetEvaluationRequest>) -> Reply<v1::GetEvaluationResponse> {
+        let request = request.into_inner();
+        let evaluation = self.0.evaluation(&request.study, request.number).await?;
+        Ok(Response::new(v1::GetEvaluationResponse { evaluation: Some(evaluation.into()) }))
+    }
+}
+
+async fn watch(service: &Service, name: &str, watcher: &mpsc::Sender<Result<v1::WatchStudyResponse, Status>>) -> Result<(), Error> {
+    let mut sent = None;
+    loop {
+        let next_look = service.next_look();
+        let status = service.status(name).await?;
+        let active = status.study.is_active();
+        let news = Some((status.study.revision, status.waiting.clone()));
+        if news != sent {
+            watcher.send(Ok(v1::WatchStudyResponse { study: Some(status.into()) })).await.ok();
+            sent = news;
+        }
+        if !active {
+            return Ok(());
+        }
+        next_look.await;
+    }
+}
+
+/// As many of `items` as fit in a response; at least one.
+fn page<M: Message>(items: Vec<impl Into<M>>) -> Vec<M> {
+    let mut bytes = 0;
+    let fits = |message: &M| {
+        let first = bytes == 0;
+        bytes += message.encoded_len();
+        first || bytes <= PAGE_BYTES
+    };
+    items.into_iter().map(Into::into).take_while(fits).collect()
+}
+
+fn bad_token() -> Status {
+    Status::invalid_argument("the page token is not one that this call gave")
+}

@@ -1,0 +1,229 @@
+//! One task per study. Each round gathers all that has come in (results, commands, free slots, new
+//! points), decides it on the study's book, and commits it as one transaction.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::{mpsc, watch};
+use tracing::Instrument;
+
+use super::errand::{Errand, Message};
+use super::fit::{Fitted, Fitter};
+use super::lobby::Waiting;
+use super::{Service, locked, now};
+use crate::coordinator::{Book, StudyState, Work, Worker};
+use crate::error::{Error, Result};
+use crate::store::Needs;
+
+/// Bounds the size of a transaction.
+const MESSAGES_PER_ROUND: usize = 256;
+const PAUSE_AFTER_ERROR: Duration = Duration::from_millis(200);
+
+pub(super) fn open(service: &Arc<Service>, id: i64) -> mpsc::UnboundedSender<Message> {
+    let (sender, inbox) = mpsc::unbounded_channel();
+    let desk = Desk { service: service.clone(), id, inbox, book: None, bell: None, fitter: Fitter::default(), failing: false };
+    let span = tracing::info_span!(parent: None, "study", name = tracing::field::Empty);
+    service.tasks.spawn(desk.run().instrument(span));
+    sender
+}
+
+struct Desk {
+    service: Arc<Service>,
+    id: i64,
+    inbox: mpsc::UnboundedReceiver<Message>,
+    /// As last committed or read. Another coordinator may have moved on since.
+    book: Option<Book>,
+    /// Present while this coordinator gives the study's points to its workers.
+    bell: Option<watch::Receiver<()>>,
+    fitter: Fitter,
+    /// Whether the last round failed, so that an outage is logged once.
+    failing: bool,
+}
+
+/// What one transaction decides.
+#[derive(Default)]
+struct Round {
+    errands: Vec<Errand>,
+    fitted: Option<Fitted>,
+    /// Whether the database is known to be ahead of the book.
+    stale: bool,
+    workers: Option<Arc<[Worker]>>,
+    /// The pulls taken from the lobby, each with its point.
+    pulls: Vec<(Waiting, Option<Work>)>,
+    step_is_recorded: bool,
+}
+
+impl Desk {
+    async fn run(mut self) {
+        while let Some(mut round) = self.gather().await {
+            let before = self.book.as_ref().map(|book| book.study().state);
+            let result = self.transact(&mut round).await;
+            self.answer(round, result.as_ref().err());
+            match result {
+                Ok(()) => self.carry_on(before),
+                Err(error) => self.recover(&error).await,
+            }
+            if self.close_if_idle() {
+                break;
+            }
+        }
+    }
+
+    /// Waits for something to do. `None` when the coordinator stops.
+    async fn gather(&mut self) -> Option<Round> {
+        let mut round = Round::default();
+        let mut messages = Vec::new();
+        let bell = async {
+            match &mut self.bell {
+                Some(bell) => bell.changed().await.ok(),
+                None => None,
+            }
+        };
+        tokio::select! {
+            () = self.service.stop.cancelled() => return None,
+            _ = self.inbox.recv_many(&mut messages, MESSAGES_PER_ROUND) => {}
+            fitted = self.fitter.fitted() => round.fitted = Some(fitted),
+            Some(()) = bell => {}
+        }
+        while messages.len() < MESSAGES_PER_ROUND && let Ok(message) = self.inbox.try_recv() {
+            messages.push(message);
+        }
+        let known = self.book.as_ref().map(|book| book.study().revision);
+        for message in messages {
+            match message {
+                Message::Errand(errand) => round.errands.push(errand),
+                Message::Revision(revision) => round.stale |= revision.is_none() || revision > known,
+                Message::Workers(workers) => round.workers = Some(workers),
+            }
+        }
+        Some(round)
+    }
+
+    async fn transact(&mut self, round: &mut Round) -> Result<()> {
+        if let Some(Fitted::Unread(error)) = &round.fitted {
+            return Err(error.clone());
+        }
+        let service = self.service.clone();
+        let needs = Needs {
+            attempts: round.errands.iter().flat_map(|errand| errand.needs.attempts.clone()).collect(),
+            failures: round.errands.iter().any(|errand| errand.needs.failures),
+            since: self.book.as_ref().map(|book| book.study().revision),
+        };
+        let suffices = |book: &Book| !round.stale && !needs.failures && needs.attempts.iter().all(|id| book.find_attempt(id).is_some());
+        if let Some(mut book) = self.book.take().filter(suffices) {
+            self.decide(&mut book, round);
+            // Only a commit proves that the book was current, so an errand's answer needs one.
+            let stands = if book.is_changed() { service.store.commit_if_current(&book).await? } else { round.errands.is_empty() };
+            if stands {
+                self.fitter.hear(book.settle(false));
+                self.book = Some(book);
+                return Ok(());
+            }
+        }
+        let (lock, mut book) = service.store.lock(self.id, &needs, service.me.id).await?;
+        let spec = &book.study().spec;
+        if needs.since.is_none() {
+            tracing::Span::current().record("name", &spec.name);
+        }
+        if self.bell.is_none() && service.scope.covers(&spec.name) {
+            self.bell = Some(service.lobby.bell(&spec.simulator.name));
+        }
+        self.decide(&mut book, round);
+        lock.commit(&book).await?;
+        self.fitter.hear(book.settle(true));
+        self.book = Some(book);
+        Ok(())
+    }
+
+    fn decide(&self, book: &mut Book, round: &mut Round) {
+        let now = now();
+        for errand in &mut round.errands {
+            errand.decision.make(book, now);
+        }
+        if let Some(workers) = &round.workers {
+            book.pardon_if_alone(workers);
+        }
+        match &round.fitted {
+            Some(Fitted::Step(step)) => round.step_is_recorded = book.record(step, now),
+            Some(Fitted::Broke { term, cause }) => book.break_down(*term, cause),
+            Some(Fitted::Unread(_)) | None => {}
+        }
+        if self.bell.is_some() {
+            let (lobby, spec) = (&self.service.lobby, book.study().spec.clone());
+            let ready = book.openings(now).min(book.study().tally.counts.queued);
+            let more = lobby.take(&spec.simulator.name, ready.saturating_sub(round.pulls.len() as u32), |worker| book.admits(worker));
+            round.pulls.extend(more.into_iter().map(|waiting| (waiting, None)));
+            for (waiting, work) in &mut round.pulls {
+                *work = book.hand_out(&waiting.pull, now);
+            }
+            if !book.is_mine() {
+                book.request(lobby.count(&spec.simulator.name, |worker| book.admits(worker)), now);
+            }
+        }
+        book.conclude(now);
+    }
+
+    /// Nothing reaches a worker or a user before it is committed.
+    fn answer(&mut self, round: Round, failure: Option<&Error>) {
+        if matches!(round.fitted, Some(Fitted::Step(_))) && !round.step_is_recorded {
+            self.fitter.reset();
+        }
+        for errand in round.errands {
+            errand.decision.reply(failure);
+        }
+        for (Waiting { pull, reply }, work) in round.pulls {
+            // A worker that has hung up gets its point when it repeats the pull.
+            match (failure, work) {
+                (Some(error @ Error::Unavailable(_)), _) => drop(reply.send(Err(error.clone()))),
+                (None, Some(work)) => {
+                    tracing::debug!(evaluation = work.number, worker = pull.worker.name, "handed out");
+                    locked(&self.service.handed_out).insert(pull.attempt_id, self.id);
+                    reply.send(Ok(work)).ok();
+                }
+                _ => {}
+            }
+        }
+    }
+
+    /// Sets the algorithm to work for the slots that are still free.
+    fn carry_on(&mut self, before: Option<StudyState>) {
+        let Some(book) = &self.book else { return };
+        let study = book.study();
+        self.failing = false;
+        if before.is_some_and(|state| state != study.state) {
+            tracing::info!(state = ?study.state, reason = study.reason);
+        }
+        if !study.is_active() {
+            self.service.at_rest.send_replace(());
+        }
+        if !book.is_mine() || study.state != StudyState::Running {
+            self.fitter.reset();
+        } else if !self.fitter.is_busy() {
+            let waiting = self.service.lobby.count(&study.spec.simulator.name, |worker| book.admits(worker));
+            self.fitter.ask(&self.service, study, book.demand(waiting, now()));
+        }
+    }
+
+    /// The commit may or may not have happened, so all that is in memory is read again.
+    async fn recover(&mut self, error: &Error) {
+        self.book = None;
+        self.fitter.reset();
+        if matches!(error, Error::NotFound(_)) {
+            self.bell = None;
+            return;
+        }
+        if !std::mem::replace(&mut self.failing, true) {
+            tracing::warn!("{error}");
+        }
+        tokio::time::sleep(PAUSE_AFTER_ERROR).await;
+    }
+
+    fn close_if_idle(&mut self) -> bool {
+        if self.bell.is_some() && self.book.as_ref().is_none_or(|book| book.study().is_active()) {
+            return false;
+        }
+        // Messages are sent under this lock, so none can arrive between the look and the removal.
+        let mut desks = locked(&self.service.desks);
+        self.inbox.is_empty() && desks.remove(&self.id).is_some()
+    }
+}

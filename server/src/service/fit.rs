@@ -1,0 +1,144 @@
+//! Running a study's algorithm: off the async threads, and with no connection held.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use saea_core::study::Outcome;
+use saea_core::{Optimizer, Resumed};
+use tokio::task::{JoinError, JoinHandle};
+
+use super::Service;
+use crate::coordinator::{Step, Study};
+use crate::error::{Error, Result};
+
+/// After this long, the points found so far go out, and the other free slots get theirs next.
+const BATCH_TIME: Duration = Duration::from_millis(20);
+const PAGE: u32 = 2000;
+
+/// What became of a request for points.
+pub(super) enum Fitted {
+    Step(Step),
+    /// The algorithm panicked, or cannot take the stored study.
+    Broke { term: i64, cause: String },
+    /// The stored state could not be read this time.
+    Unread(Error),
+}
+
+/// The algorithm as it stands after the last step.
+struct Loaded {
+    optimizer: Optimizer,
+    term: i64,
+    /// The optimiser's revision at the last snapshot; `None` if the stored one is of no use.
+    saved: Option<u64>,
+}
+
+type Job = JoinHandle<Result<(Loaded, Step), Fitted>>;
+
+/// The owner's side of one study's algorithm.
+#[derive(Default)]
+pub(super) struct Fitter {
+    idle: Option<Loaded>,
+    job: Option<(i64, Job)>,
+    /// How evaluations stand, where the algorithm may not know yet.
+    news: BTreeMap<usize, Outcome>,
+    /// The algorithm gave all that it could, and has had no result since.
+    waiting: bool,
+}
+
+impl Fitter {
+    pub(super) fn is_busy(&self) -> bool {
+        self.job.is_some()
+    }
+
+    /// Forgets the algorithm, so that the next step starts from what the database holds.
+    pub(super) fn reset(&mut self) {
+        *self = Self::default();
+    }
+
+    pub(super) fn hear(&mut self, news: Vec<(usize, Outcome)>) {
+        if self.idle.is_some() || self.is_busy() {
+            self.waiting &= news.iter().all(|(_, outcome)| *outcome == Outcome::Pending);
+            self.news.extend(news);
+        }
+    }
+
+    /// Starts to work out up to `count` points, unless that is under way or in vain.
+    pub(super) fn ask(&mut self, service: &Arc<Service>, study: &Study, count: u32) {
+        if count == 0 || self.is_busy() || self.waiting {
+            return;
+        }
+        let (news, budget, issued) = (std::mem::take(&mut self.news), study.spec.budget, study.issued);
+        let span = tracing::Span::current();
+        let job = match self.idle.take().filter(|loaded| loaded.term == study.term) {
+            Some(loaded) => tokio::task::spawn_blocking(move || Ok(span.in_scope(|| loaded.step(news, budget, issued, count)))),
+            None => tokio::spawn(load_and_step(service.clone(), study.clone(), count, span)),
+        };
+        self.job = Some((study.term, job));
+        self.waiting = true;
+    }
+
+    /// Waits for the work under way; for ever, if there is none. Safe to cancel.
+    pub(super) async fn fitted(&mut self) -> Fitted {
+        let Some((term, job)) = &mut self.job else { return std::future::pending().await };
+        let result = job.await.unwrap_or_else(|error| Err(broke(*term, error)));
+        self.job = None;
+        match result {
+            Ok((loaded, step)) => {
+                self.waiting &= step.proposals.is_empty();
+                self.idle = Some(loaded);
+                Fitted::Step(step)
+            }
+            Err(fitted) => {
+                self.reset();
+                fitted
+            }
+        }
+    }
+}
+
+impl Loaded {
+    fn step(mut self, news: BTreeMap<usize, Outcome>, budget: u32, issued: u32, count: u32) -> (Self, Step) {
+        let optimizer = &mut self.optimizer;
+        optimizer.extend(budget);
+        for (index, outcome) in &news {
+            optimizer.tell(*index, outcome);
+        }
+        let started = Instant::now();
+        let mut proposals = Vec::new();
+        while proposals.len() < count as usize && (proposals.is_empty() || started.elapsed() < BATCH_TIME) {
+            let Some(proposal) = optimizer.ask() else { break };
+            proposals.push(proposal);
+        }
+        let saved = self.saved.replace(optimizer.revision());
+        let snapshot = (saved != self.saved).then(|| optimizer.snapshot());
+        let step = Step { term: self.term, issued, proposals, snapshot, end: optimizer.end(), restarted: saved.is_none() };
+        (self, step)
+    }
+}
+
+async fn load_and_step(service: Arc<Service>, study: Study, count: u32, span: tracing::Span) -> Result<(Loaded, Step), Fitted> {
+    let snapshot = service.store.snapshot(study.id).await.map_err(Fitted::Unread)?;
+    let mut evaluations = Vec::new();
+    for after in (0..study.issued).step_by(PAGE as usize) {
+        let page = service.store.evaluations(study.id, after, PAGE.min(study.issued - after)).await.map_err(Fitted::Unread)?;
+        evaluations.extend(page.into_iter().map(|evaluation| (evaluation.outcome(), evaluation.point)));
+    }
+    let term = study.term;
+    let work = move || {
+        let _entered = span.enter();
+        let evaluations = evaluations.into_iter().map(|(outcome, point)| (point, outcome));
+        let resumed = Optimizer::resume(&study.spec, evaluations, snapshot.as_deref());
+        let (optimizer, resumed) = resumed.map_err(|mistakes| Fitted::Broke { term, cause: mistakes.to_string() })?;
+        let saved = (resumed == Resumed::Exactly).then(|| optimizer.revision());
+        if saved.is_none() {
+            tracing::warn!("the algorithm's snapshot cannot be used; it restarts from the {} evaluations", study.issued);
+        }
+        Ok(Loaded { optimizer, term, saved }.step(BTreeMap::new(), study.spec.budget, study.issued, count))
+    };
+    tokio::task::spawn_blocking(work).await.unwrap_or_else(|error| Err(broke(term, error)))
+}
+
+fn broke(term: i64, error: JoinError) -> Fitted {
+    if error.is_panic() { Fitted::Broke { term, cause: error.to_string() } } else { Fitted::Unread(Error::stopping()) }
+}

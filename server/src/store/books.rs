@@ -1,0 +1,214 @@
+//! Reading and committing a study's [`Book`]: the only way in which a study changes.
+//!
+//! A coordinator keeps the book between commits, and commits on condition that the study's
+//! revision has not moved. If it has, the coordinator locks the study and reads the book again.
+
+use std::sync::Arc;
+
+use serde_json::json;
+
+use super::Store;
+use super::evaluations::read_evaluation;
+use super::sql::{Arg, Dialect, Session, args, to_json};
+use super::studies::read_study;
+use crate::coordinator::{Book, Changes};
+use crate::error::{Error, Result};
+
+/// What a book must hold besides the open evaluations.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Needs {
+    /// The evaluations of these attempts.
+    pub(crate) attempts: Vec<String>,
+    /// Every failed, timed-out and lost evaluation.
+    pub(crate) failures: bool,
+    /// Every evaluation that changed after this revision.
+    pub(crate) since: Option<i64>,
+}
+
+/// A study's row, locked until this is committed or dropped.
+pub(crate) struct Locked<'a> {
+    store: &'a Store,
+    session: Session<'a>,
+}
+
+impl Locked<'_> {
+    /// Writes what has changed in `book`, and lets go.
+    pub(crate) async fn commit(self, book: &Book) -> Result<()> {
+        if !book.is_changed() {
+            return self.session.commit().await;
+        }
+        self.store.write(self.session, book).await?.then_some(()).ok_or_else(Error::deleted)
+    }
+}
+
+impl Store {
+    /// Locks a study, and reads its book for the coordinator `me`.
+    pub(crate) async fn lock(&self, id: i64, needs: &Needs, me: i64) -> Result<(Locked<'_>, Book)> {
+        let mut session = self.writer().begin().await?;
+        let sql = match self.dialect() {
+            Dialect::Postgres => "SELECT * FROM saea_studies WHERE id = $1 FOR NO KEY UPDATE",
+            Dialect::Sqlite => "SELECT * FROM saea_studies WHERE id = $1",
+        };
+        let study = read_study(session.run(sql, args![id]).await?.first().ok_or_else(Error::deleted)?)?;
+        let of_study = "SELECT * FROM saea_evaluations WHERE study_id = $1";
+        let mut sql = format!(
+            "{of_study} AND state IN ('queued', 'running') UNION ALL {of_study} AND revision > $2 \
+             UNION ALL {of_study} AND number IN (SELECT number FROM saea_attempts WHERE {})",
+            self.dialect().is_in("id", "text", "$3"),
+        );
+        if needs.failures {
+            sql += &format!(" UNION ALL {of_study} AND state IN ('failed', 'timed_out', 'lost')");
+        }
+        let rows = session.run(sql, args![id, needs.since.unwrap_or(study.revision), to_json(&needs.attempts)]).await?;
+        let mut evaluations = rows.iter().map(read_evaluation).collect::<Result<Vec<_>>>()?;
+        evaluations.sort_by_key(|evaluation| evaluation.number);
+        evaluations.dedup_by_key(|evaluation| evaluation.number);
+        self.add_attempts_in(&mut session, id, &mut evaluations, false).await?;
+        Ok((Locked { store: self, session }, Book::new(study, evaluations, me)))
+    }
+
+    /// Writes what has changed in `book`. `false`, with nothing written, if the book is stale.
+    pub(crate) async fn commit_if_current(&self, book: &Book) -> Result<bool> {
+        self.write(self.writer(), book).await
+    }
+
+    async fn write(&self, mut session: Session<'_>, book: &Book) -> Result<bool> {
+        let (id, Changes { evaluations, attempts, snapshot }) = (book.study().id, book.changes());
+        let mut args = study_args(book);
+        let current = match &self.writes {
+            Statements::Together(sql) => {
+                args.extend(args![evaluation_rows(book), attempt_rows(book), snapshot.clone()]);
+                !session.run(sql.clone(), args).await?.is_empty()
+            }
+            Statements::Apart(sql) => {
+                session = session.begin().await?;
+                let current = !session.run(UPDATE_STUDY, args).await?.is_empty();
+                if current && !evaluations.is_empty() {
+                    session.run(sql.evaluations.clone(), args![evaluation_rows(book)]).await?;
+                }
+                if current && !attempts.is_empty() {
+                    session.run(sql.attempts.clone(), args![attempt_rows(book)]).await?;
+                }
+                if current && snapshot.is_some() {
+                    session.run(sql.snapshot.clone(), args![id, snapshot.clone()]).await?;
+                }
+                current
+            }
+        };
+        session.commit().await?;
+        Ok(current)
+    }
+}
+
+const UPDATE_STUDY: &str = "UPDATE saea_studies SET revision = revision + 1, state = $3, reason = $4, budget = $5, \
+    issued = $6, active = $7, owner = $8, term = $9, tally = $10, spec = COALESCE($11, spec) \
+    WHERE id = $1 AND revision = $2 RETURNING id";
+
+fn study_args(book: &Book) -> Vec<Arg> {
+    let study = book.study();
+    args![
+        study.id,
+        study.revision,
+        to_json(&study.state).trim_matches('"'),
+        study.reason.replace('\0', ""),
+        study.spec.budget,
+        study.issued,
+        study.is_active(),
+        study.owner,
+        study.term,
+        to_json(&study.tally),
+        book.spec_is_changed().then(|| to_json(&*study.spec)),
+    ]
+}
+
+fn evaluation_rows(book: &Book) -> String {
+    let rows = book.changes().evaluations.iter().map(|&number| {
+        let evaluation = book.evaluation(number);
+        json!({
+            "study_id": book.study().id,
+            "number": number,
+            "state": evaluation.state,
+            "losses": evaluation.losses,
+            "revision": book.study().revision + 1,
+            "created_at": evaluation.created_at,
+            "message": evaluation.message,
+            "point": to_json(&evaluation.point),
+            "outputs": to_json(&evaluation.outputs),
+        })
+    });
+    to_json(&rows.collect::<Vec<_>>())
+}
+
+fn attempt_rows(book: &Book) -> String {
+    let rows = book.changes().attempts.iter().map(|&(number, ordinal)| {
+        let attempt = &book.evaluation(number).attempts[ordinal];
+        json!({
+            "study_id": book.study().id,
+            "number": number,
+            "ordinal": ordinal,
+            "id": attempt.id,
+            "worker_id": attempt.worker_id,
+            "worker_name": attempt.worker_name,
+            "state": attempt.state,
+            "started_at": attempt.started_at,
+            "ended_at": attempt.ended_at,
+            "duration": attempt.duration.and_then(|duration| i64::try_from(duration.as_micros()).ok()),
+            "message": attempt.message,
+            "outputs": attempt.outputs.as_ref().map(to_json),
+            "log": attempt.log,
+        })
+    });
+    to_json(&rows.collect::<Vec<_>>())
+}
+
+/// The SQL of a commit.
+pub(super) enum Statements {
+    /// One statement, so that a commit to Postgres is one round trip.
+    Together(Arc<str>),
+    Apart(Upserts),
+}
+
+pub(super) struct Upserts {
+    evaluations: Arc<str>,
+    attempts: Arc<str>,
+    snapshot: Arc<str>,
+}
+
+impl Statements {
+    pub(super) fn new(dialect: Dialect) -> Self {
+        if dialect == Dialect::Sqlite {
+            return Self::Apart(Upserts::new(dialect, ["$1", "$1", "$2"], "true"));
+        }
+        let Upserts { evaluations, attempts, snapshot } = Upserts::new(dialect, ["$12", "$13", "$14::bytea"], "EXISTS (TABLE study)");
+        let sql = format!("WITH study AS ({UPDATE_STUDY}), e AS ({evaluations}), a AS ({attempts}), s AS ({snapshot}) TABLE study");
+        Self::Together(sql.into())
+    }
+}
+
+impl Upserts {
+    /// Each takes its rows from one of the `parameters`, and writes them if `condition` holds.
+    fn new(dialect: Dialect, parameters: [&str; 3], condition: &str) -> Self {
+        let [evaluations, attempts, snapshot] = parameters;
+        let upsert = |table: &str, key: &str, fixed: &str, changing: &str, parameter: &str| {
+            let columns = format!("{key}, {fixed}, {changing}");
+            let updates: Vec<String> = changing.split(", ").map(|column| format!("{column} = excluded.{column}")).collect();
+            let (rows, updates) = (dialect.select_json(table, &columns, parameter), updates.join(", "));
+            format!("INSERT INTO {table} ({columns}) {rows} WHERE {condition} ON CONFLICT ({key}) DO UPDATE SET {updates}").into()
+        };
+        Self {
+            evaluations: upsert("saea_evaluations", "study_id, number", "created_at, point", "state, losses, revision, message, outputs", evaluations),
+            attempts: upsert(
+                "saea_attempts",
+                "study_id, number, ordinal",
+                "id, worker_id, worker_name, started_at",
+                "state, ended_at, duration, message, outputs, log",
+                attempts,
+            ),
+            snapshot: format!(
+                "INSERT INTO saea_snapshots (study_id, state) SELECT $1, {snapshot} WHERE {snapshot} IS NOT NULL AND {condition} \
+                 ON CONFLICT (study_id) DO UPDATE SET state = excluded.state"
+            )
+            .into(),
+        }
+    }
+}

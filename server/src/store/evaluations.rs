@@ -1,0 +1,106 @@
+//! Reading evaluations and their attempts.
+
+use std::time::Duration;
+
+use super::Store;
+use super::sql::{Row, Session, args, to_json};
+use crate::coordinator::{Attempt, AttemptState, Evaluation, EvaluationState};
+use crate::error::Result;
+
+/// Where an attempt belongs, and how it stands.
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) struct Whereabouts {
+    pub(crate) attempt_id: String,
+    pub(crate) worker_id: String,
+    pub(crate) study_id: i64,
+    pub(crate) number: u32,
+    pub(crate) attempt: AttemptState,
+    pub(crate) evaluation: EvaluationState,
+}
+
+pub(super) fn read_evaluation(row: &Row) -> Result<Evaluation> {
+    Ok(Evaluation {
+        number: row.count("number")?,
+        state: row.word("state")?,
+        point: row.json("point")?,
+        outputs: row.json("outputs")?,
+        message: row.get("message")?,
+        losses: row.count("losses")?,
+        created_at: row.get("created_at")?,
+        attempts: Vec::new(),
+    })
+}
+
+fn read_attempt(row: &Row) -> Result<Attempt> {
+    Ok(Attempt {
+        id: row.get("id")?,
+        worker_id: row.get("worker_id")?,
+        worker_name: row.get("worker_name")?,
+        state: row.word("state")?,
+        started_at: row.get("started_at")?,
+        ended_at: row.get("ended_at")?,
+        duration: row.get::<Option<i64>>("duration")?.map(|micros| Duration::from_micros(micros.unsigned_abs())),
+        message: row.get("message")?,
+        outputs: None,
+        log: row.get("log")?,
+    })
+}
+
+impl Store {
+    /// Up to `limit` evaluations that follow number `after`, in order, without their attempts.
+    pub(crate) async fn evaluations(&self, study_id: i64, after: u32, limit: u32) -> Result<Vec<Evaluation>> {
+        let sql = "SELECT * FROM saea_evaluations WHERE study_id = $1 AND number > $2 AND number <= $2 + $3 ORDER BY number";
+        self.reader().run(sql, args![study_id, after, limit]).await?.iter().map(read_evaluation).collect()
+    }
+
+    /// One evaluation, without its attempts.
+    pub(crate) async fn evaluation(&self, study_id: i64, number: u32) -> Result<Option<Evaluation>> {
+        let Some(before) = number.checked_sub(1) else { return Ok(None) };
+        Ok(self.evaluations(study_id, before, 1).await?.pop())
+    }
+
+    /// Gives `evaluations`, which are in order, their attempts.
+    pub(crate) async fn add_attempts(&self, study_id: i64, evaluations: &mut [Evaluation], logs: bool) -> Result<()> {
+        self.add_attempts_in(&mut self.reader(), study_id, evaluations, logs).await
+    }
+
+    pub(super) async fn add_attempts_in(&self, session: &mut Session<'_>, study_id: i64, evaluations: &mut [Evaluation], logs: bool) -> Result<()> {
+        let numbers: Vec<u32> = evaluations.iter().map(|evaluation| evaluation.number).collect();
+        let sql = format!(
+            "SELECT number, id, worker_id, worker_name, state, started_at, ended_at, duration, message, {} AS log \
+             FROM saea_attempts WHERE study_id = $1 AND {} ORDER BY number, ordinal",
+            if logs { "log" } else { "''" },
+            self.dialect().is_in("number", "bigint", "$2"),
+        );
+        for row in session.run(sql, args![study_id, to_json(&numbers)]).await? {
+            if let Ok(at) = numbers.binary_search(&row.count("number")?) {
+                evaluations[at].attempts.push(read_attempt(&row)?);
+            }
+        }
+        Ok(())
+    }
+
+    /// Those of the attempts `ids` that exist.
+    pub(crate) async fn find_attempts(&self, ids: &[String]) -> Result<Vec<Whereabouts>> {
+        if ids.is_empty() {
+            return Ok(Vec::new());
+        }
+        let sql = format!(
+            "SELECT a.id, a.worker_id, a.study_id, a.number, a.state, \
+               (SELECT e.state FROM saea_evaluations e WHERE e.study_id = a.study_id AND e.number = a.number) AS evaluation \
+             FROM saea_attempts a WHERE {}",
+            self.dialect().is_in("a.id", "text", "$1"),
+        );
+        let read = |row: &Row| {
+            Ok(Whereabouts {
+                attempt_id: row.get("id")?,
+                worker_id: row.get("worker_id")?,
+                study_id: row.get("study_id")?,
+                number: row.count("number")?,
+                attempt: row.word("state")?,
+                evaluation: row.word("evaluation")?,
+            })
+        };
+        self.reader().run(sql, args![to_json(ids)]).await?.iter().map(read).collect()
+    }
+}

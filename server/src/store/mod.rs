@@ -1,0 +1,72 @@
+//! The database: Postgres, or one SQLite file. Each operation is a whole transaction.
+
+mod books;
+#[cfg(test)]
+mod conformance;
+mod evaluations;
+mod open;
+mod presence;
+mod sql;
+mod studies;
+
+use sqlx::{PgPool, SqlitePool};
+
+pub(crate) use books::Needs;
+pub use open::Database;
+pub(crate) use presence::Process;
+use sql::{Dialect, Session};
+
+pub(crate) struct Store {
+    pools: Pools,
+    writes: books::Statements,
+}
+
+enum Pools {
+    Postgres(PgPool),
+    /// Writers would only queue for the file's lock, so there is one.
+    Sqlite { writer: SqlitePool, readers: SqlitePool },
+}
+
+impl Pools {
+    fn dialect(&self) -> Dialect {
+        match self {
+            Self::Postgres(_) => Dialect::Postgres,
+            Self::Sqlite { .. } => Dialect::Sqlite,
+        }
+    }
+}
+
+impl Store {
+    fn new(pools: Pools) -> Self {
+        Self { writes: books::Statements::new(pools.dialect()), pools }
+    }
+
+    fn dialect(&self) -> Dialect {
+        self.pools.dialect()
+    }
+
+    fn reader(&self) -> Session<'_> {
+        match &self.pools {
+            Pools::Postgres(pool) => Session::Postgres(pool),
+            Pools::Sqlite { readers, .. } => Session::Sqlite(readers),
+        }
+    }
+
+    fn writer(&self) -> Session<'_> {
+        match &self.pools {
+            Pools::Postgres(pool) => Session::Postgres(pool),
+            Pools::Sqlite { writer, .. } => Session::Sqlite(writer),
+        }
+    }
+
+    /// Closes every connection, which leaves a SQLite database whole in its one file.
+    pub(crate) async fn close(&self) {
+        match &self.pools {
+            Pools::Postgres(pool) => pool.close().await,
+            Pools::Sqlite { writer, readers } => {
+                readers.close().await;
+                writer.close().await;
+            }
+        }
+    }
+}

@@ -1,0 +1,99 @@
+//! Creating, finding and deleting studies.
+
+use std::sync::Arc;
+
+use super::Store;
+use super::sql::{Row, args, to_json};
+use crate::coordinator::Study;
+use crate::error::Result;
+
+/// A study that a coordinator has work to do for.
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) struct Active {
+    pub(crate) id: i64,
+    pub(crate) name: String,
+    pub(crate) revision: i64,
+    pub(crate) owner: Option<i64>,
+    /// Whether it has no owner, or one that is gone.
+    pub(crate) orphaned: bool,
+}
+
+pub(super) fn read_study(row: &Row) -> Result<Study> {
+    Ok(Study {
+        id: row.get("id")?,
+        spec: Arc::new(row.json("spec")?),
+        state: row.word("state")?,
+        reason: row.get("reason")?,
+        issued: row.count("issued")?,
+        revision: row.get("revision")?,
+        owner: row.get("owner")?,
+        term: row.get("term")?,
+        created_at: row.get("created_at")?,
+        tally: row.json("tally")?,
+    })
+}
+
+impl Store {
+    /// Stores a new study. `false` if its name is taken.
+    pub(crate) async fn insert_study(&self, study: &Study) -> Result<bool> {
+        let sql = "INSERT INTO saea_studies \
+            (id, name, simulator, budget, owner, created_at, tally, spec, state, reason, issued, active, revision, term) \
+            VALUES ($1, $2, $3, $4, $5, $6, $7, $8, 'running', '', 0, 1, 0, 0) ON CONFLICT (name) DO NOTHING RETURNING id";
+        let spec = &*study.spec;
+        let (name, simulator) = (spec.name.as_str(), spec.simulator.name.as_str());
+        let args = args![study.id, name, simulator, spec.budget, study.owner, study.created_at, to_json(&study.tally), to_json(spec)];
+        Ok(!self.writer().run(sql, args).await?.is_empty())
+    }
+
+    pub(crate) async fn study(&self, name: &str) -> Result<Option<Study>> {
+        let rows = self.reader().run("SELECT * FROM saea_studies WHERE name = $1", args![name]).await?;
+        rows.first().map(read_study).transpose()
+    }
+
+    pub(crate) async fn study_by_id(&self, id: i64) -> Result<Option<Study>> {
+        let rows = self.reader().run("SELECT * FROM saea_studies WHERE id = $1", args![id]).await?;
+        rows.first().map(read_study).transpose()
+    }
+
+    /// Up to `limit` studies whose names sort after `after`.
+    pub(crate) async fn studies(&self, after: &str, limit: u32) -> Result<Vec<Study>> {
+        let sql = "SELECT * FROM saea_studies WHERE name > $1 ORDER BY name LIMIT $2";
+        self.reader().run(sql, args![after, limit]).await?.iter().map(read_study).collect()
+    }
+
+    pub(crate) async fn study_names(&self) -> Result<Vec<String>> {
+        self.reader().run("SELECT name FROM saea_studies", args![]).await?.iter().map(|row| row.get("name")).collect()
+    }
+
+    pub(crate) async fn active_studies(&self) -> Result<Vec<Active>> {
+        let sql = "SELECT s.id, s.name, s.revision, s.owner, c.id AS coordinator \
+            FROM saea_studies s LEFT JOIN saea_coordinators c ON c.id = s.owner WHERE s.active = 1";
+        let read = |row: &Row| {
+            Ok(Active {
+                id: row.get("id")?,
+                name: row.get("name")?,
+                revision: row.get("revision")?,
+                owner: row.get("owner")?,
+                orphaned: row.get::<Option<i64>>("coordinator")?.is_none(),
+            })
+        };
+        self.reader().run(sql, args![]).await?.iter().map(read).collect()
+    }
+
+    /// The studies that want, or may again want, workers of `simulator`.
+    pub(crate) async fn unfinished_studies(&self, simulator: &str) -> Result<Vec<Study>> {
+        let sql = "SELECT * FROM saea_studies WHERE simulator = $1 AND state IN ('running', 'paused')";
+        self.reader().run(sql, args![simulator]).await?.iter().map(read_study).collect()
+    }
+
+    /// Removes a study with all that belongs to it. `false` if it is under way, or gone already.
+    pub(crate) async fn delete_idle_study(&self, id: i64) -> Result<bool> {
+        let sql = "DELETE FROM saea_studies WHERE id = $1 AND (active = 0 OR issued = 0) RETURNING id";
+        Ok(!self.writer().run(sql, args![id]).await?.is_empty())
+    }
+
+    pub(crate) async fn snapshot(&self, id: i64) -> Result<Option<Vec<u8>>> {
+        let rows = self.reader().run("SELECT state FROM saea_snapshots WHERE study_id = $1", args![id]).await?;
+        rows.first().map(|row| row.get("state")).transpose()
+    }
+}
