@@ -1,2 +1,42 @@
-//! x
-fn main() {}
+//! `saea-client`: runs, submits and inspects studies.
+
+mod commands;
+mod connection;
+mod error;
+mod show;
+mod study_file;
+
+use std::io::IsTerminal;
+use std::process::ExitCode;
+
+use clap::Parser;
+use tracing_subscriber::EnvFilter;
+
+use commands::Command;
+use error::Error;
+
+/// Finds the best design that a few hundred simulations can buy.
+#[derive(Parser)]
+#[command(version, after_help = "Exit codes: 0 success, 1 failure, 2 bad input, 130 interrupted.")]
+struct Args {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    options: commands::Options,
+}
+
+fn main() -> ExitCode {
+    let Args { command, options } = Args::parse();
+    let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| "warn,sqlx=error".into());
+    let logs = tracing_subscriber::fmt().with_env_filter(filter).with_target(false).without_time();
+    logs.with_writer(std::io::stderr).with_ansi(std::io::stderr().is_terminal()).init();
+    // One thread is plenty for the service's own work: models and simulations run on others.
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
+    let result = runtime.map_err(|error| Error::Failure(format!("cannot start: {error}"))).and_then(|runtime| {
+        let result = runtime.block_on(command.run(&options));
+        // A model that is still being fitted has paid for nothing, and need not be waited for.
+        runtime.shutdown_background();
+        result
+    });
+    result.map_or_else(Error::report, |()| ExitCode::SUCCESS)
+}

@@ -1,0 +1,10 @@
+//! `best`.
+
+use crate::connection::Connection;
+use crate::error::Result;
+use crate::show::{self, Summary};
+
+pub(super) async fn run(connection: &Connection, name: &str, json: bool) -> Result<()> {
+    let summary = Summary::new(connection.study(name).await?)?;
+    if json { show::json(&summary.to_json()) } else { show::text(&summary.best_in_full()) }
+}

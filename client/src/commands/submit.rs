@@ -1,0 +1,45 @@
+//! `submit`.
+
+use std::path::PathBuf;
+
+use saea_core::study::Spec;
+
+use super::{Options, watch};
+use crate::connection::Connection;
+use crate::error::Result;
+use crate::show::{self, Summary};
+use crate::study_file;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The study file
+    #[arg(value_name = "STUDY.toml")]
+    file: PathBuf,
+    /// Follow the study until it ends
+    #[arg(long)]
+    watch: bool,
+}
+
+pub(super) async fn run(args: Args, options: &Options) -> Result<()> {
+    let spec = study_file::read(&args.file)?;
+    let submit = async |connection: &Connection| {
+        let summary = create(connection, &spec).await?;
+        if args.watch { watch::run(connection, &spec.name, options.json).await } else { summary.print(options.json) }
+    };
+    options.connected_creating(submit).await
+}
+
+/// Creates or continues the study, and says which.
+pub(super) async fn create(connection: &Connection, spec: &Spec) -> Result<Summary> {
+    let (study, created) = connection.create(spec).await?;
+    let summary = Summary::new(study)?;
+    let Spec { name, algorithm, budget, seed, .. } = &summary.spec;
+    show::note(&if created {
+        format!("Starting `{name}`: {algorithm}, {budget} evaluations, seed {}.", seed.unwrap_or_default())
+    } else if summary.is_active() {
+        format!("Continuing `{name}` from {} of {budget} evaluations.", summary.evaluations())
+    } else {
+        format!("`{name}` has ended already. A larger budget extends it; another name starts a new study.")
+    });
+    Ok(summary)
+}

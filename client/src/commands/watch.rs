@@ -1,0 +1,69 @@
+//! `watch`.
+
+use std::time::Duration;
+
+use saea_proto::v1::{StudyState, WatchStudyRequest};
+
+use crate::connection::Connection;
+use crate::error::{Error, Result};
+use crate::show::{self, Progress, Summary};
+
+const RECONNECT: Duration = Duration::from_millis(500);
+
+pub(super) async fn run(connection: &Connection, name: &str, json: bool) -> Result<()> {
+    let summary = follow(connection, name, true).await?;
+    summary.print(json)?;
+    verdict(&summary, "")
+}
+
+/// Shows progress until the study comes to rest. Once under way, it outlasts the coordinator's restarts.
+/// `remote` says whether workers come from elsewhere, so that their absence is worth a word.
+pub(super) async fn follow(connection: &Connection, name: &str, remote: bool) -> Result<Summary> {
+    let mut progress = Progress::new(remote);
+    loop {
+        match stream(connection, name, &mut progress).await {
+            Ok(Some(summary)) => return Ok(summary),
+            Ok(None) => {}
+            Err(Error::Unreachable(_)) if progress.has_begun() => {
+                progress.say(&format!("lost contact with the coordinator at {}; trying again", connection.address()));
+            }
+            Err(error) => return Err(error),
+        }
+        tokio::time::sleep(RECONNECT).await;
+    }
+}
+
+async fn stream(connection: &Connection, name: &str, progress: &mut Progress) -> Result<Option<Summary>> {
+    let request = WatchStudyRequest { name: name.to_owned() };
+    let mut updates = connection.answer(connection.studies().watch_study(request).await)?;
+    while let Some(update) = updates.message().await.map_err(|status| connection.explain(&status))? {
+        let summary = Summary::new(update.study.unwrap_or_default())?;
+        progress.show(&summary);
+        if !summary.is_active() {
+            return Ok(Some(summary));
+        }
+    }
+    Ok(None)
+}
+
+/// Success only for a finished study; otherwise, what to do next. `target` ends each command.
+pub(super) fn verdict(summary: &Summary, target: &str) -> Result<()> {
+    let (name, reason) = (&summary.spec.name, &summary.study.reason);
+    let word = show::shell_word(name);
+    let failures = format!(
+        "`saea-client logs {word} EVALUATION{target}` shows a simulator's log. Once the cause is mended, \
+         `saea-client retry {word}{target}` wins the failed evaluations back."
+    );
+    let all_failed = summary.best.is_none() && summary.failed() > 0;
+    match summary.study.state() {
+        StudyState::Finished if all_failed => show::note(&format!("Every simulation failed. {failures}")),
+        StudyState::Finished => {}
+        StudyState::Paused if all_failed => return Err(Error::Failure(format!("`{name}` is paused: {reason}\n{failures}"))),
+        StudyState::Cancelled => return Err(Error::Failure(format!("`{name}` was cancelled"))),
+        _ => {
+            let state = summary.state();
+            return Err(Error::Failure(format!("`{name}` is {state}: {reason}\nRun or submit its file again to continue.")));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,90 @@
+//! Reaching a coordinator: a remote one, or one started in this process on a database.
+
+use std::error::Error as _;
+use std::path::Path;
+
+use saea_core::study::Spec;
+use saea_proto::v1::studies_service_client::StudiesServiceClient;
+use saea_proto::v1::workers_service_client::WorkersServiceClient;
+use saea_proto::{Address, describe, v1};
+use saea_server::{Config, Database, Scope, Server};
+use tonic::transport::Channel;
+use tonic::{Code, Response, Status};
+
+use crate::error::{Error, Result};
+
+pub(crate) const DEFAULT_DATABASE: &str = "saea.db";
+
+pub(crate) struct Connection {
+    address: Address,
+    channel: Channel,
+    embedded: Option<Server>,
+}
+
+impl Connection {
+    pub(crate) fn remote(address: Address) -> Self {
+        Self { channel: address.channel(), address, embedded: None }
+    }
+
+    pub(crate) async fn embedded(database: Database, scope: Scope) -> Result<Self> {
+        let mut config = Config::new(database);
+        config.scope = scope;
+        let server = Server::start(&config).await?;
+        let address = server.address().to_string().parse::<Address>().map_err(|error| Error::Failure(error.to_string()))?;
+        Ok(Self { embedded: Some(server), ..Self::remote(address) })
+    }
+
+    pub(crate) async fn close(self) {
+        if let Some(server) = self.embedded {
+            server.stop().await;
+        }
+    }
+
+    pub(crate) fn address(&self) -> &Address {
+        &self.address
+    }
+
+    pub(crate) fn studies(&self) -> StudiesServiceClient<Channel> {
+        StudiesServiceClient::new(self.channel.clone())
+    }
+
+    pub(crate) fn workers(&self) -> WorkersServiceClient<Channel> {
+        WorkersServiceClient::new(self.channel.clone())
+    }
+
+    /// The answer to a call, or why there is none.
+    pub(crate) fn answer<T>(&self, reply: Result<Response<T>, Status>) -> Result<T> {
+        reply.map(Response::into_inner).map_err(|status| self.explain(&status))
+    }
+
+    pub(crate) fn explain(&self, status: &Status) -> Error {
+        let (address, message) = (&self.address, status.message().to_owned());
+        // A status that the coordinator sent has no source.
+        match (status.code(), status.source()) {
+            (Code::InvalidArgument | Code::NotFound | Code::AlreadyExists | Code::FailedPrecondition, None) => Error::BadInput(message),
+            (Code::Unavailable, None) => Error::Unreachable(format!("{address}: {message}")),
+            (Code::DataLoss | Code::OutOfRange, None) => Error::Failure(message),
+            (_, None) => Error::Failure(format!("{address} does not answer as a saea coordinator: {message}")),
+            (_, Some(_)) => {
+                let local = if Path::new(DEFAULT_DATABASE).exists() { DEFAULT_DATABASE } else { "FILE" };
+                Error::Unreachable(format!(
+                    "cannot reach the coordinator at {address}: {}\nStart `saea-server` or `docker compose up`, or give its \
+                     address with --server. For a local study, give --db {local}.",
+                    describe(status),
+                ))
+            }
+        }
+    }
+
+    /// Creates or continues a study. `true` if it is new.
+    pub(crate) async fn create(&self, spec: &Spec) -> Result<(v1::Study, bool)> {
+        let request = v1::CreateStudyRequest { spec: Some(spec.into()) };
+        let response = self.answer(self.studies().create_study(request).await)?;
+        Ok((response.study.unwrap_or_default(), response.created))
+    }
+
+    pub(crate) async fn study(&self, name: &str) -> Result<v1::Study> {
+        let request = v1::GetStudyRequest { name: name.to_owned() };
+        Ok(self.answer(self.studies().get_study(request).await)?.study.unwrap_or_default())
+    }
+}

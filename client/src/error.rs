@@ -1,0 +1,65 @@
+//! How a command can end badly, and the exit code of each way.
+
+use std::io;
+use std::process::ExitCode;
+
+use crate::show;
+
+#[derive(Debug)]
+pub(crate) enum Error {
+    /// The user's file, arguments or request are wrong.
+    BadInput(String),
+    /// The coordinator or its database is out of reach.
+    Unreachable(String),
+    Failure(String),
+    /// The message says how to continue.
+    Interrupted(String),
+    /// Whoever read the output has seen enough, as `head` does.
+    OutputClosed,
+}
+
+pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
+
+impl Error {
+    pub(crate) fn report(self) -> ExitCode {
+        let (code, text) = match self {
+            Self::BadInput(text) => (2, format!("error: {text}")),
+            Self::Unreachable(text) | Self::Failure(text) => (1, format!("error: {text}")),
+            Self::Interrupted(text) => (130, text),
+            Self::OutputClosed => return ExitCode::SUCCESS,
+        };
+        show::note(&text);
+        ExitCode::from(code)
+    }
+}
+
+/// Only for writing to stdout.
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Self {
+        match error.kind() {
+            io::ErrorKind::BrokenPipe => Self::OutputClosed,
+            _ => Self::Failure(format!("cannot write the output: {error}")),
+        }
+    }
+}
+
+impl From<saea_server::Error> for Error {
+    fn from(error: saea_server::Error) -> Self {
+        match error {
+            saea_server::Error::Invalid(text) => Self::BadInput(text),
+            other => Self::Failure(other.to_string()),
+        }
+    }
+}
+
+impl From<saea_worker::Error> for Error {
+    fn from(error: saea_worker::Error) -> Self {
+        if error.is_bad_input() { Self::BadInput(error.to_string()) } else { Self::Failure(error.to_string()) }
+    }
+}
+
+impl From<saea_proto::convert::Malformed> for Error {
+    fn from(error: saea_proto::convert::Malformed) -> Self {
+        Self::Failure(format!("cannot read the coordinator's answer: {error}; upgrade this program"))
+    }
+}

@@ -1,0 +1,68 @@
+//! Printing: results to stdout, everything else to stderr.
+
+mod progress;
+mod summary;
+
+use std::io::{self, Write};
+
+use comfy_table::Table;
+use prost_types::Timestamp;
+use saea_core::study::Value;
+
+pub(crate) use progress::Progress;
+pub(crate) use summary::Summary;
+
+use crate::error::Result;
+
+pub(crate) fn json(value: &serde_json::Value) -> Result<()> {
+    Ok(writeln!(io::stdout(), "{value}")?)
+}
+
+pub(crate) fn text(text: &str) -> Result<()> {
+    Ok(writeln!(io::stdout(), "{}", printable(text))?)
+}
+
+pub(crate) fn note(text: &str) {
+    // With stderr gone there is nowhere left to complain.
+    writeln!(io::stderr(), "{}", printable(text)).ok();
+}
+
+pub(crate) fn table<const N: usize>(header: [&str; N], rows: impl Iterator<Item = [String; N]>) -> Result<()> {
+    let mut table = Table::new();
+    table.load_style(comfy_table::presets::NOTHING).set_header(header).add_rows(rows);
+    table.column_iter_mut().for_each(|column| _ = column.set_padding((0, 2)));
+    text(&table.trim_fmt())
+}
+
+/// A simulator's words must not steer the terminal.
+fn printable(text: &str) -> String {
+    let steers = |c: char| c.is_control() && !matches!(c, '\n' | '\t');
+    text.replace("\r\n", "\n").replace('\r', "\n").replace(steers, "\u{fffd}")
+}
+
+/// `EVALUATION_STATE_TIMED_OUT` as `timed out`.
+pub(crate) fn state(name: &str) -> String {
+    name.split_once("_STATE_").map_or(name, |(_, state)| state).to_lowercase().replace('_', " ")
+}
+
+/// To the second, in UTC.
+pub(crate) fn time(time: Timestamp) -> String {
+    Timestamp { nanos: 0, ..time }.to_string()
+}
+
+pub(crate) fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// `text` as one word of a command that the user may paste into a shell.
+pub(crate) fn shell_word(text: &str) -> String {
+    let plain = text.chars().all(|c| c.is_ascii_alphanumeric() || "-_./:@".contains(c));
+    if plain { text.to_owned() } else { format!("'{}'", text.replace('\'', r"'\''")) }
+}
+
+/// A value to six significant digits.
+fn rounded(value: &Value) -> String {
+    let Value::Double(x) = *value else { return value.to_string() };
+    let x: f64 = format!("{x:.5e}").parse().unwrap_or(x);
+    if x == 0.0 || (1e-3..1e6).contains(&x.abs()) { format!("{x}") } else { format!("{x:e}") }
+}

@@ -1,0 +1,133 @@
+use std::time::Duration;
+
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed};
+use saea_core::study::{Domain, Scale, Value};
+
+use super::{parse, text};
+
+const GOOD: &str = r#"name = "träger"
+budget = 300
+seed = 1
+[algorithm]
+name = "fsapso"
+swarm = 10
+[variables]
+width = { min = 10, max = 80, start = 40 }
+damping = { min = 1e-4, max = 1, scale = "log" }
+ribs = { min = 1, max = 8, type = "integer" }
+steel = { choices = ["s235"] }
+x = { min = -5, max = 5, count = 2 }
+[objectives]
+mass = "minimize"
+[stop]
+target = 1.5
+after = "12h"
+[simulator]
+name = "bracket-fem"
+timeout = "2h"
+max_parallel = 4
+version = "2024.1"
+"#;
+
+/// The line and the text of each mistake, once `edits` are made to the good file.
+fn mistakes(edits: &[(&str, &str)]) -> Vec<(usize, String)> {
+    let text = edits.iter().fold(GOOD.to_owned(), |text, (from, to)| text.replacen(from, to, 1));
+    parse(&text).unwrap_err().into_iter().map(|found| (found.line, format!("{}; {}", found.cause, found.mend))).collect()
+}
+
+#[test]
+fn every_key_is_read_and_order_is_kept() {
+    let spec = parse(GOOD).unwrap();
+    let names: Vec<&str> = spec.variables.iter().map(|variable| variable.name.as_str()).collect();
+    assert_eq!(names, ["width", "damping", "ribs", "steel", "x1", "x2"]);
+    assert_eq!(spec.variables[0].start, Some(Value::Double(40.0)));
+    assert_eq!(spec.variables[1].domain, Domain::Continuous { min: 1e-4, max: 1.0, scale: Scale::Log });
+    assert_eq!(spec.variables[2].domain, Domain::Integer { min: 1, max: 8, scale: Scale::Linear });
+    assert_eq!(spec.algorithm.to_string(), "fsapso (swarm = 10)");
+    assert_eq!((spec.budget, spec.seed, spec.stop.target), (300, Some(1), Some(1.5)));
+    assert_eq!((spec.stop.after, spec.simulator.timeout), (Some(Duration::from_secs(43_200)), Some(Duration::from_secs(7200))));
+    assert_eq!((spec.simulator.max_parallel, spec.simulator.version.as_deref()), (Some(4), Some("2024.1")));
+}
+
+#[test]
+fn a_study_survives_the_wire() {
+    let spec = parse(GOOD).unwrap();
+    assert_eq!(saea_core::study::Spec::try_from(saea_proto::v1::StudySpec::from(&spec)).unwrap(), spec);
+}
+
+#[test]
+fn one_mistake_gives_one_finding_with_its_line_and_mend() {
+    let cases = [
+        ("budget = 300", "budgit = 300", 2, "did you mean `budget`?"),
+        ("budget = 300", "budget = 0", 2, "from 1 to"),
+        ("budget = 300", "budget = -3", 2, "cannot be -3"),
+        ("budget = 300", "budget = \"300\"", 2, "the text \"300\""),
+        ("budget = 300", "", 1, "`budget` is missing"),
+        ("\"fsapso\"", "\"fsapo\"", 5, "did you mean `fsapso`?"),
+        ("swarm = 10", "swarn = 10", 6, "did you mean `swarm`?"),
+        ("swarm = 10", "swarm = 0", 6, "`swarm` cannot be 0"),
+        ("min = 10, max = 80", "min = 80, max = 10", 8, "`width` has min 80.0 above max 10.0; swap"),
+        ("max = 80", "max = inf", 8, "`width` must be finite"),
+        ("max = 80", "max = nan", 8, "`width` must be finite"),
+        ("max = 80", "max = 1.8e308", 8, "`width` must be finite"),
+        ("min = 10, max = 80", "min = -1.7e308, max = 1.7e308", 8, "`width` is too wide"),
+        ("max = 80, ", "", 8, "`max` is missing from `width`"),
+        ("start = 40", "start = 90", 8, "`width` cannot start at 90"),
+        ("min = 1e-4", "min = 0", 9, "`damping` has a log scale"),
+        ("min = 1,", "min = 1.5,", 10, "a whole number"),
+        ("\"integer\"", "\"int\"", 10, "did you mean `integer`?"),
+        ("min = -5", "min = 6", 12, "swap them"),
+        ("count = 2", "count = 9999999999", 12, "from 1 to 1000"),
+        ("\"minimize\"", "\"min\"", 14, "did you mean `minimize`?"),
+        ("\"minimize\"", "minimize", 14, "double quotes"),
+        ("target = 1.5", "target = 1,5", 16, "decimal point"),
+        ("\"12h\"", "12", 17, "with its unit"),
+        ("\"bracket-fem\"", "“bracket-fem”", 19, "straight quotes"),
+        ("max_parallel = 4", "seed = 4", 21, "move it to the top"),
+        ("[simulator]", "[simulater]", 18, "did you mean `simulator`?"),
+    ];
+    for (from, to, line, words) in cases {
+        let found = mistakes(&[(from, to)]);
+        assert!(matches!(&found[..], [(at, text)] if *at == line && text.contains(words)), "{to}: {found:?}");
+    }
+}
+
+#[test]
+fn all_mistakes_come_at_once_in_the_order_of_their_lines() {
+    let edits = [("seed", "sead"), ("max = 80", "max = 8"), ("\"log\"", "\"lg\""), ("1.5", "1.5.2"), ("= 4\n", "= 0\n")];
+    assert_eq!(mistakes(&edits).iter().map(|(line, _)| *line).collect::<Vec<_>>(), [3, 8, 9, 16, 21]);
+}
+
+#[test]
+fn the_way_a_file_was_saved_does_not_matter() {
+    let windows = GOOD.replace('\n', "\r\n");
+    let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>();
+    let files = [
+        format!("\u{feff}{windows}").into_bytes(),
+        GOOD.replace('\n', "\r").into_bytes(),
+        utf16(&format!("\u{feff}{windows}"), u16::to_le_bytes),
+        utf16(&format!("\u{feff}{GOOD}"), u16::to_be_bytes),
+        utf16(GOOD, u16::to_le_bytes),
+        [b"# 20 \xb0C\n", GOOD.as_bytes()].concat(),
+    ];
+    for bytes in files {
+        assert_eq!(parse(&text::decode(&bytes).unwrap()), parse(GOOD));
+    }
+    let legacy = text::decode(b"name = \"tr\xe4ger\"").unwrap();
+    assert!(parse(&legacy).unwrap_err().iter().any(|found| found.mend.contains("UTF-8")));
+}
+
+proptest! {
+    #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), cases: 500, failure_persistence: None, ..Config::default() })]
+
+    #[test]
+    fn a_damaged_file_is_valid_or_has_a_finding_on_one_of_its_lines(at in 0..GOOD.len(), cut in 0..40usize, junk in "[\\[\\]{}=\",.0-9a-zé\n #-]{0,8}") {
+        let bytes = [&GOOD.as_bytes()[..at], junk.as_bytes(), &GOOD.as_bytes()[GOOD.len().min(at + cut)..]].concat();
+        let text = text::decode(&bytes).unwrap();
+        match parse(&text) {
+            Ok(spec) => prop_assert_eq!(spec.validate(), Ok(())),
+            Err(findings) => prop_assert!(findings.iter().all(|found| found.line <= text.lines().count() + 1 && !found.mend.is_empty())),
+        }
+    }
+}
