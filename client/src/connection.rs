@@ -30,7 +30,11 @@ impl Connection {
         let mut config = Config::new(database);
         config.scope = scope;
         let server = Server::start(&config).await?;
-        let address = server.address().to_string().parse::<Address>().map_err(|error| Error::Failure(error.to_string()))?;
+        let address = server
+            .address()
+            .to_string()
+            .parse::<Address>()
+            .map_err(|error| Error::Failure(error.to_string()))?;
         Ok(Self { embedded: Some(server), ..Self::remote(address) })
     }
 
@@ -61,12 +65,21 @@ impl Connection {
         let (address, message) = (&self.address, status.message().to_owned());
         // A status that the coordinator sent has no source.
         match (status.code(), status.source()) {
-            (Code::InvalidArgument | Code::NotFound | Code::AlreadyExists | Code::FailedPrecondition, None) => Error::BadInput(message),
+            (
+                Code::InvalidArgument
+                | Code::NotFound
+                | Code::AlreadyExists
+                | Code::FailedPrecondition,
+                None,
+            ) => Error::BadInput(message),
             (Code::Unavailable, None) => Error::Unreachable(format!("{address}: {message}")),
             (Code::DataLoss | Code::OutOfRange, None) => Error::Failure(message),
-            (_, None) => Error::Failure(format!("{address} does not answer as a saea coordinator: {message}")),
+            (_, None) => Error::Failure(format!(
+                "{address} does not answer as a saea coordinator: {message}"
+            )),
             (_, Some(_)) => {
-                let local = if Path::new(DEFAULT_DATABASE).exists() { DEFAULT_DATABASE } else { "FILE" };
+                let local =
+                    if Path::new(DEFAULT_DATABASE).exists() { DEFAULT_DATABASE } else { "FILE" };
                 Error::Unreachable(format!(
                     "cannot reach the coordinator at {address}: {}\nStart `saea-server` or `docker compose up`, or give its \
                      address with --server. For a local study, give --db {local}.",

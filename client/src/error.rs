@@ -54,12 +54,18 @@ impl From<saea_server::Error> for Error {
 
 impl From<saea_worker::Error> for Error {
     fn from(error: saea_worker::Error) -> Self {
-        if error.is_bad_input() { Self::BadInput(error.to_string()) } else { Self::Failure(error.to_string()) }
+        if error.is_bad_input() {
+            Self::BadInput(error.to_string())
+        } else {
+            Self::Failure(error.to_string())
+        }
     }
 }
 
 impl From<saea_proto::convert::Malformed> for Error {
     fn from(error: saea_proto::convert::Malformed) -> Self {
-        Self::Failure(format!("cannot read the coordinator's answer: {error}; upgrade this program"))
+        Self::Failure(format!(
+            "cannot read the coordinator's answer: {error}; upgrade this program"
+        ))
     }
 }

@@ -32,11 +32,13 @@ fn main() -> ExitCode {
     logs.with_writer(std::io::stderr).with_ansi(std::io::stderr().is_terminal()).init();
     // One thread is plenty for the service's own work: models and simulations run on others.
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
-    let result = runtime.map_err(|error| Error::Failure(format!("cannot start: {error}"))).and_then(|runtime| {
-        let result = runtime.block_on(command.run(&options));
-        // A model that is still being fitted has paid for nothing, and need not be waited for.
-        runtime.shutdown_background();
-        result
-    });
+    let result = runtime
+        .map_err(|error| Error::Failure(format!("cannot start: {error}")))
+        .and_then(|runtime| {
+            let result = runtime.block_on(command.run(&options));
+            // A model that is still being fitted has paid for nothing, and need not be waited for.
+            runtime.shutdown_background();
+            result
+        });
     result.map_or_else(Error::report, |()| ExitCode::SUCCESS)
 }

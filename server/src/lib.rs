@@ -38,7 +38,12 @@ pub struct Config {
 impl Config {
     /// The defaults, on `database`.
     pub fn new(database: Database) -> Self {
-        Self { database, listen: (Ipv4Addr::LOCALHOST, 0).into(), lease: Duration::from_secs(30), scope: Scope::All }
+        Self {
+            database,
+            listen: (Ipv4Addr::LOCALHOST, 0).into(),
+            lease: Duration::from_secs(30),
+            scope: Scope::All,
+        }
     }
 }
 
@@ -75,12 +80,18 @@ pub struct Server {
 impl Server {
     /// Opens and migrates the database, continues the unfinished studies, and starts to serve.
     pub async fn start(config: &Config) -> Result<Self, Error> {
-        if !(Duration::from_millis(100)..=Duration::from_secs(30 * 86_400)).contains(&config.lease) {
-            return Err(Error::Invalid("the lease must be from 100ms to 30 days; 30s suits most".into()));
+        if !(Duration::from_millis(100)..=Duration::from_secs(30 * 86_400)).contains(&config.lease)
+        {
+            return Err(Error::Invalid(
+                "the lease must be from 100ms to 30 days; 30s suits most".into(),
+            ));
         }
         let store = Store::open(&config.database).await?;
         let cannot_listen = |error| {
-            Error::Refused(format!("cannot listen on {}: {error}; stop what is using it, or choose another with --listen", config.listen))
+            Error::Refused(format!(
+                "cannot listen on {}: {error}; stop what is using it, or choose another with --listen",
+                config.listen
+            ))
         };
         let listener = TcpListener::bind(config.listen).await.map_err(cannot_listen)?;
         let address = listener.local_addr().map_err(cannot_listen)?;

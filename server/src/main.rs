@@ -15,7 +15,13 @@ use tracing_subscriber::EnvFilter;
 #[command(version)]
 struct Args {
     /// A postgres:// URL, or the path of a SQLite file
-    #[arg(long, env = "SAEA_DB", hide_env_values = true, value_name = "PATH|URL", default_value = "saea.db")]
+    #[arg(
+        long,
+        env = "SAEA_DB",
+        hide_env_values = true,
+        value_name = "PATH|URL",
+        default_value = "saea.db"
+    )]
     db: String,
     /// Where to serve gRPC
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:50051")]
@@ -76,7 +82,10 @@ async fn start(config: &Config, patience: Duration) -> Result<Server, Error> {
         match Server::start(config).await {
             Err(Error::Unavailable(cause)) if started.elapsed() < patience => {
                 if !std::mem::replace(&mut warned, true) {
-                    tracing::warn!("{cause}; trying again for {}", humantime::format_duration(patience));
+                    tracing::warn!(
+                        "{cause}; trying again for {}",
+                        humantime::format_duration(patience)
+                    );
                 }
                 tokio::time::sleep(Duration::from_millis(250)).await;
             }

@@ -7,7 +7,12 @@ use crate::connection::Connection;
 use crate::error::Result;
 use crate::show::{self, Summary};
 
-pub(super) async fn run(options: &Options, name: String, action: StudyAction, budget: Option<u32>) -> Result<()> {
+pub(super) async fn run(
+    options: &Options,
+    name: String,
+    action: StudyAction,
+    budget: Option<u32>,
+) -> Result<()> {
     let request = UpdateStudyRequest { name, action: action.into(), budget };
     let update = async |connection: &Connection| {
         let response = connection.answer(connection.studies().update_study(request).await)?;

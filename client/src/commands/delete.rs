@@ -8,6 +8,12 @@ use crate::error::Result;
 use crate::show;
 
 pub(super) async fn run(connection: &Connection, name: &str, json: bool) -> Result<()> {
-    connection.answer(connection.studies().delete_study(DeleteStudyRequest { name: name.to_owned() }).await)?;
-    if json { show::json(&json!({ "study": name, "deleted": true })) } else { show::text(&format!("Deleted `{name}`.")) }
+    connection.answer(
+        connection.studies().delete_study(DeleteStudyRequest { name: name.to_owned() }).await,
+    )?;
+    if json {
+        show::json(&json!({ "study": name, "deleted": true }))
+    } else {
+        show::text(&format!("Deleted `{name}`."))
+    }
 }

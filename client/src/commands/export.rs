@@ -45,8 +45,14 @@ pub(super) async fn run(connection: &Connection, args: &Args, json: bool) -> Res
         let mut separator = "";
         write!(out, "[")?;
         let write_row = |evaluation| {
-            let row: IndexMap<_, _> = header.iter().zip(cells(evaluation, &spec, &outputs)?).collect();
-            Ok(write!(out, "{}\n{}", std::mem::replace(&mut separator, ","), serde_json::json!(row))?)
+            let row: IndexMap<_, _> =
+                header.iter().zip(cells(evaluation, &spec, &outputs)?).collect();
+            Ok(write!(
+                out,
+                "{}\n{}",
+                std::mem::replace(&mut separator, ","),
+                serde_json::json!(row)
+            )?)
         };
         each_evaluation(connection, &args.name, write_row).await?;
         writeln!(out, "\n]")?;
@@ -65,7 +71,11 @@ pub(super) async fn run(connection: &Connection, args: &Args, json: bool) -> Res
     Ok(csv.flush()?)
 }
 
-async fn each_evaluation(connection: &Connection, study: &str, mut visit: impl FnMut(Evaluation) -> Result<()>) -> Result<()> {
+async fn each_evaluation(
+    connection: &Connection,
+    study: &str,
+    mut visit: impl FnMut(Evaluation) -> Result<()>,
+) -> Result<()> {
     let mut page_token = String::new();
     loop {
         let request = ListEvaluationsRequest { study: study.to_owned(), page_size: 0, page_token };
@@ -80,7 +90,8 @@ async fn each_evaluation(connection: &Connection, study: &str, mut visit: impl F
 
 /// The user's names come first: where one is taken, the later claimant gets a prefix.
 fn header(spec: &Spec, outputs: &IndexSet<String>) -> Vec<String> {
-    let variables: Vec<String> = spec.variables.iter().map(|variable| variable.name.clone()).collect();
+    let variables: Vec<String> =
+        spec.variables.iter().map(|variable| variable.name.clone()).collect();
     let mut taken: IndexSet<String> = variables.iter().chain(outputs).cloned().collect();
     let mut claim = |prefix: &str, name: &str| {
         let mut name = name.to_owned();
@@ -89,24 +100,38 @@ fn header(spec: &Spec, outputs: &IndexSet<String>) -> Vec<String> {
         }
         name
     };
-    let outputs: Vec<String> = outputs.iter().map(|name| if variables.contains(name) { claim("output_", name) } else { name.clone() }).collect();
-    let (leading, trailing) = (LEADING.map(|name| claim("saea_", name)), TRAILING.map(|name| claim("saea_", name)));
+    let outputs: Vec<String> = outputs
+        .iter()
+        .map(|name| if variables.contains(name) { claim("output_", name) } else { name.clone() })
+        .collect();
+    let (leading, trailing) =
+        (LEADING.map(|name| claim("saea_", name)), TRAILING.map(|name| claim("saea_", name)));
     leading.into_iter().chain(variables).chain(outputs).chain(trailing).collect()
 }
 
 /// In the order of [`header`].
-fn cells(evaluation: Evaluation, spec: &Spec, output_names: &IndexSet<String>) -> Result<Vec<Option<Value>>> {
+fn cells(
+    evaluation: Evaluation,
+    spec: &Spec,
+    output_names: &IndexSet<String>,
+) -> Result<Vec<Option<Value>>> {
     let state = evaluation.state();
-    let (variables, mut outputs) = (decode_record(evaluation.variables)?, decode_record(evaluation.outputs)?);
+    let (variables, mut outputs) =
+        (decode_record(evaluation.variables)?, decode_record(evaluation.outputs)?);
     if state != EvaluationState::Succeeded {
         spec.required_outputs().iter().for_each(|name| drop(outputs.swap_remove(name)));
     }
     let attempts = &evaluation.attempts;
     let successes = attempts.iter().filter(|attempt| attempt.state() == AttemptState::Succeeded);
-    let decisive = successes.min_by_key(|attempt| attempt.end_time.map(|time| (time.seconds, time.nanos))).or(attempts.last());
+    let decisive = successes
+        .min_by_key(|attempt| attempt.end_time.map(|time| (time.seconds, time.nanos)))
+        .or(attempts.last());
     let text = |text: String| (!text.is_empty()).then_some(Value::Text(text));
 
-    let mut cells = vec![Some(Value::Integer(evaluation.number.into())), text(show::state(state.as_str_name()))];
+    let mut cells = vec![
+        Some(Value::Integer(evaluation.number.into())),
+        text(show::state(state.as_str_name())),
+    ];
     cells.extend(spec.variables.iter().map(|variable| variables.get(&variable.name).cloned()));
     cells.extend(output_names.iter().map(|name| outputs.swap_remove(name)));
     cells.extend([
@@ -114,7 +139,9 @@ fn cells(evaluation: Evaluation, spec: &Spec, output_names: &IndexSet<String>) -
         decisive.and_then(|attempt| text(attempt.worker.clone())),
         decisive.and_then(|attempt| text(attempt.start_time?.to_string())),
         decisive.and_then(|attempt| text(attempt.end_time?.to_string())),
-        decisive.and_then(|attempt| Some(Value::Double(decode_duration(attempt.duration?).as_secs_f64()))),
+        decisive.and_then(|attempt| {
+            Some(Value::Double(decode_duration(attempt.duration?).as_secs_f64()))
+        }),
         text(evaluation.message),
     ]);
     Ok(cells)
@@ -122,7 +149,8 @@ fn cells(evaluation: Evaluation, spec: &Spec, output_names: &IndexSet<String>) -
 
 /// Text that a spreadsheet will not run as a formula.
 fn inert(text: &str) -> String {
-    let risky = text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']);
+    let risky =
+        text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']);
     if risky { format!("'{text}") } else { text.to_owned() }
 }
 

@@ -13,12 +13,19 @@ const TEMPLATE: &str = include_str!("init.toml");
 
 pub(super) fn run(file: &Path, json: bool) -> Result<()> {
     let path = file.display().to_string();
-    File::create_new(file).and_then(|mut new| new.write_all(TEMPLATE.as_bytes())).map_err(|error| match error.kind() {
-        ErrorKind::AlreadyExists => Error::BadInput(format!("{path} exists already; name another file")),
-        _ => Error::BadInput(format!("cannot write {path}: {error}")),
-    })?;
+    File::create_new(file).and_then(|mut new| new.write_all(TEMPLATE.as_bytes())).map_err(
+        |error| match error.kind() {
+            ErrorKind::AlreadyExists => {
+                Error::BadInput(format!("{path} exists already; name another file"))
+            }
+            _ => Error::BadInput(format!("cannot write {path}: {error}")),
+        },
+    )?;
     if json {
         return show::json(&json!({ "file": path }));
     }
-    show::text(&format!("Wrote {path}. It runs as it is: saea-client run {}", show::shell_word(&path)))
+    show::text(&format!(
+        "Wrote {path}. It runs as it is: saea-client run {}",
+        show::shell_word(&path)
+    ))
 }

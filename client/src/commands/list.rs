@@ -34,5 +34,8 @@ pub(super) async fn run(connection: &Connection, json: bool) -> Result<()> {
             spec.simulator.name.clone(),
         ]
     };
-    show::table(["study", "state", "evaluations", "failed", "best", "algorithm", "simulator"], studies.iter().map(row))
+    show::table(
+        ["study", "state", "evaluations", "failed", "best", "algorithm", "simulator"],
+        studies.iter().map(row),
+    )
 }

@@ -18,9 +18,13 @@ pub(crate) struct Args {
 
 pub(super) async fn run(connection: &Connection, args: &Args, json: bool) -> Result<()> {
     let request = GetEvaluationRequest { study: args.name.clone(), number: args.evaluation };
-    let evaluation = connection.answer(connection.studies().get_evaluation(request).await)?.evaluation.unwrap_or_default();
+    let evaluation = connection
+        .answer(connection.studies().get_evaluation(request).await)?
+        .evaluation
+        .unwrap_or_default();
     let state = show::state(evaluation.state().as_str_name());
-    let (variables, outputs) = (decode_record(evaluation.variables)?, decode_record(evaluation.outputs)?);
+    let (variables, outputs) =
+        (decode_record(evaluation.variables)?, decode_record(evaluation.outputs)?);
     if json {
         let attempts: Vec<_> = evaluation.attempts.iter().map(attempt_json).collect();
         return show::json(&json!({
@@ -37,10 +41,22 @@ pub(super) async fn run(connection: &Connection, args: &Args, json: bool) -> Res
     lines.push(format!("variables: {}", json!(variables)));
     lines.extend((!outputs.is_empty()).then(|| format!("outputs: {}", json!(outputs))));
     for (attempt, number) in evaluation.attempts.iter().zip(1..) {
-        let (state, started) = (show::state(attempt.state().as_str_name()), attempt.start_time.map(show::time).unwrap_or_default());
-        let took = attempt.duration.map(|duration| format!(" after {:.3?}", decode_duration(duration))).unwrap_or_default();
-        lines.push(format!("\nAttempt {number}, on {} at {started}: {state}{took}", attempt.worker));
-        lines.extend([&attempt.message, &attempt.log].map(|text| text.trim_end().to_owned()).into_iter().filter(|text| !text.is_empty()));
+        let (state, started) = (
+            show::state(attempt.state().as_str_name()),
+            attempt.start_time.map(show::time).unwrap_or_default(),
+        );
+        let took = attempt
+            .duration
+            .map(|duration| format!(" after {:.3?}", decode_duration(duration)))
+            .unwrap_or_default();
+        lines
+            .push(format!("\nAttempt {number}, on {} at {started}: {state}{took}", attempt.worker));
+        lines.extend(
+            [&attempt.message, &attempt.log]
+                .map(|text| text.trim_end().to_owned())
+                .into_iter()
+                .filter(|text| !text.is_empty()),
+        );
     }
     show::text(&lines.join("\n"))
 }

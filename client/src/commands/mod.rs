@@ -101,16 +101,36 @@ impl Command {
             Self::Submit(args) => submit::run(args, options).await,
             Self::List => options.connected(async |to| list::run(to, json).await).await,
             Self::Workers => options.connected(async |to| workers::run(to, json).await).await,
-            Self::Status(Named { name }) => options.connected(async |to| status::run(to, &name, json).await).await,
-            Self::Watch(Named { name }) => options.connected(async |to| watch::run(to, &name, json).await).await,
-            Self::Best(Named { name }) => options.connected(async |to| best::run(to, &name, json).await).await,
-            Self::Pause(Named { name }) => control::run(options, name, StudyAction::Pause, None).await,
-            Self::Resume { name, budget } => control::run(options, name, StudyAction::Resume, budget).await,
-            Self::Retry(Named { name }) => control::run(options, name, StudyAction::Retry, None).await,
-            Self::Cancel(Named { name }) => control::run(options, name, StudyAction::Cancel, None).await,
-            Self::Delete(Named { name }) => options.connected(async |to| delete::run(to, &name, json).await).await,
-            Self::Export(args) => options.connected(async |to| export::run(to, &args, json).await).await,
-            Self::Logs(args) => options.connected(async |to| logs::run(to, &args, json).await).await,
+            Self::Status(Named { name }) => {
+                options.connected(async |to| status::run(to, &name, json).await).await
+            }
+            Self::Watch(Named { name }) => {
+                options.connected(async |to| watch::run(to, &name, json).await).await
+            }
+            Self::Best(Named { name }) => {
+                options.connected(async |to| best::run(to, &name, json).await).await
+            }
+            Self::Pause(Named { name }) => {
+                control::run(options, name, StudyAction::Pause, None).await
+            }
+            Self::Resume { name, budget } => {
+                control::run(options, name, StudyAction::Resume, budget).await
+            }
+            Self::Retry(Named { name }) => {
+                control::run(options, name, StudyAction::Retry, None).await
+            }
+            Self::Cancel(Named { name }) => {
+                control::run(options, name, StudyAction::Cancel, None).await
+            }
+            Self::Delete(Named { name }) => {
+                options.connected(async |to| delete::run(to, &name, json).await).await
+            }
+            Self::Export(args) => {
+                options.connected(async |to| export::run(to, &args, json).await).await
+            }
+            Self::Logs(args) => {
+                options.connected(async |to| logs::run(to, &args, json).await).await
+            }
             Self::Init { file } => init::run(&file, json),
             Self::Check { file } => check::run(&file, json),
         }
@@ -124,17 +144,29 @@ impl Options {
 
     /// Runs `command` on a connection. A mistyped path must not leave an empty database behind.
     async fn connected(&self, command: impl AsyncFnOnce(&Connection) -> Result<()>) -> Result<()> {
-        if let Some(path) = self.database()?.as_ref().and_then(Database::path).filter(|path| !path.exists()) {
-            return Err(Error::BadInput(format!("there is no database {}; `saea-client run` makes one", path.display())));
+        if let Some(path) =
+            self.database()?.as_ref().and_then(Database::path).filter(|path| !path.exists())
+        {
+            return Err(Error::BadInput(format!(
+                "there is no database {}; `saea-client run` makes one",
+                path.display()
+            )));
         }
         self.connected_creating(command).await
     }
 
-    async fn connected_creating(&self, command: impl AsyncFnOnce(&Connection) -> Result<()>) -> Result<()> {
+    async fn connected_creating(
+        &self,
+        command: impl AsyncFnOnce(&Connection) -> Result<()>,
+    ) -> Result<()> {
         let connection = match self.database()? {
             Some(database) => Connection::embedded(database, Scope::Nothing).await?,
             None => {
-                let given = self.server.clone().or_else(|| std::env::var("SAEA_SERVER").ok()).filter(|url| !url.is_empty());
+                let given = self
+                    .server
+                    .clone()
+                    .or_else(|| std::env::var("SAEA_SERVER").ok())
+                    .filter(|url| !url.is_empty());
                 let address = given.as_deref().unwrap_or(DEFAULT_SERVER).parse::<Address>();
                 Connection::remote(address.map_err(|error| Error::BadInput(error.to_string()))?)
             }

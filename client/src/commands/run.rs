@@ -27,19 +27,23 @@ pub(crate) struct Args {
 
 pub(super) async fn run(args: Args, options: &Options) -> Result<()> {
     if options.server.is_some() {
-        return Err(Error::BadInput("`run` is its own coordinator; to use a server, `submit` the study".into()));
+        return Err(Error::BadInput(
+            "`run` is its own coordinator; to use a server, `submit` the study".into(),
+        ));
     }
     let spec = study_file::read(&args.file)?;
     let driver = Driver::new(&spec.simulator.name, &args.driver)?;
     driver.check(&spec)?;
     let database: Database = options.db.as_deref().unwrap_or(DEFAULT_DATABASE).parse()?;
 
-    let connection = Connection::embedded(database.clone(), Scope::Study(spec.name.clone())).await?;
+    let connection =
+        Connection::embedded(database.clone(), Scope::Study(spec.name.clone())).await?;
     let mut config = saea_worker::Config::new(&spec.simulator.name, connection.address().clone());
     config.slots = args.workers;
     config.version.clone_from(&spec.simulator.version);
     // Beside the database, so that the next run finds the results that this one could not store.
-    config.spool = database.path().unwrap_or(DEFAULT_DATABASE.as_ref()).with_added_extension("spool");
+    config.spool =
+        database.path().unwrap_or(DEFAULT_DATABASE.as_ref()).with_added_extension("spool");
     let result = host(&connection, &spec, config, driver).await;
     connection.close().await;
 
@@ -56,7 +60,12 @@ pub(super) async fn run(args: Args, options: &Options) -> Result<()> {
 }
 
 /// Runs the study until it comes to rest or the user interrupts; `true` in the second case.
-async fn host(connection: &Connection, spec: &Spec, config: saea_worker::Config, driver: Driver) -> Result<(Summary, bool)> {
+async fn host(
+    connection: &Connection,
+    spec: &Spec,
+    config: saea_worker::Config,
+    driver: Driver,
+) -> Result<(Summary, bool)> {
     let interrupt = saea_worker::stop_signal();
     let summary = submit::create(connection, spec).await?;
     if !summary.is_active() {

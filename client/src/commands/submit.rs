@@ -24,7 +24,11 @@ pub(super) async fn run(args: Args, options: &Options) -> Result<()> {
     let spec = study_file::read(&args.file)?;
     let submit = async |connection: &Connection| {
         let summary = create(connection, &spec).await?;
-        if args.watch { watch::run(connection, &spec.name, options.json).await } else { summary.print(options.json) }
+        if args.watch {
+            watch::run(connection, &spec.name, options.json).await
+        } else {
+            summary.print(options.json)
+        }
     };
     options.connected_creating(submit).await
 }
@@ -35,11 +39,16 @@ pub(super) async fn create(connection: &Connection, spec: &Spec) -> Result<Summa
     let summary = Summary::new(study)?;
     let Spec { name, algorithm, budget, seed, .. } = &summary.spec;
     show::note(&if created {
-        format!("Starting `{name}`: {algorithm}, {budget} evaluations, seed {}.", seed.unwrap_or_default())
+        format!(
+            "Starting `{name}`: {algorithm}, {budget} evaluations, seed {}.",
+            seed.unwrap_or_default()
+        )
     } else if summary.is_active() {
         format!("Continuing `{name}` from {} of {budget} evaluations.", summary.evaluations())
     } else {
-        format!("`{name}` has ended already. A larger budget extends it; another name starts a new study.")
+        format!(
+            "`{name}` has ended already. A larger budget extends it; another name starts a new study."
+        )
     });
     Ok(summary)
 }

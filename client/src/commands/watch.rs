@@ -25,7 +25,10 @@ pub(super) async fn follow(connection: &Connection, name: &str, remote: bool) ->
             Ok(Some(summary)) => return Ok(summary),
             Ok(None) => {}
             Err(Error::Unreachable(_)) if progress.has_begun() => {
-                progress.say(&format!("lost contact with the coordinator at {}; trying again", connection.address()));
+                progress.say(&format!(
+                    "lost contact with the coordinator at {}; trying again",
+                    connection.address()
+                ));
             }
             Err(error) => return Err(error),
         }
@@ -33,10 +36,16 @@ pub(super) async fn follow(connection: &Connection, name: &str, remote: bool) ->
     }
 }
 
-async fn stream(connection: &Connection, name: &str, progress: &mut Progress) -> Result<Option<Summary>> {
+async fn stream(
+    connection: &Connection,
+    name: &str,
+    progress: &mut Progress,
+) -> Result<Option<Summary>> {
     let request = WatchStudyRequest { name: name.to_owned() };
     let mut updates = connection.answer(connection.studies().watch_study(request).await)?;
-    while let Some(update) = updates.message().await.map_err(|status| connection.explain(&status))? {
+    while let Some(update) =
+        updates.message().await.map_err(|status| connection.explain(&status))?
+    {
         let summary = Summary::new(update.study.unwrap_or_default())?;
         progress.show(&summary);
         if !summary.is_active() {
@@ -56,13 +65,19 @@ pub(super) fn verdict(summary: &Summary, target: &str) -> Result<()> {
     );
     let all_failed = summary.best.is_none() && summary.failed() > 0;
     match summary.study.state() {
-        StudyState::Finished if all_failed => show::note(&format!("Every simulation failed. {failures}")),
+        StudyState::Finished if all_failed => {
+            show::note(&format!("Every simulation failed. {failures}"))
+        }
         StudyState::Finished => {}
-        StudyState::Paused if all_failed => return Err(Error::Failure(format!("`{name}` is paused: {reason}\n{failures}"))),
+        StudyState::Paused if all_failed => {
+            return Err(Error::Failure(format!("`{name}` is paused: {reason}\n{failures}")));
+        }
         StudyState::Cancelled => return Err(Error::Failure(format!("`{name}` was cancelled"))),
         _ => {
             let state = summary.state();
-            return Err(Error::Failure(format!("`{name}` is {state}: {reason}\nRun or submit its file again to continue.")));
+            return Err(Error::Failure(format!(
+                "`{name}` is {state}: {reason}\nRun or submit its file again to continue."
+            )));
         }
     }
     Ok(())

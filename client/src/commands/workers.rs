@@ -8,7 +8,8 @@ use crate::error::Result;
 use crate::show;
 
 pub(super) async fn run(connection: &Connection, json: bool) -> Result<()> {
-    let workers = connection.answer(connection.workers().list_workers(ListWorkersRequest {}).await)?.workers;
+    let workers =
+        connection.answer(connection.workers().list_workers(ListWorkersRequest {}).await)?.workers;
     if json {
         let object = |worker: Worker| {
             json!({
@@ -27,5 +28,8 @@ pub(super) async fn run(connection: &Connection, json: bool) -> Result<()> {
         let busy = format!("{}/{}", worker.running, worker.slots);
         [worker.name, worker.simulator, worker.simulator_version.unwrap_or_default(), busy, seen]
     };
-    show::table(["worker", "simulator", "version", "busy", "last seen"], workers.into_iter().map(row))
+    show::table(
+        ["worker", "simulator", "version", "busy", "last seen"],
+        workers.into_iter().map(row),
+    )
 }

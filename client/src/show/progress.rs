@@ -18,8 +18,15 @@ pub(crate) struct Progress {
 impl Progress {
     pub(crate) fn new(explain_waiting: bool) -> Self {
         let style = ProgressStyle::with_template("{spinner} {bar:30} {pos}/{len}  {wide_msg}");
-        let bar = ProgressBar::no_length().with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
-        Self { bar: bar.with_finish(ProgressFinish::AndClear), explain_waiting, begun: None, shown: None, said: String::new() }
+        let bar = ProgressBar::no_length()
+            .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
+        Self {
+            bar: bar.with_finish(ProgressFinish::AndClear),
+            explain_waiting,
+            begun: None,
+            shown: None,
+            said: String::new(),
+        }
     }
 
     pub(crate) fn has_begun(&self) -> bool {
@@ -28,9 +35,13 @@ impl Progress {
 
     pub(crate) fn show(&mut self, summary: &Summary) {
         let (done, budget) = (summary.evaluations(), summary.spec.budget);
-        let mut parts = vec![summary.best_value().map_or("no value yet".to_owned(), |best| format!("best {best}"))];
+        let mut parts = vec![
+            summary.best_value().map_or("no value yet".to_owned(), |best| format!("best {best}")),
+        ];
         parts.extend((summary.failed() > 0).then(|| format!("{} failed", summary.failed())));
-        parts.extend(self.time_left(summary).map(|left| format!("about {} left", HumanDuration(left))));
+        parts.extend(
+            self.time_left(summary).map(|left| format!("about {} left", HumanDuration(left))),
+        );
         let message = parts.join(", ");
 
         if !self.bar.is_hidden() {
@@ -44,7 +55,8 @@ impl Progress {
             note(&format!("{done}/{budget}  {message}"));
         }
         self.shown = Some(done);
-        if self.explain_waiting && !summary.study.waiting.is_empty() && summary.counts.running == 0 {
+        if self.explain_waiting && !summary.study.waiting.is_empty() && summary.counts.running == 0
+        {
             self.say(&format!("waiting: {}", summary.study.waiting));
         }
     }
@@ -66,7 +78,11 @@ impl Progress {
             _ => summary.elapsed().checked_div(done)?,
         };
         let left = pace.saturating_mul(summary.spec.budget.saturating_sub(done));
-        let limit = summary.spec.stop.after.map_or(Duration::MAX, |after| after.saturating_sub(summary.elapsed()));
+        let limit = summary
+            .spec
+            .stop
+            .after
+            .map_or(Duration::MAX, |after| after.saturating_sub(summary.elapsed()));
         Some(left.min(limit)).filter(|left| summary.is_active() && left.as_secs() > 0)
     }
 }

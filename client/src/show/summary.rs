@@ -26,10 +26,19 @@ pub(crate) struct Best {
 impl Summary {
     pub(crate) fn new(mut study: Study) -> Result<Self> {
         let best = match study.best.take() {
-            Some(best) => Some(Best { number: best.number, variables: decode_record(best.variables)?, outputs: decode_record(best.outputs)? }),
+            Some(best) => Some(Best {
+                number: best.number,
+                variables: decode_record(best.variables)?,
+                outputs: decode_record(best.outputs)?,
+            }),
             None => None,
         };
-        Ok(Self { spec: study.spec.take().unwrap_or_default().try_into()?, best, counts: study.counts.unwrap_or_default(), study })
+        Ok(Self {
+            spec: study.spec.take().unwrap_or_default().try_into()?,
+            best,
+            counts: study.counts.unwrap_or_default(),
+            study,
+        })
     }
 
     pub(crate) fn state(&self) -> String {
@@ -56,7 +65,8 @@ impl Summary {
 
     /// Such as `power = 16.0228`.
     pub(crate) fn best_value(&self) -> Option<String> {
-        let (name, value) = self.best.as_ref()?.outputs.get_key_value(&self.spec.objectives.first()?.output)?;
+        let (name, value) =
+            self.best.as_ref()?.outputs.get_key_value(&self.spec.objectives.first()?.output)?;
         Some(format!("{name} = {}", super::rounded(value)))
     }
 
@@ -65,7 +75,16 @@ impl Summary {
     }
 
     pub(crate) fn to_json(&self) -> serde_json::Value {
-        let Counts { queued, running, succeeded, failed, timed_out, lost, cancelled, lost_attempts } = self.counts;
+        let Counts {
+            queued,
+            running,
+            succeeded,
+            failed,
+            timed_out,
+            lost,
+            cancelled,
+            lost_attempts,
+        } = self.counts;
         let said = |text: &str| (!text.is_empty()).then(|| text.to_owned());
         let best = |best: &Best| json!({ "variables": best.variables, "outputs": best.outputs, "evaluation": best.number });
         json!({
@@ -95,13 +114,32 @@ impl Summary {
 
     fn to_text(&self) -> String {
         let Spec { name, budget, algorithm, seed, .. } = &self.spec;
-        let Counts { queued, running, failed, timed_out, lost, cancelled, lost_attempts, .. } = self.counts;
+        let Counts { queued, running, failed, timed_out, lost, cancelled, lost_attempts, .. } =
+            self.counts;
         let Study { reason, waiting, notes, .. } = &self.study;
-        let kinds = [(failed, "failed"), (timed_out, "timed out"), (lost, "lost"), (running, "running"), (queued, "queued"), (cancelled, "cancelled")];
-        let detail: String = kinds.iter().filter(|(count, _)| *count > 0).map(|(count, kind)| format!(", {count} {kind}")).collect();
+        let kinds = [
+            (failed, "failed"),
+            (timed_out, "timed out"),
+            (lost, "lost"),
+            (running, "running"),
+            (queued, "queued"),
+            (cancelled, "cancelled"),
+        ];
+        let detail: String = kinds
+            .iter()
+            .filter(|(count, _)| *count > 0)
+            .map(|(count, kind)| format!(", {count} {kind}"))
+            .collect();
         let mut fields = vec![
             ("study", name.clone()),
-            ("state", if reason.is_empty() { self.state() } else { format!("{}: {reason}", self.state()) }),
+            (
+                "state",
+                if reason.is_empty() {
+                    self.state()
+                } else {
+                    format!("{}: {reason}", self.state())
+                },
+            ),
             ("waiting", waiting.clone()),
             ("algorithm", format!("{algorithm}, seed {}", seed.unwrap_or_default())),
             ("evaluations", format!("{} of {budget}{detail}", self.evaluations())),
@@ -110,9 +148,16 @@ impl Summary {
             fields.push(("lost attempts", format!("{lost_attempts}, at no cost to the budget")));
         }
         fields.extend(notes.iter().map(|note| ("note", note.clone())));
-        let lines = fields.iter().filter(|(_, text)| !text.is_empty()).map(|(label, text)| format!("{label:<15}{text}\n"));
+        let lines = fields
+            .iter()
+            .filter(|(_, text)| !text.is_empty())
+            .map(|(label, text)| format!("{label:<15}{text}\n"));
         let best = match self.best.as_ref().zip(self.best_value()) {
-            Some((best, value)) => format!("{value}, in evaluation {}\n{}", best.number, listing(&best.variables, super::rounded)),
+            Some((best, value)) => format!(
+                "{value}, in evaluation {}\n{}",
+                best.number,
+                listing(&best.variables, super::rounded)
+            ),
             None => "none yet".to_owned(),
         };
         format!("{}{:<15}{best}", lines.collect::<String>(), "best")
@@ -121,14 +166,25 @@ impl Summary {
     /// Every variable and output of the best design, with every digit.
     pub(crate) fn best_in_full(&self) -> String {
         let Some(Best { number, variables, outputs }) = &self.best else {
-            return format!("`{}` has no best design yet: no simulation has succeeded.", self.spec.name);
+            return format!(
+                "`{}` has no best design yet: no simulation has succeeded.",
+                self.spec.name
+            );
         };
-        let (variables, outputs) = (listing(variables, Value::to_string), listing(outputs, Value::to_string));
-        format!("Evaluation {number} of `{}`\n\nvariables\n{variables}\n\noutputs\n{outputs}", self.spec.name)
+        let (variables, outputs) =
+            (listing(variables, Value::to_string), listing(outputs, Value::to_string));
+        format!(
+            "Evaluation {number} of `{}`\n\nvariables\n{variables}\n\noutputs\n{outputs}",
+            self.spec.name
+        )
     }
 }
 
 fn listing(record: &Record, format: impl Fn(&Value) -> String) -> String {
     let width = record.keys().map(|name| name.chars().count()).max().unwrap_or(0).max(12);
-    record.iter().map(|(name, value)| format!("  {name:<width$} {}", format(value))).collect::<Vec<_>>().join("\n")
+    record
+        .iter()
+        .map(|(name, value)| format!("  {name:<width$} {}", format(value)))
+        .collect::<Vec<_>>()
+        .join("\n")
 }

@@ -21,7 +21,12 @@ pub(super) struct Log {
 
 impl Log {
     pub(super) fn new(document: &DeTable<'_>, whole: bool) -> Self {
-        let log = Self { offsets: RefCell::default(), mistakes: RefCell::default(), unread: RefCell::default(), whole };
+        let log = Self {
+            offsets: RefCell::default(),
+            mistakes: RefCell::default(),
+            unread: RefCell::default(),
+            whole,
+        };
         log.index(document, &[]);
         log
     }
@@ -30,8 +35,14 @@ impl Log {
         for (key, value) in table {
             let path = [path, &[key.get_ref()]].concat();
             self.offsets.borrow_mut().insert(owned(&path), key.span().start);
-            if key.get_ref().contains('\u{fffd}') || value.get_ref().as_str().is_some_and(|text| text.contains('\u{fffd}')) {
-                self.add(Mistake::new(&path, "this line is not valid UTF-8", "save the file as UTF-8"));
+            if key.get_ref().contains('\u{fffd}')
+                || value.get_ref().as_str().is_some_and(|text| text.contains('\u{fffd}'))
+            {
+                self.add(Mistake::new(
+                    &path,
+                    "this line is not valid UTF-8",
+                    "save the file as UTF-8",
+                ));
             }
             // No key of a study lies deeper.
             if let Some(inner) = value.get_ref().as_table().filter(|_| path.len() < 3) {
@@ -56,11 +67,25 @@ impl Log {
     /// All mistakes with their byte offsets, given those that validation found in the result.
     pub(super) fn finish(self, invalid: Vec<Mistake>) -> Vec<(Option<usize>, Mistake)> {
         let (offsets, unread) = (self.offsets.into_inner(), self.unread.into_inner());
-        let place = |mistake: Mistake| ((1..=mistake.path.len()).rev().find_map(|end| offsets.get(&mistake.path[..end]).copied()), mistake);
-        let real = |mistake: &Mistake| !unread.contains(&mistake.path) && (self.whole || mistake.path.len() > 1 || offsets.contains_key(&mistake.path));
+        let place = |mistake: Mistake| {
+            (
+                (1..=mistake.path.len())
+                    .rev()
+                    .find_map(|end| offsets.get(&mistake.path[..end]).copied()),
+                mistake,
+            )
+        };
+        let real = |mistake: &Mistake| {
+            !unread.contains(&mistake.path)
+                && (self.whole || mistake.path.len() > 1 || offsets.contains_key(&mistake.path))
+        };
         // One line with `count` makes many variables, all wrong in the same way.
         let mut seen = HashSet::new();
-        let invalid = invalid.into_iter().filter(real).map(place).filter(|(offset, mistake)| seen.insert((*offset, mistake.mend.clone())));
+        let invalid = invalid
+            .into_iter()
+            .filter(real)
+            .map(place)
+            .filter(|(offset, mistake)| seen.insert((*offset, mistake.mend.clone())));
         self.mistakes.into_inner().into_iter().map(place).chain(invalid).collect()
     }
 }
@@ -119,14 +144,24 @@ impl<'a> Fields<'a> {
             if !self.log.whole || unknown.iter().any(|other| nearest(other, known) == Some(key)) {
                 self.excuse(&[key]);
             } else {
-                let place = self.path.last().map(|table| format!(" from `{table}`")).unwrap_or_default();
-                self.wrong(key, format!("`{key}` is missing{place}"), format!("add it, such as {example}"));
+                let place =
+                    self.path.last().map(|table| format!(" from `{table}`")).unwrap_or_default();
+                self.wrong(
+                    key,
+                    format!("`{key}` is missing{place}"),
+                    format!("add it, such as {example}"),
+                );
             }
         }
     }
 
     /// The value of `key` if `parse` takes it; otherwise a mistake that asks for `wanted`.
-    pub(super) fn get<T>(&self, key: &str, wanted: &str, parse: impl FnOnce(&'a DeValue<'a>) -> Option<T>) -> Option<T> {
+    pub(super) fn get<T>(
+        &self,
+        key: &str,
+        wanted: &str,
+        parse: impl FnOnce(&'a DeValue<'a>) -> Option<T>,
+    ) -> Option<T> {
         let raw = self.raw(key)?;
         let parsed = parse(raw);
         if parsed.is_none() {
@@ -171,7 +206,12 @@ impl<'a> Fields<'a> {
         self.get(key, wanted, |raw| humantime::parse_duration(raw.as_str()?).ok())
     }
 
-    pub(super) fn choice<T: Copy>(&self, key: &str, what: &str, choices: &[(&str, T)]) -> Option<T> {
+    pub(super) fn choice<T: Copy>(
+        &self,
+        key: &str,
+        what: &str,
+        choices: &[(&str, T)],
+    ) -> Option<T> {
         let names: Vec<&str> = choices.iter().map(|&(name, _)| name).collect();
         let word = self.get(key, &format!("\"{}\"", names.join("\" or \"")), DeValue::as_str)?;
         let chosen = choices.iter().find(|(name, _)| *name == word);

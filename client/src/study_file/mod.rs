@@ -39,13 +39,18 @@ pub(crate) fn read(path: &Path) -> Result<Spec> {
 
 /// The outer error is for a file that cannot be read at all.
 pub(crate) fn check(path: &Path) -> Result<Result<Spec, Vec<Finding>>> {
-    let unreadable = |cause: &dyn std::fmt::Display| Error::BadInput(format!("cannot read the study file {}: {cause}", path.display()));
+    let unreadable = |cause: &dyn std::fmt::Display| {
+        Error::BadInput(format!("cannot read the study file {}: {cause}", path.display()))
+    };
     let mut bytes = Vec::new();
-    File::open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes)).map_err(|error| unreadable(&error))?;
+    File::open(path)
+        .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
+        .map_err(|error| unreadable(&error))?;
     if bytes.len() as u64 > MAX_BYTES {
         return Err(unreadable(&"it is over 1 MiB, which no study is"));
     }
-    let text = text::decode(&bytes).ok_or_else(|| unreadable(&"it is not text; `saea-client init` writes a study file"))?;
+    let text = text::decode(&bytes)
+        .ok_or_else(|| unreadable(&"it is not text; `saea-client init` writes a study file"))?;
     Ok(parse(&text))
 }
 
@@ -63,15 +68,20 @@ pub(crate) fn complaint(path: &Path, findings: &[Finding]) -> Error {
 
 fn parse(text: &str) -> Result<Spec, Vec<Finding>> {
     let finding = |offset: Option<usize>, cause: String, mend: String| {
-        let line = offset.map(|offset| text[..text.floor_char_boundary(offset)].matches('\n').count());
-        let source = line.and_then(|line| text.lines().nth(line)).map(|source| source.trim().chars().take(120).collect());
+        let line =
+            offset.map(|offset| text[..text.floor_char_boundary(offset)].matches('\n').count());
+        let source = line
+            .and_then(|line| text.lines().nth(line))
+            .map(|source| source.trim().chars().take(120).collect());
         Finding { line: line.unwrap_or(0) + 1, cause, mend, source }
     };
     let (document, errors) = DeTable::parse_recoverable(text);
     let mut findings: Vec<Finding> = Vec::new();
     for error in errors {
-        let mut found = finding(error.span().map(|span| span.start), error.message().to_owned(), String::new());
-        found.mend = text::syntax_mend(&found.cause, found.source.as_deref().unwrap_or_default()).to_owned();
+        let mut found =
+            finding(error.span().map(|span| span.start), error.message().to_owned(), String::new());
+        found.mend =
+            text::syntax_mend(&found.cause, found.source.as_deref().unwrap_or_default()).to_owned();
         // Later errors of a line follow from its first.
         if findings.iter().all(|other| other.line != found.line) {
             findings.push(found);
@@ -81,7 +91,9 @@ fn parse(text: &str) -> Result<Spec, Vec<Finding>> {
 
     let log = Log::new(document.get_ref(), broken.is_empty());
     let spec = sections::study(document.get_ref(), &log);
-    for (offset, mistake) in log.finish(spec.validate().err().map(|mistakes| mistakes.0).unwrap_or_default()) {
+    for (offset, mistake) in
+        log.finish(spec.validate().err().map(|mistakes| mistakes.0).unwrap_or_default())
+    {
         let found = finding(offset, mistake.cause, mistake.mend);
         if !broken.contains(&found.line) {
             findings.push(found);

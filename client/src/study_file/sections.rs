@@ -13,8 +13,24 @@ const SIMULATOR: &str = "[simulator] with name = \"my-solver\"";
 pub(super) fn study<'a>(document: &'a DeTable<'a>, log: &'a Log) -> Spec {
     let top = Fields::root(document, log);
     top.expect(
-        &["name", "budget", "seed", "algorithm", "variables", "objectives", "constraints", "stop", "simulator"],
-        &[("name", "name = \"bracket\""), ("budget", "budget = 300"), ("variables", VARIABLES), ("objectives", OBJECTIVES), ("simulator", SIMULATOR)],
+        &[
+            "name",
+            "budget",
+            "seed",
+            "algorithm",
+            "variables",
+            "objectives",
+            "constraints",
+            "stop",
+            "simulator",
+        ],
+        &[
+            ("name", "name = \"bracket\""),
+            ("budget", "budget = 300"),
+            ("variables", VARIABLES),
+            ("objectives", OBJECTIVES),
+            ("simulator", SIMULATOR),
+        ],
     );
     let mut spec = Spec::default();
     spec.name = top.text("name").unwrap_or_default();
@@ -37,10 +53,14 @@ pub(super) fn study<'a>(document: &'a DeTable<'a>, log: &'a Log) -> Spec {
     }
     match top.table("simulator", SIMULATOR) {
         Some(simulator) => {
-            simulator.expect(&["name", "timeout", "max_parallel", "version"], &[("name", "name = \"my-solver\"")]);
+            simulator.expect(
+                &["name", "timeout", "max_parallel", "version"],
+                &[("name", "name = \"my-solver\"")],
+            );
             spec.simulator.name = simulator.text("name").unwrap_or_default();
             spec.simulator.timeout = simulator.duration("timeout");
-            spec.simulator.max_parallel = simulator.whole("max_parallel", "a positive whole number");
+            spec.simulator.max_parallel =
+                simulator.whole("max_parallel", "a positive whole number");
             spec.simulator.version = simulator.text("version");
         }
         None => top.excuse(&["simulator", "name"]),
@@ -53,9 +73,14 @@ fn algorithm(top: &Fields<'_>) -> Option<AlgorithmSpec> {
         return top.text("algorithm").map(AlgorithmSpec::named);
     }
     let table = top.table("algorithm", "[algorithm] with name = \"fsapso\"")?;
-    let mut algorithm = if table.raw("name").is_some() { AlgorithmSpec::named(table.text("name")?) } else { AlgorithmSpec::default() };
+    let mut algorithm = if table.raw("name").is_some() {
+        AlgorithmSpec::named(table.text("name")?)
+    } else {
+        AlgorithmSpec::default()
+    };
     let options = table.keys().filter(|&key| key != "name");
-    algorithm.options = options.filter_map(|key| Some((key.to_owned(), table.value(key)?))).collect();
+    algorithm.options =
+        options.filter_map(|key| Some((key.to_owned(), table.value(key)?))).collect();
     Some(algorithm)
 }
 
@@ -74,5 +99,6 @@ fn constraint<'a>(table: &Fields<'a>, output: &'a str) -> Option<Constraint> {
     limits.expect(&["min", "max"], &[]);
     let (min, max) = (limits.number("min"), limits.number("max"));
     // With keys but no limit, the keys' own mistakes say it all.
-    (min.or(max).is_some() || limits.keys().next().is_none()).then(|| Constraint::new(output, min, max))
+    (min.or(max).is_some() || limits.keys().next().is_none())
+        .then(|| Constraint::new(output, min, max))
 }

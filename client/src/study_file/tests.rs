@@ -33,7 +33,11 @@ version = "2024.1"
 /// The line and the text of each mistake, once `edits` are made to the good file.
 fn mistakes(edits: &[(&str, &str)]) -> Vec<(usize, String)> {
     let text = edits.iter().fold(GOOD.to_owned(), |text, (from, to)| text.replacen(from, to, 1));
-    parse(&text).unwrap_err().into_iter().map(|found| (found.line, format!("{}; {}", found.cause, found.mend))).collect()
+    parse(&text)
+        .unwrap_err()
+        .into_iter()
+        .map(|found| (found.line, format!("{}; {}", found.cause, found.mend)))
+        .collect()
 }
 
 #[test]
@@ -42,18 +46,30 @@ fn every_key_is_read_and_order_is_kept() {
     let names: Vec<&str> = spec.variables.iter().map(|variable| variable.name.as_str()).collect();
     assert_eq!(names, ["width", "damping", "ribs", "steel", "x1", "x2"]);
     assert_eq!(spec.variables[0].start, Some(Value::Double(40.0)));
-    assert_eq!(spec.variables[1].domain, Domain::Continuous { min: 1e-4, max: 1.0, scale: Scale::Log });
+    assert_eq!(
+        spec.variables[1].domain,
+        Domain::Continuous { min: 1e-4, max: 1.0, scale: Scale::Log }
+    );
     assert_eq!(spec.variables[2].domain, Domain::Integer { min: 1, max: 8, scale: Scale::Linear });
     assert_eq!(spec.algorithm.to_string(), "fsapso (swarm = 10)");
     assert_eq!((spec.budget, spec.seed, spec.stop.target), (300, Some(1), Some(1.5)));
-    assert_eq!((spec.stop.after, spec.simulator.timeout), (Some(Duration::from_secs(43_200)), Some(Duration::from_secs(7200))));
-    assert_eq!((spec.simulator.max_parallel, spec.simulator.version.as_deref()), (Some(4), Some("2024.1")));
+    assert_eq!(
+        (spec.stop.after, spec.simulator.timeout),
+        (Some(Duration::from_secs(43_200)), Some(Duration::from_secs(7200)))
+    );
+    assert_eq!(
+        (spec.simulator.max_parallel, spec.simulator.version.as_deref()),
+        (Some(4), Some("2024.1"))
+    );
 }
 
 #[test]
 fn a_study_survives_the_wire() {
     let spec = parse(GOOD).unwrap();
-    assert_eq!(saea_core::study::Spec::try_from(saea_proto::v1::StudySpec::from(&spec)).unwrap(), spec);
+    assert_eq!(
+        saea_core::study::Spec::try_from(saea_proto::v1::StudySpec::from(&spec)).unwrap(),
+        spec
+    );
 }
 
 #[test]
@@ -67,7 +83,12 @@ fn one_mistake_gives_one_finding_with_its_line_and_mend() {
         ("\"fsapso\"", "\"fsapo\"", 5, "did you mean `fsapso`?"),
         ("swarm = 10", "swarn = 10", 6, "did you mean `swarm`?"),
         ("swarm = 10", "swarm = 0", 6, "`swarm` cannot be 0"),
-        ("min = 10, max = 80", "min = 80, max = 10", 8, "`width` has min 80.0 above max 10.0; swap"),
+        (
+            "min = 10, max = 80",
+            "min = 80, max = 10",
+            8,
+            "`width` has min 80.0 above max 10.0; swap",
+        ),
         ("max = 80", "max = inf", 8, "`width` must be finite"),
         ("max = 80", "max = nan", 8, "`width` must be finite"),
         ("max = 80", "max = 1.8e308", 8, "`width` must be finite"),
@@ -89,20 +110,34 @@ fn one_mistake_gives_one_finding_with_its_line_and_mend() {
     ];
     for (from, to, line, words) in cases {
         let found = mistakes(&[(from, to)]);
-        assert!(matches!(&found[..], [(at, text)] if *at == line && text.contains(words)), "{to}: {found:?}");
+        assert!(
+            matches!(&found[..], [(at, text)] if *at == line && text.contains(words)),
+            "{to}: {found:?}"
+        );
     }
 }
 
 #[test]
 fn all_mistakes_come_at_once_in_the_order_of_their_lines() {
-    let edits = [("seed", "sead"), ("max = 80", "max = 8"), ("\"log\"", "\"lg\""), ("1.5", "1.5.2"), ("= 4\n", "= 0\n")];
-    assert_eq!(mistakes(&edits).iter().map(|(line, _)| *line).collect::<Vec<_>>(), [3, 8, 9, 16, 21]);
+    let edits = [
+        ("seed", "sead"),
+        ("max = 80", "max = 8"),
+        ("\"log\"", "\"lg\""),
+        ("1.5", "1.5.2"),
+        ("= 4\n", "= 0\n"),
+    ];
+    assert_eq!(
+        mistakes(&edits).iter().map(|(line, _)| *line).collect::<Vec<_>>(),
+        [3, 8, 9, 16, 21]
+    );
 }
 
 #[test]
 fn the_way_a_file_was_saved_does_not_matter() {
     let windows = GOOD.replace('\n', "\r\n");
-    let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>();
+    let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| {
+        text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>()
+    };
     let files = [
         format!("\u{feff}{windows}").into_bytes(),
         GOOD.replace('\n', "\r").into_bytes(),

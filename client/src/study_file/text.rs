@@ -19,7 +19,10 @@ pub(super) fn decode(bytes: &[u8]) -> Option<String> {
 
 /// The likely mend for the parser's `error` in `line`.
 pub(super) fn syntax_mend(error: &str, line: &str) -> &'static str {
-    let decimal_comma = line.as_bytes().windows(3).any(|at| at[0].is_ascii_digit() && at[1] == b',' && at[2].is_ascii_digit());
+    let decimal_comma = line
+        .as_bytes()
+        .windows(3)
+        .any(|at| at[0].is_ascii_digit() && at[1] == b',' && at[2].is_ascii_digit());
     if error.contains("duplicate") {
         "remove or rename one of the two"
     } else if line.contains(['“', '”', '‘', '’', '„']) {

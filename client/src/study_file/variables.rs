@@ -7,7 +7,9 @@ use super::fields::{Fields, scalar};
 pub(super) fn read(table: &Fields<'_>) -> Vec<Variable> {
     let mut variables = Vec::new();
     for name in table.keys() {
-        let Some((variable, count)) = table.table(name, "{ min = 10, max = 80 }").and_then(|fields| variable(name, &fields)) else {
+        let Some((variable, count)) =
+            table.table(name, "{ min = 10, max = 80 }").and_then(|fields| variable(name, &fields))
+        else {
             // The study has variables, even if none could be read.
             table.excuse(&[]);
             continue;
@@ -34,7 +36,8 @@ fn variable(name: &str, fields: &Fields<'_>) -> Option<(Variable, Option<usize>)
         Value::Integer(n) => usize::try_from(n).ok().filter(|n| (1..=MAX_VARIABLES).contains(n)),
         _ => None,
     });
-    let (domain, start) = if fields.raw("choices").is_some() { choices(fields) } else { range(fields) }?;
+    let (domain, start) =
+        if fields.raw("choices").is_some() { choices(fields) } else { range(fields) }?;
     let mut variable = Variable::new(name, domain);
     variable.start = start;
     Some((variable, count))
@@ -52,9 +55,12 @@ fn choices(fields: &Fields<'_>) -> Option<(Domain, Option<Value>)> {
 fn range(fields: &Fields<'_>) -> Option<(Domain, Option<Value>)> {
     let bounds = [("min", "{ min = 10, max = 80 }"), ("max", "{ min = 10, max = 80 }")];
     fields.expect(&["min", "max", "start", "scale", "type", "count", "choices"], &bounds);
-    let scale = fields.choice("scale", "scale", &[("linear", Scale::Linear), ("log", Scale::Log)]).unwrap_or(Scale::Linear);
+    let scale = fields
+        .choice("scale", "scale", &[("linear", Scale::Linear), ("log", Scale::Log)])
+        .unwrap_or(Scale::Linear);
     if fields.choice("type", "type", &[("continuous", false), ("integer", true)]) == Some(true) {
-        let [min, max, start] = ["min", "max", "start"].map(|key| fields.whole(key, "a whole number, since the type is integer"));
+        let [min, max, start] = ["min", "max", "start"]
+            .map(|key| fields.whole(key, "a whole number, since the type is integer"));
         return Some((Domain::Integer { min: min?, max: max?, scale }, start.map(Value::Integer)));
     }
     let [min, max, start] = ["min", "max", "start"].map(|key| fields.number(key));

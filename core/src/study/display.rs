@@ -14,9 +14,14 @@ fn literal(value: &Value) -> String {
 /// The options are sorted, so that equal algorithms print alike.
 impl Display for AlgorithmSpec {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let mut options: Vec<String> = self.options.iter().map(|(key, value)| format!("{key} = {}", literal(value))).collect();
+        let mut options: Vec<String> =
+            self.options.iter().map(|(key, value)| format!("{key} = {}", literal(value))).collect();
         options.sort();
-        if options.is_empty() { f.write_str(&self.name) } else { write!(f, "{} ({})", self.name, options.join(", ")) }
+        if options.is_empty() {
+            f.write_str(&self.name)
+        } else {
+            write!(f, "{} ({})", self.name, options.join(", "))
+        }
     }
 }
 
@@ -25,9 +30,17 @@ impl Display for Variable {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let log = |scale| if scale == Scale::Log { ", scale = \"log\"" } else { "" };
         match self.domain {
-            Domain::Continuous { min, max, scale } => write!(f, "{{ min = {min:?}, max = {max:?}{}", log(scale))?,
-            Domain::Integer { min, max, scale } => write!(f, "{{ min = {min}, max = {max}, type = \"integer\"{}", log(scale))?,
-            Domain::Choices(ref choices) => write!(f, "{{ choices = [{}]", choices.iter().map(literal).collect::<Vec<_>>().join(", "))?,
+            Domain::Continuous { min, max, scale } => {
+                write!(f, "{{ min = {min:?}, max = {max:?}{}", log(scale))?
+            }
+            Domain::Integer { min, max, scale } => {
+                write!(f, "{{ min = {min}, max = {max}, type = \"integer\"{}", log(scale))?
+            }
+            Domain::Choices(ref choices) => write!(
+                f,
+                "{{ choices = [{}]",
+                choices.iter().map(literal).collect::<Vec<_>>().join(", ")
+            )?,
         }
         if let Some(start) = &self.start {
             write!(f, ", start = {}", literal(start))?;

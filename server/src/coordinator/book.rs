@@ -32,7 +32,8 @@ pub(crate) struct Changes {
 
 impl Book {
     pub(crate) fn new(study: Study, evaluations: Vec<Evaluation>, me: i64) -> Self {
-        let evaluations = evaluations.into_iter().map(|evaluation| (evaluation.number, evaluation)).collect();
+        let evaluations =
+            evaluations.into_iter().map(|evaluation| (evaluation.number, evaluation)).collect();
         Self { stored: study.clone(), study, evaluations, changes: Changes::default(), me }
     }
 
@@ -50,7 +51,10 @@ impl Book {
 
     pub(crate) fn is_changed(&self) -> bool {
         let Changes { evaluations, attempts, snapshot } = &self.changes;
-        !evaluations.is_empty() || !attempts.is_empty() || snapshot.is_some() || self.study != self.stored
+        !evaluations.is_empty()
+            || !attempts.is_empty()
+            || snapshot.is_some()
+            || self.study != self.stored
     }
 
     pub(crate) fn spec_is_changed(&self) -> bool {
@@ -64,7 +68,10 @@ impl Book {
     /// Where the attempt `id` is, if its evaluation is in the book.
     pub(crate) fn find_attempt(&self, id: &str) -> Option<(u32, usize)> {
         self.evaluations.values().find_map(|evaluation| {
-            Some((evaluation.number, evaluation.attempts.iter().position(|attempt| attempt.id == id)?))
+            Some((
+                evaluation.number,
+                evaluation.attempts.iter().position(|attempt| attempt.id == id)?,
+            ))
         })
     }
 
@@ -94,17 +101,24 @@ impl Book {
         if self.study.is_held() {
             let (number, message) = tally.last_failure.as_ref()?;
             let count = tally.counts.failures();
-            let reason = format!("{count} simulations failed and none succeeded; evaluation {number} said: {message}");
+            let reason = format!(
+                "{count} simulations failed and none succeeded; evaluation {number} said: {message}"
+            );
             return Some((StudyState::Paused, reason));
         }
         let spent = (*issued >= spec.budget).then(|| "the budget is spent".to_owned());
-        let no_points = spent.or_else(|| tally.exhausted.clone()).filter(|_| tally.counts.queued == 0);
+        let no_points =
+            spent.or_else(|| tally.exhausted.clone()).filter(|_| tally.counts.queued == 0);
         let reason = self.study.stop_reason(self.elapsed(now)).map(str::to_owned).or(no_points)?;
         Some((StudyState::Finished, reason))
     }
 
     pub(super) fn elapsed(&self, now: Millis) -> Millis {
-        if self.stored.owner == Some(self.me) { self.stored.elapsed(now) } else { self.stored.tally.elapsed }
+        if self.stored.owner == Some(self.me) {
+            self.stored.elapsed(now)
+        } else {
+            self.stored.tally.elapsed
+        }
     }
 
     /// Takes note that the book is what the database holds, and lets go of closed evaluations.
@@ -116,8 +130,13 @@ impl Book {
             self.stored = self.study.clone();
         }
         let changed = std::mem::take(&mut self.changes).evaluations;
-        let fresh = self.evaluations.values().filter(|evaluation| just_read || changed.contains(&evaluation.number));
-        let news = fresh.map(|evaluation| (evaluation.number as usize - 1, evaluation.outcome())).collect();
+        let fresh = self
+            .evaluations
+            .values()
+            .filter(|evaluation| just_read || changed.contains(&evaluation.number));
+        let news = fresh
+            .map(|evaluation| (evaluation.number as usize - 1, evaluation.outcome()))
+            .collect();
         self.evaluations.retain(|_, evaluation| evaluation.state.is_open());
         news
     }
@@ -128,7 +147,8 @@ impl Book {
 
     /// Moves an evaluation of the book to `state`, and returns it for further changes.
     pub(super) fn move_to(&mut self, number: u32, state: EvaluationState) -> &mut Evaluation {
-        let evaluation = self.evaluations.get_mut(&number).expect("numbers come from the book itself");
+        let evaluation =
+            self.evaluations.get_mut(&number).expect("numbers come from the book itself");
         let counts = &mut self.study.tally.counts;
         *counts.of(evaluation.state) = counts.of(evaluation.state).saturating_sub(1);
         *counts.of(state) += 1;
@@ -149,7 +169,11 @@ impl Book {
     }
 
     pub(super) fn numbers_where(&self, keep: impl Fn(&Evaluation) -> bool) -> Vec<u32> {
-        self.evaluations.values().filter(|evaluation| keep(evaluation)).map(|evaluation| evaluation.number).collect()
+        self.evaluations
+            .values()
+            .filter(|evaluation| keep(evaluation))
+            .map(|evaluation| evaluation.number)
+            .collect()
     }
 }
 
@@ -157,13 +181,19 @@ impl Study {
     /// Whether early failures keep new points back.
     pub(super) fn is_held(&self) -> bool {
         let counts = &self.tally.counts;
-        counts.succeeded == 0 && counts.failures().saturating_sub(self.tally.forgiven) >= EARLY_FAILURES
+        counts.succeeded == 0
+            && counts.failures().saturating_sub(self.tally.forgiven) >= EARLY_FAILURES
     }
 
     /// The rule of `[stop]` that is met, if one is.
     pub(super) fn stop_reason(&self, elapsed: Millis) -> Option<&'static str> {
         let stop = &self.spec.stop;
-        let goal = self.spec.objectives.first().zip(stop.target).map(|(goal, target)| goal.direction.cost(target));
+        let goal = self
+            .spec
+            .objectives
+            .first()
+            .zip(stop.target)
+            .map(|(goal, target)| goal.direction.cost(target));
         if self.tally.best.zip(goal).is_some_and(|((cost, _), goal)| cost <= goal) {
             Some("the target is reached")
         } else if stop.after.is_some_and(|after| elapsed as u128 >= after.as_millis()) {

@@ -10,7 +10,9 @@ use crate::error::{Error, Result};
 #[derive(Clone, Debug)]
 pub(crate) enum Action {
     Pause,
-    Resume { budget: Option<u32> },
+    Resume {
+        budget: Option<u32>,
+    },
     Retry,
     Cancel,
     /// The study's file was submitted again.
@@ -25,10 +27,16 @@ impl Book {
             (Action::Cancel, StudyState::Cancelled) | (Action::Pause, StudyState::Paused) => {}
             (_, StudyState::Cancelled) => {
                 let mend = "give the new study another name, or delete this one";
-                return Err(Error::Refused(format!("the study `{name}` was cancelled for good; {mend}")));
+                return Err(Error::Refused(format!(
+                    "the study `{name}` was cancelled for good; {mend}"
+                )));
             }
-            (Action::Pause | Action::Cancel, StudyState::Finished) | (Action::Pause, StudyState::Failed) => {
-                return Err(Error::Refused(format!("the study `{name}` has already ended: {}", self.study.reason)));
+            (Action::Pause | Action::Cancel, StudyState::Finished)
+            | (Action::Pause, StudyState::Failed) => {
+                return Err(Error::Refused(format!(
+                    "the study `{name}` has already ended: {}",
+                    self.study.reason
+                )));
             }
             (Action::Pause, _) => self.set_state(StudyState::Paused, "the user paused it"),
             (Action::Cancel, _) => self.cancel(now),
@@ -61,7 +69,9 @@ impl Book {
         match self.study.state {
             // From the same snapshot the algorithm would only break down again.
             StudyState::Failed => self.changes.snapshot = Some(Vec::new()),
-            StudyState::Paused | StudyState::Finished => self.study.tally.forgiven = self.study.tally.counts.failures(),
+            StudyState::Paused | StudyState::Finished => {
+                self.study.tally.forgiven = self.study.tally.counts.failures()
+            }
             StudyState::Running | StudyState::Cancelled => {}
         }
         self.set_state(StudyState::Running, "");
@@ -104,14 +114,24 @@ fn amended(stored: &Spec, new: &Spec) -> Result<Spec> {
     compare("constraints", listed(&stored.constraints), listed(&new.constraints));
     compare("simulator.name", stored.simulator.name.clone(), new.simulator.name.clone());
     compare("simulator.version", listed(&stored.simulator.version), listed(&new.simulator.version));
-    let named = |spec: &Spec, name: &str| spec.variables.iter().find(|variable| variable.name == name).map(Variable::to_string);
+    let named = |spec: &Spec, name: &str| {
+        spec.variables.iter().find(|variable| variable.name == name).map(Variable::to_string)
+    };
     let added = new.variables.iter().filter(|variable| named(stored, &variable.name).is_none());
     for Variable { name, .. } in stored.variables.iter().chain(added) {
-        compare(&format!("variables.{name}"), listed(named(stored, name)), listed(named(new, name)));
+        compare(
+            &format!("variables.{name}"),
+            listed(named(stored, name)),
+            listed(named(new, name)),
+        );
     }
     if changes.is_empty() && stored.variables != new.variables {
         let order = |spec: &Spec| listed(spec.variables.iter().map(|variable| &variable.name));
-        changes.push(format!("  the order of the variables: was {}, now {}", order(stored), order(new)));
+        changes.push(format!(
+            "  the order of the variables: was {}, now {}",
+            order(stored),
+            order(new)
+        ));
     }
     if !changes.is_empty() {
         return Err(Error::Taken(format!(

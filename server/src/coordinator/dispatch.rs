@@ -50,10 +50,18 @@ impl Book {
     /// How many more simulations may start now.
     pub(crate) fn openings(&self, now: Millis) -> u32 {
         let study = &self.study;
-        if study.state != StudyState::Running || study.is_held() || study.stop_reason(self.elapsed(now)).is_some() {
+        if study.state != StudyState::Running
+            || study.is_held()
+            || study.stop_reason(self.elapsed(now)).is_some()
+        {
             return 0;
         }
-        study.spec.simulator.max_parallel.unwrap_or(u32::MAX).saturating_sub(study.tally.counts.running)
+        study
+            .spec
+            .simulator
+            .max_parallel
+            .unwrap_or(u32::MAX)
+            .saturating_sub(study.tally.counts.running)
     }
 
     pub(crate) fn admits(&self, worker: &Worker) -> bool {
@@ -81,8 +89,10 @@ impl Book {
 
     /// Takes a unit for each new point. `false`, with nothing changed, if the step is stale.
     pub(crate) fn record(&mut self, step: &Step, now: Millis) -> bool {
-        let current = self.is_mine() && (step.term, step.issued) == (self.study.term, self.study.issued);
-        let affordable = step.issued as usize + step.proposals.len() <= self.study.spec.budget as usize;
+        let current =
+            self.is_mine() && (step.term, step.issued) == (self.study.term, self.study.issued);
+        let affordable =
+            step.issued as usize + step.proposals.len() <= self.study.spec.budget as usize;
         if !(current && affordable && self.study.state == StudyState::Running) {
             return false;
         }
@@ -127,13 +137,18 @@ impl Book {
     pub(crate) fn hand_out(&mut self, pull: &Pull, now: Millis) -> Option<Work> {
         if let Some((number, ordinal)) = self.find_attempt(&pull.attempt_id) {
             let attempt = &self.evaluation(number).attempts[ordinal];
-            let leased = attempt.state == AttemptState::Running && attempt.worker_id == pull.worker.id;
+            let leased =
+                attempt.state == AttemptState::Running && attempt.worker_id == pull.worker.id;
             return leased.then(|| self.work(number));
         }
         if self.openings(now) == 0 || !self.admits(&pull.worker) {
             return None;
         }
-        let number = self.evaluations.values().find(|evaluation| evaluation.state == EvaluationState::Queued)?.number;
+        let number = self
+            .evaluations
+            .values()
+            .find(|evaluation| evaluation.state == EvaluationState::Queued)?
+            .number;
         let attempts = &mut self.move_to(number, EvaluationState::Running).attempts;
         attempts.push(Attempt {
             id: pull.attempt_id.clone(),

@@ -16,7 +16,13 @@ pub(crate) struct Status {
 
 impl Status {
     /// `attended` says whether a live coordinator owns the study; `workers` are all live ones.
-    pub(crate) fn new(study: Study, best: Option<Evaluation>, attended: bool, workers: &[Worker], now: Millis) -> Self {
+    pub(crate) fn new(
+        study: Study,
+        best: Option<Evaluation>,
+        attended: bool,
+        workers: &[Worker],
+        now: Millis,
+    ) -> Self {
         let elapsed = if attended { study.elapsed(now) } else { study.tally.elapsed };
         let waiting = match study.state {
             StudyState::Running if attended => waiting(&study, workers, elapsed),
@@ -36,7 +42,10 @@ fn waiting(study: &Study, workers: &[Worker], elapsed: Millis) -> Option<String>
     if let Some(reason) = study.stop_reason(elapsed) {
         Some(format!("{reason}; it ends when its running simulations do"))
     } else if study.is_held() {
-        Some("every simulation so far has failed; no more start unless a running one succeeds".into())
+        Some(
+            "every simulation so far has failed; no more start unless a running one succeeds"
+                .into(),
+        )
     } else if suited.is_empty() {
         Some(no_worker(study, workers))
     } else if idle == 0 || counts.running == 0 {
@@ -45,7 +54,9 @@ fn waiting(study: &Study, workers: &[Worker], elapsed: Millis) -> Option<String>
         Some(format!("{idle} slots are idle because max_parallel is {}", counts.running))
     } else if counts.queued == 0 && study.issued < study.spec.budget && study.spec.is_sequential() {
         let algorithm = &study.spec.algorithm.name;
-        Some(format!("{idle} slots are idle because `{algorithm}` is sequential: it needs the running results first"))
+        Some(format!(
+            "{idle} slots are idle because `{algorithm}` is sequential: it needs the running results first"
+        ))
     } else {
         None
     }
@@ -56,10 +67,14 @@ fn no_worker(study: &Study, workers: &[Worker]) -> String {
     let registered: Vec<&str> = workers.iter().map(|worker| worker.simulator.as_str()).collect();
     match (version, nearest(name, &registered)) {
         (Some(version), Some(near)) if near == name => {
-            format!("no worker has version `{version}` of the simulator `{name}`; start one with --simulator-version")
+            format!(
+                "no worker has version `{version}` of the simulator `{name}`; start one with --simulator-version"
+            )
         }
         (_, Some(near)) => format!("no worker has the simulator `{name}`; one has `{near}`"),
-        (_, None) => format!("no worker has the simulator `{name}`; start one with `saea-worker --simulator {name}`"),
+        (_, None) => format!(
+            "no worker has the simulator `{name}`; start one with `saea-worker --simulator {name}`"
+        ),
     }
 }
 
@@ -75,6 +90,7 @@ fn notes(study: &Study) -> Vec<String> {
         format!("the algorithm's snapshot could not be used, so it restarted from the first {count} evaluations")
     });
     let failure = tally.last_failure.as_ref().filter(|_| !study.is_held());
-    let failure = failure.map(|(number, message)| format!("the latest failure is evaluation {number}: {message}"));
+    let failure = failure
+        .map(|(number, message)| format!("the latest failure is evaluation {number}: {message}"));
     set_aside.chain(restart).chain(failure).collect()
 }

@@ -221,6 +221,7 @@ pub(crate) struct Worker {
 impl Worker {
     pub(crate) fn suits(&self, spec: &Spec) -> bool {
         let wanted = &spec.simulator;
-        self.simulator == wanted.name && (wanted.version.is_none() || wanted.version == self.version)
+        self.simulator == wanted.name
+            && (wanted.version.is_none() || wanted.version == self.version)
     }
 }

@@ -53,14 +53,26 @@ impl Book {
         }
 
         let spec = self.study.spec.clone();
-        let (state, attempt_state, message) = match (report.ending, missing_output(&spec, &report.outputs)) {
-            (Ending::Succeeded, None) => (EvaluationState::Succeeded, AttemptState::Succeeded, String::new()),
-            (Ending::Succeeded, Some(cause)) => (EvaluationState::Failed, AttemptState::Failed, cause),
-            (Ending::Failed, _) => (EvaluationState::Failed, AttemptState::Failed, report.message.clone()),
-            (Ending::TimedOut, _) => (EvaluationState::TimedOut, AttemptState::TimedOut, report.message.clone()),
-        };
+        let (state, attempt_state, message) =
+            match (report.ending, missing_output(&spec, &report.outputs)) {
+                (Ending::Succeeded, None) => {
+                    (EvaluationState::Succeeded, AttemptState::Succeeded, String::new())
+                }
+                (Ending::Succeeded, Some(cause)) => {
+                    (EvaluationState::Failed, AttemptState::Failed, cause)
+                }
+                (Ending::Failed, _) => {
+                    (EvaluationState::Failed, AttemptState::Failed, report.message.clone())
+                }
+                (Ending::TimedOut, _) => {
+                    (EvaluationState::TimedOut, AttemptState::TimedOut, report.message.clone())
+                }
+            };
         let message = storable(&message[..message.floor_char_boundary(MESSAGE_BYTES)]);
-        let log = storable(&report.log[report.log.ceil_char_boundary(report.log.len().saturating_sub(LOG_BYTES))..]);
+        let log = storable(
+            &report.log
+                [report.log.ceil_char_boundary(report.log.len().saturating_sub(LOG_BYTES))..],
+        );
         let outputs = storable_outputs(&spec, &report.outputs);
         let succeeded = state == EvaluationState::Succeeded;
         let counts = !before.has_result() || (succeeded && before != EvaluationState::Succeeded);
@@ -71,7 +83,9 @@ impl Book {
             let tally = &mut self.study.tally;
             tally.streaks.record(&attempt.worker_id, &attempt.worker_name, succeeded);
             match spec.cost(&outputs).filter(|_| succeeded) {
-                Some(cost) if tally.best.is_none_or(|best| (cost, number) < best) => tally.best = Some((cost, number)),
+                Some(cost) if tally.best.is_none_or(|best| (cost, number) < best) => {
+                    tally.best = Some((cost, number))
+                }
                 Some(_) => {}
                 None => tally.last_failure = Some((number, message.clone())),
             }
@@ -103,7 +117,9 @@ impl Book {
             let evaluation = self.move_to(number, EvaluationState::Queued);
             evaluation.losses += 1;
             if evaluation.losses >= LOSSES {
-                let message = format!("its worker vanished {LOSSES} times; the simulation may exhaust the machine");
+                let message = format!(
+                    "its worker vanished {LOSSES} times; the simulation may exhaust the machine"
+                );
                 self.move_to(number, EvaluationState::Lost).message.clone_from(&message);
                 self.study.tally.last_failure = Some((number, message));
             }
@@ -138,8 +154,12 @@ fn missing_output(spec: &Spec, outputs: &Record) -> Option<String> {
         None => {
             let names: Vec<&str> = outputs.keys().map(String::as_str).collect();
             Some(match nearest(name, &names) {
-                Some(near) => format!("the simulator gave no output `{name}`; did you mean `{near}`?"),
-                None => format!("the simulator gave no output `{name}`, only: {}", names.join(", ")),
+                Some(near) => {
+                    format!("the simulator gave no output `{name}`; did you mean `{near}`?")
+                }
+                None => {
+                    format!("the simulator gave no output `{name}`, only: {}", names.join(", "))
+                }
             })
         }
     })
@@ -147,8 +167,11 @@ fn missing_output(spec: &Spec, outputs: &Record) -> Option<String> {
 
 /// JSON has no NaN or infinity, so they become text. Too many outputs must not cost the value.
 fn storable_outputs(spec: &Spec, outputs: &Record) -> Record {
-    let size = |(name, value): (&String, &Value)| name.len() + if let Value::Text(text) = value { text.len() } else { 24 };
-    let only = (outputs.iter().map(size).sum::<usize>() > OUTPUT_BYTES).then(|| spec.required_outputs());
+    let size = |(name, value): (&String, &Value)| {
+        name.len() + if let Value::Text(text) = value { text.len() } else { 24 }
+    };
+    let only =
+        (outputs.iter().map(size).sum::<usize>() > OUTPUT_BYTES).then(|| spec.required_outputs());
     let kept = outputs.iter().filter(|&(name, value)| {
         only.as_ref().is_none_or(|required| required.contains(name) && value.as_f64().is_some())
     });

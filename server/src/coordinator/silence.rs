@@ -22,7 +22,11 @@ impl<K: Hash + Eq + Clone> Silence<K> {
 
     /// Takes one look at all who are watched, at time `now` of a monotonic clock, and returns
     /// those who have been silent for a lease. `None` is no sign of life.
-    pub(crate) fn look(&mut self, beats: impl IntoIterator<Item = (K, Option<i64>)>, now: Duration) -> Vec<K> {
+    pub(crate) fn look(
+        &mut self,
+        beats: impl IntoIterator<Item = (K, Option<i64>)>,
+        now: Duration,
+    ) -> Vec<K> {
         if now.saturating_sub(self.last_look) > self.lease / 2 {
             self.grant_fresh_leases();
         }
@@ -33,7 +37,8 @@ impl<K: Hash + Eq + Clone> Silence<K> {
             (key, sign)
         });
         self.seen = seen.collect();
-        let silent = self.seen.iter().filter(|(_, (_, since))| now.saturating_sub(*since) >= self.lease);
+        let silent =
+            self.seen.iter().filter(|(_, (_, since))| now.saturating_sub(*since) >= self.lease);
         silent.map(|(key, _)| key.clone()).collect()
     }
 
@@ -47,9 +52,14 @@ mod tests {
     use super::*;
 
     /// The first of `seconds` at which the watched one counts as gone.
-    fn gone_at(seconds: impl IntoIterator<Item = u64>, beat: impl Fn(u64) -> Option<i64>) -> Option<u64> {
+    fn gone_at(
+        seconds: impl IntoIterator<Item = u64>,
+        beat: impl Fn(u64) -> Option<i64>,
+    ) -> Option<u64> {
         let mut silence = Silence::new(Duration::from_secs(30));
-        seconds.into_iter().find(|&now| !silence.look([("w", beat(now))], Duration::from_secs(now)).is_empty())
+        seconds
+            .into_iter()
+            .find(|&now| !silence.look([("w", beat(now))], Duration::from_secs(now)).is_empty())
     }
 
     #[test]

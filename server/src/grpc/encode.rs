@@ -6,7 +6,10 @@ use prost_types::Timestamp;
 use saea_proto::convert::{encode_duration, encode_record};
 use saea_proto::v1;
 
-use crate::coordinator::{Attempt, AttemptState, Counts, Evaluation, EvaluationState, Millis, Status, StudyState, Work, Worker};
+use crate::coordinator::{
+    Attempt, AttemptState, Counts, Evaluation, EvaluationState, Millis, Status, StudyState, Work,
+    Worker,
+};
 
 fn timestamp(time: Millis) -> Timestamp {
     Timestamp { seconds: time.div_euclid(1000), nanos: time.rem_euclid(1000) as i32 * 1_000_000 }
@@ -21,14 +24,32 @@ impl From<Status> for v1::Study {
             StudyState::Cancelled => v1::StudyState::Cancelled,
             StudyState::Failed => v1::StudyState::Failed,
         };
-        let Counts { queued, running, succeeded, failed, timed_out, lost, cancelled, lost_attempts } = study.tally.counts;
+        let Counts {
+            queued,
+            running,
+            succeeded,
+            failed,
+            timed_out,
+            lost,
+            cancelled,
+            lost_attempts,
+        } = study.tally.counts;
         Self {
             spec: Some(study.spec.as_ref().into()),
             state: state.into(),
             reason: study.reason,
             waiting: waiting.unwrap_or_default(),
             notes,
-            counts: Some(v1::Counts { queued, running, succeeded, failed, timed_out, lost, cancelled, lost_attempts }),
+            counts: Some(v1::Counts {
+                queued,
+                running,
+                succeeded,
+                failed,
+                timed_out,
+                lost,
+                cancelled,
+                lost_attempts,
+            }),
             best: best.map(Into::into),
             create_time: Some(timestamp(study.created_at)),
             elapsed: Some(encode_duration(Duration::from_millis(elapsed.unsigned_abs()))),
@@ -96,6 +117,13 @@ impl From<Work> for v1::Work {
 
 impl From<Worker> for v1::Worker {
     fn from(Worker { name, simulator, version, slots, running, seen_at, .. }: Worker) -> Self {
-        Self { name, simulator, simulator_version: version, slots, running, seen_time: Some(timestamp(seen_at)) }
+        Self {
+            name,
+            simulator,
+            simulator_version: version,
+            slots,
+            running,
+            seen_time: Some(timestamp(seen_at)),
+        }
     }
 }

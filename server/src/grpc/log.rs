@@ -30,10 +30,17 @@ where
             let response = response.await?;
             let (call, took) = (uri.path(), started.elapsed());
             match Status::from_header_map(response.headers()) {
-                Some(status) if matches!(status.code(), Code::DataLoss | Code::Internal | Code::OutOfRange) => {
+                Some(status)
+                    if matches!(
+                        status.code(),
+                        Code::DataLoss | Code::Internal | Code::OutOfRange
+                    ) =>
+                {
                     tracing::error!(call, ?took, "{}", status.message());
                 }
-                Some(status) => tracing::debug!(call, ?took, code = ?status.code(), "{}", status.message()),
+                Some(status) => {
+                    tracing::debug!(call, ?took, code = ?status.code(), "{}", status.message())
+                }
                 None => tracing::debug!(call, ?took),
             }
             Ok(response)

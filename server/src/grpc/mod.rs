@@ -24,7 +24,10 @@ type Reply<T> = Result<Response<T>, Status>;
 type Replies<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
 
 /// Serves until the coordinator stops.
-pub(crate) async fn serve(service: Arc<Service>, listener: TcpListener) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
+pub(crate) async fn serve(
+    service: Arc<Service>,
+    listener: TcpListener,
+) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
     let (health, health_service) = tonic_health::server::health_reporter();
     health.set_serving::<StudiesServiceServer<studies::Studies>>().await;
     health.set_serving::<WorkersServiceServer<workers::Workers>>().await;
@@ -42,7 +45,10 @@ pub(crate) async fn serve(service: Arc<Service>, listener: TcpListener) -> Resul
         .add_service(reflection().build_v1alpha()?)
         .add_service(StudiesServiceServer::new(studies::Studies(service.clone())))
         .add_service(WorkersServiceServer::new(workers::Workers(service.clone())))
-        .serve_with_incoming_shutdown(TcpIncoming::from(listener).with_nodelay(Some(true)), service.stopping().cancelled())
+        .serve_with_incoming_shutdown(
+            TcpIncoming::from(listener).with_nodelay(Some(true)),
+            service.stopping().cancelled(),
+        )
         .await?;
     Ok(())
 }
@@ -64,7 +70,8 @@ impl From<Error> for Status {
         if message.len() > MESSAGE_BYTES {
             // The last line says what to do.
             let tail = message.ceil_char_boundary(message.len() - MESSAGE_BYTES / 8);
-            message.replace_range(message.floor_char_boundary(MESSAGE_BYTES * 3 / 4)..tail, " …\n… ");
+            message
+                .replace_range(message.floor_char_boundary(MESSAGE_BYTES * 3 / 4)..tail, " …\n… ");
         }
         Self::new(code, message)
     }

@@ -22,18 +22,27 @@ pub(super) struct Studies(pub(super) Arc<Service>);
 
 #[tonic::async_trait]
 impl StudiesService for Studies {
-    async fn create_study(&self, request: Request<v1::CreateStudyRequest>) -> Reply<v1::CreateStudyResponse> {
+    async fn create_study(
+        &self,
+        request: Request<v1::CreateStudyRequest>,
+    ) -> Reply<v1::CreateStudyResponse> {
         let spec = request.into_inner().spec.unwrap_or_default().try_into()?;
         let (status, created) = self.0.create(spec).await?;
         Ok(Response::new(v1::CreateStudyResponse { study: Some(status.into()), created }))
     }
 
-    async fn get_study(&self, request: Request<v1::GetStudyRequest>) -> Reply<v1::GetStudyResponse> {
+    async fn get_study(
+        &self,
+        request: Request<v1::GetStudyRequest>,
+    ) -> Reply<v1::GetStudyResponse> {
         let status = self.0.status(&request.get_ref().name).await?;
         Ok(Response::new(v1::GetStudyResponse { study: Some(status.into()) }))
     }
 
-    async fn list_studies(&self, request: Request<v1::ListStudiesRequest>) -> Reply<v1::ListStudiesResponse> {
+    async fn list_studies(
+        &self,
+        request: Request<v1::ListStudiesRequest>,
+    ) -> Reply<v1::ListStudiesResponse> {
         let after = request.into_inner().page_token;
         if after.contains('\0') {
             return Err(bad_token());
@@ -41,33 +50,46 @@ impl StudiesService for Studies {
         let found = self.0.list(&after, STUDIES_PER_PAGE).await?;
         let count = found.len();
         let studies: Vec<v1::Study> = page(found);
-        let last = studies.last().filter(|_| count == STUDIES_PER_PAGE as usize || studies.len() < count);
-        let next_page_token = last.and_then(|study| Some(study.spec.as_ref()?.name.clone())).unwrap_or_default();
+        let last =
+            studies.last().filter(|_| count == STUDIES_PER_PAGE as usize || studies.len() < count);
+        let next_page_token =
+            last.and_then(|study| Some(study.spec.as_ref()?.name.clone())).unwrap_or_default();
         Ok(Response::new(v1::ListStudiesResponse { studies, next_page_token }))
     }
 
-    async fn update_study(&self, request: Request<v1::UpdateStudyRequest>) -> Reply<v1::UpdateStudyResponse> {
+    async fn update_study(
+        &self,
+        request: Request<v1::UpdateStudyRequest>,
+    ) -> Reply<v1::UpdateStudyResponse> {
         let request = request.into_inner();
         let action = match (request.action(), request.budget) {
             (v1::StudyAction::Resume, budget) => Action::Resume { budget },
             (v1::StudyAction::Pause, None) => Action::Pause,
             (v1::StudyAction::Retry, None) => Action::Retry,
             (v1::StudyAction::Cancel, None) => Action::Cancel,
-            (v1::StudyAction::Unspecified, _) => return Err(Status::invalid_argument("the request has no action")),
+            (v1::StudyAction::Unspecified, _) => {
+                return Err(Status::invalid_argument("the request has no action"));
+            }
             (_, Some(_)) => return Err(Status::invalid_argument("only a resume takes a budget")),
         };
         let status = self.0.update(&request.name, action).await?;
         Ok(Response::new(v1::UpdateStudyResponse { study: Some(status.into()) }))
     }
 
-    async fn delete_study(&self, request: Request<v1::DeleteStudyRequest>) -> Reply<v1::DeleteStudyResponse> {
+    async fn delete_study(
+        &self,
+        request: Request<v1::DeleteStudyRequest>,
+    ) -> Reply<v1::DeleteStudyResponse> {
         self.0.delete(&request.get_ref().name).await?;
         Ok(Response::new(v1::DeleteStudyResponse {}))
     }
 
     type WatchStudyStream = Replies<v1::WatchStudyResponse>;
 
-    async fn watch_study(&self, request: Request<v1::WatchStudyRequest>) -> Reply<Self::WatchStudyStream> {
+    async fn watch_study(
+        &self,
+        request: Request<v1::WatchStudyRequest>,
+    ) -> Reply<Self::WatchStudyStream> {
         // A watcher that does not read holds up its own stream, and nothing else.
         let (watcher, updates) = mpsc::channel(1);
         let (service, name) = (self.0.clone(), request.into_inner().name);
@@ -84,10 +106,15 @@ impl StudiesService for Studies {
         Ok(Response::new(Box::pin(ReceiverStream::new(updates))))
     }
 
-    async fn list_evaluations(&self, request: Request<v1::ListEvaluationsRequest>) -> Reply<v1::ListEvaluationsResponse> {
+    async fn list_evaluations(
+        &self,
+        request: Request<v1::ListEvaluationsRequest>,
+    ) -> Reply<v1::ListEvaluationsResponse> {
         let v1::ListEvaluationsRequest { study, page_size, page_token } = request.into_inner();
-        let after = if page_token.is_empty() { 0 } else { page_token.parse().map_err(|_| bad_token())? };
-        let limit = if page_size == 0 { EVALUATIONS_PER_PAGE } else { page_size.min(EVALUATIONS_PER_PAGE) };
+        let after =
+            if page_token.is_empty() { 0 } else { page_token.parse().map_err(|_| bad_token())? };
+        let limit =
+            if page_size == 0 { EVALUATIONS_PER_PAGE } else { page_size.min(EVALUATIONS_PER_PAGE) };
         let (found, total) = self.0.evaluations(&study, after, limit).await?;
         let evaluations: Vec<v1::Evaluation> = page(found);
         let last = evaluations.last().map(|last| last.number).filter(|&number| number < total);
@@ -95,14 +122,21 @@ impl StudiesService for Studies {
         Ok(Response::new(v1::ListEvaluationsResponse { evaluations, next_page_token }))
     }
 
-    async fn get_evaluation(&self, request: Request<v1::GetEvaluationRequest>) -> Reply<v1::GetEvaluationResponse> {
+    async fn get_evaluation(
+        &self,
+        request: Request<v1::GetEvaluationRequest>,
+    ) -> Reply<v1::GetEvaluationResponse> {
         let request = request.into_inner();
         let evaluation = self.0.evaluation(&request.study, request.number).await?;
         Ok(Response::new(v1::GetEvaluationResponse { evaluation: Some(evaluation.into()) }))
     }
 }
 
-async fn watch(service: &Service, name: &str, watcher: &mpsc::Sender<Result<v1::WatchStudyResponse, Status>>) -> Result<(), Error> {
+async fn watch(
+    service: &Service,
+    name: &str,
+    watcher: &mpsc::Sender<Result<v1::WatchStudyResponse, Status>>,
+) -> Result<(), Error> {
     let mut sent = None;
     loop {
         let next_look = service.next_look();

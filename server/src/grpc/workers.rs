@@ -27,16 +27,35 @@ pub(super) struct Workers(pub(super) Arc<Service>);
 #[tonic::async_trait]
 impl WorkersService for Workers {
     async fn register(&self, request: Request<v1::RegisterRequest>) -> Reply<v1::RegisterResponse> {
-        let v1::RegisterRequest { worker_id, name, simulator, simulator_version, slots, attempt_ids } = request.into_inner();
+        let v1::RegisterRequest {
+            worker_id,
+            name,
+            simulator,
+            simulator_version,
+            slots,
+            attempt_ids,
+        } = request.into_inner();
         check_ids(&worker_id, &attempt_ids)?;
         let name = if name.is_empty() { worker_id.clone() } else { name };
         check("name", &name, NAME_LENGTH)?;
         check("simulator", &simulator, NAME_LENGTH)?;
-        simulator_version.iter().try_for_each(|version| check("simulator_version", version, NAME_LENGTH))?;
+        simulator_version
+            .iter()
+            .try_for_each(|version| check("simulator_version", version, NAME_LENGTH))?;
         if slots > MAX_SLOTS {
-            return Err(Status::invalid_argument(format!("a worker may have at most {MAX_SLOTS} slots")));
+            return Err(Status::invalid_argument(format!(
+                "a worker may have at most {MAX_SLOTS} slots"
+            )));
         }
-        let worker = Worker { id: worker_id, name, simulator, version: simulator_version, slots: slots.max(1), running: 0, seen_at: 0 };
+        let worker = Worker {
+            id: worker_id,
+            name,
+            simulator,
+            version: simulator_version,
+            slots: slots.max(1),
+            running: 0,
+            seen_at: 0,
+        };
         self.0.register(worker, attempt_ids).await?;
         Ok(Response::new(v1::RegisterResponse {
             lease: Some(encode_duration(self.0.lease())),
@@ -56,7 +75,10 @@ impl WorkersService for Workers {
         Ok(Response::new(v1::PullResponse { answer: Some(answer) }))
     }
 
-    async fn heartbeat(&self, request: Request<v1::HeartbeatRequest>) -> Reply<v1::HeartbeatResponse> {
+    async fn heartbeat(
+        &self,
+        request: Request<v1::HeartbeatRequest>,
+    ) -> Reply<v1::HeartbeatResponse> {
         let v1::HeartbeatRequest { worker_id, attempt_ids } = request.into_inner();
         check_ids(&worker_id, &attempt_ids)?;
         Ok(Response::new(v1::HeartbeatResponse {
@@ -67,7 +89,10 @@ impl WorkersService for Workers {
 
     type ReportStream = Replies<v1::ReportResponse>;
 
-    async fn report(&self, request: Request<Streaming<v1::ReportRequest>>) -> Reply<Self::ReportStream> {
+    async fn report(
+        &self,
+        request: Request<Streaming<v1::ReportRequest>>,
+    ) -> Reply<Self::ReportStream> {
         let (service, mut results) = (self.0.clone(), request.into_inner());
         let (queued, receipts) = mpsc::channel(REPORTS_IN_FLIGHT);
         tokio::spawn(async move {
@@ -84,7 +109,9 @@ impl WorkersService for Workers {
                 }
             }
         });
-        Ok(Response::new(Box::pin(ReceiverStream::new(receipts).then(async |receipt| receipt?.await))))
+        Ok(Response::new(Box::pin(
+            ReceiverStream::new(receipts).then(async |receipt| receipt?.await),
+        )))
     }
 
     async fn leave(&self, request: Request<v1::LeaveRequest>) -> Reply<v1::LeaveResponse> {
@@ -94,7 +121,10 @@ impl WorkersService for Workers {
         Ok(Response::new(v1::LeaveResponse {}))
     }
 
-    async fn list_workers(&self, _: Request<v1::ListWorkersRequest>) -> Reply<v1::ListWorkersResponse> {
+    async fn list_workers(
+        &self,
+        _: Request<v1::ListWorkersRequest>,
+    ) -> Reply<v1::ListWorkersResponse> {
         let workers = self.0.workers().await?.into_iter().map(Into::into).collect();
         Ok(Response::new(v1::ListWorkersResponse { workers }))
     }
@@ -111,11 +141,23 @@ async fn queue(
         v1::Outcome::Succeeded => Ending::Succeeded,
         v1::Outcome::Failed => Ending::Failed,
         v1::Outcome::TimedOut => Ending::TimedOut,
-        v1::Outcome::Unspecified => return Err(Status::invalid_argument("the report has no outcome")),
+        v1::Outcome::Unspecified => {
+            return Err(Status::invalid_argument("the report has no outcome"));
+        }
     };
     let v1::ReportRequest { worker_id, attempt_id, outputs, message, log, duration, .. } = request;
     let (outputs, duration) = (decode_record(outputs)?, duration.map(decode_duration));
-    let receipt = service.report(Report { worker_id, attempt_id: attempt_id.clone(), ending, outputs, message, log, duration }).await?;
+    let receipt = service
+        .report(Report {
+            worker_id,
+            attempt_id: attempt_id.clone(),
+            ending,
+            outputs,
+            message,
+            log,
+            duration,
+        })
+        .await?;
     Ok(async move {
         let receipt = match receipt.await? {
             Receipt::Stored => v1::Receipt::Stored,
@@ -135,5 +177,7 @@ fn check(field: &str, text: &str, most: usize) -> Result<(), Status> {
     if (1..=most).contains(&text.chars().count()) && !text.chars().any(char::is_control) {
         return Ok(());
     }
-    Err(Status::invalid_argument(format!("{field} must be 1 to {most} characters, and none a control character")))
+    Err(Status::invalid_argument(format!(
+        "{field} must be 1 to {most} characters, and none a control character"
+    )))
 }

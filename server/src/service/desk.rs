@@ -21,7 +21,15 @@ const PAUSE_AFTER_ERROR: Duration = Duration::from_millis(200);
 
 pub(super) fn open(service: &Arc<Service>, id: i64) -> mpsc::UnboundedSender<Message> {
     let (sender, inbox) = mpsc::unbounded_channel();
-    let desk = Desk { service: service.clone(), id, inbox, book: None, bell: None, fitter: Fitter::default(), failing: false };
+    let desk = Desk {
+        service: service.clone(),
+        id,
+        inbox,
+        book: None,
+        bell: None,
+        fitter: Fitter::default(),
+        failing: false,
+    };
     let span = tracing::info_span!(parent: None, "study", name = tracing::field::Empty);
     service.tasks.spawn(desk.run().instrument(span));
     sender
@@ -85,14 +93,18 @@ impl Desk {
             fitted = self.fitter.fitted() => round.fitted = Some(fitted),
             Some(()) = bell => {}
         }
-        while messages.len() < MESSAGES_PER_ROUND && let Ok(message) = self.inbox.try_recv() {
+        while messages.len() < MESSAGES_PER_ROUND
+            && let Ok(message) = self.inbox.try_recv()
+        {
             messages.push(message);
         }
         let known = self.book.as_ref().map(|book| book.study().revision);
         for message in messages {
             match message {
                 Message::Errand(errand) => round.errands.push(errand),
-                Message::Revision(revision) => round.stale |= revision.is_none() || revision > known,
+                Message::Revision(revision) => {
+                    round.stale |= revision.is_none() || revision > known
+                }
                 Message::Workers(workers) => round.workers = Some(workers),
             }
         }
@@ -105,15 +117,27 @@ impl Desk {
         }
         let service = self.service.clone();
         let needs = Needs {
-            attempts: round.errands.iter().flat_map(|errand| errand.needs.attempts.clone()).collect(),
+            attempts: round
+                .errands
+                .iter()
+                .flat_map(|errand| errand.needs.attempts.clone())
+                .collect(),
             failures: round.errands.iter().any(|errand| errand.needs.failures),
             since: self.book.as_ref().map(|book| book.study().revision),
         };
-        let suffices = |book: &Book| !round.stale && !needs.failures && needs.attempts.iter().all(|id| book.find_attempt(id).is_some());
+        let suffices = |book: &Book| {
+            !round.stale
+                && !needs.failures
+                && needs.attempts.iter().all(|id| book.find_attempt(id).is_some())
+        };
         if let Some(mut book) = self.book.take().filter(suffices) {
             self.decide(&mut book, round);
             // Only a commit proves that the book was current, so an errand's answer needs one.
-            let stands = if book.is_changed() { service.store.commit_if_current(&book).await? } else { round.errands.is_empty() };
+            let stands = if book.is_changed() {
+                service.store.commit_if_current(&book).await?
+            } else {
+                round.errands.is_empty()
+            };
             if stands {
                 self.fitter.hear(book.settle(false));
                 self.book = Some(book);
@@ -151,7 +175,11 @@ impl Desk {
         if self.bell.is_some() {
             let (lobby, spec) = (&self.service.lobby, book.study().spec.clone());
             let ready = book.openings(now).min(book.study().tally.counts.queued);
-            let more = lobby.take(&spec.simulator.name, ready.saturating_sub(round.pulls.len() as u32), |worker| book.admits(worker));
+            let more = lobby.take(
+                &spec.simulator.name,
+                ready.saturating_sub(round.pulls.len() as u32),
+                |worker| book.admits(worker),
+            );
             round.pulls.extend(more.into_iter().map(|waiting| (waiting, None)));
             for (waiting, work) in &mut round.pulls {
                 *work = book.hand_out(&waiting.pull, now);
@@ -176,7 +204,11 @@ impl Desk {
             match (failure, work) {
                 (Some(error @ Error::Unavailable(_)), _) => drop(reply.send(Err(error.clone()))),
                 (None, Some(work)) => {
-                    tracing::debug!(evaluation = work.number, worker = pull.worker.name, "handed out");
+                    tracing::debug!(
+                        evaluation = work.number,
+                        worker = pull.worker.name,
+                        "handed out"
+                    );
                     locked(&self.service.handed_out).insert(pull.attempt_id, self.id);
                     reply.send(Ok(work)).ok();
                 }
@@ -199,7 +231,8 @@ impl Desk {
         if !book.is_mine() || study.state != StudyState::Running {
             self.fitter.reset();
         } else if !self.fitter.is_busy() {
-            let waiting = self.service.lobby.count(&study.spec.simulator.name, |worker| book.admits(worker));
+            let waiting =
+                self.service.lobby.count(&study.spec.simulator.name, |worker| book.admits(worker));
             self.fitter.ask(&self.service, study, book.demand(waiting, now()));
         }
     }

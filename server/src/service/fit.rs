@@ -20,7 +20,10 @@ const PAGE: u32 = 2000;
 pub(super) enum Fitted {
     Step(Step),
     /// The algorithm panicked, or cannot take the stored study.
-    Broke { term: i64, cause: String },
+    Broke {
+        term: i64,
+        cause: String,
+    },
     /// The stored state could not be read this time.
     Unread(Error),
 }
@@ -68,10 +71,13 @@ impl Fitter {
         if count == 0 || self.is_busy() || self.waiting {
             return;
         }
-        let (news, budget, issued) = (std::mem::take(&mut self.news), study.spec.budget, study.issued);
+        let (news, budget, issued) =
+            (std::mem::take(&mut self.news), study.spec.budget, study.issued);
         let span = tracing::Span::current();
         let job = match self.idle.take().filter(|loaded| loaded.term == study.term) {
-            Some(loaded) => tokio::task::spawn_blocking(move || Ok(span.in_scope(|| loaded.step(news, budget, issued, count)))),
+            Some(loaded) => tokio::task::spawn_blocking(move || {
+                Ok(span.in_scope(|| loaded.step(news, budget, issued, count)))
+            }),
             None => tokio::spawn(load_and_step(service.clone(), study.clone(), count, span)),
         };
         self.job = Some((study.term, job));
@@ -98,7 +104,13 @@ impl Fitter {
 }
 
 impl Loaded {
-    fn step(mut self, news: BTreeMap<usize, Outcome>, budget: u32, issued: u32, count: u32) -> (Self, Step) {
+    fn step(
+        mut self,
+        news: BTreeMap<usize, Outcome>,
+        budget: u32,
+        issued: u32,
+        count: u32,
+    ) -> (Self, Step) {
         let optimizer = &mut self.optimizer;
         optimizer.extend(budget);
         for (index, outcome) in &news {
@@ -106,39 +118,71 @@ impl Loaded {
         }
         let started = Instant::now();
         let mut proposals = Vec::new();
-        while proposals.len() < count as usize && (proposals.is_empty() || started.elapsed() < BATCH_TIME) {
+        while proposals.len() < count as usize
+            && (proposals.is_empty() || started.elapsed() < BATCH_TIME)
+        {
             let Some(proposal) = optimizer.ask() else { break };
             proposals.push(proposal);
         }
         let saved = self.saved.replace(optimizer.revision());
         let snapshot = (saved != self.saved).then(|| optimizer.snapshot());
-        let step = Step { term: self.term, issued, proposals, snapshot, end: optimizer.end(), restarted: saved.is_none() };
+        let step = Step {
+            term: self.term,
+            issued,
+            proposals,
+            snapshot,
+            end: optimizer.end(),
+            restarted: saved.is_none(),
+        };
         (self, step)
     }
 }
 
-async fn load_and_step(service: Arc<Service>, study: Study, count: u32, span: tracing::Span) -> Result<(Loaded, Step), Fitted> {
+async fn load_and_step(
+    service: Arc<Service>,
+    study: Study,
+    count: u32,
+    span: tracing::Span,
+) -> Result<(Loaded, Step), Fitted> {
     let snapshot = service.store.snapshot(study.id).await.map_err(Fitted::Unread)?;
     let mut evaluations = Vec::new();
     for after in (0..study.issued).step_by(PAGE as usize) {
-        let page = service.store.evaluations(study.id, after, PAGE.min(study.issued - after)).await.map_err(Fitted::Unread)?;
-        evaluations.extend(page.into_iter().map(|evaluation| (evaluation.outcome(), evaluation.point)));
+        let page = service
+            .store
+            .evaluations(study.id, after, PAGE.min(study.issued - after))
+            .await
+            .map_err(Fitted::Unread)?;
+        evaluations
+            .extend(page.into_iter().map(|evaluation| (evaluation.outcome(), evaluation.point)));
     }
     let term = study.term;
     let work = move || {
         let _entered = span.enter();
         let evaluations = evaluations.into_iter().map(|(outcome, point)| (point, outcome));
         let resumed = Optimizer::resume(&study.spec, evaluations, snapshot.as_deref());
-        let (optimizer, resumed) = resumed.map_err(|mistakes| Fitted::Broke { term, cause: mistakes.to_string() })?;
+        let (optimizer, resumed) =
+            resumed.map_err(|mistakes| Fitted::Broke { term, cause: mistakes.to_string() })?;
         let saved = (resumed == Resumed::Exactly).then(|| optimizer.revision());
         if saved.is_none() {
-            tracing::warn!("the algorithm's snapshot cannot be used; it restarts from the {} evaluations", study.issued);
+            tracing::warn!(
+                "the algorithm's snapshot cannot be used; it restarts from the {} evaluations",
+                study.issued
+            );
         }
-        Ok(Loaded { optimizer, term, saved }.step(BTreeMap::new(), study.spec.budget, study.issued, count))
+        Ok(Loaded { optimizer, term, saved }.step(
+            BTreeMap::new(),
+            study.spec.budget,
+            study.issued,
+            count,
+        ))
     };
     tokio::task::spawn_blocking(work).await.unwrap_or_else(|error| Err(broke(term, error)))
 }
 
 fn broke(term: i64, error: JoinError) -> Fitted {
-    if error.is_panic() { Fitted::Broke { term, cause: error.to_string() } } else { Fitted::Unread(Error::stopping()) }
+    if error.is_panic() {
+        Fitted::Broke { term, cause: error.to_string() }
+    } else {
+        Fitted::Unread(Error::stopping())
+    }
 }

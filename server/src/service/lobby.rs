@@ -52,11 +52,17 @@ impl Lobby {
     pub(super) fn count(&self, simulator: &str, admits: impl Fn(&Worker) -> bool) -> u32 {
         let rooms = locked(&self.0);
         let pulls = rooms.get(simulator).into_iter().flat_map(|room| &room.pulls);
-        pulls.filter(|waiting| !waiting.reply.is_closed() && admits(&waiting.pull.worker)).count() as u32
+        pulls.filter(|waiting| !waiting.reply.is_closed() && admits(&waiting.pull.worker)).count()
+            as u32
     }
 
     /// Takes up to `most` of the pulls that have waited longest.
-    pub(super) fn take(&self, simulator: &str, most: u32, admits: impl Fn(&Worker) -> bool) -> Vec<Waiting> {
+    pub(super) fn take(
+        &self,
+        simulator: &str,
+        most: u32,
+        admits: impl Fn(&Worker) -> bool,
+    ) -> Vec<Waiting> {
         let mut rooms = locked(&self.0);
         let mut taken = Vec::new();
         let Some(Room { pulls, .. }) = rooms.get_mut(simulator) else { return taken };

@@ -75,14 +75,21 @@ impl Service {
         if self.scope != Scope::Nothing
             && let Err(error) = self.store.remove_coordinator(self.me.id).await
         {
-            tracing::warn!("the next coordinator will wait a few seconds for these studies: {error}");
+            tracing::warn!(
+                "the next coordinator will wait a few seconds for these studies: {error}"
+            );
         }
         self.store.close().await;
     }
 
     /// Has `decide` applied to a study's book, and gives its answer once that is committed.
     /// The errand is queued before this returns, so errands run in the order of the calls.
-    fn errand<T, F>(self: &Arc<Self>, study_id: i64, needs: Needs, decide: F) -> impl Future<Output = Result<T>> + use<T, F>
+    fn errand<T, F>(
+        self: &Arc<Self>,
+        study_id: i64,
+        needs: Needs,
+        decide: F,
+    ) -> impl Future<Output = Result<T>> + use<T, F>
     where
         T: Send + 'static,
         F: FnMut(&mut Book, Millis) -> T + Send + 'static,

@@ -47,7 +47,8 @@ impl Service {
         }
         self.store.forget_workers(now() - millis(FORGET_WORKERS)).await?;
         self.follow().await?;
-        self.tasks.spawn(self.stop.clone().run_until_cancelled_owned(self.clone().keep_following()));
+        self.tasks
+            .spawn(self.stop.clone().run_until_cancelled_owned(self.clone().keep_following()));
         self.tasks.spawn(self.stop.clone().run_until_cancelled_owned(self.clone().keep_watch()));
         Ok(())
     }
@@ -73,7 +74,9 @@ impl Service {
                     tracing::info!(study = study.name, "continuing");
                 }
                 // A failure is logged by the desk, and the next look tries again.
-                self.errand(study.id, Needs::default(), move |book, _| book.adopt(study.owner)).await.ok();
+                self.errand(study.id, Needs::default(), move |book, _| book.adopt(study.owner))
+                    .await
+                    .ok();
             } else {
                 self.send(study.id, Message::Revision(Some(study.revision)));
             }
@@ -85,7 +88,11 @@ impl Service {
     }
 
     async fn keep_watch(self: Arc<Self>) {
-        let mut watch = Watch { started: Instant::now(), coordinators: Silence::new(OWNERSHIP), attempts: Silence::new(self.lease) };
+        let mut watch = Watch {
+            started: Instant::now(),
+            coordinators: Silence::new(OWNERSHIP),
+            attempts: Silence::new(self.lease),
+        };
         let mut ticks = tokio::time::interval((self.lease / 8).min(OWNERSHIP / 5));
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let mut reachable = true;
@@ -93,7 +100,9 @@ impl Service {
             ticks.tick().await;
             let result = self.look(&mut watch).await;
             match &result {
-                Ok(()) if !reachable => tracing::info!("the database is back; every lease starts afresh"),
+                Ok(()) if !reachable => {
+                    tracing::info!("the database is back; every lease starts afresh")
+                }
                 Ok(()) => {}
                 Err(error) => {
                     watch.coordinators.grant_fresh_leases();
@@ -109,7 +118,12 @@ impl Service {
 
     async fn look(self: &Arc<Self>, watch: &mut Watch) -> Result<()> {
         self.store.coordinator_beat(&self.me, now()).await?;
-        let beats = self.store.coordinators().await?.into_iter().map(|(process, beats, _)| (process.id, Some(beats)));
+        let beats = self
+            .store
+            .coordinators()
+            .await?
+            .into_iter()
+            .map(|(process, beats, _)| (process.id, Some(beats)));
         for id in watch.coordinators.look(beats, watch.started.elapsed()) {
             tracing::warn!("another coordinator has fallen silent; taking over its studies");
             self.store.remove_coordinator(id).await?;
@@ -121,12 +135,17 @@ impl Service {
         // Errands are not awaited: what a failed one leaves undone, the next look finds again.
         for lease in leases.iter().filter(|lease| lease.worker_has_left) {
             let worker_id = lease.worker_id.clone();
-            drop(self.errand(lease.study_id, Needs::default(), move |book, now| book.hand_back(&worker_id, now)));
+            drop(self.errand(lease.study_id, Needs::default(), move |book, now| {
+                book.hand_back(&worker_id, now)
+            }));
         }
-        let beats = leases.into_iter().map(|lease| ((lease.study_id, lease.attempt_id), lease.beats));
+        let beats =
+            leases.into_iter().map(|lease| ((lease.study_id, lease.attempt_id), lease.beats));
         for (study_id, id) in watch.attempts.look(beats, watch.started.elapsed()) {
             tracing::warn!(attempt = id, "a worker's lease has run out; its point goes to another");
-            drop(self.errand(study_id, Needs::default(), move |book, now| book.lose(|attempt| attempt.id == id, now)));
+            drop(self.errand(study_id, Needs::default(), move |book, now| {
+                book.lose(|attempt| attempt.id == id, now)
+            }));
         }
 
         let open: Vec<i64> = locked(&self.desks).keys().copied().collect();

@@ -34,7 +34,8 @@ impl Service {
 
     pub(crate) async fn update(self: &Arc<Self>, name: &str, action: Action) -> Result<Status> {
         let needs = Needs { failures: matches!(action, Action::Retry), ..Needs::default() };
-        self.errand(self.study(name).await?.id, needs, move |book, now| book.control(&action, now)).await??;
+        self.errand(self.study(name).await?.id, needs, move |book, now| book.control(&action, now))
+            .await??;
         // A study that runs again may need an owner.
         self.follow().await?;
         self.status(name).await
@@ -65,7 +66,12 @@ impl Service {
     }
 
     /// Up to `limit` evaluations after number `after`, and how many the study has in all.
-    pub(crate) async fn evaluations(&self, name: &str, after: u32, limit: u32) -> Result<(Vec<Evaluation>, u32)> {
+    pub(crate) async fn evaluations(
+        &self,
+        name: &str,
+        after: u32,
+        limit: u32,
+    ) -> Result<(Vec<Evaluation>, u32)> {
         let study = self.study(name).await?;
         let mut evaluations = self.store.evaluations(study.id, after, limit).await?;
         self.store.add_attempts(study.id, &mut evaluations, false).await?;
@@ -75,7 +81,11 @@ impl Service {
     /// One evaluation with its logs.
     pub(crate) async fn evaluation(&self, name: &str, number: u32) -> Result<Evaluation> {
         let Study { id, issued, .. } = self.study(name).await?;
-        let missing = || Error::NotFound(format!("the study `{name}` has no evaluation {number}; it has {issued}, numbered from 1"));
+        let missing = || {
+            Error::NotFound(format!(
+                "the study `{name}` has no evaluation {number}; it has {issued}, numbered from 1"
+            ))
+        };
         let mut evaluation = self.store.evaluation(id, number).await?.ok_or_else(missing)?;
         self.store.add_attempts(id, std::slice::from_mut(&mut evaluation), true).await?;
         Ok(evaluation)
@@ -83,7 +93,9 @@ impl Service {
 
     async fn study(&self, name: &str) -> Result<Study> {
         // No study has such a name, and Postgres would refuse to look.
-        if !name.contains('\0') && let Some(study) = self.store.study(name).await? {
+        if !name.contains('\0')
+            && let Some(study) = self.store.study(name).await?
+        {
             return Ok(study);
         }
         let names = self.store.study_names().await?;
@@ -100,7 +112,9 @@ impl Service {
         if studies.iter().any(Study::is_active) {
             workers = self.store.live_workers(now).await?;
             let coordinators = self.store.coordinators().await?.into_iter();
-            let live = coordinators.filter(|(other, _, seen_at)| now - seen_at < millis(OWNERSHIP * 2) && !is_known_dead(other, &self.me));
+            let live = coordinators.filter(|(other, _, seen_at)| {
+                now - seen_at < millis(OWNERSHIP * 2) && !is_known_dead(other, &self.me)
+            });
             owners.extend(live.map(|(other, ..)| other.id));
         }
         let mut statuses = Vec::new();

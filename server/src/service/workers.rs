@@ -32,26 +32,55 @@ impl Service {
         (self.lease / 6).min(Duration::from_secs(5))
     }
 
-    pub(crate) async fn register(self: &Arc<Self>, mut worker: Worker, held: Vec<String>) -> Result<()> {
+    pub(crate) async fn register(
+        self: &Arc<Self>,
+        mut worker: Worker,
+        held: Vec<String>,
+    ) -> Result<()> {
         worker.seen_at = now();
         // A pull of the worker's last process must not get a point that nobody will run.
         self.lobby.dismiss(|pull| pull.worker.id == worker.id);
         self.store.register_worker(&worker, &held, millis(self.lease)).await?;
-        tracing::info!(worker = worker.name, simulator = worker.simulator, slots = worker.slots, "registered");
-        let mut studies: BTreeSet<i64> = self.store.studies_of_worker(&worker.id).await?.into_iter().collect();
+        tracing::info!(
+            worker = worker.name,
+            simulator = worker.simulator,
+            slots = worker.slots,
+            "registered"
+        );
+        let mut studies: BTreeSet<i64> =
+            self.store.studies_of_worker(&worker.id).await?.into_iter().collect();
         let unfinished = self.store.unfinished_studies(&worker.simulator).await?;
-        studies.extend(unfinished.iter().filter(|study| study.tally.streaks.is_set_aside(&worker.id)).map(|study| study.id));
+        studies.extend(
+            unfinished
+                .iter()
+                .filter(|study| study.tally.streaks.is_set_aside(&worker.id))
+                .map(|study| study.id),
+        );
         for study_id in studies {
             let (id, held) = (worker.id.clone(), held.clone());
-            unless_deleted(self.errand(study_id, Needs::default(), move |book, now| book.worker_restarted(&id, &held, now)).await)?;
+            unless_deleted(
+                self.errand(study_id, Needs::default(), move |book, now| {
+                    book.worker_restarted(&id, &held, now)
+                })
+                .await,
+            )?;
         }
         Ok(())
     }
 
-    pub(crate) async fn pull(&self, worker_id: &str, attempt_id: &str, wait: Duration) -> Result<Answer> {
+    pub(crate) async fn pull(
+        &self,
+        worker_id: &str,
+        attempt_id: &str,
+        wait: Duration,
+    ) -> Result<Answer> {
         let deadline = Instant::now() + wait;
         loop {
-            let (worker, repeated) = self.store.worker_and_attempt(worker_id, attempt_id).await?.ok_or_else(unregistered)?;
+            let (worker, repeated) = self
+                .store
+                .worker_and_attempt(worker_id, attempt_id)
+                .await?
+                .ok_or_else(unregistered)?;
             if repeated {
                 return self.work_again(worker_id, attempt_id).await.map(Answer::Work);
             }
@@ -69,7 +98,12 @@ impl Service {
             if let Ok(work) = answered {
                 return work.map(Answer::Work);
             } else if Instant::now() >= deadline {
-                let wanted = self.store.unfinished_studies(&simulator).await?.iter().any(|study| self.scope.covers(&study.spec.name));
+                let wanted = self
+                    .store
+                    .unfinished_studies(&simulator)
+                    .await?
+                    .iter()
+                    .any(|study| self.scope.covers(&study.spec.name));
                 return Ok(if wanted { Answer::Wait } else { Answer::Finished });
             }
         }
@@ -78,15 +112,21 @@ impl Service {
     /// The point of a pull whose response was lost.
     async fn work_again(&self, worker_id: &str, attempt_id: &str) -> Result<Work> {
         let found = self.store.find_attempts(&[attempt_id.to_owned()]).await?.pop();
-        let found = found.filter(|found| found.attempt == AttemptState::Running && found.worker_id == worker_id);
+        let found = found
+            .filter(|found| found.attempt == AttemptState::Running && found.worker_id == worker_id);
         let found = found.ok_or(Error::UsedAttempt)?;
         let study = self.store.study_by_id(found.study_id).await?.ok_or(Error::UsedAttempt)?;
-        let evaluation = self.store.evaluation(found.study_id, found.number).await?.ok_or(Error::UsedAttempt)?;
+        let evaluation =
+            self.store.evaluation(found.study_id, found.number).await?.ok_or(Error::UsedAttempt)?;
         Ok(Work { spec: study.spec, number: found.number, point: evaluation.point })
     }
 
     /// Renews leases, and returns the attempts whose results are no longer wanted.
-    pub(crate) async fn heartbeat(&self, worker_id: &str, mut held: Vec<String>) -> Result<Vec<String>> {
+    pub(crate) async fn heartbeat(
+        &self,
+        worker_id: &str,
+        mut held: Vec<String>,
+    ) -> Result<Vec<String>> {
         if !self.store.worker_beat(worker_id, &held, now(), millis(self.lease)).await? {
             return Err(unregistered());
         }
@@ -94,7 +134,9 @@ impl Service {
         // An attempt that was given up for lost may still be the first to finish.
         let wanted = found.iter().filter(|found| {
             found.worker_id == worker_id
-                && (found.attempt.is_reported() || found.evaluation.is_open() || found.evaluation == EvaluationState::Lost)
+                && (found.attempt.is_reported()
+                    || found.evaluation.is_open()
+                    || found.evaluation == EvaluationState::Lost)
         });
         let wanted: BTreeSet<&String> = wanted.map(|found| &found.attempt_id).collect();
         held.retain(|id| !wanted.contains(id));
@@ -103,7 +145,10 @@ impl Service {
 
     /// Queues a result. The inner future gives its receipt once it is committed, so that the
     /// results of one stream can share a commit.
-    pub(crate) async fn report(self: &Arc<Self>, report: Report) -> Result<impl Future<Output = Result<Receipt>> + use<>> {
+    pub(crate) async fn report(
+        self: &Arc<Self>,
+        report: Report,
+    ) -> Result<impl Future<Output = Result<Receipt>> + use<>> {
         let attempts = vec![report.attempt_id.clone()];
         let remembered = locked(&self.handed_out).remove(&report.attempt_id);
         let study_id = match remembered {
@@ -111,7 +156,8 @@ impl Service {
             None => self.store.find_attempts(&attempts).await?.pop().map(|found| found.study_id),
         };
         let needs = Needs { attempts, ..Needs::default() };
-        let receipt = study_id.map(|id| self.errand(id, needs, move |book, now| book.report(&report, now)));
+        let receipt =
+            study_id.map(|id| self.errand(id, needs, move |book, now| book.report(&report, now)));
         Ok(async move {
             let Some(receipt) = receipt else { return Ok(Receipt::Unknown) };
             Ok(unless_deleted(receipt.await)?.unwrap_or(Receipt::Unknown))
@@ -126,7 +172,10 @@ impl Service {
         studies.extend(self.store.studies_of_worker(worker_id).await?);
         for study_id in studies {
             let id = worker_id.to_owned();
-            unless_deleted(self.errand(study_id, Needs::default(), move |book, now| book.hand_back(&id, now)).await)?;
+            unless_deleted(
+                self.errand(study_id, Needs::default(), move |book, now| book.hand_back(&id, now))
+                    .await,
+            )?;
         }
         Ok(())
     }

@@ -49,7 +49,8 @@ impl Store {
             Dialect::Postgres => "SELECT * FROM saea_studies WHERE id = $1 FOR NO KEY UPDATE",
             Dialect::Sqlite => "SELECT * FROM saea_studies WHERE id = $1",
         };
-        let study = read_study(session.run(sql, args![id]).await?.first().ok_or_else(Error::deleted)?)?;
+        let study =
+            read_study(session.run(sql, args![id]).await?.first().ok_or_else(Error::deleted)?)?;
         let of_study = "SELECT * FROM saea_evaluations WHERE study_id = $1";
         let mut sql = format!(
             "{of_study} AND state IN ('queued', 'running') UNION ALL {of_study} AND revision > $2 \
@@ -59,7 +60,9 @@ impl Store {
         if needs.failures {
             sql += &format!(" UNION ALL {of_study} AND state IN ('failed', 'timed_out', 'lost')");
         }
-        let rows = session.run(sql, args![id, needs.since.unwrap_or(study.revision), to_json(&needs.attempts)]).await?;
+        let rows = session
+            .run(sql, args![id, needs.since.unwrap_or(study.revision), to_json(&needs.attempts)])
+            .await?;
         let mut evaluations = rows.iter().map(read_evaluation).collect::<Result<Vec<_>>>()?;
         evaluations.sort_by_key(|evaluation| evaluation.number);
         evaluations.dedup_by_key(|evaluation| evaluation.number);
@@ -179,8 +182,11 @@ impl Statements {
         if dialect == Dialect::Sqlite {
             return Self::Apart(Upserts::new(dialect, ["$1", "$1", "$2"], "true"));
         }
-        let Upserts { evaluations, attempts, snapshot } = Upserts::new(dialect, ["$12", "$13", "$14::bytea"], "EXISTS (TABLE study)");
-        let sql = format!("WITH study AS ({UPDATE_STUDY}), e AS ({evaluations}), a AS ({attempts}), s AS ({snapshot}) TABLE study");
+        let Upserts { evaluations, attempts, snapshot } =
+            Upserts::new(dialect, ["$12", "$13", "$14::bytea"], "EXISTS (TABLE study)");
+        let sql = format!(
+            "WITH study AS ({UPDATE_STUDY}), e AS ({evaluations}), a AS ({attempts}), s AS ({snapshot}) TABLE study"
+        );
         Self::Together(sql.into())
     }
 }
@@ -191,8 +197,12 @@ impl Upserts {
         let [evaluations, attempts, snapshot] = parameters;
         let upsert = |table: &str, key: &str, fixed: &str, changing: &str, parameter: &str| {
             let columns = format!("{key}, {fixed}, {changing}");
-            let updates: Vec<String> = changing.split(", ").map(|column| format!("{column} = excluded.{column}")).collect();
-            let (rows, updates) = (dialect.select_json(table, &columns, parameter), updates.join(", "));
+            let updates: Vec<String> = changing
+                .split(", ")
+                .map(|column| format!("{column} = excluded.{column}"))
+                .collect();
+            let (rows, updates) =
+                (dialect.select_json(table, &columns, parameter), updates.join(", "));
             format!("INSERT INTO {table} ({columns}) {rows} WHERE {condition} ON CONFLICT ({key}) DO UPDATE SET {updates}").into()
         };
         Self {

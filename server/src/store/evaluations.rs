@@ -39,7 +39,9 @@ fn read_attempt(row: &Row) -> Result<Attempt> {
         state: row.word("state")?,
         started_at: row.get("started_at")?,
         ended_at: row.get("ended_at")?,
-        duration: row.get::<Option<i64>>("duration")?.map(|micros| Duration::from_micros(micros.unsigned_abs())),
+        duration: row
+            .get::<Option<i64>>("duration")?
+            .map(|micros| Duration::from_micros(micros.unsigned_abs())),
         message: row.get("message")?,
         outputs: None,
         log: row.get("log")?,
@@ -48,23 +50,48 @@ fn read_attempt(row: &Row) -> Result<Attempt> {
 
 impl Store {
     /// Up to `limit` evaluations that follow number `after`, in order, without their attempts.
-    pub(crate) async fn evaluations(&self, study_id: i64, after: u32, limit: u32) -> Result<Vec<Evaluation>> {
+    pub(crate) async fn evaluations(
+        &self,
+        study_id: i64,
+        after: u32,
+        limit: u32,
+    ) -> Result<Vec<Evaluation>> {
         let sql = "SELECT * FROM saea_evaluations WHERE study_id = $1 AND number > $2 AND number <= $2 + $3 ORDER BY number";
-        self.reader().run(sql, args![study_id, after, limit]).await?.iter().map(read_evaluation).collect()
+        self.reader()
+            .run(sql, args![study_id, after, limit])
+            .await?
+            .iter()
+            .map(read_evaluation)
+            .collect()
     }
 
     /// One evaluation, without its attempts.
-    pub(crate) async fn evaluation(&self, study_id: i64, number: u32) -> Result<Option<Evaluation>> {
+    pub(crate) async fn evaluation(
+        &self,
+        study_id: i64,
+        number: u32,
+    ) -> Result<Option<Evaluation>> {
         let Some(before) = number.checked_sub(1) else { return Ok(None) };
         Ok(self.evaluations(study_id, before, 1).await?.pop())
     }
 
     /// Gives `evaluations`, which are in order, their attempts.
-    pub(crate) async fn add_attempts(&self, study_id: i64, evaluations: &mut [Evaluation], logs: bool) -> Result<()> {
+    pub(crate) async fn add_attempts(
+        &self,
+        study_id: i64,
+        evaluations: &mut [Evaluation],
+        logs: bool,
+    ) -> Result<()> {
         self.add_attempts_in(&mut self.reader(), study_id, evaluations, logs).await
     }
 
-    pub(super) async fn add_attempts_in(&self, session: &mut Session<'_>, study_id: i64, evaluations: &mut [Evaluation], logs: bool) -> Result<()> {
+    pub(super) async fn add_attempts_in(
+        &self,
+        session: &mut Session<'_>,
+        study_id: i64,
+        evaluations: &mut [Evaluation],
+        logs: bool,
+    ) -> Result<()> {
         let numbers: Vec<u32> = evaluations.iter().map(|evaluation| evaluation.number).collect();
         let sql = format!(
             "SELECT number, id, worker_id, worker_name, state, started_at, ended_at, duration, message, {} AS log \

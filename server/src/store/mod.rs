@@ -24,7 +24,10 @@ pub(crate) struct Store {
 enum Pools {
     Postgres(PgPool),
     /// Writers would only queue for the file's lock, so there is one.
-    Sqlite { writer: SqlitePool, readers: SqlitePool },
+    Sqlite {
+        writer: SqlitePool,
+        readers: SqlitePool,
+    },
 }
 
 impl Pools {

@@ -7,14 +7,18 @@ use std::time::Duration;
 
 use sqlx::migrate::{MigrateError, Migration, MigrationType, Migrator};
 use sqlx::postgres::{PgConnectOptions, PgConnection, PgPoolOptions};
-use sqlx::sqlite::{SqliteConnectOptions, SqliteConnection, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
+use sqlx::sqlite::{
+    SqliteConnectOptions, SqliteConnection, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous,
+};
 use sqlx::{ConnectOptions, Connection, SqlSafeStr};
 
 use super::{Pools, Store};
 use crate::error::{Error, Result};
 
-const POSTGRES_MIGRATIONS: &[(&str, &str)] = &[("studies", include_str!("../../../migrations/postgres/0001_studies.sql"))];
-const SQLITE_MIGRATIONS: &[(&str, &str)] = &[("studies", include_str!("../../../migrations/sqlite/0001_studies.sql"))];
+const POSTGRES_MIGRATIONS: &[(&str, &str)] =
+    &[("studies", include_str!("../../../migrations/postgres/0001_studies.sql"))];
+const SQLITE_MIGRATIONS: &[(&str, &str)] =
+    &[("studies", include_str!("../../../migrations/sqlite/0001_studies.sql"))];
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 
@@ -47,17 +51,23 @@ impl FromStr for Database {
         let path = match text.split_once("://") {
             Some(("postgres" | "postgresql", _)) => {
                 let options = PgConnectOptions::from_str(text);
-                let options = options.map_err(|error| Error::Invalid(format!("the Postgres URL is not valid: {error}")))?;
+                let options = options.map_err(|error| {
+                    Error::Invalid(format!("the Postgres URL is not valid: {error}"))
+                })?;
                 return Ok(Self(Place::Postgres(Box::new(options))));
             }
             Some(("sqlite", path)) => path,
             Some((scheme, _)) => {
-                return Err(Error::Invalid(format!("`{scheme}://` is not supported; give a postgres:// URL or a file's path")));
+                return Err(Error::Invalid(format!(
+                    "`{scheme}://` is not supported; give a postgres:// URL or a file's path"
+                )));
             }
             None => text,
         };
         if path.is_empty() || path == ":memory:" {
-            return Err(Error::Invalid("the database needs a file, so that no result is lost; try saea.db".into()));
+            return Err(Error::Invalid(
+                "the database needs a file, so that no result is lost; try saea.db".into(),
+            ));
         }
         Ok(Self(Place::Sqlite(path.into())))
     }
@@ -69,7 +79,11 @@ impl fmt::Display for Database {
             Place::Sqlite(path) => write!(f, "{}", path.display()),
             Place::Postgres(url) => {
                 let (user, host, port) = (url.get_username(), url.get_host(), url.get_port());
-                write!(f, "postgres://{user}@{host}:{port}/{}", url.get_database().unwrap_or_default())
+                write!(
+                    f,
+                    "postgres://{user}@{host}:{port}/{}",
+                    url.get_database().unwrap_or_default()
+                )
             }
         }
     }
@@ -105,7 +119,8 @@ fn migrator(files: &[(&'static str, &'static str)]) -> Migrator {
 async fn open_postgres(options: &PgConnectOptions) -> Result<Pools, MigrateError> {
     let options = options.clone().disable_statement_logging();
     let connecting = tokio::time::timeout(CONNECT_TIMEOUT, PgConnection::connect_with(&options));
-    let mut connection = connecting.await.map_err(|_| sqlx::Error::Io(std::io::ErrorKind::TimedOut.into()))??;
+    let mut connection =
+        connecting.await.map_err(|_| sqlx::Error::Io(std::io::ErrorKind::TimedOut.into()))??;
     // The migrator's lock lasts as long as the session, so it gets one of its own.
     migrator(POSTGRES_MIGRATIONS).run_direct(None, &mut connection, false).await?;
     connection.close().await?;
@@ -147,7 +162,12 @@ async fn open_sqlite(path: &Path) -> Result<Pools, MigrateError> {
     transaction.commit().await?;
     connection.close().await?;
 
-    let pool = |size| SqlitePoolOptions::new().max_connections(size).test_before_acquire(false).connect_lazy_with(options.clone());
+    let pool = |size| {
+        SqlitePoolOptions::new()
+            .max_connections(size)
+            .test_before_acquire(false)
+            .connect_lazy_with(options.clone())
+    };
     Ok(Pools::Sqlite { writer: pool(1), readers: pool(2) })
 }
 
@@ -178,12 +198,16 @@ fn explain(database: &Database, error: MigrateError) -> Error {
         other => return Error::Refused(format!("cannot migrate the database {database}: {other}")),
     };
     let (passing, cause) = match cause {
-        sqlx::Error::Database(error) => (error.code().is_some_and(|code| PASSING.contains(&&*code)), error.message().to_owned()),
+        sqlx::Error::Database(error) => {
+            (error.code().is_some_and(|code| PASSING.contains(&&*code)), error.message().to_owned())
+        }
         sqlx::Error::Io(error) => (true, error.to_string()),
         other => (false, other.to_string()),
     };
     let advice = match (&database.0, passing) {
-        (Place::Sqlite(_), _) => "check that it is a saea database, in a folder that exists and can be written",
+        (Place::Sqlite(_), _) => {
+            "check that it is a saea database, in a folder that exists and can be written"
+        }
         (Place::Postgres(_), true) => "check that Postgres is running, and the host and port",
         (Place::Postgres(_), false) => "check the user, the password and the database's name",
     };

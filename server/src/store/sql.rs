@@ -57,7 +57,9 @@ impl Dialect {
     /// The condition that `column`, of SQL type `kind`, is in the JSON array `parameter`.
     pub(super) fn is_in(self, column: &str, kind: &str, parameter: &str) -> String {
         match self {
-            Self::Postgres => format!("{column} = ANY(ARRAY(SELECT json_array_elements_text({parameter}::json)::{kind}))"),
+            Self::Postgres => format!(
+                "{column} = ANY(ARRAY(SELECT json_array_elements_text({parameter}::json)::{kind}))"
+            ),
             Self::Sqlite => format!("{column} IN (SELECT value FROM json_each({parameter}))"),
         }
     }
@@ -65,9 +67,12 @@ impl Dialect {
     /// A `SELECT` of `columns` from `parameter`, a JSON array of rows of `table`.
     pub(super) fn select_json(self, table: &str, columns: &str, parameter: &str) -> String {
         match self {
-            Self::Postgres => format!("SELECT {columns} FROM json_populate_recordset(NULL::{table}, {parameter}::json)"),
+            Self::Postgres => format!(
+                "SELECT {columns} FROM json_populate_recordset(NULL::{table}, {parameter}::json)"
+            ),
             Self::Sqlite => {
-                let fields: Vec<String> = columns.split(", ").map(|column| format!("value ->> '{column}'")).collect();
+                let fields: Vec<String> =
+                    columns.split(", ").map(|column| format!("value ->> '{column}'")).collect();
                 format!("SELECT {} FROM json_each({parameter})", fields.join(", "))
             }
         }
@@ -98,13 +103,21 @@ macro_rules! fetch {
 
 impl Session<'_> {
     /// Runs one statement. `sql` is the program's own text: all that users give goes in `args`.
-    pub(super) async fn run(&mut self, sql: impl Into<Arc<str>>, args: Vec<Arg>) -> Result<Vec<Row>> {
+    pub(super) async fn run(
+        &mut self,
+        sql: impl Into<Arc<str>>,
+        args: Vec<Arg>,
+    ) -> Result<Vec<Row>> {
         let sql: Arc<str> = sql.into();
         Ok(match self {
             Self::Postgres(pool) => fetch!(*pool, sql, args, Row::Postgres),
             Self::Sqlite(pool) => fetch!(*pool, sql, args, Row::Sqlite),
-            Self::PostgresTransaction(transaction) => fetch!(&mut **transaction, sql, args, Row::Postgres),
-            Self::SqliteTransaction(transaction) => fetch!(&mut **transaction, sql, args, Row::Sqlite),
+            Self::PostgresTransaction(transaction) => {
+                fetch!(&mut **transaction, sql, args, Row::Postgres)
+            }
+            Self::SqliteTransaction(transaction) => {
+                fetch!(&mut **transaction, sql, args, Row::Sqlite)
+            }
         })
     }
 
@@ -112,7 +125,9 @@ impl Session<'_> {
     pub(super) async fn begin(self) -> Result<Self> {
         Ok(match self {
             Self::Postgres(pool) => Self::PostgresTransaction(patiently(pool.begin()).await?),
-            Self::Sqlite(pool) => Self::SqliteTransaction(patiently(pool.begin_with("BEGIN IMMEDIATE")).await?),
+            Self::Sqlite(pool) => {
+                Self::SqliteTransaction(patiently(pool.begin_with("BEGIN IMMEDIATE")).await?)
+            }
             transaction => transaction,
         })
     }
@@ -127,7 +142,8 @@ impl Session<'_> {
 }
 
 async fn patiently<T>(call: impl Future<Output = sqlx::Result<T>>) -> Result<T> {
-    let unavailable = |cause: &dyn std::fmt::Display| Error::Unavailable(format!("the database failed: {cause}"));
+    let unavailable =
+        |cause: &dyn std::fmt::Display| Error::Unavailable(format!("the database failed: {cause}"));
     match tokio::time::timeout(PATIENCE, call).await {
         Ok(result) => result.map_err(|error| unavailable(&error)),
         Err(_) => Err(unavailable(&"it does not answer")),
@@ -161,7 +177,8 @@ impl Row {
 
     /// An enum that is stored as the name of its variant.
     pub(super) fn word<T: DeserializeOwned>(&self, column: &str) -> Result<T> {
-        T::deserialize(StrDeserializer::<WordError>::new(self.get(column)?)).map_err(|error| damaged(column, error))
+        T::deserialize(StrDeserializer::<WordError>::new(self.get(column)?))
+            .map_err(|error| damaged(column, error))
     }
 }
 

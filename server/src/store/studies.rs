@@ -41,12 +41,22 @@ impl Store {
             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, 'running', '', 0, 1, 0, 0) ON CONFLICT (name) DO NOTHING RETURNING id";
         let spec = &*study.spec;
         let (name, simulator) = (spec.name.as_str(), spec.simulator.name.as_str());
-        let args = args![study.id, name, simulator, spec.budget, study.owner, study.created_at, to_json(&study.tally), to_json(spec)];
+        let args = args![
+            study.id,
+            name,
+            simulator,
+            spec.budget,
+            study.owner,
+            study.created_at,
+            to_json(&study.tally),
+            to_json(spec)
+        ];
         Ok(!self.writer().run(sql, args).await?.is_empty())
     }
 
     pub(crate) async fn study(&self, name: &str) -> Result<Option<Study>> {
-        let rows = self.reader().run("SELECT * FROM saea_studies WHERE name = $1", args![name]).await?;
+        let rows =
+            self.reader().run("SELECT * FROM saea_studies WHERE name = $1", args![name]).await?;
         rows.first().map(read_study).transpose()
     }
 
@@ -62,7 +72,12 @@ impl Store {
     }
 
     pub(crate) async fn study_names(&self) -> Result<Vec<String>> {
-        self.reader().run("SELECT name FROM saea_studies", args![]).await?.iter().map(|row| row.get("name")).collect()
+        self.reader()
+            .run("SELECT name FROM saea_studies", args![])
+            .await?
+            .iter()
+            .map(|row| row.get("name"))
+            .collect()
     }
 
     pub(crate) async fn active_studies(&self) -> Result<Vec<Active>> {
@@ -82,18 +97,23 @@ impl Store {
 
     /// The studies that want, or may again want, workers of `simulator`.
     pub(crate) async fn unfinished_studies(&self, simulator: &str) -> Result<Vec<Study>> {
-        let sql = "SELECT * FROM saea_studies WHERE simulator = $1 AND state IN ('running', 'paused')";
+        let sql =
+            "SELECT * FROM saea_studies WHERE simulator = $1 AND state IN ('running', 'paused')";
         self.reader().run(sql, args![simulator]).await?.iter().map(read_study).collect()
     }
 
     /// Removes a study with all that belongs to it. `false` if it is under way, or gone already.
     pub(crate) async fn delete_idle_study(&self, id: i64) -> Result<bool> {
-        let sql = "DELETE FROM saea_studies WHERE id = $1 AND (active = 0 OR issued = 0) RETURNING id";
+        let sql =
+            "DELETE FROM saea_studies WHERE id = $1 AND (active = 0 OR issued = 0) RETURNING id";
         Ok(!self.writer().run(sql, args![id]).await?.is_empty())
     }
 
     pub(crate) async fn snapshot(&self, id: i64) -> Result<Option<Vec<u8>>> {
-        let rows = self.reader().run("SELECT state FROM saea_snapshots WHERE study_id = $1", args![id]).await?;
+        let rows = self
+            .reader()
+            .run("SELECT state FROM saea_snapshots WHERE study_id = $1", args![id])
+            .await?;
         rows.first().map(|row| row.get("state")).transpose()
     }
 }
