@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::flight::{Flight, MOST_PARTICLES};
 use super::plain::Society;
 use super::{Context, Generator, Options, Sequential};
+use crate::kernel::Matrix;
 use crate::search::{Bounds, SocialSwarm, Swarm, Wall};
 use crate::surrogate::{Expansion, Family, Surrogate};
 
@@ -26,6 +27,8 @@ enum Sampling {
 struct InnerSearch {
     size: usize,
     iterations: usize,
+    /// Whether it starts at random particles of the outer swarm, or anywhere in the box.
+    from_swarm: bool,
     flight: Flight,
 }
 
@@ -58,9 +61,11 @@ impl Vsmpso {
             start_speed: 0.0,
             wall: Wall::Clamp,
         };
+        let starts = [("swarm", true), ("uniform", false)];
         let inner = InnerSearch {
             size: options.count("inner_swarm", 2..=MOST_PARTICLES).unwrap_or(50),
-            iterations: options.count("inner_iterations", 1..=100_000).unwrap_or(100),
+            iterations: options.count("inner_iterations", 1..=100_000).unwrap_or(20),
+            from_swarm: options.choice("inner_start", &starts).unwrap_or(true),
             flight: flight.or_given(options),
         };
         let samplings =
@@ -105,8 +110,8 @@ impl Sequential for Vsmpso {
 
         // Algorithm 3: MGbest takes the place of PGworst.
         if let Some(inner) = &self.inner {
-            let worst = swarm.worst();
-            swarm.positions.row_mut(worst).copy_from_slice(&inner.minimum(model, cx.dim(), rng));
+            let (worst, minimum) = (swarm.worst(), inner.minimum(model, &swarm.positions, rng));
+            swarm.positions.row_mut(worst).copy_from_slice(&minimum);
             swarm.steps.row_mut(worst).fill(0.0);
             self.chosen.push(worst);
         }
@@ -143,9 +148,16 @@ impl Sampling {
 
 impl InnerSearch {
     /// Eq. 7, over the whole box.
-    fn minimum(&self, model: &Expansion, dim: usize, rng: &mut Generator) -> Vec<f64> {
-        let bounds = Bounds::unit(dim);
-        let (positions, mut costs) = (bounds.sample(self.size, rng), vec![0.0; self.size]);
+    fn minimum(&self, model: &Expansion, outer: &Matrix, rng: &mut Generator) -> Vec<f64> {
+        let bounds = Bounds::unit(outer.cols());
+        let positions = if self.from_swarm {
+            let mut particles: Vec<&[f64]> = outer.iter().collect();
+            particles.shuffle(rng);
+            Matrix::from_rows(outer.cols(), particles.iter().cycle().take(self.size))
+        } else {
+            bounds.sample(self.size, rng)
+        };
+        let mut costs = vec![0.0; self.size];
         model.predict(&positions, &mut costs);
         let mut swarm = Swarm::new(positions, costs.clone(), self.flight.start_speed, &bounds, rng);
         let mut leader = swarm.bests.row(swarm.leader()).to_vec();
