@@ -90,7 +90,7 @@ impl Case {
     }
 
     /// The study tells the algorithm the box, and nothing else about the function.
-    fn spec(&self, problem: &Problem, algorithm: &Algorithm, seed: u64) -> Spec {
+    pub fn spec(&self, problem: &Problem, algorithm: &Algorithm, seed: u64) -> Spec {
         let mut spec = Spec::default();
         spec.name = "benchmark".into();
         spec.simulator.name = "in-process".into();

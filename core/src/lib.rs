@@ -4,6 +4,8 @@
 //! simulate them, and tell it the results.
 
 mod algorithm;
+#[doc(hidden)]
+pub mod benchmark;
 mod kernel;
 mod optimizer;
 mod search;

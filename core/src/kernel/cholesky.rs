@@ -9,7 +9,7 @@ use faer::{Accum, MatMut, MatRef, Par};
 use rayon::prelude::*;
 
 use super::vector::{axpy_on, sum_of_products};
-use super::{Matrix, THREADED_WORK};
+use super::{Matrix, THREADED_WORK, lower_gram};
 
 /// The side of a thread's piece of a large factorisation.
 const TILE: usize = 192;
@@ -189,9 +189,10 @@ fn factor_in_tiles(mut a: MatMut<'_, f64>) -> bool {
             solve_lower_triangular_in_place(corner.rb(), strip, Par::Seq);
         });
         strips(rest.rb_mut()).into_par_iter().enumerate().for_each(|(k, strip)| {
-            let left = below.rb().get(k * TILE.., ..);
-            let right = left.subrows(0, strip.ncols()).transpose();
-            matmul(strip.get_mut(k * TILE.., ..), Accum::Add, left, right, -1.0, Par::Seq);
+            let (top, bottom) = below.rb().get(k * TILE.., ..).split_at_row(strip.ncols());
+            let (diagonal, under) = strip.get_mut(k * TILE.., ..).split_at_row_mut(top.nrows());
+            lower_gram(diagonal, Accum::Add, top, -1.0);
+            matmul(under, Accum::Add, bottom, top.transpose(), -1.0, Par::Seq);
         });
         a = rest;
     }

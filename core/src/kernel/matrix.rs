@@ -3,6 +3,7 @@
 use std::ops::{Index, IndexMut};
 
 use faer::linalg::matmul::matmul;
+use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::{Accum, MatMut, MatRef, Par};
 use serde::{Deserialize, Serialize};
 
@@ -122,6 +123,12 @@ impl IndexMut<(usize, usize)> for Matrix {
 pub(crate) fn product(a: MatRef<'_, f64>, b: MatRef<'_, f64>, out: &mut Matrix) {
     out.resize(a.nrows(), b.ncols());
     matmul(out.view_mut(), Accum::Replace, a, b, 1.0, Par::Seq);
+}
+
+/// Writes or adds `factor a aᵀ` to the lower triangle of `out`, at half the cost of the product.
+pub(crate) fn lower_gram(out: MatMut<'_, f64>, accumulate: Accum, a: MatRef<'_, f64>, factor: f64) {
+    let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+    triangular::matmul(out, lower, accumulate, a, full, a.transpose(), full, factor, Par::Seq);
 }
 
 #[cfg(test)]

@@ -12,12 +12,14 @@
 //! `K λ + U β = y` and `Uᵀ λ = 0`: with `K = L Lᵀ`, a least-squares fit of `L⁻¹ y` by `L⁻¹ U`.
 //! Entries of `K` are small near the first centre, the best point, which is where points crowd.
 
-use faer::linalg::matmul::triangular::{BlockStructure, matmul};
+use faer::Accum;
 use faer::reborrow::ReborrowMut;
-use faer::{Accum, Par};
 
 use super::Expansion;
-use crate::kernel::{Basis, Cholesky, Matrix, axpy, dot, product, solve_definite, with_simd};
+use crate::kernel::{
+    Basis, Cholesky, Matrix, axpy, dot, lower_gram, product, solve_definite, squared_distance,
+    with_simd,
+};
 
 /// `a` over the cube's diagonal. One dimension needs 3, and no set that we tried needs over 3.5.
 const STIFFNESS: f64 = 5.0;
@@ -60,19 +62,7 @@ impl Cubic {
         for nugget in NUGGETS {
             self.nugget = nugget;
             let factored = self.factor.refactor(count, &mut |mut k| {
-                let (u, full) = (self.offsets.view(), BlockStructure::Rectangular);
-                let lower = BlockStructure::TriangularLower;
-                matmul(
-                    k.rb_mut(),
-                    lower,
-                    Accum::Replace,
-                    u,
-                    full,
-                    u.transpose(),
-                    full,
-                    1.0,
-                    Par::Seq,
-                );
+                lower_gram(k.rb_mut(), Accum::Replace, self.offsets.view(), 1.0);
                 for (j, column) in k.col_iter_mut().enumerate() {
                     let Some(column) = column.try_as_col_major_mut() else { continue };
                     let column = &mut column.as_slice_mut()[j..];
@@ -92,7 +82,7 @@ impl Cubic {
 
     /// Makes `x` a centre of the model in O(n²), unless it is the first one again.
     pub(super) fn append(&mut self, x: &[f64], model: &mut Expansion) -> bool {
-        if !resolves(crate::kernel::squared_distance(x, model.points.row(0))) {
+        if !resolves(squared_distance(x, model.points.row(0))) {
             return false;
         }
         let last = self.offsets.rows();
