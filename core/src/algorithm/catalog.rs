@@ -4,6 +4,9 @@ use super::Options;
 use super::fsapso::Fsapso;
 use super::plain::{Pso, SlPso};
 use super::random::RandomSearch;
+use super::sa_coso::SaCoso;
+use super::saea_has::SaeaHas;
+use super::shpso::Shpso;
 use super::vsmpso::Vsmpso;
 use crate::optimizer::{Engine, asynchronous, sequential};
 use crate::study::{Domain, Mistake, Spec};
@@ -15,6 +18,9 @@ const CATALOG: &[(&str, Builder)] = &[
     ("auto", |options| sequential(Fsapso::new(options))),
     ("fsapso", |options| sequential(Fsapso::new(options))),
     ("vsmpso", |options| sequential(Vsmpso::new(options))),
+    ("sa-coso", |options| sequential(SaCoso::new(options))),
+    ("shpso", |options| sequential(Shpso::new(options))),
+    ("saea-has", |options| sequential(SaeaHas::new(options))),
     ("pso", |options| sequential(Pso::new(options))),
     ("sl-pso", |options| sequential(SlPso::new(options))),
     ("random", |_| asynchronous(RandomSearch)),

@@ -11,6 +11,9 @@ mod fsapso;
 mod options;
 mod plain;
 mod random;
+mod sa_coso;
+mod saea_has;
+mod shpso;
 mod vsmpso;
 
 use serde::Serialize;

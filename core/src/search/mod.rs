@@ -1,6 +1,7 @@
 //! Searches that need many values, and so run on a model or take a step at a time.
 
 mod bounds;
+pub(crate) mod ga;
 mod local;
 mod pso;
 mod social;

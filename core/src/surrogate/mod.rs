@@ -2,7 +2,10 @@
 
 mod cubic;
 mod expansion;
+pub(crate) mod gaussian;
+pub(crate) mod hdmr;
 mod kriging;
+pub(crate) mod network;
 mod scale;
 
 use serde::{Deserialize, Serialize};
