@@ -13,6 +13,10 @@ const VARIANTS: &[(&str, &[(&str, &str)])] = &[
     ("fsapso", &[("uncertainty", "mse"), ("screening", "pbest")]),
     ("fsapso", &[("uncertainty", "random"), ("screening", "none")]),
     ("vsmpso", &[("sampling", "newest"), ("model", "kriging")]),
+    ("sa-coso", &[("variant", "fespso")]),
+    ("sa-coso", &[("variant", "rbf-slpso")]),
+    ("shpso", &[("variant", "rbf-pso")]),
+    ("shpso", &[("variant", "rbf-gl")]),
 ];
 /// These use every free slot, so their history depends on the number of slots.
 const ASYNCHRONOUS: [&str; 1] = ["auto"];
@@ -24,7 +28,7 @@ fn budget(algorithm: &str) -> u32 {
     match algorithm {
         "auto" | "random" => 50,
         "fsapso" => 80,
-        "sa-coso" => 320,
+        "sa-coso" => 420,
         _ => 150,
     }
 }

@@ -42,6 +42,8 @@ struct Settings {
     /// SL-PSO stops after this many generations in a row that gain at most the tolerance.
     inner_patience: usize,
     inner_tolerance: f64,
+    /// Whether an sbest enters the archive even if an earlier one was better.
+    archive_every_optimum: bool,
 }
 
 impl Settings {
@@ -64,6 +66,7 @@ impl Settings {
             inner_influence: options.number("inner_influence", 0.0..=10.0),
             inner_patience: options.count("inner_patience", 1..=1_000_000).unwrap_or(20),
             inner_tolerance: options.number("inner_tolerance", 0.0..=1e12).unwrap_or(1e-6),
+            archive_every_optimum: options.flag("archive_every_optimum").unwrap_or(true),
         }
     }
 
@@ -91,28 +94,38 @@ pub(super) struct Shpso {
     settings: Settings,
     stage: Stage,
     swarm: Swarm,
+    /// The cost of the best sbest so far.
+    best_optimum: f64,
+    /// The evaluations that the archive leaves out, ascending.
+    left_out: Vec<usize>,
 }
 
 impl Shpso {
     pub(super) fn new(options: &mut Options<'_>) -> Self {
-        Self { settings: Settings::new(options), stage: Stage::Design, swarm: Swarm::default() }
+        Self {
+            settings: Settings::new(options),
+            stage: Stage::Design,
+            swarm: Swarm::default(),
+            best_optimum: f64::INFINITY,
+            left_out: Vec::new(),
+        }
     }
 
     /// Step 2.
     fn form_swarm(&mut self, cx: Context<'_>, design: &[usize], rng: &mut Generator) {
-        let cost = |index: usize| cx.history.cost(index).unwrap_or(f64::INFINITY);
         let mut chosen = design.to_vec();
-        chosen.sort_by(|&a, &b| cost(a).total_cmp(&cost(b)));
+        chosen.sort_by(|&a, &b| cx.cost_or_worst(a).total_cmp(&cx.cost_or_worst(b)));
         chosen.truncate(self.settings.swarm);
-        let positions = Matrix::from_rows(cx.dim(), chosen.iter().map(|&i| cx.history.point(i)));
-        let (costs, speed) = (chosen.into_iter().map(cost), self.settings.motion.speed_limit);
-        self.swarm = Swarm::new(positions, costs.collect(), speed, &Bounds::unit(cx.dim()), rng);
+        let ((positions, costs), speed) = (cx.evaluated(&chosen), self.settings.motion.speed_limit);
+        self.swarm = Swarm::new(positions, costs, speed, &Bounds::unit(cx.dim()), rng);
     }
 
     /// Steps 3 and 4. Until there is a model, a random point stands in for its optimum.
     fn model_optimum(&self, cx: Context<'_>, rng: &mut Generator) -> Vec<Vec<f64>> {
         let (settings, dim) = (&self.settings, cx.dim());
-        let Some((model, bounds)) = local_model(cx.history, dim, settings.training(dim)) else {
+        let Some((model, bounds)) =
+            local_model(cx.history, &self.left_out, dim, settings.training(dim))
+        else {
             return design::latin_hypercube(1, dim, rng);
         };
         let size = settings.inner_swarm.unwrap_or(SocialSwarm::standard_size(dim));
@@ -137,13 +150,23 @@ impl Shpso {
         vec![swarm.positions.row(swarm.best()).to_vec()]
     }
 
+    fn archive_optimum(&mut self, cx: Context<'_>, index: usize) {
+        let cost = cx.cost_or_worst(index);
+        if cost <= self.best_optimum {
+            self.best_optimum = cost;
+        } else if !self.settings.archive_every_optimum && index + 1 == cx.spent() {
+            self.left_out.push(index);
+        }
+    }
+
     /// Steps 5-7: moves the swarm, and names the particles that the model expects to improve.
     fn screen(&mut self, cx: Context<'_>, rng: &mut Generator) -> Vec<usize> {
         let (settings, swarm, dim) = (&self.settings, &mut self.swarm, cx.dim());
         let gbest = swarm.bests.row(swarm.leader()).to_vec();
         swarm.advance(&settings.motion, &[(settings.social, &gbest)], &Bounds::unit(dim), rng); // Eq. 6
         let particles = 0..swarm.positions.rows();
-        let Some((model, _)) = local_model(cx.history, dim, settings.training(dim)) else {
+        let Some((model, _)) = local_model(cx.history, &self.left_out, dim, settings.training(dim))
+        else {
             return particles.collect();
         };
         let predictions = model.predict(&swarm.positions);
@@ -173,6 +196,9 @@ impl Sequential for Shpso {
     }
 
     fn tell(&mut self, cx: Context<'_>, answers: &[usize], rng: &mut Generator) {
+        if let Stage::ModelOptimum = self.stage {
+            self.archive_optimum(cx, answers[0]);
+        }
         if self.settings.variant == Variant::RbfGl {
             self.stage = Stage::ModelOptimum;
             return;
@@ -193,8 +219,14 @@ impl Sequential for Shpso {
 }
 
 /// The RBF on the best `size` evaluations, and their bounding box. `None` with under two.
-fn local_model(history: &History, dim: usize, size: usize) -> Option<(GaussianRbf, Bounds)> {
-    let mut best: Vec<(usize, f64)> = history.successes().collect();
+fn local_model(
+    history: &History,
+    left_out: &[usize],
+    dim: usize,
+    size: usize,
+) -> Option<(GaussianRbf, Bounds)> {
+    let mut best: Vec<(usize, f64)> =
+        history.successes().filter(|(index, _)| left_out.binary_search(index).is_err()).collect();
     if best.len() > size {
         best.select_nth_unstable_by(size, |a, b| a.1.total_cmp(&b.1).then(a.0.cmp(&b.0)));
         best.truncate(size);
@@ -233,11 +265,11 @@ mod tests {
         let mut history = History::new(1);
         let evaluations = [(0.9, Some(7.0)), (0.2, Some(4.0)), (0.3, None), (0.4, Some(5.0))];
         for (index, (x, cost)) in evaluations.into_iter().enumerate() {
-            assert_eq!(local_model(&history, 1, 2).is_some(), index >= 2);
+            assert_eq!(local_model(&history, &[], 1, 2).is_some(), index >= 2);
             history.push(&[x]);
             history.settle(index, cost);
         }
-        let (model, bounds) = local_model(&history, 1, 2).unwrap();
+        let (model, bounds) = local_model(&history, &[], 1, 2).unwrap();
         assert_eq!((bounds.lower, bounds.upper), (vec![0.2], vec![0.4]));
         // β = 0.1, so the basis is 1/16 between the points, and the weights are ∓8/15.
         let predicted = model.predict(&Matrix::from_rows(1, [[0.5], [0.9]]));

@@ -12,9 +12,8 @@ use rand::seq::IndexedRandom;
 use serde::{Deserialize, Serialize};
 
 use super::{Context, Generator, Options, Sequential, design};
-use crate::kernel::Matrix;
+
 use crate::search::{Bounds, Learning, Motion, SocialSwarm, Swarm, Wall};
-use crate::study::History;
 use crate::surrogate::network::RbfNetwork;
 use archive::Archive;
 use estimate::Sample;
@@ -137,12 +136,11 @@ impl SaCoso {
 
     /// Lines 1-2 of Algorithm 1.
     fn form_swarms(&mut self, cx: Context<'_>, design: &[usize], rng: &mut Generator) {
-        let (history, dim) = (cx.history, cx.dim());
+        let dim = cx.dim();
         let parts = design.split_at(self.settings.pso_swarm);
         let [pso, sl_pso] = [(PSO, parts.0), (SL_PSO, parts.1)].map(|(swarm, part)| {
-            part.iter().for_each(|&index| self.challenge(history, swarm, index));
-            let positions = Matrix::from_rows(dim, part.iter().map(|&index| history.point(index)));
-            let costs = part.iter().map(|&index| fitness(history, index)).collect();
+            part.iter().for_each(|&index| self.challenge(cx, swarm, index));
+            let (positions, costs) = cx.evaluated(part);
             Swarm::new(positions, costs, self.settings.motion.speed_limit, &Bounds::unit(dim), rng)
         });
         self.pso = FesPso::new(pso);
@@ -153,13 +151,16 @@ impl SaCoso {
     /// Algorithm 2. Returns the particles to evaluate.
     fn move_pso(
         &mut self,
-        history: &History,
+        cx: Context<'_>,
         network: Option<&RbfNetwork>,
         rng: &mut Generator,
     ) -> Vec<usize> {
         let leaders =
             self.leaders.iter().zip(self.settings.social).filter_map(|(&index, weight)| {
-                Some((weight, Sample { x: history.point(index?), value: fitness(history, index?) }))
+                Some((
+                    weight,
+                    Sample { x: cx.history.point(index?), value: cx.cost_or_worst(index?) },
+                ))
             });
         let can_estimate = self.pso.has_moved();
         self.pso.advance(&self.settings.motion, &leaders.collect::<Vec<_>>(), rng);
@@ -201,7 +202,7 @@ impl SaCoso {
         let assisted = matches!(self.settings.variant, Variant::SaCoso | Variant::RbfSlpso);
         let network = assisted.then(|| self.archive.network(cx.history, &self.settings)).flatten();
         if self.settings.pso_swarm > 0 {
-            self.chosen[PSO] = self.move_pso(cx.history, network.as_ref(), rng);
+            self.chosen[PSO] = self.move_pso(cx, network.as_ref(), rng);
         }
         if self.settings.sl_swarm > 0 {
             self.chosen[SL_PSO] = self.move_sl_pso(cx, network.as_ref(), rng);
@@ -209,22 +210,22 @@ impl SaCoso {
     }
 
     /// Gives the chosen particles their true fitness.
-    fn settle(&mut self, history: &History, answers: &[usize]) {
+    fn settle(&mut self, cx: Context<'_>, answers: &[usize]) {
         let [pso, sl_pso] = mem::take(&mut self.chosen);
         for (&particle, &index) in pso.iter().zip(answers) {
-            self.pso.settle(particle, fitness(history, index));
-            self.challenge(history, PSO, index);
+            self.pso.settle(particle, cx.cost_or_worst(index));
+            self.challenge(cx, PSO, index);
         }
         for (&particle, &index) in sl_pso.iter().zip(&answers[pso.len()..]) {
-            self.sl_pso.costs[particle] = fitness(history, index);
-            self.challenge(history, SL_PSO, index);
+            self.sl_pso.costs[particle] = cx.cost_or_worst(index);
+            self.challenge(cx, SL_PSO, index);
         }
     }
 
     /// Makes an evaluation the global best of a swarm, if it is better.
-    fn challenge(&mut self, history: &History, swarm: usize, index: usize) {
+    fn challenge(&mut self, cx: Context<'_>, swarm: usize, index: usize) {
         let leader = &mut self.leaders[swarm];
-        if leader.is_none_or(|leader| fitness(history, index) < fitness(history, leader)) {
+        if leader.is_none_or(|leader| cx.cost_or_worst(index) < cx.cost_or_worst(leader)) {
             *leader = Some(index);
         }
     }
@@ -249,14 +250,13 @@ impl Sequential for SaCoso {
     }
 
     fn tell(&mut self, cx: Context<'_>, answers: &[usize], rng: &mut Generator) {
-        let history = cx.history;
         match self.stage {
             Stage::Design => self.form_swarms(cx, answers, rng),
-            Stage::Move | Stage::Estimates => self.settle(history, answers),
+            Stage::Move | Stage::Estimates => self.settle(cx, answers),
             Stage::Leader => {
                 for &index in answers {
-                    self.pso.settle_best(fitness(history, index));
-                    self.challenge(history, PSO, index);
+                    self.pso.settle_best(cx.cost_or_worst(index));
+                    self.challenge(cx, PSO, index);
                 }
             }
         }
@@ -268,15 +268,10 @@ impl Sequential for SaCoso {
                 let newcomers = mem::take(&mut self.newcomers);
                 if self.settings.sl_swarm > 0 {
                     let capacity = self.settings.capacity(cx.dim());
-                    self.archive.update(history, &newcomers, &self.sl_pso.positions, capacity);
+                    self.archive.update(cx.history, &newcomers, &self.sl_pso.positions, capacity);
                 }
                 Stage::Move
             }
         };
     }
-}
-
-/// A failure is worse than any value.
-fn fitness(history: &History, index: usize) -> f64 {
-    history.cost(index).unwrap_or(f64::INFINITY)
 }
