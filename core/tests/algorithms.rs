@@ -14,7 +14,6 @@ const VARIANTS: &[(&str, &[(&str, &str)])] = &[
     ("fsapso", &[("uncertainty", "random"), ("screening", "none")]),
     ("vsmpso", &[("sampling", "newest"), ("model", "kriging")]),
     ("sa-coso", &[("variant", "fespso")]),
-    ("sa-coso", &[("variant", "rbf-slpso")]),
     ("shpso", &[("variant", "rbf-pso")]),
     ("shpso", &[("variant", "rbf-gl")]),
 ];
@@ -29,6 +28,7 @@ fn budget(algorithm: &str) -> u32 {
         "auto" | "random" => 50,
         "fsapso" => 80,
         "sa-coso" => 420,
+        "shpso" => 220,
         _ => 150,
     }
 }

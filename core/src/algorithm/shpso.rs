@@ -10,7 +10,8 @@ use super::{Context, Generator, Options, Sequential, design};
 use crate::kernel::{Centres, Matrix};
 use crate::search::{Bounds, Learning, Motion, SocialSwarm, Swarm, Wall};
 use crate::study::History;
-use crate::surrogate::gaussian::GaussianRbf;
+use crate::surrogate::gaussian::{Gaussian, GaussianRbf, RIDGE};
+use crate::surrogate::penalty_ceiling;
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 enum Variant {
@@ -235,9 +236,10 @@ fn local_model(
     let values: Vec<f64> = best.iter().map(|&(_, cost)| cost).collect();
     // The basis falls to a half at a distance of β.
     let rate = Some(LN_2 / width(&points).powi(2)).filter(|rate| rate.is_finite())?;
-    let mut model = GaussianRbf::new(&points.mean(), rate);
+    let mut model = GaussianRbf::new(&points.mean(), Gaussian { rate, ridge: RIDGE });
     points.iter().for_each(|x| model.add_centre(x));
-    model.fit_with_constant(&values);
+    let ceiling = penalty_ceiling(&values);
+    model.fit_with_constant(&values.iter().map(|cost| cost.min(ceiling)).collect::<Vec<_>>());
     Some((model, Bounds::around(dim, points.iter())))
 }
 
@@ -271,9 +273,8 @@ mod tests {
         }
         let (model, bounds) = local_model(&history, &[], 1, 2).unwrap();
         assert_eq!((bounds.lower, bounds.upper), (vec![0.2], vec![0.4]));
-        // β = 0.1, so the basis is 1/16 between the points, and the weights are ∓8/15.
-        let predicted = model.predict(&Matrix::from_rows(1, [[0.5], [0.9]]));
-        assert!((predicted[0] - (4.5 + 8.0 / 15.0 * (0.5 - 1.0 / 512.0))).abs() < 1e-8);
-        assert!((predicted[1] - 4.5).abs() < 1e-7);
+        // β = 0.1, so the basis is 1/16 at 0.2 and 1/512 at 0.3. The weights differ by 16/15.
+        let predicted = model.predict(&Matrix::from_rows(1, [[0.1], [0.5]]));
+        assert!((predicted[1] - predicted[0] - 16.0 / 15.0 * (0.5 - 1.0 / 512.0)).abs() < 1e-8);
     }
 }

@@ -2,13 +2,20 @@
 
 use crate::kernel::{Basis, Centres, Cholesky, Matrix, axpy, exp_in_place};
 
-/// Added to the kernel's unit diagonal. Wide Gaussians are dependent to working precision, and
-/// this keeps the pivots clear of the rounding of a few thousand terms.
-const RIDGE: f64 = 1e-10;
+/// Wide Gaussians are dependent to working precision. This much on the kernel's unit diagonal
+/// keeps the pivots clear of the rounding of a few thousand terms.
+pub(crate) const RIDGE: f64 = 1e-10;
+
+/// The basis exp(−rate·r²), and what is added to its diagonal.
+#[derive(Clone, Copy)]
+pub(crate) struct Gaussian {
+    pub(crate) rate: f64,
+    pub(crate) ridge: f64,
+}
 
 /// `unit·(constant + Σ wⱼ exp(−rate·|x − xⱼ|²))`.
 pub(crate) struct GaussianRbf {
-    rate: f64,
+    basis: Gaussian,
     centres: Centres,
     factor: Cholesky,
     weights: Vec<f64>,
@@ -19,9 +26,9 @@ pub(crate) struct GaussianRbf {
 
 impl GaussianRbf {
     /// No centres yet. Distances are most accurate near `origin`.
-    pub(crate) fn new(origin: &[f64], rate: f64) -> Self {
+    pub(crate) fn new(origin: &[f64], basis: Gaussian) -> Self {
         let (centres, factor) = (Centres::around(origin), Cholesky::default());
-        Self { rate, centres, factor, weights: Vec::new(), constant: 0.0, unit: 1.0 }
+        Self { basis, centres, factor, weights: Vec::new(), constant: 0.0, unit: 1.0 }
     }
 
     /// Extends the factorisation in O(n²). A fit must follow before the next prediction.
@@ -29,9 +36,9 @@ impl GaussianRbf {
         let mut cross = Matrix::default();
         self.centres.squared_distances(&Matrix::from_rows(x.len(), [x]), &mut cross);
         let cross = cross.as_mut_slice();
-        cross.iter_mut().for_each(|squared| *squared *= -self.rate);
+        cross.iter_mut().for_each(|squared| *squared *= -self.basis.rate);
         exp_in_place(cross);
-        self.factor.append(cross, 1.0 + RIDGE, RIDGE);
+        self.factor.append(cross, 1.0 + self.basis.ridge, self.basis.ridge);
         self.centres.push(x);
     }
 
@@ -44,17 +51,25 @@ impl GaussianRbf {
         self.factor.solve(&mut self.weights);
     }
 
-    /// Interpolates with a free constant, and weights that sum to zero.
+    /// Interpolates with a free constant. That is one unknown too many, so the centre that the
+    /// constant best stands in for gets no weight, as in a solve by QR with column pivoting.
     pub(crate) fn fit_with_constant(&mut self, values: &[f64]) {
         self.fit(values);
         let mut ones = vec![1.0; values.len()];
         self.factor.solve(&mut ones);
-        self.constant = self.weights.iter().sum::<f64>() / ones.iter().sum::<f64>();
+        let pairs = self.weights.iter().zip(&ones);
+        let spare = pairs.max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()));
+        self.constant = spare.map_or(0.0, |(weight, one)| weight / one);
         axpy(-self.constant, &ones, &mut self.weights);
     }
 
     pub(crate) fn predict_into(&self, points: &Matrix, out: &mut [f64]) {
-        self.centres.radial_sum(Basis::Gaussian { rate: self.rate }, &self.weights, points, out);
+        self.centres.radial_sum(
+            Basis::Gaussian { rate: self.basis.rate },
+            &self.weights,
+            points,
+            out,
+        );
         out.iter_mut().for_each(|sum| *sum = self.unit * (*sum + self.constant));
     }
 
@@ -82,7 +97,8 @@ mod tests {
 
     /// A basis that is 1/2 at a distance of 1, and so 1/16 at 2 and 1/512 at 3.
     fn model(centres: &[f64]) -> GaussianRbf {
-        let mut model = GaussianRbf::new(&[0.5], std::f64::consts::LN_2);
+        let mut model =
+            GaussianRbf::new(&[0.5], Gaussian { rate: std::f64::consts::LN_2, ridge: RIDGE });
         centres.iter().for_each(|&x| model.add_centre(&[x]));
         model
     }
@@ -100,9 +116,14 @@ mod tests {
         let mut model = model(&[0.0, 1.0]);
         model.fit(&[4.0, 5.0]);
         assert_predicts(&model, &[(0.0, 4.0), (1.0, 5.0), (2.0, 2.125), (50.0, 0.0)], 1e-8);
-        // The weights are −1 and 1, and the constant is 4.5.
-        model.fit_with_constant(&[4.0, 5.0]);
-        assert_predicts(&model, &[(0.0, 4.0), (1.0, 5.0), (2.0, 4.9375), (50.0, 4.5)], 1e-8);
+    }
+
+    #[test]
+    fn the_constant_takes_the_place_of_one_centre() {
+        // A lone centre is most like a constant. The others get the weights 2 and 4.
+        let mut model = model(&[0.0, 1.0, 30.0]);
+        model.fit_with_constant(&[11.0, 12.0, 7.0]);
+        assert_predicts(&model, &[(0.0, 11.0), (2.0, 9.125), (30.0, 7.0), (31.0, 7.0)], 1e-8);
     }
 
     #[test]

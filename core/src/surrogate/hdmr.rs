@@ -1,15 +1,15 @@
 //! First-order Cut-HDMR: a function as its value at a cut point plus one curve for each axis.
 
-use super::gaussian::GaussianRbf;
+use super::gaussian::{Gaussian, GaussianRbf};
 use crate::kernel::{Matrix, axpy};
 
 /// A Gaussian interpolant along one axis of the unit cube.
 pub(crate) struct Curve(GaussianRbf);
 
 impl Curve {
-    /// Through `knots` of position and value, with the basis exp(−`rate`·r²).
-    pub(crate) fn new(knots: &[(f64, f64)], rate: f64) -> Self {
-        let mut model = GaussianRbf::new(&[0.5], rate);
+    /// Through `knots` of position and value.
+    pub(crate) fn new(knots: &[(f64, f64)], basis: Gaussian) -> Self {
+        let mut model = GaussianRbf::new(&[0.5], basis);
         knots.iter().for_each(|&(at, _)| model.add_centre(&[at]));
         model.fit(&knots.iter().map(|&(_, value)| value).collect::<Vec<_>>());
         Self(model)
@@ -50,7 +50,10 @@ mod tests {
         let f = |x: f64, y: f64| 7.0 + (x - 0.2).powi(2) + 3.0 * y;
         let constant = f(0.5, 0.5);
         let curve = |along: &dyn Fn(f64) -> f64| {
-            Curve::new(&[0.0, 0.2, 0.4, 0.5, 0.8, 1.0].map(|u| (u, along(u) - constant)), 0.5)
+            Curve::new(
+                &[0.0, 0.2, 0.4, 0.5, 0.8, 1.0].map(|u| (u, along(u) - constant)),
+                Gaussian { rate: 0.5, ridge: 1e-10 },
+            )
         };
         let model =
             CutHdmr { constant, curves: vec![curve(&|u| f(u, 0.5)), curve(&|u| f(0.5, u))] };

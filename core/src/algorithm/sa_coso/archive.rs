@@ -7,6 +7,7 @@ use crate::kernel::{Centres, Matrix, squared_distance};
 use crate::search::{Bounds, highest};
 use crate::study::History;
 use crate::surrogate::network::RbfNetwork;
+use crate::surrogate::penalty_ceiling;
 
 /// Points of the unit cube that are closer than this count as the same position.
 const SAME: f64 = 1e-5;
@@ -18,6 +19,7 @@ pub(super) struct Archive {
     /// The numerator and denominator of Eq. 29.
     diagonals: f64,
     iterations: u32,
+    announced_subset: bool,
 }
 
 impl Archive {
@@ -68,15 +70,22 @@ impl Archive {
     }
 
     /// `None` while the archive is empty.
-    pub(super) fn network(&self, history: &History, settings: &Settings) -> Option<RbfNetwork> {
+    pub(super) fn network(&mut self, history: &History, settings: &Settings) -> Option<RbfNetwork> {
         let mut samples = self.samples(history);
         if samples.len() > settings.max_points {
-            tracing::debug!(settings.max_points, "sa-coso trains on the best of its archive");
+            if !std::mem::replace(&mut self.announced_subset, true) {
+                tracing::info!(
+                    "from now on the network trains on the best {} points of the archive",
+                    settings.max_points
+                );
+            }
             samples.sort_by(|a, b| a.1.total_cmp(&b.1));
             samples.truncate(settings.max_points);
         }
         let points = Matrix::from_rows(samples.first()?.0.len(), samples.iter().map(|s| s.0));
-        let values: Vec<f64> = samples.iter().map(|sample| sample.1).collect();
+        let mut values: Vec<f64> = samples.iter().map(|sample| sample.1).collect();
+        let ceiling = penalty_ceiling(&values);
+        values.iter_mut().for_each(|value| *value = value.min(ceiling));
         RbfNetwork::train(&points, &values, self.sigma(), settings.nodes, settings.error_goal)
     }
 

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::surrogate::gaussian::Gaussian;
 use crate::surrogate::hdmr::Curve;
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -36,10 +37,9 @@ pub(super) struct Probe {
 }
 
 impl Line {
-    /// `rate` is that of the curve's basis.
-    pub(super) fn new(mut knots: Vec<Knot>, length: f64, rate: f64) -> Self {
+    pub(super) fn new(mut knots: Vec<Knot>, length: f64, basis: Gaussian) -> Self {
         knots.sort_by(|a, b| a.0.total_cmp(&b.0));
-        Self { curve: Curve::new(&knots, rate), knots, length }
+        Self { curve: Curve::new(&knots, basis), knots, length }
     }
 
     /// Lines 6-7, for the ends and the centre: whether the `random` sample calls for no more.
@@ -100,10 +100,11 @@ fn is_accurate(predicted: f64, value: f64, rules: Rules) -> bool {
 mod tests {
     use super::*;
 
+    const BASIS: Gaussian = Gaussian { rate: 0.5, ridge: 1e-10 };
     const RULES: Rules = Rules { sampling_factor: 0.5, tolerance: 0.01, narrow: 0.1 };
 
     fn line(knots: &[Knot]) -> Line {
-        Line::new(knots.to_vec(), 1.0, 0.5)
+        Line::new(knots.to_vec(), 1.0, BASIS)
     }
 
     #[test]
@@ -131,7 +132,7 @@ mod tests {
     fn a_narrow_step_ends_the_line() {
         let knots = [(0.0, 9.0), (0.05, 1.0), (1.0, 0.0)];
         assert_eq!(line(&knots).probe(RULES), None);
-        assert!(Line::new(knots.to_vec(), 10.0, 1.0).probe(RULES).is_some());
+        assert!(Line::new(knots.to_vec(), 10.0, BASIS).probe(RULES).is_some());
     }
 
     #[test]

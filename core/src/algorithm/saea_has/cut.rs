@@ -8,6 +8,7 @@ use super::Settings;
 use super::axis::{Knot, Line, Probe};
 use crate::algorithm::{Context, Generator};
 use crate::surrogate::hdmr::CutHdmr;
+use crate::surrogate::penalty_ceiling;
 
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Cut {
@@ -17,6 +18,8 @@ pub(super) struct Cut {
     samples: Vec<Vec<usize>>,
     /// The axes that are not finished, each with its next sample.
     probes: Vec<(usize, Probe)>,
+    /// Costs above it are penalties, as far as the opening shows.
+    ceiling: f64,
 }
 
 impl Cut {
@@ -37,7 +40,10 @@ impl Cut {
     pub(super) fn new(cx: Context<'_>, settings: &Settings, answers: &[usize]) -> Self {
         let centre = answers[0];
         let triples = answers[1..].chunks_exact(3);
-        let mut this = Self { centre, samples: vec![Vec::new(); cx.dim()], probes: Vec::new() };
+        let costs: Vec<f64> = answers.iter().filter_map(|&index| cx.history.cost(index)).collect();
+        let ceiling = penalty_ceiling(&costs);
+        let mut this =
+            Self { centre, ceiling, samples: vec![Vec::new(); cx.dim()], probes: Vec::new() };
         for (axis, ends) in triples.clone().enumerate() {
             this.add(axis, ends[0]);
             this.add(axis, ends[1]);
@@ -96,11 +102,11 @@ impl Cut {
         new
     }
 
-    /// Eq. 3. If the centre has failed, the median of what the axes make of it.
+    /// Eq. 3. If the centre has failed or has a penalty, the median of what the axes make of it.
     fn f0(&self, cx: Context<'_>, settings: &Settings) -> f64 {
-        cx.history.cost(self.centre).unwrap_or_else(|| {
+        cx.history.cost(self.centre).filter(|&cost| cost <= self.ceiling).unwrap_or_else(|| {
             let costs = self.evaluations().filter_map(|index| cx.history.cost(index));
-            let level = median(costs.collect());
+            let level = median(costs.collect()).min(self.ceiling);
             let lines = self.lines(cx, settings, level).zip(cx.history.point(self.centre));
             level + median(lines.map(|(line, &at)| line.curve.at(at)).collect())
         })
@@ -121,7 +127,8 @@ impl Cut {
     ) -> Line {
         let indices = self.samples[axis].iter().chain([&self.centre]);
         let knots = indices.filter_map(|&index| knot(cx, index, axis, f0));
-        Line::new(knots.collect(), length, settings.rate() * length * length)
+        let knots = knots.map(|(at, value)| (at, value.min(self.ceiling - f0)));
+        Line::new(knots.collect(), length, settings.basis(length))
     }
 }
 

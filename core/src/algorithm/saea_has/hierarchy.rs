@@ -5,18 +5,20 @@ use super::cut::Cut;
 use crate::algorithm::Context;
 use crate::kernel::{Matrix, axpy};
 use crate::study::History;
-use crate::surrogate::gaussian::GaussianRbf;
+use crate::surrogate::gaussian::{Gaussian, GaussianRbf};
 use crate::surrogate::hdmr::CutHdmr;
+use crate::surrogate::penalty_ceiling;
 
 /// A Gaussian RBF, either of the costs themselves or of the errors of a Cut-HDMR.
 pub(super) struct Hierarchy {
     hdmr: Option<CutHdmr>,
     lengths: Vec<f64>,
-    rate: f64,
+    basis: Gaussian,
     rbf: GaussianRbf,
-    /// For each centre of the RBF, its evaluation and the value to interpolate.
+    /// For each centre of the RBF, its evaluation, its cost, and the Cut-HDMR's share of that.
     trained: Vec<usize>,
-    targets: Vec<f64>,
+    costs: Vec<f64>,
+    shares: Vec<f64>,
 }
 
 /// Lines 1-5: whether the composite model, trained on DS₁, predicts the `hypercube` at least as
@@ -30,21 +32,30 @@ pub(super) fn composite_wins(
     let history = cx.history;
     let training = subset(history, cut.evaluations(), settings.max_points);
     let (points, costs) = samples(history, cx.dim(), hypercube);
+    let ceiling = penalty_ceiling(&costs);
     // The root of the sum of squares ranks as the RMSE does, and `hypot` does not overflow.
     let error = |hdmr| {
         let mut model = Hierarchy::new(cx, settings, hdmr);
         model.train(history, &training);
         let pairs = model.predict(&points).into_iter().zip(&costs);
-        pairs.fold(0.0, |sum: f64, (predicted, cost)| sum.hypot(predicted - cost))
+        pairs.fold(0.0, |sum: f64, (predicted, cost)| sum.hypot(predicted - cost.min(ceiling)))
     };
     error(Some(cut.model(cx, settings))) <= error(None)
 }
 
 impl Hierarchy {
     pub(super) fn new(cx: Context<'_>, settings: &Settings, hdmr: Option<CutHdmr>) -> Self {
-        let (lengths, rate) = (settings.lengths(cx), settings.rate());
-        let rbf = GaussianRbf::new(&vec![0.0; cx.dim()], rate);
-        Self { hdmr, lengths, rate, rbf, trained: Vec::new(), targets: Vec::new() }
+        let (lengths, basis) = (settings.lengths(cx), settings.basis(1.0));
+        let rbf = GaussianRbf::new(&vec![0.0; cx.dim()], basis);
+        Self {
+            hdmr,
+            lengths,
+            basis,
+            rbf,
+            trained: Vec::new(),
+            costs: Vec::new(),
+            shares: Vec::new(),
+        }
     }
 
     /// Fits the RBF to the database, which is the whole history.
@@ -52,34 +63,39 @@ impl Hierarchy {
         let training = subset(history, history.successes().map(|(index, _)| index), limit);
         // The factorisation can only grow at its end.
         if !training.starts_with(&self.trained) {
-            self.rbf = GaussianRbf::new(&vec![0.0; self.lengths.len()], self.rate);
+            self.rbf = GaussianRbf::new(&vec![0.0; self.lengths.len()], self.basis);
             self.trained.clear();
-            self.targets.clear();
+            self.costs.clear();
+            self.shares.clear();
         }
         if self.trained.is_empty() && history.successes().count() > limit {
-            tracing::info!(limit, "saea-has trains its model on the best and the newest points");
+            tracing::info!("the model trains on at most {limit} points: the best and the newest");
         }
         self.train(history, &training[self.trained.len()..]);
     }
 
     pub(super) fn predict(&self, points: &Matrix) -> Vec<f64> {
         let mut values = self.rbf.predict(&self.stretched(points));
-        if let Some(hdmr) = &self.hdmr {
-            axpy(1.0, &hdmr.predict(points), &mut values);
-        }
+        axpy(1.0, &self.share(points), &mut values);
         values
     }
 
     /// Adds evaluations that succeeded, and fits the RBF again.
     fn train(&mut self, history: &History, added: &[usize]) {
-        let (points, mut targets) = samples(history, self.lengths.len(), added);
-        if let Some(hdmr) = &self.hdmr {
-            axpy(-1.0, &hdmr.predict(&points), &mut targets);
-        }
+        let (points, costs) = samples(history, self.lengths.len(), added);
+
         self.stretched(&points).iter().for_each(|x| self.rbf.add_centre(x));
         self.trained.extend(added);
-        self.targets.extend(targets);
-        self.rbf.fit(&self.targets);
+        self.costs.extend(costs);
+        self.shares.extend(self.share(&points));
+        let ceiling = penalty_ceiling(&self.costs);
+        let errors =
+            self.costs.iter().zip(&self.shares).map(|(cost, share)| cost.min(ceiling) - share);
+        self.rbf.fit(&errors.collect::<Vec<_>>());
+    }
+
+    fn share(&self, points: &Matrix) -> Vec<f64> {
+        self.hdmr.as_ref().map_or_else(|| vec![0.0; points.rows()], |hdmr| hdmr.predict(points))
     }
 
     /// In the units of δ, from the centre of the box.

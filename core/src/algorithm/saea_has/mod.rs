@@ -12,9 +12,13 @@ use serde::{Deserialize, Serialize};
 use super::{Context, Generator, Options, Sequential, design};
 use crate::kernel::Matrix;
 use crate::search::ga::{Operators, Population};
+use crate::surrogate::gaussian::{Gaussian, RIDGE};
 use axis::Rules;
 use cut::Cut;
 use hierarchy::Hierarchy;
+
+const MODELS: &[(&str, Option<bool>)] =
+    &[("contrast", None), ("composite", Some(true)), ("plain", Some(false))];
 
 /// `None` stands for a default that depends on the dimension.
 #[derive(Serialize, Deserialize)]
@@ -24,6 +28,9 @@ struct Settings {
     axis_points: usize,
     /// δ.
     shape: f64,
+    ridge: f64,
+    /// Whether the model is the composite one, unless that is left to the contrastive analysis.
+    composite: Option<bool>,
     /// Whether δ and Δx take each axis as [0, 1], rather than in the user's units.
     scaled: bool,
     /// The size of DS₂.
@@ -51,6 +58,8 @@ impl Settings {
             },
             axis_points: options.count("axis_points", 3..=200).unwrap_or(12),
             shape: options.number("shape", 1e-12..=1e12).unwrap_or(1.0),
+            ridge: options.number("ridge", 1e-15..=1e3).unwrap_or(RIDGE),
+            composite: options.choice("model", MODELS).flatten(),
             scaled: options.flag("scaled").unwrap_or(true),
             hypercube: options.count("hypercube", 1..=100_000),
             infill: options.count("infill", 1..=1_000_000),
@@ -70,9 +79,9 @@ impl Settings {
         cx.space.widths().map(|width| if self.scaled { 1.0 } else { width.min(1e100) }).collect()
     }
 
-    /// Eq. 7 is exp(−rate·r²).
-    fn rate(&self) -> f64 {
-        0.5 / (self.shape * self.shape)
+    /// Eq. 7, for distances counted in multiples of `length`.
+    fn basis(&self, length: f64) -> Gaussian {
+        Gaussian { rate: 0.5 * (length / self.shape).powi(2), ridge: self.ridge }
     }
 
     fn infill(&self, dim: usize) -> usize {
@@ -211,8 +220,9 @@ impl Sequential for SaeaHas {
             }
             Stage::Axes => {
                 let hypercube = std::mem::take(&mut self.hypercube);
-                self.composite =
-                    hierarchy::composite_wins(cx, &self.settings, &self.cut, &hypercube);
+                self.composite = self.settings.composite.unwrap_or_else(|| {
+                    hierarchy::composite_wins(cx, &self.settings, &self.cut, &hypercube)
+                });
                 self.design_size = cx.spent();
                 tracing::debug!(self.composite, self.design_size, "saea-has has chosen its model");
                 Stage::BestMember
