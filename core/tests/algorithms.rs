@@ -13,6 +13,7 @@ const VARIANTS: &[(&str, &[(&str, &str)])] = &[
     ("fsapso", &[("uncertainty", "mse"), ("screening", "pbest")]),
     ("fsapso", &[("uncertainty", "random"), ("screening", "none")]),
     ("vsmpso", &[("sampling", "newest"), ("model", "kriging")]),
+    ("vsmpso", &[("sampling", "best"), ("inner_start", "uniform")]),
     ("sa-coso", &[("variant", "fespso")]),
     ("shpso", &[("variant", "rbf-pso")]),
     ("shpso", &[("variant", "rbf-gl")]),

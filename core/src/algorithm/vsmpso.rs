@@ -12,6 +12,9 @@ use crate::kernel::Matrix;
 use crate::search::{Bounds, SocialSwarm, Swarm, Wall};
 use crate::surrogate::{Expansion, Family, Surrogate};
 
+/// Generations in a row with no new point, after which the swarm has collapsed.
+const PATIENCE: usize = 10;
+
 /// Which of the evaluations train the model.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 enum Sampling {
@@ -44,6 +47,8 @@ pub(super) struct Vsmpso {
     swarm: Option<SocialSwarm>,
     /// The particles in the batch.
     chosen: Vec<usize>,
+    /// The size of the history, and for how many generations it has had that size.
+    idle: (usize, usize),
     #[serde(skip)]
     surrogate: Surrogate,
 }
@@ -78,6 +83,7 @@ impl Vsmpso {
             inner: options.flag("model_optimum").unwrap_or(true).then_some(inner),
             swarm: None,
             chosen: Vec::new(),
+            idle: (0, 0),
             surrogate: Surrogate::default(),
         }
     }
@@ -88,6 +94,12 @@ impl Sequential for Vsmpso {
         let Some(swarm) = &mut self.swarm else { return Some(self.society.design(cx, rng)) };
         // Eqs. 3 and 5.
         self.society.advance(swarm, rng);
+        self.idle = (cx.spent(), if self.idle.0 == cx.spent() { self.idle.1 + 1 } else { 0 });
+        if self.idle.1 == PATIENCE {
+            // Not in the paper, whose loop would go on for ever without spending its budget.
+            let scattered = Bounds::unit(cx.dim()).sample(swarm.costs.len(), rng);
+            *swarm = SocialSwarm::new(scattered, std::mem::take(&mut swarm.costs));
+        }
 
         // Algorithm 2: a model of the sample ranks the swarm.
         let model = if self.share == 1.0 {
