@@ -114,7 +114,9 @@ impl Book {
             self.evaluations.insert(number, evaluation);
             self.changes.evaluations.insert(number);
         }
-        self.changes.snapshot.clone_from(&step.snapshot);
+        if step.snapshot.is_some() {
+            self.changes.snapshot.clone_from(&step.snapshot);
+        }
         if step.restarted {
             self.study.tally.restarted_at = Some(step.issued);
         }

@@ -1,1 +1,208 @@
+//! One suite that both engines must pass.
 
+use saea_core::study::{Outcome, Value};
+use saea_testkit::Postgres;
+
+use super::sql::args;
+use super::{Database, Needs, Process, Store};
+use crate::coordinator::tests::{ME, owned, pull, result, spec, step, worker};
+use crate::coordinator::{Action, Book, Report, Step, Study};
+use crate::error::Error;
+
+macro_rules! suite {
+    ($($case:ident),* $(,)?) => {
+        mod sqlite {$(
+            #[tokio::test]
+            async fn $case() {
+                let folder = tempfile::tempdir().unwrap();
+                super::$case(folder.path().join("saea.db").to_str().unwrap().parse().unwrap()).await;
+            }
+        )*}
+        mod postgres {$(
+            #[tokio::test]
+            async fn $case() {
+                let Some(cluster) = super::Postgres::start() else { return };
+                super::$case(cluster.url().parse().unwrap()).await;
+            }
+        )*}
+    };
+}
+
+suite! {
+    what_is_committed_comes_back_exactly,
+    a_stale_book_writes_nothing_and_catches_up,
+    the_database_itself_enforces_the_budget,
+    names_are_unique_and_deleting_takes_everything,
+    leases_and_ownership_follow_their_rows,
+    migrations_race_safely_and_a_newer_schema_is_refused,
+}
+
+async fn with_study(database: &Database, budget: u32) -> (Store, Book) {
+    let (store, study) = (Store::open(database).await.unwrap(), owned(spec(budget)));
+    assert!(store.insert_study(&study).await.unwrap());
+    (store, Book::new(study, Vec::new(), ME))
+}
+
+async fn commit(store: &Store, book: &mut Book) {
+    assert!(store.commit_if_current(book).await.unwrap());
+    book.settle(false);
+}
+
+async fn read(store: &Store, needs: Needs) -> Book {
+    let (lock, book) = store.lock(1, &needs, ME).await.unwrap();
+    lock.commit(&book).await.unwrap();
+    book
+}
+
+async fn what_is_committed_comes_back_exactly(database: Database) {
+    let (store, mut book) = with_study(&database, 9).await;
+    let values = [1e308, 5e-324, -0.0, 0.1 + 0.2, 1.0];
+    book.record(&Step { snapshot: Some(vec![0, 255, 1]), ..step(&book, 6) }, 0);
+    let points: Vec<_> = (1..=5).map(|number| book.evaluation(number).point.clone()).collect();
+    for (y, number) in values.into_iter().zip(1..) {
+        let attempt = format!("a.{number}");
+        pull(&mut book, &attempt);
+        commit(&store, &mut book).await;
+        let mut report =
+            Report { log: "nul \0 'quote' \"é\"\\".into(), ..result(&attempt, Some(y)) };
+        report.outputs.extend([
+            ("extra\0".into(), Value::Double(f64::NAN)),
+            ("count".into(), Value::Integer(i64::MAX)),
+        ]);
+        book.report(&report, 5);
+        commit(&store, &mut book).await;
+    }
+    store.close().await;
+
+    let store = Store::open(&database).await.unwrap();
+    assert_eq!(store.study("test").await.unwrap().as_ref(), Some(book.study()));
+    assert_eq!(store.snapshot(1).await.unwrap(), Some(vec![0, 255, 1]));
+    let mut stored = store.evaluations(1, 0, 5).await.unwrap();
+    store.add_attempts(1, &mut stored, true).await.unwrap();
+    assert_eq!(stored.len(), 5);
+    for ((evaluation, y), point) in stored.iter().zip(values).zip(points) {
+        assert_eq!(format!("{:?}", evaluation.point), format!("{point:?}"));
+        assert!(
+            matches!(evaluation.outputs[0], Value::Double(back) if back.to_bits() == y.to_bits())
+        );
+        assert_eq!(
+            [&evaluation.outputs[1], &evaluation.outputs[2]],
+            [&Value::Text("NaN".into()), &Value::Integer(i64::MAX)]
+        );
+        assert_eq!(
+            (evaluation.attempts[0].log.as_str(), evaluation.attempts[0].ended_at),
+            ("nul \u{fffd} 'quote' \"é\"\\", Some(5))
+        );
+    }
+}
+
+async fn a_stale_book_writes_nothing_and_catches_up(database: Database) {
+    let (store, mut stale) = with_study(&database, 9).await;
+    let mut current = stale.clone();
+    for (attempt, y) in [("a.1", Some(1.0)), ("a.2", None)] {
+        pull(&mut current, attempt);
+        current.report(&result(attempt, y), 0);
+        commit(&store, &mut current).await;
+    }
+    stale.record(&Step { snapshot: Some(vec![1]), ..step(&stale, 3) }, 0);
+    pull(&mut stale, "b.1");
+    assert!(!store.commit_if_current(&stale).await.unwrap());
+    assert_eq!(store.evaluations(1, 0, 9).await.unwrap().len(), 2);
+    assert_eq!(
+        (store.snapshot(1).await.unwrap(), store.find_attempts(&["b.1".into()]).await.unwrap()),
+        (None, vec![])
+    );
+
+    assert_eq!(read(&store, Needs::default()).await.settle(true), []);
+    assert_eq!(
+        read(&store, Needs { since: Some(1), ..Needs::default() }).await.settle(true),
+        [(1, Outcome::Failed)]
+    );
+    let by_attempt = read(&store, Needs { attempts: vec!["a.1".into()], ..Needs::default() }).await;
+    assert_eq!(
+        (by_attempt.find_attempt("a.1"), by_attempt.find_attempt("a.2")),
+        (Some((1, 0)), None)
+    );
+
+    let (lock, mut book) =
+        store.lock(1, &Needs { failures: true, ..Needs::default() }, ME).await.unwrap();
+    book.control(&Action::Retry, 0).unwrap();
+    lock.commit(&book).await.unwrap();
+    assert_eq!(read(&store, Needs::default()).await.settle(true), [(1, Outcome::Pending)]);
+}
+
+async fn the_database_itself_enforces_the_budget(database: Database) {
+    let (store, mut book) = with_study(&database, 2).await;
+    book.record(&step(&book, 2), 0);
+    commit(&store, &mut book).await;
+    let refusal =
+        async |sql: &str| store.writer().run(sql, args![]).await.err().unwrap().to_string();
+    assert!(refusal("UPDATE saea_studies SET issued = 3").await.contains("within_budget"));
+    assert!(
+        refusal("INSERT INTO saea_evaluations VALUES (1, 3, 'queued', 0, 0, 0, '', '{}', '{}')")
+            .await
+            .contains("needs a unit")
+    );
+    assert_eq!(store.evaluations(1, 0, 9).await.unwrap().len(), 2);
+}
+
+async fn names_are_unique_and_deleting_takes_everything(database: Database) {
+    let (store, mut book) = with_study(&database, 2).await;
+    assert!(!store.insert_study(&Study { id: 2, ..owned(spec(5)) }).await.unwrap());
+    book.record(&Step { snapshot: Some(vec![1]), ..step(&book, 1) }, 0);
+    pull(&mut book, "a.1");
+    commit(&store, &mut book).await;
+    assert!(!store.delete_idle_study(1).await.unwrap());
+    book.control(&Action::Cancel, 0).unwrap();
+    commit(&store, &mut book).await;
+    assert!(store.delete_idle_study(1).await.unwrap());
+    for table in ["saea_studies", "saea_snapshots", "saea_evaluations", "saea_attempts"] {
+        assert!(
+            store.reader().run(format!("SELECT 1 FROM {table}"), args![]).await.unwrap().is_empty(),
+            "{table}"
+        );
+    }
+    assert!(matches!(store.lock(1, &Needs::default(), ME).await, Err(Error::NotFound(_))));
+}
+
+async fn leases_and_ownership_follow_their_rows(database: Database) {
+    let (store, mut book) = with_study(&database, 2).await;
+    let orphaned = async || store.active_studies().await.unwrap()[0].orphaned;
+    store.coordinator_beat(&Process { id: ME, host: "here".into(), pid: 1 }, 0).await.unwrap();
+    assert!(!orphaned().await);
+    store.remove_coordinator(ME).await.unwrap();
+    assert!(orphaned().await);
+
+    let held = ["a.1".to_owned()];
+    assert!(!store.worker_beat("a", &held, 0, 30).await.unwrap());
+    store.register_worker(&worker("a"), &[], 30).await.unwrap();
+    pull(&mut book, "a.1");
+    commit(&store, &mut book).await;
+    let lease = async || {
+        store.leases(ME).await.unwrap().pop().map(|lease| (lease.beats, lease.worker_has_left))
+    };
+    assert_eq!((lease().await, store.leases(ME + 1).await.unwrap()), (Some((None, false)), vec![]));
+    assert!(store.worker_beat("a", &held, 10, 30).await.unwrap());
+    assert_eq!(lease().await, Some((Some(1), false)));
+    assert_eq!(
+        (store.live_workers(40).await.unwrap()[0].running, store.live_workers(41).await.unwrap()),
+        (1, vec![])
+    );
+    store.worker_leaves("a", 20).await.unwrap();
+    assert_eq!(
+        (lease().await, store.worker_and_attempt("a", "a.1").await.unwrap()),
+        (Some((Some(1), true)), None)
+    );
+}
+
+async fn migrations_race_safely_and_a_newer_schema_is_refused(database: Database) {
+    let (a, b, c) =
+        tokio::join!(Store::open(&database), Store::open(&database), Store::open(&database));
+    let [store, ..] = [a, b, c].map(Result::unwrap);
+    let run = async |sql: &str| store.writer().run(sql, args![]).await.unwrap();
+    assert_eq!(run("SELECT version FROM saea_migrations").await.len(), 1);
+    run("CREATE TABLE _sqlx_migrations AS SELECT 20240101 AS version").await;
+    Store::open(&database).await.unwrap();
+    run("UPDATE saea_migrations SET version = 2").await;
+    assert!(Store::open(&database).await.err().unwrap().to_string().contains("newer saea"));
+}

@@ -1,0 +1,244 @@
+//! The protocol as an outside client meets it, over a real socket.
+
+use std::time::Duration;
+
+use saea_core::study::{AlgorithmSpec, Direction, Objective, Spec, Value, Variable};
+use saea_proto::convert::{encode_duration, encode_record};
+use saea_proto::v1::studies_service_client::StudiesServiceClient;
+use saea_proto::v1::workers_service_client::WorkersServiceClient;
+use saea_proto::v1::{self, pull_response::Answer};
+use saea_server::{Config, Server};
+use tonic::transport::Channel;
+use tonic::{Code, Status};
+
+struct Rig {
+    channel: Channel,
+    server: Server,
+    config: Config,
+    _folder: Option<tempfile::TempDir>,
+}
+
+impl Rig {
+    async fn new() -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        let config = Config::new(folder.path().join("saea.db").to_str().unwrap().parse().unwrap());
+        Self { _folder: Some(folder), ..Self::on(config).await }
+    }
+
+    /// A coordinator with the worker `w` registered.
+    async fn on(config: Config) -> Self {
+        let server = Server::start(&config).await.unwrap();
+        let channel =
+            server.address().to_string().parse::<saea_proto::Address>().unwrap().channel();
+        let request = v1::RegisterRequest {
+            worker_id: "w".into(),
+            simulator: "sim".into(),
+            ..Default::default()
+        };
+        WorkersServiceClient::new(channel.clone()).register(request).await.unwrap();
+        Self { channel, server, config, _folder: None }
+    }
+
+    fn studies(&self) -> StudiesServiceClient<Channel> {
+        StudiesServiceClient::new(self.channel.clone())
+    }
+
+    async fn create(&self, spec: &Spec) -> Result<v1::CreateStudyResponse, Status> {
+        Ok(self
+            .studies()
+            .create_study(v1::CreateStudyRequest { spec: Some(spec.into()) })
+            .await?
+            .into_inner())
+    }
+
+    async fn study(&self) -> v1::Study {
+        self.studies()
+            .get_study(v1::GetStudyRequest { name: "test".into() })
+            .await
+            .unwrap()
+            .into_inner()
+            .study
+            .unwrap()
+    }
+
+    fn pull(
+        &self,
+        attempt: &str,
+        wait: u64,
+    ) -> impl Future<Output = Result<Answer, Status>> + use<> {
+        let mut workers = WorkersServiceClient::new(self.channel.clone());
+        let request = v1::PullRequest {
+            worker_id: "w".into(),
+            attempt_id: attempt.into(),
+            wait: Some(encode_duration(Duration::from_secs(wait))),
+        };
+        async move { Ok(workers.pull(request).await?.into_inner().answer.unwrap()) }
+    }
+
+    async fn report(&self, attempt: &str, padding: usize) -> v1::Receipt {
+        let outputs = [
+            ("y".to_owned(), Value::Double(1.0)),
+            ("padding".to_owned(), Value::Text("x".repeat(padding))),
+        ];
+        let request = v1::ReportRequest {
+            worker_id: "w".into(),
+            attempt_id: attempt.into(),
+            outcome: v1::Outcome::Succeeded.into(),
+            outputs: encode_record(&outputs.into()),
+            ..Default::default()
+        };
+        let acks = WorkersServiceClient::new(self.channel.clone())
+            .report(tokio_stream::once(request))
+            .await;
+        acks.unwrap().into_inner().message().await.unwrap().unwrap().receipt()
+    }
+}
+
+fn spec(algorithm: &str, budget: u32) -> Spec {
+    let mut spec = Spec::default();
+    (spec.name, spec.budget, spec.seed) = ("test".into(), budget, Some(1));
+    spec.algorithm = AlgorithmSpec::named(algorithm);
+    spec.variables =
+        vec![Variable::continuous("a", -5.0, 5.0), Variable::continuous("b", 0.0, 1.0)];
+    spec.objectives.push(Objective::new("y", Direction::Minimize));
+    spec.simulator.name = "sim".into();
+    spec
+}
+
+#[tokio::test]
+async fn pulls_and_reports_are_safe_to_repeat() {
+    let rig = Rig::new().await;
+    assert!(matches!(rig.pull("1", 0).await, Ok(Answer::Finished(_))));
+    rig.create(&spec("random", 1)).await.unwrap();
+    let work = rig.pull("1", 30).await.unwrap();
+    assert!(matches!(work, Answer::Work(_)));
+    assert_eq!(rig.pull("1", 30).await.unwrap(), work);
+    assert!(matches!(rig.pull("2", 0).await, Ok(Answer::Wait(_))));
+
+    let receipts =
+        [rig.report("1", 0).await, rig.report("1", 0).await, rig.report("never", 0).await];
+    assert_eq!(receipts, [v1::Receipt::Stored, v1::Receipt::Stored, v1::Receipt::Unknown]);
+    assert_eq!(rig.pull("1", 30).await.unwrap_err().code(), Code::Aborted);
+    assert_eq!(rig.study().await.counts, Some(v1::Counts { succeeded: 1, ..Default::default() }));
+}
+
+#[tokio::test]
+async fn sixty_four_first_pulls_get_sixty_four_points() {
+    let rig = Rig::new().await;
+    rig.create(&spec("auto", 100)).await.unwrap();
+    let pulls: tokio::task::JoinSet<_> =
+        (0..64).map(|attempt| rig.pull(&attempt.to_string(), 30)).collect();
+    let point = |answer| match answer {
+        Ok(Answer::Work(work)) => format!("{:?}", work.variables),
+        other => panic!("{other:?}"),
+    };
+    assert_eq!(
+        pulls
+            .join_all()
+            .await
+            .into_iter()
+            .map(point)
+            .collect::<std::collections::HashSet<_>>()
+            .len(),
+        64
+    );
+}
+
+#[tokio::test]
+async fn thirty_submissions_at_once_make_one_study() {
+    let rig = Rig::new().await;
+    let mut unseeded = spec("random", 5);
+    unseeded.seed = None;
+    let create = |_| {
+        let (mut studies, spec) = (rig.studies(), Some((&unseeded).into()));
+        async move { studies.create_study(v1::CreateStudyRequest { spec }).await.unwrap().into_inner() }
+    };
+    let responses = (0..30).map(create).collect::<tokio::task::JoinSet<_>>().join_all().await;
+    assert_eq!(responses.iter().filter(|response| response.created).count(), 1);
+    let stored = rig.study().await.spec;
+    assert!(stored.as_ref().unwrap().seed.is_some());
+    assert!(responses.iter().all(|response| response.study.as_ref().unwrap().spec == stored));
+}
+
+#[tokio::test]
+async fn bad_requests_get_the_standard_codes() {
+    let rig = Rig::new().await;
+    let refusal = rig.create(&spec("fsapo", 0)).await.unwrap_err();
+    assert_eq!(refusal.code(), Code::InvalidArgument);
+    assert!(
+        refusal.message().contains("budget")
+            && refusal.message().contains("did you mean `fsapso`?")
+    );
+    rig.create(&spec("random", 5)).await.unwrap();
+    assert_eq!(rig.create(&spec("fsapso", 5)).await.unwrap_err().code(), Code::AlreadyExists);
+    assert_eq!(rig.pull("\0", 0).await.unwrap_err().code(), Code::InvalidArgument);
+    let unknown = rig.studies().get_study(v1::GetStudyRequest { name: "\0".into() }).await;
+    assert_eq!(unknown.unwrap_err().code(), Code::NotFound);
+}
+
+#[tokio::test]
+async fn evaluations_beyond_one_message_come_in_pages() {
+    let rig = Rig::new().await;
+    rig.create(&spec("random", 24)).await.unwrap();
+    for attempt in (0..24).map(|attempt| attempt.to_string()) {
+        rig.pull(&attempt, 30).await.unwrap();
+        rig.report(&attempt, 200_000).await;
+    }
+    let (mut numbers, mut request) =
+        (Vec::new(), v1::ListEvaluationsRequest { study: "test".into(), ..Default::default() });
+    while numbers.is_empty() || !request.page_token.is_empty() {
+        let page = rig.studies().list_evaluations(request.clone()).await.unwrap().into_inner();
+        assert!(page.evaluations.iter().all(|evaluation| evaluation.outputs.len() == 2));
+        numbers.extend(page.evaluations.iter().map(|evaluation| evaluation.number));
+        request.page_token = page.next_page_token;
+    }
+    assert_eq!(numbers, (1..=24).collect::<Vec<u32>>());
+}
+
+#[tokio::test]
+async fn an_unusable_snapshot_restarts_the_algorithm_and_says_so() {
+    use sqlx::Connection;
+    let rig = Rig::new().await;
+    rig.create(&spec("fsapso", 30)).await.unwrap();
+    rig.pull("1", 30).await.unwrap();
+    rig.report("1", 0).await;
+    rig.server.stop().await;
+    let mut database =
+        sqlx::SqliteConnection::connect(rig.config.database.path().unwrap().to_str().unwrap())
+            .await
+            .unwrap();
+    sqlx::query("UPDATE saea_snapshots SET state = x'ff00'").execute(&mut database).await.unwrap();
+
+    let rig = Rig::on(rig.config).await;
+    assert!(matches!(rig.pull("2", 30).await, Ok(Answer::Work(v1::Work { evaluation: 2, .. }))));
+    assert!(rig.study().await.notes[0].contains("restarted from the first 1 evaluations"));
+}
+
+#[tokio::test]
+async fn health_and_reflection_are_served() {
+    use tonic_health::pb::{
+        HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient,
+    };
+    use tonic_reflection::pb::v1::{
+        ServerReflectionRequest, server_reflection_client::ServerReflectionClient,
+        server_reflection_request::MessageRequest,
+    };
+    let rig = Rig::new().await;
+    let health = HealthClient::new(rig.channel.clone())
+        .check(HealthCheckRequest { service: "saea.v1.WorkersService".into() })
+        .await;
+    assert_eq!(health.unwrap().into_inner().status(), ServingStatus::Serving);
+
+    let request = ServerReflectionRequest {
+        host: String::new(),
+        message_request: Some(MessageRequest::ListServices(String::new())),
+    };
+    let answers = ServerReflectionClient::new(rig.channel.clone())
+        .server_reflection_info(tokio_stream::once(request))
+        .await;
+    let listed = format!("{:?}", answers.unwrap().into_inner().message().await.unwrap());
+    assert!(
+        listed.contains("saea.v1.StudiesService") && listed.contains("saea.v1.WorkersService"),
+        "{listed}"
+    );
+}

@@ -1,0 +1,128 @@
+//! A Postgres cluster of a test's own.
+
+use std::io::Write;
+use std::os::unix::fs::MetadataExt;
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use tempfile::TempDir;
+
+use crate::{Process, Signal, free_port, wait_for};
+
+/// Postgres refuses to run as root, so under root it runs as `nobody`.
+const NOBODY: u32 = 65534;
+
+/// A private cluster on a loopback port.
+pub struct Postgres {
+    server: Option<Process>,
+    programs: PathBuf,
+    folder: TempDir,
+    port: u16,
+}
+
+impl Postgres {
+    /// Starts an empty cluster. Where Postgres is not installed, it says that the test is skipped
+    /// and gives `None`; in CI that is a failure.
+    pub fn start() -> Option<Self> {
+        let Some(programs) = programs() else {
+            assert!(std::env::var_os("CI").is_none(), "CI must have Postgres installed");
+            let test = std::thread::current().name().unwrap_or("a test").to_owned();
+            // The test harness would swallow `eprintln!`.
+            writeln!(std::io::stderr(), "SKIPPED {test}: Postgres (initdb) is not installed")
+                .unwrap();
+            return None;
+        };
+        let folder = TempDir::new().unwrap();
+        if folder.path().metadata().unwrap().uid() == 0 {
+            std::os::unix::fs::chown(&folder, Some(NOBODY), Some(NOBODY)).unwrap();
+        }
+        let mut cluster = Self { server: None, programs, folder, port: free_port() };
+        let made = cluster
+            .command("initdb")
+            .args([
+                "-D",
+                "data",
+                "-U",
+                "saea",
+                "-A",
+                "trust",
+                "-E",
+                "UTF8",
+                "--no-locale",
+                "--no-sync",
+            ])
+            .output()
+            .unwrap();
+        assert!(made.status.success(), "initdb failed: {}", String::from_utf8_lossy(&made.stderr));
+        cluster.restart();
+        Some(cluster)
+    }
+
+    /// The URL of its database.
+    pub fn url(&self) -> String {
+        format!("postgres://saea@127.0.0.1:{}/postgres", self.port)
+    }
+
+    /// Stops it abruptly, so that the next start has to recover from the log.
+    pub fn crash(&mut self) {
+        if let Some(mut server) = self.server.take() {
+            server.end(Signal::Quit);
+        }
+    }
+
+    /// Starts it again, and waits until it answers.
+    pub fn restart(&mut self) {
+        self.crash();
+        let port = self.port.to_string();
+        let mut command = self.command("postgres");
+        command.args([
+            "-D",
+            "data",
+            "-h",
+            "127.0.0.1",
+            "-p",
+            &port,
+            "-k",
+            "",
+            "-c",
+            "shared_buffers=16MB",
+        ]);
+        let mut server = Process::spawn(command.stderr(Stdio::null()));
+        wait_for("Postgres", || {
+            assert!(server.is_running(), "Postgres has stopped");
+            let ready = self
+                .command("pg_isready")
+                .args(["-q", "-h", "127.0.0.1", "-p", &port, "-U", "saea"])
+                .status();
+            ready.unwrap().success().then_some(())
+        });
+        self.server = Some(server);
+    }
+
+    fn command(&self, program: &str) -> Command {
+        let mut command = Command::new(self.programs.join(program));
+        command.current_dir(&self.folder);
+        if self.folder.path().metadata().unwrap().uid() == NOBODY {
+            command.uid(NOBODY).gid(NOBODY);
+        }
+        command
+    }
+}
+
+impl Drop for Postgres {
+    fn drop(&mut self) {
+        self.crash();
+    }
+}
+
+/// The folder of `initdb`: on the PATH, or where Debian keeps it.
+fn programs() -> Option<PathBuf> {
+    let path = std::env::var_os("PATH").unwrap_or_default();
+    let debian = Path::new("/usr/lib/postgresql").read_dir().into_iter().flatten().flatten();
+    let mut folders =
+        std::env::split_paths(&path).chain(debian.map(|version| version.path().join("bin")));
+    folders.find(|folder| {
+        ["initdb", "pg_isready"].iter().all(|program| folder.join(program).is_file())
+    })
+}
