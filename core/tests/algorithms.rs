@@ -16,7 +16,6 @@ const VARIANTS: &[(&str, &[(&str, &str)])] = &[
     ("vsmpso", &[("sampling", "best"), ("inner_start", "uniform")]),
     ("sa-coso", &[("variant", "fespso")]),
     ("shpso", &[("variant", "rbf-pso")]),
-    ("shpso", &[("variant", "rbf-gl")]),
 ];
 /// These use every free slot, so their history depends on the number of slots.
 const ASYNCHRONOUS: [&str; 1] = ["auto"];

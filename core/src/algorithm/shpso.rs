@@ -43,8 +43,6 @@ struct Settings {
     /// SL-PSO stops after this many generations in a row that gain at most the tolerance.
     inner_patience: usize,
     inner_tolerance: f64,
-    /// Whether an sbest enters the archive even if an earlier one was better.
-    archive_every_optimum: bool,
 }
 
 impl Settings {
@@ -67,7 +65,6 @@ impl Settings {
             inner_influence: options.number("inner_influence", 0.0..=10.0),
             inner_patience: options.count("inner_patience", 1..=1_000_000).unwrap_or(20),
             inner_tolerance: options.number("inner_tolerance", 0.0..=1e12).unwrap_or(1e-6),
-            archive_every_optimum: options.flag("archive_every_optimum").unwrap_or(true),
         }
     }
 
@@ -95,10 +92,8 @@ pub(super) struct Shpso {
     settings: Settings,
     stage: Stage,
     swarm: Swarm,
-    /// The cost of the best sbest so far.
-    best_optimum: f64,
-    /// The evaluations that the archive leaves out, ascending.
-    left_out: Vec<usize>,
+    /// The units spent when the model was last searched.
+    searched_at: usize,
 }
 
 impl Shpso {
@@ -107,8 +102,7 @@ impl Shpso {
             settings: Settings::new(options),
             stage: Stage::Design,
             swarm: Swarm::default(),
-            best_optimum: f64::INFINITY,
-            left_out: Vec::new(),
+            searched_at: 0,
         }
     }
 
@@ -124,9 +118,7 @@ impl Shpso {
     /// Steps 3 and 4. Until there is a model, a random point stands in for its optimum.
     fn model_optimum(&self, cx: Context<'_>, rng: &mut Generator) -> Vec<Vec<f64>> {
         let (settings, dim) = (&self.settings, cx.dim());
-        let Some((model, bounds)) =
-            local_model(cx.history, &self.left_out, dim, settings.training(dim))
-        else {
+        let Some((model, bounds)) = local_model(cx.history, dim, settings.training(dim)) else {
             return design::latin_hypercube(1, dim, rng);
         };
         let size = settings.inner_swarm.unwrap_or(SocialSwarm::standard_size(dim));
@@ -151,23 +143,13 @@ impl Shpso {
         vec![swarm.positions.row(swarm.best()).to_vec()]
     }
 
-    fn archive_optimum(&mut self, cx: Context<'_>, index: usize) {
-        let cost = cx.cost_or_worst(index);
-        if cost <= self.best_optimum {
-            self.best_optimum = cost;
-        } else if !self.settings.archive_every_optimum && index + 1 == cx.spent() {
-            self.left_out.push(index);
-        }
-    }
-
     /// Steps 5-7: moves the swarm, and names the particles that the model expects to improve.
     fn screen(&mut self, cx: Context<'_>, rng: &mut Generator) -> Vec<usize> {
         let (settings, swarm, dim) = (&self.settings, &mut self.swarm, cx.dim());
         let gbest = swarm.bests.row(swarm.leader()).to_vec();
         swarm.advance(&settings.motion, &[(settings.social, &gbest)], &Bounds::unit(dim), rng); // Eq. 6
         let particles = 0..swarm.positions.rows();
-        let Some((model, _)) = local_model(cx.history, &self.left_out, dim, settings.training(dim))
-        else {
+        let Some((model, _)) = local_model(cx.history, dim, settings.training(dim)) else {
             return particles.collect();
         };
         let predictions = model.predict(&swarm.positions);
@@ -185,7 +167,12 @@ impl Sequential for Shpso {
     fn ask(&mut self, cx: Context<'_>, rng: &mut Generator) -> Option<Vec<Vec<f64>>> {
         Some(match self.stage {
             Stage::Design => design::initial(cx, self.settings.initial(cx.dim()), rng), // Step 1
-            Stage::ModelOptimum => self.model_optimum(cx, rng),
+            // With nothing evaluated since, the model is the same, and its optimum is known.
+            Stage::ModelOptimum if self.searched_at == cx.spent() => Vec::new(),
+            Stage::ModelOptimum => {
+                self.searched_at = cx.spent();
+                self.model_optimum(cx, rng)
+            }
             Stage::Screened(_) => {
                 let particles = self.screen(cx, rng);
                 let points = particles.iter().map(|&i| self.swarm.positions.row(i).to_vec());
@@ -197,16 +184,18 @@ impl Sequential for Shpso {
     }
 
     fn tell(&mut self, cx: Context<'_>, answers: &[usize], rng: &mut Generator) {
-        if let Stage::ModelOptimum = self.stage {
-            self.archive_optimum(cx, answers[0]);
-        }
         if self.settings.variant == Variant::RbfGl {
             self.stage = Stage::ModelOptimum;
             return;
         }
         match std::mem::replace(&mut self.stage, Stage::Screened(Vec::new())) {
             Stage::Design => self.form_swarm(cx, answers, rng),
-            Stage::ModelOptimum => return self.offer(cx.history, self.swarm.leader(), answers[0]), // Eq. 7
+            Stage::ModelOptimum => {
+                for &index in answers {
+                    self.offer(cx.history, self.swarm.leader(), index); // Eq. 7
+                }
+                return;
+            }
             Stage::Screened(particles) => {
                 for (particle, &index) in particles.into_iter().zip(answers) {
                     self.offer(cx.history, particle, index); // Step 9
@@ -220,14 +209,8 @@ impl Sequential for Shpso {
 }
 
 /// The RBF on the best `size` evaluations, and their bounding box. `None` with under two.
-fn local_model(
-    history: &History,
-    left_out: &[usize],
-    dim: usize,
-    size: usize,
-) -> Option<(GaussianRbf, Bounds)> {
-    let mut best: Vec<(usize, f64)> =
-        history.successes().filter(|(index, _)| left_out.binary_search(index).is_err()).collect();
+fn local_model(history: &History, dim: usize, size: usize) -> Option<(GaussianRbf, Bounds)> {
+    let mut best: Vec<(usize, f64)> = history.successes().collect();
     if best.len() > size {
         best.select_nth_unstable_by(size, |a, b| a.1.total_cmp(&b.1).then(a.0.cmp(&b.0)));
         best.truncate(size);
@@ -267,11 +250,11 @@ mod tests {
         let mut history = History::new(1);
         let evaluations = [(0.9, Some(7.0)), (0.2, Some(4.0)), (0.3, None), (0.4, Some(5.0))];
         for (index, (x, cost)) in evaluations.into_iter().enumerate() {
-            assert_eq!(local_model(&history, &[], 1, 2).is_some(), index >= 2);
+            assert_eq!(local_model(&history, 1, 2).is_some(), index >= 2);
             history.push(&[x]);
             history.settle(index, cost);
         }
-        let (model, bounds) = local_model(&history, &[], 1, 2).unwrap();
+        let (model, bounds) = local_model(&history, 1, 2).unwrap();
         assert_eq!((bounds.lower, bounds.upper), (vec![0.2], vec![0.4]));
         // β = 0.1, so the basis is 1/16 at 0.2 and 1/512 at 0.3. The weights differ by 16/15.
         let predicted = model.predict(&Matrix::from_rows(1, [[0.1], [0.5]]));
