@@ -15,7 +15,7 @@ use crate::study::{Domain, Mistake, Spec};
 type Builder = fn(&mut Options<'_>) -> Box<dyn Engine>;
 
 const CATALOG: &[(&str, Builder)] = &[
-    ("auto", |options| sequential(Fsapso::new(options))),
+    ("auto", |_| asynchronous(super::auto::Auto::default())),
     ("fsapso", |options| sequential(Fsapso::new(options))),
     ("vsmpso", |options| sequential(Vsmpso::new(options))),
     ("sa-coso", |options| sequential(SaCoso::new(options))),

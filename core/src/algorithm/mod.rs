@@ -4,6 +4,7 @@
 //! than copies of it. Factorisations and other caches are `#[serde(skip)]`, and are rebuilt by the
 //! same updates, so that a resumed study continues bit for bit.
 
+mod auto;
 mod catalog;
 mod design;
 mod flight;

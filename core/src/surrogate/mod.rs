@@ -3,6 +3,7 @@
 mod cubic;
 mod expansion;
 pub(crate) mod gaussian;
+pub(crate) mod gp;
 pub(crate) mod hdmr;
 mod kriging;
 pub(crate) mod network;

@@ -114,7 +114,10 @@ fn parallel(cases: &Cases, workers: &[usize]) -> Result<(), Box<dyn Error>> {
         for (at, &count) in workers.iter().enumerate() {
             let together = study::run(&case.problem, &cases.plan(case, 3.0, count), target)?;
             let speedup = time(&alone) / time(&together);
-            eprintln!("{} instance {}, {count} workers: {speedup:.1}", case.function, case.instance);
+            eprintln!(
+                "{} instance {}, {count} workers: {speedup:.1}",
+                case.function, case.instance
+            );
             speedups[at].push(((case.function.as_str(), case.problem.dim), speedup));
             busy[at] = busy[at].min(together.busy);
         }

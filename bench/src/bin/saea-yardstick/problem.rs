@@ -57,7 +57,12 @@ impl Suite {
         }
     }
 
-    pub(crate) fn problem(self, name: &str, dim: usize, instance: usize) -> Result<Problem, String> {
+    pub(crate) fn problem(
+        self,
+        name: &str,
+        dim: usize,
+        instance: usize,
+    ) -> Result<Problem, String> {
         let functions = self.functions();
         let Some(at) = functions.iter().position(|known| known == name) else {
             return Err(format!("no function `{name}`: the suite has {}", functions.join(", ")));

@@ -39,9 +39,14 @@ impl Trace {
 }
 
 /// Runs until the budget is spent or the error is at most `target`.
-pub(crate) fn run(problem: &Problem, plan: &Plan<'_>, target: f64) -> Result<Trace, Box<dyn Error>> {
+pub(crate) fn run(
+    problem: &Problem,
+    plan: &Plan<'_>,
+    target: f64,
+) -> Result<Trace, Box<dyn Error>> {
     let mut optimizer = Optimizer::new(&spec(problem, plan)?)?;
-    let mut durations = LogNormal::new(0.0, TIME_SPREAD)?.sample_iter(ChaCha8Rng::seed_from_u64(!plan.seed));
+    let mut durations =
+        LogNormal::new(0.0, TIME_SPREAD)?.sample_iter(ChaCha8Rng::seed_from_u64(!plan.seed));
     let mut running: Vec<(f64, usize, f64)> = Vec::new();
     let (mut trace, mut now, mut worked, started) = (Trace::default(), 0.0, 0.0, Instant::now());
     while trace.error() > target {
@@ -66,7 +71,8 @@ pub(crate) fn run(problem: &Problem, plan: &Plan<'_>, target: f64) -> Result<Tra
 }
 
 fn spec(problem: &Problem, plan: &Plan<'_>) -> Result<Spec, Box<dyn Error>> {
-    let variable = |i| Variable::continuous(format!("x{i}"), -problem.half_width, problem.half_width);
+    let variable =
+        |i| Variable::continuous(format!("x{i}"), -problem.half_width, problem.half_width);
     let mut spec = Spec::default();
     spec.name = "yardstick".into();
     spec.budget = plan.budget.try_into()?;

@@ -29,7 +29,8 @@ impl Function {
     pub(crate) fn new(number: usize, dim: usize, instance: usize) -> Self {
         let family = if matches!(number, 4 | 18) { number - 1 } else { number };
         let seed = (family + 10_000 * instance) as i64;
-        let mut optimum = instance::optimum(dim, if number == 12 { seed + 1_000_000 } else { seed });
+        let mut optimum =
+            instance::optimum(dim, if number == 12 { seed + 1_000_000 } else { seed });
         let sign = |u: f64| if u < 0.0 { -1.0 } else { 1.0 };
         match number {
             4 => optimum.iter_mut().step_by(2).for_each(|x| *x = x.abs()),
@@ -82,7 +83,8 @@ impl Function {
             7 => {
                 let smooth = stretch(10.0, &q(&d));
                 let round = |z: f64| (z + 0.5).floor();
-                let step = |_, z: f64| if z.abs() > 0.5 { round(z) } else { round(10.0 * z) / 10.0 };
+                let step =
+                    |_, z: f64| if z.abs() > 0.5 { round(z) } else { round(10.0 * z) / 10.0 };
                 let bowl = sum(&r(&map(&smooth, step)), |i, z| 100f64.powf(ramp(i)) * z * z);
                 0.1 * bowl.max(smooth[0].abs() / 1e4) + outside
             }
@@ -105,7 +107,8 @@ impl Function {
                 10.0 * (sum(&z, |_, z| wave(z)) / dim - wave(0.0)).powi(3) + 10.0 / dim * outside
             }
             17 | 18 => {
-                let z = stretch(if self.number == 17 { 10.0 } else { 1000.0 }, &q(&skew(0.5, &r(&d))));
+                let z =
+                    stretch(if self.number == 17 { 10.0 } else { 1000.0 }, &q(&skew(0.5, &r(&d))));
                 let radii = z.windows(2).map(|pair| pair[0].hypot(pair[1]));
                 let rings = radii.map(|s| s.sqrt() * (1.0 + (50.0 * s.powf(0.2)).sin().powi(2)));
                 (rings.sum::<f64>() / (dim - 1.0)).powi(2) + 10.0 * outside
@@ -136,7 +139,8 @@ impl Function {
                     scales.map(|s| (s * z - (s * z).round()).abs() / s).sum()
                 };
                 let z = r(&stretch(100.0, &q(&d)));
-                let factors = map(&z, |i, z| (1.0 + (i + 1) as f64 * teeth(z)).powf(10.0 / dim.powf(1.2)));
+                let factors =
+                    map(&z, |i, z| (1.0 + (i + 1) as f64 * teeth(z)).powf(10.0 / dim.powf(1.2)));
                 10.0 / (dim * dim) * (factors.iter().product::<f64>() - 1.0) + outside
             }
             _ => {
@@ -162,7 +166,8 @@ fn peaks(count: usize, first_condition: f64, span: f64, rotation: &Matrix, seed:
             _ => (1000f64.powf(share(ranks[i - 1])), 1.1 + 8.0 * share(i - 1), 1.0),
         };
         let axes = instance::permutation(dim, seed + 1000 * i as i64).into_iter();
-        let scales = axes.map(|axis| condition.powf(axis as f64 / (dim - 1) as f64 - 0.5)).collect();
+        let scales =
+            axes.map(|axis| condition.powf(axis as f64 / (dim - 1) as f64 - 0.5)).collect();
         Peak { at: turn(rotation, &map(place, |_, u| shrink * span * (u - 0.5))), scales, height }
     };
     places.chunks(dim).enumerate().map(peak).collect()

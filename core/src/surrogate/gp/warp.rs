@@ -1,0 +1,74 @@
+//! Rising maps of the costs, under one of which they look most like a Gaussian process.
+
+use serde::{Deserialize, Serialize};
+
+/// A Box-Cox map `((h + shift)^power - shift^power) / power` of the height `h` above the best
+/// cost, in units of the median height. So the costs' offset and scale make no difference.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct Warp {
+    power: f64,
+    shift: f64,
+}
+
+/// Greater heights are penalties, whose size says nothing.
+const CEILING: f64 = 1e12;
+
+impl Warp {
+    pub(super) const IDENTITY: Self = Self { power: 1.0, shift: 1.0 };
+
+    pub(super) fn all() -> impl Iterator<Item = Self> {
+        let shifts: [(f64, &[f64]); 5] = [
+            (1.0, &[1.0]),
+            (0.5, &[0.01, 0.1, 0.5, 3.0]),
+            (0.0, &[0.01, 0.04, 0.15, 0.5, 1.5]),
+            (-1.0, &[0.5, 2.0]),
+            (2.0, &[0.05, 0.2, 0.6, 2.0, 8.0]),
+        ];
+        let count = 99.0_f64 as usize;
+        shifts
+            .into_iter()
+            .flat_map(|(power, shifts)| shifts.iter().map(move |&shift| Self { power, shift }))
+            .take(count)
+    }
+
+    /// The mapped heights, less their mean. Were the best point's value zero, the likelihood would
+    /// grow without bound as the variance at the centre vanished.
+    pub(super) fn centred(self, heights: &[f64]) -> Vec<f64> {
+        let mut values: Vec<f64> = heights.iter().map(|&height| self.apply(height)).collect();
+        let mean = values.iter().sum::<f64>() / values.len() as f64;
+        values.iter_mut().for_each(|value| *value -= mean);
+        values
+    }
+
+    fn apply(self, height: f64) -> f64 {
+        let t = height / self.shift;
+        match self.power {
+            0.0 => t.ln_1p(),
+            0.5 => 2.0 * t / (1.0 + (1.0 + t).sqrt()),
+            1.0 => t,
+            2.0 => t + 0.5 * t * t,
+            _ => t / (1.0 + t),
+        }
+    }
+
+    /// The logarithm of the map's derivative.
+    pub(super) fn log_slope(self, height: f64) -> f64 {
+        (self.power - 1.0) * (height / self.shift).ln_1p() - self.shift.ln()
+    }
+}
+
+/// The median of the costs' heights above the least, leaving out those of zero.
+pub(super) fn median_height(costs: &[f64]) -> f64 {
+    let mut above: Vec<f64> = heights(costs, 1.0, f64::MAX).filter(|&h| h > 0.0).collect();
+    above.sort_by(f64::total_cmp);
+    above.get(above.len().saturating_sub(1) / 2).copied().unwrap_or(1.0)
+}
+
+pub(super) fn relative_heights(costs: &[f64], unit: f64) -> Vec<f64> {
+    heights(costs, unit, CEILING).collect()
+}
+
+fn heights(costs: &[f64], unit: f64, ceiling: f64) -> impl Iterator<Item = f64> {
+    let least = costs.iter().copied().fold(f64::INFINITY, f64::min);
+    costs.iter().map(move |cost| ((cost - least) / unit).min(ceiling))
+}
