@@ -71,7 +71,7 @@ fn cec_data(test: &str) -> Option<PathBuf> {
         let message = Builtin::named("cec05-f10").unwrap_err().to_string();
         assert!(message.contains("SAEA_CEC_DATA"), "{message}");
         // Unlike `eprintln!`, this is not captured.
-        writeln!(std::io::stderr(), "SKIPPED {test}: SAEA_CEC_DATA is not set").unwrap();
+        writeln!(std::io::stderr(), "SKIPPED {test}: SAEA_CEC_DATA is not set").ok();
     }
     folder.map(PathBuf::from)
 }
