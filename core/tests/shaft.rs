@@ -4,11 +4,11 @@ use saea_core::Optimizer;
 use saea_core::study::{AlgorithmSpec, Direction, Objective, Outcome, Spec, Value, Variable};
 use saea_simulators::Problem;
 
-fn least_power(shaft: &Problem, seed: u64) -> f64 {
+fn least_power(algorithm: &str, shaft: &Problem, seed: u64) -> f64 {
     let mut spec = Spec::default();
     (spec.name, spec.simulator.name) = ("shaft".into(), "shaft".into());
     (spec.budget, spec.seed) = (110, Some(seed));
-    spec.algorithm = AlgorithmSpec::named("fsapso");
+    spec.algorithm = AlgorithmSpec::named(algorithm);
     spec.objectives.push(Objective::new("power", Direction::Minimize));
     for (i, &(min, max)) in shaft.bounds().iter().enumerate() {
         let mut variable = Variable::continuous(format!("x{i}"), min, max);
@@ -26,12 +26,21 @@ fn least_power(shaft: &Problem, seed: u64) -> f64 {
     least
 }
 
+fn median_power(algorithm: &str) -> f64 {
+    let shaft = Problem::new("shaft", 10).unwrap();
+    let mut powers: Vec<f64> = (1..=15).map(|seed| least_power(algorithm, &shaft, seed)).collect();
+    powers.sort_by(f64::total_cmp);
+    println!("{powers:.4?}");
+    powers[7]
+}
+
 /// The start design passes 20.7 W, random search finds about 17.8 W, and the best known is 16.02 W.
 #[test]
 fn fsapso_brings_the_shaft_under_16_5_watts() {
-    let shaft = Problem::new("shaft", 10).unwrap();
-    let mut powers: Vec<f64> = (1..=15).map(|seed| least_power(&shaft, seed)).collect();
-    powers.sort_by(f64::total_cmp);
-    println!("{powers:.3?}");
-    assert!(powers[7] <= 16.5);
+    assert!(median_power("fsapso") <= 16.5);
+}
+
+#[test]
+fn auto_comes_within_0_01_watts_of_the_best_known() {
+    assert!(median_power("auto") <= 16.033);
 }

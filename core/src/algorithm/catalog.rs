@@ -1,6 +1,7 @@
 //! The algorithms by name.
 
 use super::Options;
+use super::auto::Auto;
 use super::fsapso::Fsapso;
 use super::plain::{Pso, SlPso};
 use super::random::RandomSearch;
@@ -15,7 +16,7 @@ use crate::study::{Domain, Mistake, Spec};
 type Builder = fn(&mut Options<'_>) -> Box<dyn Engine>;
 
 const CATALOG: &[(&str, Builder)] = &[
-    ("auto", |_| asynchronous(super::auto::Auto::default())),
+    ("auto", |_| asynchronous(Auto::default())),
     ("fsapso", |options| sequential(Fsapso::new(options))),
     ("vsmpso", |options| sequential(Vsmpso::new(options))),
     ("sa-coso", |options| sequential(SaCoso::new(options))),

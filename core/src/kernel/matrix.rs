@@ -119,6 +119,13 @@ impl IndexMut<(usize, usize)> for Matrix {
     }
 }
 
+/// `out = a x`.
+pub(crate) fn apply(a: MatRef<'_, f64>, x: &[f64], out: &mut [f64]) {
+    let x = MatRef::from_column_major_slice(x, x.len(), 1);
+    let out = MatMut::from_column_major_slice_mut(out, a.nrows(), 1);
+    matmul(out, Accum::Replace, a, x, 1.0, Par::Seq);
+}
+
 /// `out = a b`, blocked for the caches. `out` takes the shape it needs.
 pub(crate) fn product(a: MatRef<'_, f64>, b: MatRef<'_, f64>, out: &mut Matrix) {
     out.resize(a.nrows(), b.ncols());

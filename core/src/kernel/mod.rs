@@ -38,7 +38,7 @@ mod vector;
 pub(crate) use centres::{Basis, Centres};
 pub(crate) use cholesky::Cholesky;
 pub(crate) use gradient::radial_gradient;
-pub(crate) use matrix::{Matrix, lower_gram, product};
+pub(crate) use matrix::{Matrix, apply, lower_gram, product};
 pub(crate) use small::{least_squares, solve_definite};
 pub(crate) use uniform::fill_uniform;
 pub(crate) use vector::{axpy, dot, exp_in_place, squared_distance};

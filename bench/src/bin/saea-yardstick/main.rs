@@ -2,9 +2,11 @@
 
 mod bbob;
 mod problem;
+mod score;
 mod study;
 
 use std::error::Error;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Args, Parser};
@@ -35,6 +37,16 @@ enum Command {
         cases: Cases,
         #[arg(long, value_delimiter = ',', default_value = "8,32")]
         workers: Vec<usize>,
+    },
+    /// Counts the cells won against each rival, and against the best of them.
+    Score {
+        /// Rows from `run` or from bench/peers/compare.py.
+        rows: PathBuf,
+        #[arg(long, num_args = 1.., default_value = "bench/data/peers.csv")]
+        rivals: Vec<PathBuf>,
+        /// Also lists each cell.
+        #[arg(long)]
+        cells: bool,
     },
 }
 
@@ -88,14 +100,18 @@ fn range(text: &str) -> Result<(usize, usize), String> {
 }
 
 fn run(cases: &Cases, budget_share: f64, target: f64) -> Result<(), Box<dyn Error>> {
-    for case in cases.list()? {
+    let (list, mut slowest) = (cases.list()?, 0f64);
+    println!("peer,suite,function,dim,instance,budget,error,seconds");
+    for case in list {
         let plan = cases.plan(&case, budget_share, 1);
         let trace = study::run(&case.problem, &plan, target)?;
         let Case { function, instance, problem } = &case;
         let cell = format!("{},{function},{}", cases.suite.name(), problem.dim);
         let (error, seconds) = (trace.error(), trace.seconds);
         println!("{},{cell},{instance},{},{error:.5e},{seconds:.2}", plan.algorithm, plan.budget);
+        slowest = slowest.max(trace.slowest_ask);
     }
+    eprintln!("slowest proposal: {slowest:.3} s");
     Ok(())
 }
 
@@ -143,6 +159,7 @@ fn main() -> ExitCode {
             run(&cases, budget_share, if stop_when_solved { SOLVED } else { f64::NEG_INFINITY })
         }
         Command::Parallel { cases, workers } => parallel(&cases, &workers),
+        Command::Score { rows, rivals, cells } => score::print(&rows, &rivals, cells),
     };
     match done {
         Ok(()) => ExitCode::SUCCESS,

@@ -1,209 +1,198 @@
 //! `auto`, the default algorithm.
+//!
+//! A round starts with a small design. Then it [surveys](survey) the broad landscape, and
+//! [descends](descent) into the basin found. Both phases search around an anchor, on one Gaussian
+//! process of the [nearest results](window), with three [moves] among which a [bandit] shares the
+//! evaluations. When the basin is spent, a longer round starts afresh.
 
+mod bandit;
+mod descent;
 mod moves;
+mod survey;
+mod window;
+
+use std::borrow::Cow;
 
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
 use super::{Asynchronous, Context, Generator, design};
-use crate::kernel::Matrix;
-use crate::surrogate::gp::{Covariance, Detail, Fit, GaussianProcess};
+use crate::surrogate::gp::Detail;
+use bandit::{Bandit, Move};
+use descent::Descent;
+use moves::View;
+use survey::Survey;
+use window::Window;
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-enum Move {
-    Descent,
-    Survey,
-    Tweak,
-    Centre,
-}
+/// The design keeps this far from the walls, where few optima lie and a point tells least.
+const MARGIN: f64 = 0.1;
+const FEWEST_RESULTS: usize = 3;
+/// From this share of the budget on, the search polishes the round's best point, whatever its basin.
+const HOME_STRETCH: f64 = 0.9;
+/// The most pending and failed points that a proposal keeps away from, the latest first.
+const MOST_SUPPOSED: usize = 128;
 
+/// One round's state. The default is that of the first.
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Auto {
+    /// The rounds before this one, and the evaluations that they took.
+    round: u32,
+    first: usize,
+    /// What is left of it, once drawn.
     design: Option<Vec<Vec<f64>>>,
-    fit: Option<Fit>,
-    members: Vec<usize>,
-    fitted: usize,
-    #[serde(skip)]
-    model: Option<(GaussianProcess, usize)>,
-    issued: Vec<(usize, Move, f64)>,
-    radii: [f64; 3],
-    gains: [f64; 4],
-    tries: [f64; 4],
-    best: Option<usize>,
-    middle: Vec<f64>,
+    window: Window,
+    anchor: Option<usize>,
+    survey: Survey,
+    descent: Option<Descent>,
+    bandit: Bandit,
+    /// Rises with each failed move and falls with each result. It shortens the moves.
+    alarm: f64,
+    awaited: Vec<Awaited>,
 }
 
-fn data(cx: Context<'_>, members: &[usize]) -> (Matrix, Vec<f64>) {
-    let points = Matrix::from_rows(cx.dim(), members.iter().map(|&i| cx.history.point(i)));
-    (points, members.iter().filter_map(|&i| cx.history.cost(i)).collect())
+#[derive(Serialize, Deserialize)]
+struct Awaited {
+    index: usize,
+    made: Move,
+    /// From the anchor, in the model's metric.
+    length: f64,
 }
 
 impl Auto {
-    fn update(&mut self, cx: Context<'_>, best: usize) -> Option<()> {
-        let dim = cx.dim();
-        let interval = ((1.0_f64 * dim as f64) as usize).max(3).min(self.fitted / 4 + 1);
-        if self.fit.is_none() || self.members.len() >= self.fitted + interval {
-            let steps = if self.fit.is_none() { 30 } else { 12.0_f64 as usize };
-            let covariance =
-                self.fit.take().map_or_else(|| Covariance::new(dim), |fit| fit.covariance);
-            let centre = cx.history.point(best);
-            let mut near: Vec<(f64, usize)> = cx
-                .history
-                .successes()
-                .map(|(i, _)| (covariance.metric().distance(cx.history.point(i), centre), i))
-                .collect();
-            near.sort_by(|a, b| a.0.total_cmp(&b.0));
-            let window = ((10.0_f64 * dim as f64) as usize).clamp(50, 400.0_f64 as usize);
-            self.members = near.iter().take(window).map(|near| near.1).collect();
-            self.fitted = self.members.len();
-            let (points, costs) = data(cx, &self.members);
-            self.fit = Some(Fit::new(covariance, &points, &costs, steps));
-            self.model = None;
+    /// Index and cost of this round's successes.
+    fn results(&self, cx: Context<'_>) -> impl Iterator<Item = (usize, f64)> {
+        (self.first..cx.spent()).filter_map(move |index| Some((index, cx.history.cost(index)?)))
+    }
+
+    /// The share of the round's planned evaluations that is spent; the descent may go on past 1.
+    ///
+    /// The plan is all that is left of the budget, unless that would do for two rounds. Then a
+    /// good design comes early, and the rest goes on refining it or on other basins.
+    fn progress(&self, cx: Context<'_>) -> f64 {
+        let (usual, left) = ((20 * cx.dim() + 20) << self.round.min(4), cx.budget - self.first);
+        (cx.spent() - self.first) as f64 / if left < 2 * usual { left } else { usual } as f64
+    }
+
+    /// The last point comes first. Evaluations that the round already holds count towards it.
+    fn draw_design(&self, cx: Context<'_>, rng: &mut Generator) -> Vec<Vec<f64>> {
+        let size = (cx.dim() + 2).min((cx.budget - self.first) / 3).max(FEWEST_RESULTS);
+        let mut points =
+            design::latin_hypercube(size.saturating_sub(cx.spent() - self.first), cx.dim(), rng);
+        points.iter_mut().flatten().for_each(|u| *u = MARGIN + (1.0 - 2.0 * MARGIN) * *u);
+        if cx.spent() == 0 {
+            points.extend(design::start(cx, rng));
         }
-        if self.model.is_none() {
-            let (points, costs) = data(cx, &self.members[..self.fitted]);
-            self.model =
-                Some((GaussianProcess::new(self.fit.as_ref()?, &points, &costs)?, self.fitted));
+        points
+    }
+
+    /// Updates the model, moves the anchor and changes phase. `None` while there is no model.
+    fn take_stock(&mut self, cx: Context<'_>) -> Option<usize> {
+        let pool: Vec<usize> = self.results(cx).map(|(index, _)| index).collect();
+        let (best, _) = self.results(cx).min_by(|a, b| a.1.total_cmp(&b.1))?;
+        if pool.len() < FEWEST_RESULTS {
+            return None;
         }
-        let (model, held) = self.model.as_mut()?;
-        for &i in &self.members[*held..] {
-            model.add(cx.history.point(i), cx.history.cost(i)?);
+        let mut anchor = self.anchor.unwrap_or(best);
+        self.window.update(cx, &pool, anchor)?;
+        let progress = self.progress(cx);
+        if self.descent.is_none() {
+            anchor = self.window.most_promising(cx, [anchor, best])?;
+            if self.survey.is_over(progress) {
+                self.descent =
+                    Some(Descent::new(self.survey.radius, progress, cx.history.cost(anchor)?));
+            }
+        } else if progress > HOME_STRETCH {
+            anchor = best;
         }
-        *held = self.members.len();
-        Some(())
+        self.anchor = Some(anchor);
+        self.anchor
     }
 
     fn propose(&mut self, cx: Context<'_>, rng: &mut Generator) -> Option<Vec<f64>> {
-        let (best, dim) = (cx.history.best()?, cx.dim() as f64);
-        if cx.history.successes().count() < 3 {
-            return None;
+        let centre = cx.history.point(self.take_stock(cx)?);
+        let (progress, caution) = (self.progress(cx), (-self.alarm).exp());
+        let mut model = Cow::Borrowed(self.window.model()?);
+        let recent = cx.spent().saturating_sub(2 * cx.dim() + 10);
+        let unknown =
+            |&i: &usize| cx.history.cost(i).is_none() && (i >= recent || cx.history.is_pending(i));
+        for index in (self.first..cx.spent()).rev().filter(unknown).take(MOST_SUPPOSED) {
+            model.to_mut().suppose(cx.history.point(index));
         }
-        self.best = Some(best);
-        self.update(cx, best)?;
-        let mut model = std::borrow::Cow::Borrowed(&self.model.as_ref()?.0);
-        for &i in cx.history.pending() {
-            model.to_mut().suppose(cx.history.point(i));
-        }
-        let centre = cx.history.point(best);
-        let progress = cx.spent() as f64 / cx.budget as f64;
-        let pace = 0.2_f64 * (-2.0_f64 * progress - 10.0_f64 * progress.powf(4.0_f64)).exp();
-        let early = progress < 0.5_f64;
-        let priors = if early {
-            [1.0_f64, 1.0_f64, 0.5_f64, 0.0_f64]
+        let (made, x) = if let Some(descent) = &self.descent {
+            let view = View { model: &model, detail: Detail::Full, centre };
+            let chosen = self.bandit.draw(descent::WEIGHTS, rng);
+            (chosen, descent.propose(view, chosen, progress, caution, rng))
         } else {
-            [1.0_f64, 0.2_f64, 0.5_f64, 0.0_f64]
+            let view = View { model: &model, detail: Detail::Broad, centre };
+            // The survey's step is the same point until its result is in.
+            let stepping = self.awaited.iter().any(|awaited| {
+                awaited.made == Move::Step
+                    && awaited.index + cx.history.pending().len() / 3 >= cx.spent()
+            });
+            let chosen = match self.bandit.draw(survey::WEIGHTS, rng) {
+                Move::Step if stepping => Move::Sample,
+                chosen => chosen,
+            };
+            (chosen, self.survey.propose(cx, view, chosen, progress, caution, rng))
         };
-        let rates: [f64; 4] =
-            std::array::from_fn(|k| (self.gains[k] + 0.1_f64) / (self.tries[k] + 1.0));
-        let shares: [f64; 4] = std::array::from_fn(|k| priors[k] * rates[k].powf(1.0_f64));
-        let mut draw = rng.random::<f64>() * shares.iter().sum::<f64>();
-        let k = shares
-            .iter()
-            .position(|share| {
-                draw -= share;
-                draw < 0.0
-            })
-            .unwrap_or(0);
-        let kind = [Move::Descent, Move::Survey, Move::Tweak, Move::Centre][k];
-        if self.middle.is_empty() {
-            self.middle = centre.to_vec();
-        }
-        let x = match kind {
-            Move::Descent => {
-                let optimism = (3.0_f64 * (1.0 - progress) + 1.0_f64 * progress)
-                    * rng.random::<f64>().powf(1.0_f64);
-                let floor = if rng.random::<f64>() < 1.0_f64 { pace } else { 0.0 };
-                moves::descend(
-                    &model,
-                    Detail::Full,
-                    optimism,
-                    centre,
-                    self.radii[0].max(floor),
-                    rng,
-                )
-            }
-            Move::Centre => moves::descend(
-                &model,
-                Detail::Broad,
-                0.0_f64 * rng.random::<f64>(),
-                centre,
-                self.radii[0].max(pace),
-                rng,
-            ),
-            Move::Survey => {
-                self.radii[1] = self.radii[1].max(0.0_f64 * pace).min(1e9_f64 * pace);
-                let reach = self.radii[0].max(self.radii[1]) * 1.0_f64;
-                let middle = moves::descend(&model, Detail::Broad, 0.0, centre, reach, rng);
-                let candidates =
-                    moves::cloud(&model, &middle, self.radii[1], 30.0_f64 as usize, rng);
-                let means = model.means(&candidates, Detail::Broad);
-                let floor = model.means(&Matrix::from_rows(cx.dim(), [&middle]), Detail::Broad)[0];
-                let rise = means.iter().sum::<f64>() / means.len() as f64 - floor;
-                let wanted = 0.7_f64 * dim.sqrt() * model.roughness();
-                self.radii[1] = (self.radii[1]
-                    * (wanted / rise.max(1e-300)).powf(0.25).clamp(0.8, 1.25))
-                .clamp(1e-9, 0.2_f64);
-                moves::choose(&model, Detail::Broad, 1.0_f64, &candidates)
-            }
-            Move::Tweak => {
-                let radius = 0.25_f64 * 0.05_f64.powf(rng.random());
-                let share = 2.0_f64 * rng.random::<f64>() * (1.0 - progress) / dim;
-                let candidates = moves::tweaks(centre, radius, share, 60.0_f64 as usize, rng);
-                moves::choose(&model, Detail::Full, 1.0_f64, &candidates)
-            }
-        };
-        self.issued.push((cx.spent(), kind, model.metric().distance(&x, centre)));
+        let length = model.metric().distance(&x, centre);
+        self.awaited.push(Awaited { index: cx.spent(), made, length });
         Some(x)
+    }
+
+    /// How far `cost` undercuts `rival`, from 0 to 1, against the D + 2 results behind the rival.
+    fn gain(&self, cx: Context<'_>, cost: f64, rival: f64) -> f64 {
+        if cost >= rival {
+            return 0.0;
+        }
+        let mut behind: Vec<f64> =
+            self.results(cx).map(|(_, cost)| cost).filter(|&cost| cost >= rival).collect();
+        behind.sort_by(f64::total_cmp);
+        let last = behind.iter().take(cx.dim() + 3).next_back().unwrap_or(&rival);
+        let gain = (rival - cost) / (last - cost);
+        if gain.is_finite() { gain } else { 1.0 }
     }
 }
 
 impl Asynchronous for Auto {
     fn ask(&mut self, cx: Context<'_>, rng: &mut Generator) -> Vec<f64> {
-        let design = self.design.get_or_insert_with(|| {
-            self.radii = [0.2_f64, 0.2, 0.2];
-            let count = ((1.0_f64 * cx.dim() as f64) as usize + 2).min(cx.budget / 3).max(3);
-            let mut points =
-                design::latin_hypercube(count.saturating_sub(cx.spent()), cx.dim(), rng);
-            points.iter_mut().flatten().for_each(|u| *u = 0.5 + 0.8_f64 * (*u - 0.5));
-            points.extend(design::start(cx, rng));
-            points
-        });
+        let worth_a_round = cx.budget - cx.spent() >= 8 * cx.dim() + 10;
+        if worth_a_round && self.descent.as_ref().is_some_and(|descent| descent.spent) {
+            *self = Self { round: self.round + 1, first: cx.spent(), ..Self::default() };
+        }
+        let mut design = self.design.take().unwrap_or_else(|| self.draw_design(cx, rng));
         let x = design.pop().or_else(|| self.propose(cx, rng));
+        self.design = Some(design);
         x.unwrap_or_else(|| (0..cx.dim()).map(|_| rng.random()).collect())
     }
 
     fn tell(&mut self, cx: Context<'_>, index: usize) {
         let cost = cx.history.cost(index);
-        if cost.is_some() && !self.members.contains(&index) {
-            self.members.push(index);
+        if cost.is_some() && index >= self.first {
+            self.window.add(index);
         }
-        let Some(at) = self.issued.iter().position(|issued| issued.0 == index) else { return };
-        let (_, kind, step) = self.issued.swap_remove(at);
-        let dim = cx.dim() as f64;
-        let mut costs: Vec<f64> =
-            cx.history.successes().filter(|s| s.0 != index).map(|s| s.1).collect();
-        costs.sort_by(f64::total_cmp);
-        let (best, near) = (costs[0], costs[(cx.dim() + 2).min(costs.len() - 1)]);
-        let gain =
-            cost.filter(|&cost| cost < best).map_or(0.0, |cost| (best - cost) / (near - cost));
-        let tie = cost == Some(best);
-        let keep = 1.0 - 1.0 / (3.0_f64 * dim + 10.0);
-        self.gains.iter_mut().chain(&mut self.tries).for_each(|sum| *sum *= keep);
-        self.gains[kind as usize] += gain;
-        self.tries[kind as usize] += 1.0;
-        let radius = &mut self.radii[0];
-        if kind == Move::Descent {
-            if tie {
-                *radius = (2.0 * *radius).min(0.4);
-            } else if gain > 0.0 {
-                *radius = radius.max(1.5_f64 * step).min(0.4);
-            } else {
-                *radius = (radius.min(4.0_f64 * step).max(0.5 * *radius)
-                    * (-2.0_f64 / (dim + 2.0)).exp())
-                .max(1e-12);
+        let Some(Awaited { made, length, .. }) =
+            self.awaited.extract_if(.., |awaited| awaited.index == index).next()
+        else {
+            return;
+        };
+        // Scattered failures, up to four in ten, leave the alarm low; a wall of them raises it.
+        self.alarm = (self.alarm + if cost.is_some() { -0.2 } else { 0.3 }).clamp(0.0, 15.0);
+        let rival = match self.descent {
+            Some(_) => self.anchor.and_then(|anchor| cx.history.cost(anchor)),
+            None => self
+                .results(cx)
+                .filter(|result| result.0 != index)
+                .map(|result| result.1)
+                .reduce(f64::min),
+        };
+        let (cost, Some(rival)) = (cost.unwrap_or(f64::INFINITY), rival) else { return };
+        self.bandit.record(made, self.gain(cx, cost, rival), cx.dim());
+        if let Some(descent) = &mut self.descent {
+            descent.record(made, length, cost, rival, cx.dim());
+            if cost < rival {
+                self.anchor = Some(index);
             }
-        } else if gain > 0.0 {
-            *radius = radius.max(0.3_f64 * step);
         }
     }
 }

@@ -12,7 +12,8 @@ use crate::kernel::{Matrix, axpy, dot, exp_in_place, with_simd};
 pub(super) const CONSTANT: usize = 0;
 /// `z·z′`.
 pub(super) const LINEAR: usize = 1;
-/// `|z|² |z′|²`: one bowl with the shape of the metric.
+/// `|u|² |u′|²`: one round bowl. Given the metric's shape, it would let the likelihood fit a
+/// quadratic with no regard to its uncertainty.
 pub(super) const BOWL: usize = 2;
 /// `(z·z′)²`: any quadratic.
 pub(super) const QUADRATIC: usize = 3;
@@ -25,10 +26,9 @@ pub(super) const FINE: usize = 6;
 pub(super) const SHARED: usize = 7;
 /// The same everywhere.
 pub(super) const NOISE: usize = 7;
-/// In proportion to how far a value lies above the best, so that poor points bend the model less.
-pub(super) const RELATIVE_NOISE: usize = 8;
-pub(super) const FAR_NOISE: usize = 9;
-pub(super) const PARTS: usize = 10;
+/// Growing as `|z|⁴`, so that far points bend the model less where it matters.
+pub(super) const FAR_NOISE: usize = 8;
+pub(super) const PARTS: usize = 9;
 
 /// The share of a point's variance that is added to keep the matrix positive definite.
 pub(super) const JITTER: f64 = 1e-13;
@@ -37,10 +37,10 @@ pub(super) const JITTER: f64 = 1e-13;
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Covariance {
     pub(super) metric: Metric,
-    pub(super) bowl: Metric,
-    pub(super) bowl_scale: f64,
     /// The root mean square of `|A u|` over the points of the last fit.
     pub(super) scale: f64,
+    /// That of `|u|`.
+    pub(super) plain_scale: f64,
     /// The logarithm of each part's variance, up to a common term.
     pub(super) levels: [f64; PARTS],
     /// The logarithms of the inverse lengths of the broad and the fine part.
@@ -49,12 +49,11 @@ pub(crate) struct Covariance {
 
 impl Covariance {
     pub(crate) fn new(dim: usize) -> Self {
-        let levels = [0.0, 0.0, 0.0, -2.0, -2.0, 0.0, -5.0, -6.0, -6.0, -6.0];
+        let levels = [0.0, 0.0, 0.0, -2.0, -2.0, 0.0, -5.0, -6.0, -6.0];
         Self {
             metric: Metric::euclidean(dim),
-            bowl: Metric::euclidean(dim),
-            bowl_scale: 0.0,
             scale: 0.0,
+            plain_scale: 0.0,
             levels,
             rates: [0.5, 3.0],
         }
@@ -65,37 +64,36 @@ impl Covariance {
     }
 
     pub(super) fn variances(&self) -> [f64; PARTS] {
-        let off = 260.0_f64 as usize;
-        std::array::from_fn(|k| if off >> k & 1 == 1 { 0.0 } else { self.levels[k].exp() })
+        self.levels.map(f64::exp)
     }
 
-    /// Changes the scale, and the levels and rates with it, so that the function stays the same.
-    pub(super) fn rescale(&mut self, scale: f64) {
+    /// Takes the scales from `offsets`, and moves the levels and rates so that the function stays
+    /// the same.
+    pub(super) fn rescale(&mut self, offsets: &Matrix) {
+        let (scale, plain_scale) = (spread(&self.metric.whiten_rows(offsets)), spread(offsets));
         if self.scale > 0.0 {
             let growth = (scale / self.scale).ln();
             self.levels[LINEAR] += 2.0 * growth;
-            self.levels[FAR_NOISE] += 4.0 * growth;
-            self.levels[QUADRATIC..=SEPARABLE].iter_mut().for_each(|level| *level += 4.0 * growth);
+            self.levels[BOWL] += 4.0 * (plain_scale / self.plain_scale).ln();
+            for part in [QUADRATIC, SEPARABLE, FAR_NOISE] {
+                self.levels[part] += 4.0 * growth;
+            }
             self.rates.iter_mut().for_each(|rate| *rate += growth);
         }
-        self.scale = scale;
+        (self.scale, self.plain_scale) = (scale, plain_scale);
     }
 
-    pub(super) fn sites(&self, offsets: &Matrix) -> Sites {
+    /// `weights` are the metric's.
+    pub(super) fn sites(&self, offsets: &Matrix, weights: &[f64]) -> Sites {
         let mut z = self.metric.whiten_rows(offsets);
         z.as_mut_slice().iter_mut().for_each(|z| *z /= self.scale);
-        let (mut q, weights) = (offsets.clone(), self.metric.weights());
+        let mut q = offsets.clone();
         for row in q.iter_mut() {
             row.iter_mut()
-                .zip(&weights)
+                .zip(weights)
                 .for_each(|(u, weight)| *u = weight * (*u / self.scale).powi(2));
         }
-        let bowls = self
-            .bowl
-            .whiten_rows(offsets)
-            .iter()
-            .map(|b| dot(b, b) / self.bowl_scale.powi(2))
-            .collect();
+        let bowls = offsets.iter().map(|u| dot(u, u) / self.plain_scale.powi(2)).collect();
         Sites { bowls, norms: z.iter().map(|z| dot(z, z)).collect(), z, q }
     }
 }
@@ -107,7 +105,22 @@ pub(super) struct Sites {
     pub(super) q: Matrix,
     /// `|z|²`.
     pub(super) norms: Vec<f64>,
+    /// `|u|²`, over its own scale.
     pub(super) bowls: Vec<f64>,
+}
+
+impl Sites {
+    pub(super) fn extend(&mut self, more: &Self) {
+        more.z.iter().for_each(|z| self.z.push(z));
+        more.q.iter().for_each(|q| self.q.push(q));
+        self.norms.extend(&more.norms);
+        self.bowls.extend(&more.bowls);
+    }
+}
+
+/// The root mean square of the rows' lengths.
+pub(super) fn spread(rows: &Matrix) -> f64 {
+    (dot(rows.as_slice(), rows.as_slice()) / rows.rows() as f64).sqrt().max(1e-50)
 }
 
 /// The parts between one point and many others. It is filled again and again.
@@ -121,16 +134,16 @@ pub(super) struct Row {
 }
 
 impl Row {
-    /// From the point's `|z|²`, and the others' `|z′|²`, `z·z′` and `q·q′`.
+    /// Between point `i` of `sites` and the first of `others`, given their `z·z′` and `q·q′`.
     pub(super) fn fill(
         &mut self,
         rates: [f64; 2],
-        (norm, own_bowl): (f64, f64),
+        (sites, i): (&Sites, usize),
         others: &Sites,
         zz: &[f64],
         qq: &[f64],
     ) {
-        let len = zz.len();
+        let (len, norm, own_bowl) = (zz.len(), sites.norms[i], sites.bowls[i]);
         self.parts.iter_mut().chain(&mut self.slopes).for_each(|part| part.resize(len, 1.0));
         self.squares.resize(len, 0.0);
         let [_, linear, bowl, quadratic, separable, broad, fine] = &mut self.parts;
@@ -148,10 +161,8 @@ impl Row {
             broad[j] = squares[j].sqrt();
         });
         fine.copy_from_slice(broad);
-        static KINDS: std::sync::OnceLock<(f64, f64)> = std::sync::OnceLock::new();
-        let kinds = KINDS.get_or_init(|| (5.0_f64, 5.0_f64));
-        matern(kinds.0, rates[0], broad, broad_slope);
-        matern(kinds.1, rates[1], fine, fine_slope);
+        matern(rates[0], broad, broad_slope);
+        matern(rates[1], fine, fine_slope);
     }
 
     /// The covariances, without noise.
@@ -182,7 +193,7 @@ impl Row {
 }
 
 /// Replaces each distance by (1 + t + t²/3) e⁻ᵗ, where t = rate × distance.
-fn matern(kind: f64, rate: f64, values: &mut [f64], slopes: &mut [f64]) {
+fn matern(rate: f64, values: &mut [f64], slopes: &mut [f64]) {
     // Far smaller values would end as subnormal numbers, on which arithmetic is slow.
     const FAR: f64 = 80.0;
     with_simd!(|_| for (value, slope) in values.iter_mut().zip(slopes.iter_mut()) {
@@ -190,13 +201,6 @@ fn matern(kind: f64, rate: f64, values: &mut [f64], slopes: &mut [f64]) {
         *slope = -*value;
     });
     exp_in_place(slopes);
-    if kind == 3.0 {
-        with_simd!(|_| for (value, slope) in values.iter_mut().zip(slopes.iter_mut()) {
-            *value = (1.0 + *value) * *slope;
-            *slope *= -0.5 * rate * rate;
-        });
-        return;
-    }
     let factor = -rate * rate / 6.0;
     with_simd!(|_| for (value, slope) in values.iter_mut().zip(slopes.iter_mut()) {
         let (t, decay) = (*value, *slope);
@@ -205,17 +209,14 @@ fn matern(kind: f64, rate: f64, values: &mut [f64], slopes: &mut [f64]) {
     });
 }
 
-/// A point's variance without noise, from its `|z|²` and `|q|²`.
-pub(super) fn own_variance(v: &[f64; PARTS], (norm, bowl): (f64, f64), qq: f64) -> f64 {
-    v[CONSTANT]
-        + (v[LINEAR] + v[QUADRATIC] * norm) * norm
-        + v[BOWL] * bowl * bowl
-        + v[SEPARABLE] * qq
-        + v[BROAD]
-        + v[FINE]
+/// A point's variance without noise.
+pub(super) fn own_variance(v: &[f64; PARTS], sites: &Sites, i: usize) -> f64 {
+    let (norm, bowl, q) = (sites.norms[i], sites.bowls[i], sites.q.row(i));
+    let curved = v[BOWL] * bowl * bowl + v[QUADRATIC] * norm * norm + v[SEPARABLE] * dot(q, q);
+    v[CONSTANT] + v[LINEAR] * norm + curved + v[BROAD] + v[FINE]
 }
 
-/// The variance of the noise on a value that lies `height` above the best.
-pub(super) fn noise(v: &[f64; PARTS], height: f64, norm: f64) -> f64 {
-    v[NOISE] + v[RELATIVE_NOISE] * height * height + v[FAR_NOISE] * (norm + 0.0_f64).powi(2)
+/// The variance of the noise at a point with `|z|² = norm`, whose other parts add up to `own`.
+pub(super) fn noise(v: &[f64; PARTS], own: f64, norm: f64) -> f64 {
+    JITTER * own + v[NOISE] + v[FAR_NOISE] * norm * norm
 }

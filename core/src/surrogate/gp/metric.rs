@@ -16,7 +16,7 @@ impl Metric {
     }
 
     /// `A u`.
-    pub(crate) fn whiten(&self, u: &[f64]) -> Vec<f64> {
+    fn whiten(&self, u: &[f64]) -> Vec<f64> {
         self.0.iter().map(|row| dot(row, u)).collect()
     }
 
@@ -37,7 +37,7 @@ impl Metric {
     }
 
     /// The diagonal of `M`: how much each variable matters when it moves alone.
-    pub(crate) fn weights(&self) -> Vec<f64> {
+    pub(super) fn weights(&self) -> Vec<f64> {
         let mut weights = vec![0.0; self.0.cols()];
         for row in self.0.iter() {
             weights.iter_mut().zip(row).for_each(|(weight, a)| *weight += a * a);

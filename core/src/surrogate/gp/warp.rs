@@ -2,15 +2,17 @@
 
 use serde::{Deserialize, Serialize};
 
-/// A Box-Cox map `((h + shift)^power - shift^power) / power` of the height `h` above the best
+use crate::surrogate::penalty_ceiling;
+
+/// A Box-Cox map `((1 + h / shift)^power - 1) / power` of the height `h` above the best
 /// cost, in units of the median height. So the costs' offset and scale make no difference.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) struct Warp {
+pub(super) struct Warp {
     power: f64,
     shift: f64,
 }
 
-/// Greater heights are penalties, whose size says nothing.
+/// Keeps the squares of mapped heights finite.
 const CEILING: f64 = 1e12;
 
 impl Warp {
@@ -24,11 +26,9 @@ impl Warp {
             (-1.0, &[0.5, 2.0]),
             (2.0, &[0.05, 0.2, 0.6, 2.0, 8.0]),
         ];
-        let count = 99.0_f64 as usize;
         shifts
             .into_iter()
             .flat_map(|(power, shifts)| shifts.iter().map(move |&shift| Self { power, shift }))
-            .take(count)
     }
 
     /// The mapped heights, less their mean. Were the best point's value zero, the likelihood would
@@ -47,6 +47,7 @@ impl Warp {
             0.5 => 2.0 * t / (1.0 + (1.0 + t).sqrt()),
             1.0 => t,
             2.0 => t + 0.5 * t * t,
+            // A power of -1.
             _ => t / (1.0 + t),
         }
     }
@@ -59,16 +60,18 @@ impl Warp {
 
 /// The median of the costs' heights above the least, leaving out those of zero.
 pub(super) fn median_height(costs: &[f64]) -> f64 {
-    let mut above: Vec<f64> = heights(costs, 1.0, f64::MAX).filter(|&h| h > 0.0).collect();
+    let mut above: Vec<f64> = half_heights(costs).filter(|&height| height > 0.0).collect();
     above.sort_by(f64::total_cmp);
     above.get(above.len().saturating_sub(1) / 2).copied().unwrap_or(1.0)
 }
 
-pub(super) fn relative_heights(costs: &[f64], unit: f64) -> Vec<f64> {
-    heights(costs, unit, CEILING).collect()
+/// Each cost's height above the least, in a `unit` from [`median_height`].
+pub(super) fn heights(costs: &[f64], unit: f64) -> Vec<f64> {
+    half_heights(costs).map(|height| (height / unit).min(CEILING)).collect()
 }
 
-fn heights(costs: &[f64], unit: f64, ceiling: f64) -> impl Iterator<Item = f64> {
-    let least = costs.iter().copied().fold(f64::INFINITY, f64::min);
-    costs.iter().map(move |cost| ((cost - least) / unit).min(ceiling))
+/// Halved, a difference of costs cannot overflow.
+fn half_heights(costs: &[f64]) -> impl Iterator<Item = f64> {
+    let (least, most) = (costs.iter().copied().fold(f64::MAX, f64::min), penalty_ceiling(costs));
+    costs.iter().map(move |cost| cost.min(most) / 2.0 - least / 2.0)
 }

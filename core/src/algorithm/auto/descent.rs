@@ -1,0 +1,90 @@
+//! The second phase: a trust-region search to the bottom of the basin that the survey has found.
+
+use rand::RngExt;
+use serde::{Deserialize, Serialize};
+
+use super::bandit::Move;
+use super::moves::View;
+use crate::algorithm::Generator;
+
+/// Of step, sample and tweak.
+pub(super) const WEIGHTS: [f64; 3] = [1.0, 0.2, 0.4];
+/// The first radius, as a share of the survey's last.
+const HANDOVER: f64 = 0.5;
+const WIDEST: f64 = 0.4;
+const NARROWEST: f64 = 1e-12;
+/// A step's optimism is drawn up to this many standard deviations. The bolder steps keep the
+/// points spread in all directions, as the model needs.
+const OPTIMISM: f64 = 1.5;
+/// A basin is spent when a period gains no more than this share of all that the descent has.
+const LAST_GAIN: f64 = 1e-5;
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Descent {
+    radius: f64,
+    first_radius: f64,
+    /// The round's progress and the anchor's cost when the phase began.
+    first_progress: f64,
+    first_cost: f64,
+    /// The results since the current period began, and the anchor's cost then.
+    period: (usize, f64),
+    pub(super) spent: bool,
+}
+
+impl Descent {
+    pub(super) fn new(survey_radius: f64, progress: f64, cost: f64) -> Self {
+        let radius = HANDOVER * survey_radius;
+        Self {
+            radius,
+            first_radius: radius,
+            first_progress: progress,
+            first_cost: cost,
+            period: (0, cost),
+            spent: false,
+        }
+    }
+
+    /// `caution` scales all distances down.
+    pub(super) fn propose(
+        &self,
+        view: View<'_>,
+        chosen: Move,
+        progress: f64,
+        caution: f64,
+        rng: &mut Generator,
+    ) -> Vec<f64> {
+        // A floor that sinks with the budget keeps the search from closing in on the first bump.
+        let elapsed =
+            ((progress - self.first_progress) / (1.0 - self.first_progress).max(0.1)).max(0.0);
+        let floor = self.first_radius * (-3.0 * elapsed - 6.0 * elapsed.powi(3)).exp();
+        let radius = self.radius.max(floor) * caution;
+        match chosen {
+            Move::Step => view.step(radius, OPTIMISM * rng.random::<f64>(), rng),
+            Move::Sample => view.choose(&view.cloud(0.5 * radius * 6f64.powf(rng.random()), rng)),
+            Move::Tweak => view.tweak(rng),
+        }
+    }
+
+    /// Learns from a move of this `length`, whose `cost` competed with the `anchor`'s.
+    pub(super) fn record(&mut self, made: Move, length: f64, cost: f64, anchor: f64, dim: usize) {
+        let radius = match made {
+            // A plateau is only left by a longer step.
+            Move::Step if cost == anchor => 2.0 * self.radius.max(length),
+            Move::Step if cost < anchor => self.radius.max(1.5 * length),
+            // Slowly, since the model needs about D points at one scale.
+            Move::Step => {
+                (4.0 * length).max(0.5 * self.radius).min(self.radius)
+                    * (-2.0 / (dim + 2) as f64).exp()
+            }
+            _ if cost < anchor => self.radius.max(0.3 * length),
+            _ => self.radius,
+        };
+        self.radius = radius.clamp(NARROWEST, WIDEST);
+        self.period.0 += 1;
+        if self.period.0 >= 5 * dim + 20 {
+            let least = anchor.min(cost);
+            self.spent = self.period.1 - least <= LAST_GAIN * (self.first_cost - least);
+            self.period = (0, least);
+        }
+    }
+}

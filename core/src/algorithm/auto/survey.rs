@@ -1,0 +1,72 @@
+//! The first phase: finding the bottom of the broad landscape without falling into a bump.
+//!
+//! Samples stay so far from the model's minimum that the landscape rises clearly above its
+//! roughness. On a smooth objective that distance shrinks as fast as the model improves; on a
+//! rugged one it stays wide, and the model averages the bumps away.
+
+use serde::{Deserialize, Serialize};
+
+use super::bandit::Move;
+use super::moves::View;
+use crate::algorithm::{Context, Generator};
+use crate::kernel::Matrix;
+
+/// Of step, sample and tweak.
+pub(super) const WEIGHTS: [f64; 3] = [0.2, 1.0, 0.15];
+/// The radius at the start. Its ceiling halves over the phase.
+const WIDEST: f64 = 0.2;
+/// Under this radius there are no bumps to fear.
+const NARROWEST: f64 = 1e-4;
+/// How far the model's minimum may lie from the anchor, in radii.
+const REACH: f64 = 1.5;
+/// The wanted rise from the minimum to the samples, in roughnesses times √D.
+const CONTRAST: f64 = 0.7;
+/// The phase's share of the evaluations planned for a round.
+const SHARE: f64 = 0.55;
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Survey {
+    pub(super) radius: f64,
+}
+
+impl Default for Survey {
+    fn default() -> Self {
+        Self { radius: WIDEST }
+    }
+}
+
+impl Survey {
+    /// `progress` is the share of the round's planned evaluations that is spent.
+    pub(super) fn is_over(&self, progress: f64) -> bool {
+        progress >= SHARE || self.radius < NARROWEST
+    }
+
+    /// `caution` scales all distances down.
+    pub(super) fn propose(
+        &mut self,
+        cx: Context<'_>,
+        view: View<'_>,
+        chosen: Move,
+        progress: f64,
+        caution: f64,
+        rng: &mut Generator,
+    ) -> Vec<f64> {
+        if chosen == Move::Tweak {
+            return view.tweak(rng);
+        }
+        let middle = view.step(REACH * self.radius * caution, 0.0, rng);
+        if chosen == Move::Step && cx.history.find(&middle).is_none() {
+            return middle;
+        }
+        let cloud = View { centre: &middle, ..view }.cloud(self.radius * caution, rng);
+        let means = view.model.means(&cloud, view.detail);
+        let bottom = view.model.means(&Matrix::from_rows(cx.dim(), [&middle]), view.detail)[0];
+        let rise = (means.iter().sum::<f64>() / means.len() as f64 - bottom) / caution.powi(2);
+        let wanted = CONTRAST * (cx.dim() as f64).sqrt() * view.model.roughness();
+        let change = if rise > 0.0 { (wanted / rise).clamp(0.5, 2.0) } else { 2.0 };
+        // Pending results have yet to confirm the model, so more of them slow the change.
+        let pace = 2.0 / (cx.dim() + 5 + cx.history.pending().len() / 2) as f64;
+        self.radius = (self.radius * change.powf(pace)).min(WIDEST * 0.5f64.powf(progress / SHARE));
+        view.choose(&cloud)
+    }
+}
