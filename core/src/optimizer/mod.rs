@@ -14,7 +14,7 @@ use crate::algorithm::{self, Generator};
 use crate::study::{Mistake, Mistakes, Outcome, Record, Spec};
 
 /// Raise this when any algorithm's state changes its shape or its meaning.
-const SNAPSHOT_VERSION: u32 = 1;
+const SNAPSHOT_VERSION: u32 = 2;
 
 /// A point to simulate.
 #[derive(Clone, Debug, PartialEq)]

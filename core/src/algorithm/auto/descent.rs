@@ -60,7 +60,11 @@ impl Descent {
         let radius = self.radius.max(floor) * caution;
         match chosen {
             Move::Step => view.step(radius, OPTIMISM * rng.random::<f64>(), rng),
-            Move::Sample => view.choose(&view.cloud(0.5 * radius * 6f64.powf(rng.random()), rng)),
+            Move::Sample => {
+                // Up to the survey's scale, from which a plateau or a small bump can still be left.
+                let span = (6.0 * self.first_radius * caution / radius).max(6.0);
+                view.choose(&view.cloud(0.5 * radius * span.powf(rng.random()), rng))
+            }
             Move::Tweak => view.tweak(rng),
         }
     }
