@@ -1,4 +1,5 @@
 #!/usr/bin/env python3
+# mypy: disable-error-code="import-untyped"
 """Measures the figures of docs/performance.md, and prints them as Markdown tables.
 
     cargo build --release -p saea-client -p saea-bench

@@ -25,14 +25,8 @@ pub(crate) struct Cholesky {
 }
 
 impl Cholesky {
-    /// `None` unless `matrix` is positive definite. Only its lower triangle is read.
-    pub(crate) fn new(matrix: &Matrix) -> Option<Self> {
-        let mut this = Self::default();
-        this.refactor_shifted(matrix, 0.0).then_some(this)
-    }
-
     /// The factor of `matrix + ridge I` and that ridge: `least_ridge`, raised tenfold until it
-    /// serves. `None` only if the matrix is not finite.
+    /// serves. Only the lower triangle is read. `None` only if that is not finite.
     pub(crate) fn with_ridge(matrix: &Matrix, least_ridge: f64) -> Option<(Self, f64)> {
         let mut this = Self::default();
         let mut ridge = least_ridge;
@@ -66,10 +60,6 @@ impl Cholesky {
         let factored = if large { factor_in_tiles(a) } else { factor(a) };
         self.len = if factored { len } else { 0 };
         factored
-    }
-
-    pub(crate) fn len(&self) -> usize {
-        self.len
     }
 
     /// Adds a last row and column to `A`, given as the entries before the diagonal and the one on
@@ -224,6 +214,12 @@ mod tests {
         a
     }
 
+    fn exact(a: &Matrix) -> Cholesky {
+        let (factor, ridge) = Cholesky::with_ridge(a, 0.0).unwrap();
+        assert_eq!(ridge, 0.0);
+        factor
+    }
+
     fn assert_solves(factor: &Cholesky, a: &Matrix) {
         let b = random_matrix(1, a.rows(), 2);
         let mut x = b.row(0).to_vec();
@@ -234,7 +230,7 @@ mod tests {
     #[test]
     fn growing_by_rows_gives_the_factor_of_the_whole() {
         let a = gram(170, 20, 0.5);
-        let (whole, mut grown) = (Cholesky::new(&a).unwrap(), Cholesky::default());
+        let (whole, mut grown) = (exact(&a), Cholesky::default());
         for (i, row) in a.iter().enumerate() {
             let added = grown.append(&row[..i], row[i], 0.0);
             (0..=i).for_each(|j| assert_close(added[j], whole.view()[(i, j)], 1e-11));
@@ -246,7 +242,7 @@ mod tests {
     #[test]
     fn inverse_determinant_and_blocked_solves_match_plain_ones() {
         let a = gram(37, 9, 0.5);
-        let factor = Cholesky::new(&a).unwrap();
+        let factor = exact(&a);
         let plain = nalgebra::DMatrix::from_row_slice(37, 37, a.as_slice());
         assert_close(factor.log_determinant(), plain.determinant().ln(), 1e-11);
         for (&found, &expected) in
@@ -265,16 +261,17 @@ mod tests {
     #[test]
     fn a_large_factor_is_the_same_on_any_number_of_threads() {
         let a = gram(1400, 8, 0.5);
-        let one = on_threads(1, || Cholesky::new(&a).unwrap());
+        let one = on_threads(1, || exact(&a));
         assert_solves(&one, &a);
-        assert!(on_threads(3, || Cholesky::new(&a).unwrap()).columns == one.columns);
+        assert!(on_threads(3, || exact(&a)).columns == one.columns);
     }
 
     #[test]
     fn a_singular_matrix_gets_a_small_ridge_and_nan_gets_none() {
         let mut a = gram(40, 3, 0.0);
-        assert!(Cholesky::new(&a).is_none());
-        assert!(Cholesky::with_ridge(&a, 0.0).is_some_and(|(_, ridge)| ridge < 1e-11));
+        assert!(
+            Cholesky::with_ridge(&a, 0.0).is_some_and(|(_, ridge)| 0.0 < ridge && ridge < 1e-11)
+        );
         assert!(Cholesky::with_ridge(&Matrix::zeros(3, 3), 0.0).is_some());
         a[(7, 2)] = f64::NAN;
         assert!(Cholesky::with_ridge(&a, 0.0).is_none());

@@ -39,7 +39,19 @@ pub(crate) fn least_squares(a: &Matrix, b: &[f64]) -> Vec<f64> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::kernel::testing::assert_close;
+    use crate::kernel::testing::{assert_close, random_matrix};
+    use crate::kernel::{dot, product};
+
+    #[test]
+    fn a_definite_system_is_solved_on_both_sides_of_the_size_limit() {
+        for len in [SMALL, SMALL + 1] {
+            let (root, mut a) = (random_matrix(len, 5, 1), Matrix::default());
+            product(root.view(), root.view().transpose(), &mut a);
+            let mut x = vec![1.0; len];
+            solve_definite(&a, 0.5, &mut x);
+            (0..len).for_each(|i| assert_close(dot(a.row(i), &x) + 0.5 * x[i], 1.0, 1e-12));
+        }
+    }
 
     #[test]
     fn equal_columns_share_their_weight() {
