@@ -47,21 +47,17 @@ impl Book {
         }
     }
 
+    fn is_serving(&self, now: Millis) -> bool {
+        let study = &self.study;
+        study.state == StudyState::Running
+            && !study.is_held()
+            && study.stop_reason(self.elapsed(now)).is_none()
+    }
+
     /// How many more simulations may start now.
     pub(crate) fn openings(&self, now: Millis) -> u32 {
-        let study = &self.study;
-        if study.state != StudyState::Running
-            || study.is_held()
-            || study.stop_reason(self.elapsed(now)).is_some()
-        {
-            return 0;
-        }
-        study
-            .spec
-            .simulator
-            .max_parallel
-            .unwrap_or(u32::MAX)
-            .saturating_sub(study.tally.counts.running)
+        let seats = self.study.spec.simulator.max_parallel.unwrap_or(u32::MAX);
+        if self.is_serving(now) { seats.saturating_sub(self.study.tally.counts.running) } else { 0 }
     }
 
     pub(crate) fn admits(&self, worker: &Worker) -> bool {
@@ -87,13 +83,14 @@ impl Book {
         }
     }
 
-    /// Takes a unit for each new point. `false`, with nothing changed, if the step is stale.
+    /// Takes a unit for each new point. `false`, with nothing changed, if the step is stale
+    /// or its points would never be simulated.
     pub(crate) fn record(&mut self, step: &Step, now: Millis) -> bool {
         let current =
             self.is_mine() && (step.term, step.issued) == (self.study.term, self.study.issued);
         let affordable =
             step.issued as usize + step.proposals.len() <= self.study.spec.budget as usize;
-        if !(current && affordable && self.study.state == StudyState::Running) {
+        if !(current && affordable && self.is_serving(now)) {
             return false;
         }
         for proposal in &step.proposals {

@@ -258,6 +258,7 @@ fn a_reached_target_lets_running_simulations_finish() {
         [2, 1]
     );
     assert_eq!(book.study().state, StudyState::Running);
+    assert!(!book.record(&step(&book, 1), 0));
     report(&mut book, "slow.first", Some(6.0));
     assert_eq!(
         (book.study().state, book.study().tally.best),
