@@ -1,3 +1,4 @@
+# shellcheck shell=sh
 # A simulator that tests can count and steer, by files in its working folder.
 #   starts, ends  it adds its point to these
 #   hold-N        start number N waits while this exists; `hold` does so for every start
