@@ -29,8 +29,7 @@ impl Postgres {
             assert!(std::env::var_os("CI").is_none(), "CI must have Postgres installed");
             let test = std::thread::current().name().unwrap_or("a test").to_owned();
             // The test harness would swallow `eprintln!`.
-            writeln!(std::io::stderr(), "SKIPPED {test}: Postgres (initdb) is not installed")
-                .unwrap();
+            writeln!(std::io::stderr(), "SKIPPED {test}: Postgres (initdb) is not installed").ok();
             return None;
         };
         let folder = TempDir::new().unwrap();

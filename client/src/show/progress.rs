@@ -17,7 +17,7 @@ pub(crate) struct Progress {
 
 impl Progress {
     pub(crate) fn new(explain_waiting: bool) -> Self {
-        let style = ProgressStyle::with_template("{spinner} {bar:30} {pos}/{len}  {wide_msg}");
+        let style = ProgressStyle::with_template("{spinner} {bar:30} {pos}/{len}  {msg}");
         let bar = ProgressBar::no_length()
             .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
         Self {
