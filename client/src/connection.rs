@@ -6,19 +6,20 @@ use std::path::Path;
 use saea_core::study::Spec;
 use saea_proto::v1::studies_service_client::StudiesServiceClient;
 use saea_proto::v1::workers_service_client::WorkersServiceClient;
-use saea_proto::{Address, describe, v1};
+use saea_proto::{Address, DEFAULT_SERVER, describe, v1};
 use saea_server::{Config, Database, Scope, Server};
 use tonic::transport::Channel;
 use tonic::{Code, Response, Status};
 
 use crate::error::{Error, Result};
+use crate::show::shell_word;
 
 pub(crate) const DEFAULT_DATABASE: &str = "saea.db";
 
 pub(crate) struct Connection {
     address: Address,
     channel: Channel,
-    embedded: Option<Server>,
+    embedded: Option<(Server, Database)>,
 }
 
 impl Connection {
@@ -35,12 +36,21 @@ impl Connection {
             .to_string()
             .parse::<Address>()
             .map_err(|error| Error::Failure(error.to_string()))?;
-        Ok(Self { embedded: Some(server), ..Self::remote(address) })
+        Ok(Self { embedded: Some((server, config.database)), ..Self::remote(address) })
     }
 
     pub(crate) async fn close(self) {
-        if let Some(server) = self.embedded {
+        if let Some((server, _)) = self.embedded {
             server.stop().await;
+        }
+    }
+
+    /// The end of a command line that reaches the same studies.
+    pub(crate) fn flags(&self) -> String {
+        match (&self.embedded, self.address.to_string()) {
+            (Some((_, database)), _) => format!(" --db {}", shell_word(&database.to_string())),
+            (None, address) if address == DEFAULT_SERVER => String::new(),
+            (None, address) => format!(" --server {}", shell_word(&address)),
         }
     }
 

@@ -29,8 +29,8 @@ impl Address {
         // Without pings, a call on a connection that has silently died would wait for ever.
         let endpoint = self.endpoint.clone().connect_timeout(Duration::from_secs(5));
         endpoint
-            .http2_keep_alive_interval(Duration::from_secs(10))
-            .keep_alive_timeout(Duration::from_secs(10))
+            .http2_keep_alive_interval(Duration::from_secs(5))
+            .keep_alive_timeout(Duration::from_secs(5))
             .connect_lazy()
     }
 }

@@ -10,7 +10,7 @@ use tokio_util::sync::CancellationToken;
 use super::{Options, submit, watch};
 use crate::connection::{Connection, DEFAULT_DATABASE};
 use crate::error::{Error, Result};
-use crate::show::{self, Summary};
+use crate::show::Summary;
 use crate::study_file;
 
 #[derive(clap::Args)]
@@ -41,9 +41,8 @@ pub(super) async fn run(args: Args, options: &Options) -> Result<()> {
     let mut config = saea_worker::Config::new(&spec.simulator.name, connection.address().clone());
     config.slots = args.workers;
     config.version.clone_from(&spec.simulator.version);
-    // Beside the database, so that the next run finds the results that this one could not store.
-    config.spool =
-        database.path().unwrap_or(DEFAULT_DATABASE.as_ref()).with_added_extension("spool");
+    config.spool = spool(&database);
+    let flags = connection.flags();
     let result = host(&connection, &spec, config, driver).await;
     connection.close().await;
 
@@ -55,8 +54,13 @@ pub(super) async fn run(args: Args, options: &Options) -> Result<()> {
             "Interrupted. All {saved} finished evaluations are in {database}; run the same command again to continue."
         )));
     }
-    let target = format!(" --db {}", show::shell_word(&database.to_string()));
-    watch::verdict(&summary, &target)
+    watch::verdict(&summary, &flags)
+}
+
+/// A folder for this database alone, where the next run finds any result that this one could not store.
+fn spool(database: &Database) -> PathBuf {
+    let name = || database.to_string().replace(|c: char| !c.is_ascii_alphanumeric(), "-").into();
+    database.path().map_or_else(name, PathBuf::from).with_added_extension("spool")
 }
 
 /// Runs the study until it comes to rest or the user interrupts; `true` in the second case.

@@ -46,8 +46,11 @@ pub(super) async fn create(connection: &Connection, spec: &Spec) -> Result<Summa
     } else if summary.is_active() {
         format!("Continuing `{name}` from {} of {budget} evaluations.", summary.evaluations())
     } else {
+        let extend =
+            if summary.evaluations() >= *budget { "A larger budget extends it. " } else { "" };
         format!(
-            "`{name}` has ended already. A larger budget extends it; another name starts a new study."
+            "`{name}` has ended already: {}. {extend}Another name starts a new study.",
+            summary.study.reason
         )
     });
     Ok(summary)

@@ -13,7 +13,7 @@ const RECONNECT: Duration = Duration::from_millis(500);
 pub(super) async fn run(connection: &Connection, name: &str, json: bool) -> Result<()> {
     let summary = follow(connection, name, true).await?;
     summary.print(json)?;
-    verdict(&summary, "")
+    verdict(&summary, &connection.flags())
 }
 
 /// Shows progress until the study comes to rest. Once under way, it outlasts the coordinator's restarts.
@@ -55,30 +55,33 @@ async fn stream(
     Ok(None)
 }
 
-/// Success only for a finished study; otherwise, what to do next. `target` ends each command.
-pub(super) fn verdict(summary: &Summary, target: &str) -> Result<()> {
-    let (name, reason) = (&summary.spec.name, &summary.study.reason);
+/// Success only for a finished study; otherwise, what to do next. `flags` end each command.
+pub(super) fn verdict(summary: &Summary, flags: &str) -> Result<()> {
+    let (name, reason, failed) = (&summary.spec.name, &summary.study.reason, summary.failed());
     let word = show::shell_word(name);
-    let failures = format!(
-        "`saea-client logs {word} EVALUATION{target}` shows a simulator's log. Once the cause is mended, \
-         `saea-client retry {word}{target}` wins the failed evaluations back."
+    let advice = format!(
+        "`saea-client logs {word} EVALUATION{flags}` shows a simulator's log. Once the cause is \
+         mended, `saea-client retry {word}{flags}` wins the failed evaluations back."
     );
-    let all_failed = summary.best.is_none() && summary.failed() > 0;
-    match summary.study.state() {
-        StudyState::Finished if all_failed => {
-            show::note(&format!("Every simulation failed. {failures}"))
+    let failure = match summary.study.state() {
+        StudyState::Finished => {
+            if failed > 0 {
+                show::note(&format!(
+                    "{failed} of {} evaluations failed. {advice}",
+                    summary.evaluations()
+                ));
+            }
+            return Ok(());
         }
-        StudyState::Finished => {}
-        StudyState::Paused if all_failed => {
-            return Err(Error::Failure(format!("`{name}` is paused: {reason}\n{failures}")));
-        }
-        StudyState::Cancelled => return Err(Error::Failure(format!("`{name}` was cancelled"))),
-        _ => {
-            let state = summary.state();
-            return Err(Error::Failure(format!(
-                "`{name}` is {state}: {reason}\nRun or submit its file again to continue."
-            )));
-        }
-    }
-    Ok(())
+        StudyState::Paused if failed > 0 && summary.best.is_none() => format!(
+            "`{name}` is paused: {reason}\n{advice} If the study file is what is wrong, \
+             `delete` the study or rename it."
+        ),
+        StudyState::Cancelled => format!("`{name}` was cancelled"),
+        _ => format!(
+            "`{name}` is {}: {reason}\nRun or submit its file again to continue.",
+            summary.state()
+        ),
+    };
+    Err(Error::Failure(failure))
 }

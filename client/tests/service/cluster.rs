@@ -93,7 +93,7 @@ fn a_frozen_workers_late_result_counts_and_its_rival_is_stopped() {
     site.write("hold-1", "");
     site.write("hold-2", "");
     site.json("submit study.toml");
-    let mut frozen = site.worker("frozen", "");
+    let mut frozen = site.worker("frozen", "--slots 4");
     site.wait_for_lines("starts", 1);
     frozen.signal(Signal::Freeze);
     let _rival = site.worker("rival", "");
@@ -103,10 +103,10 @@ fn a_frozen_workers_late_result_counts_and_its_rival_is_stopped() {
     site.finished();
     assert_eq!(site.attempts(1), ["frozen succeeded", "rival cancelled"]);
 
-    // With both workers alive and free again, two more points run at once.
+    // With both workers alive and free again, all five slots get a point.
     site.write("hold", "");
-    site.json("resume test --budget 3");
-    site.wait_for_lines("starts", 4);
+    site.json("resume test --budget 6");
+    site.wait_for_lines("starts", 7);
 }
 
 #[test]

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use saea_core::study::{Spec, Variable};
 
+use super::book::EARLY_FAILURES;
 use super::{AttemptState, Book, EvaluationState, Millis, StudyState, Worker};
 use crate::error::{Error, Result};
 
@@ -40,17 +41,22 @@ impl Book {
             }
             (Action::Pause, _) => self.set_state(StudyState::Paused, "the user paused it"),
             (Action::Cancel, _) => self.cancel(now),
-            (Action::Retry, _) => self.retry(),
+            (Action::Retry, _) => self.retry(now)?,
             (Action::Resume { budget }, _) => {
                 let mut spec = Spec::clone(&self.study.spec);
                 spec.budget = spec.budget.max(budget.unwrap_or(0));
                 spec.validate().map_err(|mistakes| Error::Invalid(mistakes.to_string()))?;
                 self.study.spec = Arc::new(spec);
                 self.study.tally.streaks.pardon_all();
+                self.study.tally.forgiven = self.study.tally.counts.failures();
                 self.resume();
             }
             (Action::Resubmit(spec), _) => {
                 self.study.spec = Arc::new(amended(&self.study.spec, spec)?);
+                // A script that repeats the command must not burn the budget: one more failure pauses it again.
+                let tally = &mut self.study.tally;
+                tally.forgiven =
+                    tally.forgiven.max(tally.counts.failures().saturating_sub(EARLY_FAILURES - 1));
                 self.resume();
             }
         }
@@ -66,18 +72,18 @@ impl Book {
     }
 
     fn resume(&mut self) {
-        match self.study.state {
+        if self.study.state == StudyState::Failed {
             // From the same snapshot the algorithm would only break down again.
-            StudyState::Failed => self.changes.snapshot = Some(Vec::new()),
-            StudyState::Paused | StudyState::Finished => {
-                self.study.tally.forgiven = self.study.tally.counts.failures()
-            }
-            StudyState::Running | StudyState::Cancelled => {}
+            self.changes.snapshot = Some(Vec::new());
         }
         self.set_state(StudyState::Running, "");
     }
 
-    fn retry(&mut self) {
+    fn retry(&mut self, now: Millis) -> Result<()> {
+        if let Some(reason) = self.study.stop_reason(self.elapsed(now)) {
+            let mend = "change [stop] in its file, and run or submit that first";
+            return Err(Error::Refused(format!("nothing would run, since {reason}; {mend}")));
+        }
         for number in self.numbers_where(|evaluation| evaluation.state.is_failure()) {
             let evaluation = self.move_to(number, EvaluationState::Queued);
             evaluation.losses = 0;
@@ -88,6 +94,7 @@ impl Book {
         let tally = &mut self.study.tally;
         (tally.forgiven, tally.last_failure) = (0, None);
         tally.streaks.pardon_all();
+        Ok(())
     }
 
     fn cancel(&mut self, now: Millis) {

@@ -198,6 +198,8 @@ fn ten_early_failures_pause_the_study_and_retry_wins_the_units_back() {
     assert_eq!(evaluate(&mut book, "a", 12, None), 10);
     assert_eq!(book.study().state, StudyState::Paused);
     assert!(book.study().reason.ends_with("no licence"));
+    book.control(&Action::Resubmit(Arc::new(spec(12))), 0).unwrap();
+    assert_eq!((evaluate(&mut book, "a", 12, None), book.study().state), (1, StudyState::Paused));
     book.control(&Action::Retry, 0).unwrap();
     assert_eq!(evaluate(&mut book, "a", 99, Some(1.0)), 12);
     assert_eq!((book.study().state, book.study().issued), (StudyState::Finished, 12));
@@ -264,6 +266,7 @@ fn a_reached_target_lets_running_simulations_finish() {
         (book.study().state, book.study().tally.best),
         (StudyState::Finished, Some((-6.0, 1)))
     );
+    assert!(matches!(book.control(&Action::Retry, 0), Err(Error::Refused(_))));
 }
 
 #[test]

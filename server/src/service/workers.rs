@@ -74,7 +74,8 @@ impl Service {
         attempt_id: &str,
         wait: Duration,
     ) -> Result<Answer> {
-        let deadline = Instant::now() + wait;
+        // A frozen worker's pulls must be gone before its lease is, or its lost points would return to it.
+        let deadline = Instant::now() + wait.min(self.lease / 2);
         loop {
             let (worker, repeated) = self
                 .store
