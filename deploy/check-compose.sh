@@ -66,8 +66,8 @@ clean_up() {
     {
         docker rm --force "$own"
         compose down --volumes
-        # The layers below stay, as the cache for the next build.
-        docker rmi --no-prune "$project"
+        # A build's earlier stages stay, as the cache for the next.
+        docker rmi "$project"
     } >/dev/null 2>&1
     rm -rf "$scratch"
     exit $status
