@@ -1,11 +1,13 @@
 //! Several algorithms on the same cases, with the first as the reference.
 
 use std::cmp::Ordering;
+use std::path::Path;
 
 use anyhow::Result;
 use saea_bench::{Algorithm, Case, stats};
 
 use crate::lab::Lab;
+use crate::plot;
 use crate::sample::Sample;
 use crate::table::{NONE, mark, number, table, tally};
 
@@ -42,6 +44,13 @@ impl<'a> Contest<'a> {
             table.add_row(row);
         }
         table.to_string()
+    }
+
+    pub(crate) fn plot(&self, folder: &Path) -> Result<()> {
+        let mut rows = self.rows.iter();
+        rows.try_for_each(|(case, samples)| {
+            plot::write(folder, case, self.algorithms.iter().zip(samples))
+        })
     }
 
     /// The count of each mark, and Friedman's test on the means. Empty for a single algorithm.

@@ -1,5 +1,6 @@
 //! Makes the runs that the results folder lacks, one on each thread.
 
+use std::collections::HashSet;
 use std::num::NonZeroUsize;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
@@ -17,7 +18,7 @@ use crate::store::{Job, Run, Store};
 /// How often progress is printed when there is no terminal for a bar.
 const PLAIN_INTERVAL: Duration = Duration::from_secs(30);
 
-#[derive(clap::Args)]
+#[derive(Clone, clap::Args)]
 #[command(next_help_heading = "Running")]
 pub(crate) struct Lab {
     /// The folder that keeps finished runs; several processes may share it
@@ -29,7 +30,7 @@ pub(crate) struct Lab {
     /// Run the seeds from 1 to this
     #[arg(long, global = true, value_name = "N", default_value_t = 10)]
     #[arg(value_parser = clap::value_parser!(u64).range(1..=10_000))]
-    pub(crate) seeds: u64,
+    seeds: u64,
     /// Run nothing; show what the folder has
     #[arg(long, global = true)]
     stored: bool,
@@ -38,6 +39,10 @@ pub(crate) struct Lab {
 impl Lab {
     pub(crate) fn store(&self) -> Store<'_> {
         Store(&self.results)
+    }
+
+    pub(crate) fn at_most(&self, seeds: u64) -> Self {
+        Self { seeds: self.seeds.min(seeds), ..self.clone() }
     }
 
     fn jobs(&self, algorithm: &Algorithm, case: &Case) -> impl Iterator<Item = Job> {
@@ -59,7 +64,11 @@ impl Lab {
             return Ok(());
         }
         let (store, mut missing) = (self.store(), Vec::new());
+        let mut seen = HashSet::new();
         for (algorithm, case) in pairs {
+            if !seen.insert(format!("{algorithm} {case}")) {
+                continue;
+            }
             let before = missing.len();
             for job in self.jobs(algorithm, case) {
                 if store.get(&job)?.is_none() {

@@ -3,6 +3,7 @@
 mod commands;
 mod contest;
 mod lab;
+mod plot;
 mod published;
 mod sample;
 mod store;
@@ -14,7 +15,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::Parser;
 
-use commands::{export, forget, paper, run, verify};
+use commands::{export, forget, paper, report, run, verify};
 
 /// Compares saea's algorithms with each other and with their papers.
 ///
@@ -35,6 +36,8 @@ enum Command {
     Run(run::Args),
     /// Run a paper's own cells, and show ours beside its results
     Paper(paper::Args),
+    /// Make the runs behind the tables of a page, and write the tables into it
+    Report(report::Args),
     /// Print the stored runs as CSV
     Export(export::Args),
     /// Repeat some stored runs, to see whether this build still gives them
@@ -47,6 +50,7 @@ fn execute(Cli { command, lab }: &Cli) -> Result<()> {
     let text = match command {
         Command::Run(args) => run::execute(args, lab),
         Command::Paper(args) => paper::execute(args, lab),
+        Command::Report(args) => report::execute(args, lab),
         Command::Export(args) => export::execute(args, lab),
         Command::Verify(args) => verify::execute(args, lab),
         Command::Forget(args) => forget::execute(args, lab),

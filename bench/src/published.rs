@@ -25,7 +25,8 @@ pub(crate) struct Cell {
     pub(crate) dim: usize,
     lower: f64,
     upper: f64,
-    pub(crate) budget: Option<u32>,
+    budget: Option<u32>,
+    runs: u32,
     pub(crate) mean: f64,
     std: Option<f64>,
     table: String,
@@ -110,7 +111,7 @@ impl Cell {
         }
     }
 
-    pub(crate) fn verdict(&self, ours: f64) -> Option<Verdict> {
+    fn verdict(&self, ours: f64) -> Option<Verdict> {
         let std = self.std.filter(|_| ours.is_finite())?;
         Some(if ours > self.mean + std {
             Verdict::Miss
@@ -119,6 +120,23 @@ impl Cell {
         } else {
             Verdict::Within
         })
+    }
+
+    /// The verdict in words, with the reason if the cell does not count.
+    pub(crate) fn judge(&self, sample: &Sample) -> String {
+        let verdict = match self.verdict(sample.mean()) {
+            Some(Verdict::FarBetter) => "far better",
+            Some(Verdict::Within) => "within",
+            Some(Verdict::Miss) => "**miss**",
+            None if sample.is_empty() => "not run",
+            None => NONE,
+        };
+        self.exclusion().map_or(verdict.to_owned(), |why| format!("{verdict} ({why})"))
+    }
+
+    /// Of the published mean; zero where no deviation is printed.
+    pub(crate) fn standard_error(&self) -> f64 {
+        self.std.unwrap_or(0.0) / f64::from(self.runs).sqrt()
     }
 
     pub(crate) fn summary(&self) -> String {
@@ -150,13 +168,6 @@ impl Comparison {
         let mut table =
             table(["Function", "D", "Evaluations", "Table", "Paper", "Ours", "Runs", "Verdict"]);
         for (cell, sample) in &self.0 {
-            let verdict = match cell.verdict(sample.mean()) {
-                Some(Verdict::FarBetter) => "far better",
-                Some(Verdict::Within) => "within",
-                Some(Verdict::Miss) => "**miss**",
-                None if sample.is_empty() => "not run",
-                None => NONE,
-            };
             table.add_row([
                 cell.function.clone(),
                 cell.dim.to_string(),
@@ -169,9 +180,32 @@ impl Comparison {
                 cell.summary(),
                 sample.summary(),
                 sample.len().to_string(),
-                cell.exclusion().map_or(verdict.to_owned(), |why| format!("{verdict} ({why})")),
+                cell.judge(sample),
             ]);
         }
         table.to_string()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_cell_has_an_algorithm_and_a_function_that_exist() {
+        let sphere =
+            Case { function: "ellipsoid".into(), dim: 2, budget: 9, bounds: None, shifted: false };
+        for cell in PAPERS.into_iter().flat_map(|paper| cells(paper).unwrap()) {
+            sphere.check(&algorithm(&cell.paper, &cell.variant).unwrap()).unwrap();
+            assert!(saea_simulators::names().contains(&&*cell.function), "{cell:?}");
+        }
+    }
+
+    #[test]
+    fn the_verdict_turns_at_one_deviation_above_the_mean() {
+        let cell = Cell { mean: 10.0, std: Some(2.0), ..cells("fsapso").unwrap().remove(0) };
+        let verdicts = [5.9, 6.0, 12.0, 12.1].map(|ours| cell.verdict(ours).unwrap());
+        assert_eq!(verdicts, [Verdict::FarBetter, Verdict::Within, Verdict::Within, Verdict::Miss]);
+        assert_eq!(cell.verdict(f64::NAN), None);
     }
 }

@@ -3,5 +3,6 @@
 pub(crate) mod export;
 pub(crate) mod forget;
 pub(crate) mod paper;
+pub(crate) mod report;
 pub(crate) mod run;
 pub(crate) mod verify;

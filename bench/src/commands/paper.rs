@@ -1,9 +1,13 @@
 //! `saea-bench paper`
 
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
 use anyhow::{Result, ensure};
 use saea_bench::Case;
 
 use crate::lab::Lab;
+use crate::plot;
 use crate::published::{self, Cell, Comparison, PAPERS};
 
 #[derive(clap::Args)]
@@ -33,6 +37,9 @@ pub(crate) struct Args {
     /// Move each run's optimum to a random place in the box
     #[arg(long)]
     shift: bool,
+    /// Write a convergence plot of each case into this folder, as SVG
+    #[arg(long, value_name = "FOLDER")]
+    plots: Option<PathBuf>,
 }
 
 impl Args {
@@ -61,25 +68,35 @@ pub(crate) fn execute(args: &Args, lab: &Lab) -> Result<String> {
         let algorithm = published::algorithm(&args.paper, variant)?;
         let algorithm = args.with.iter().try_fold(algorithm, |it, option| it.with(option))?;
         let chosen = cells.iter().filter(|cell| cell.variant == *variant && args.selects(cell));
-        let cases: Vec<_> =
-            chosen.map(|cell| (cell, Case { shifted: args.shift, ..cell.case() })).collect();
-        if !cases.is_empty() {
-            plan.push((variant, algorithm, cases));
-        }
+        plan.extend(
+            chosen
+                .map(|cell| (cell, algorithm.clone(), Case { shifted: args.shift, ..cell.case() })),
+        );
     }
     ensure!(
         !plan.is_empty(),
         "{} has no such cell; widen the choice, or add --uncounted",
         args.paper
     );
-    lab.complete(
-        plan.iter()
-            .flat_map(|(_, algorithm, cases)| cases.iter().map(move |(_, case)| (algorithm, case))),
-    )?;
+    lab.complete(plan.iter().map(|(_, algorithm, case)| (algorithm, case)))?;
 
-    let sections = plan.iter().map(|(variant, algorithm, cases)| {
-        let rows =
-            cases.iter().map(|(cell, case)| Ok(((*cell).clone(), lab.sample(algorithm, case)?)));
+    if let Some(folder) = &args.plots {
+        let cases: BTreeMap<_, _> =
+            plan.iter().map(|(.., case)| (case.to_string(), case)).collect();
+        for case in cases.into_values() {
+            let rivals = plan.iter().filter(|(.., other)| other == case);
+            let samples = rivals
+                .map(|(cell, algorithm, _)| Ok((&cell.variant, lab.sample(algorithm, case)?)));
+            let samples: Vec<_> = samples.collect::<Result<_>>()?;
+            plot::write(folder, case, samples.iter().map(|(variant, sample)| (variant, sample)))?;
+        }
+    }
+
+    let sections = plan.chunk_by(|a, b| a.0.variant == b.0.variant).map(|group| {
+        let (Cell { variant, .. }, algorithm, _) = &group[0];
+        let rows = group
+            .iter()
+            .map(|&(cell, _, ref case)| Ok((cell.clone(), lab.sample(algorithm, case)?)));
         let comparison = Comparison(rows.collect::<Result<_>>()?);
         Ok(format!(
             "{variant}, as `{algorithm}`\n\n{}\n\nWithin the mean plus one deviation: {}\n",

@@ -1,5 +1,6 @@
 //! `saea-bench run`
 
+use std::path::PathBuf;
 use std::str::FromStr;
 
 use anyhow::{Context, Result, ensure};
@@ -29,6 +30,9 @@ pub(crate) struct Args {
     /// Move each run's optimum to a random place in the box
     #[arg(long)]
     shift: bool,
+    /// Write a convergence plot of each case into this folder, as SVG
+    #[arg(long, value_name = "FOLDER")]
+    plots: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy)]
@@ -75,5 +79,8 @@ pub(crate) fn execute(args: &Args, lab: &Lab) -> Result<String> {
         }
     }
     let contest = Contest::hold(lab, &args.algorithms, &cases)?;
+    if let Some(folder) = &args.plots {
+        contest.plot(folder)?;
+    }
     Ok(format!("{}\n{}", contest.table(), contest.tests()))
 }
