@@ -1,23 +1,30 @@
 //! The second phase: a trust-region search to the bottom of the basin that the survey has found.
 
+use std::ops::Range;
+
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
 use super::bandit::Move;
-use super::moves::View;
+use super::moves::{BOLD, View};
 use crate::algorithm::Generator;
 
-/// Of step, sample and tweak.
-pub(super) const WEIGHTS: [f64; 3] = [1.0, 0.2, 0.4];
 /// The first radius, as a share of the survey's last.
-const HANDOVER: f64 = 0.5;
+const HANDOVER: f64 = 0.6;
 const WIDEST: f64 = 0.4;
 const NARROWEST: f64 = 1e-12;
-/// A step's optimism is drawn up to this many standard deviations. The bolder steps keep the
-/// points spread in all directions, as the model needs.
-const OPTIMISM: f64 = 1.5;
+/// A step's optimism is drawn from these standard deviations, and halves over the phase. The bolder
+/// steps keep the points spread in all directions, as the model needs.
+const OPTIMISM: Range<f64> = 0.9..2.4;
+/// The radius's floor is the first radius times exp(-at - bt³), with t from 0 to 1 over the phase.
+const FLOOR: (f64, f64) = (2.0, 5.0);
 /// A basin is spent when a period gains no more than this share of all that the descent has.
 const LAST_GAIN: f64 = 1e-5;
+
+/// Of step, sample and tweak. Tweaks pay where the variables make their bumps on their own.
+pub(super) fn weights(additivity: f64) -> [f64; 3] {
+    [1.0, 0.3, 0.25 + 2.0 * additivity.powi(2)]
+}
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Descent {
@@ -56,14 +63,16 @@ impl Descent {
         // A floor that sinks with the budget keeps the search from closing in on the first bump.
         let elapsed =
             ((progress - self.first_progress) / (1.0 - self.first_progress).max(0.1)).max(0.0);
-        let floor = self.first_radius * (-3.0 * elapsed - 6.0 * elapsed.powi(3)).exp();
+        let floor = self.first_radius * (-FLOOR.0 * elapsed - FLOOR.1 * elapsed.powi(3)).exp();
         let radius = self.radius.max(floor) * caution;
         match chosen {
-            Move::Step => view.step(radius, OPTIMISM * rng.random::<f64>(), rng),
+            Move::Step => {
+                view.step(radius, rng.random_range(OPTIMISM) * (1.0 - 0.5 * elapsed.min(1.0)), rng)
+            }
             Move::Sample => {
                 // Up to the survey's scale, from which a plateau or a small bump can still be left.
                 let span = (6.0 * self.first_radius * caution / radius).max(6.0);
-                view.choose(&view.cloud(0.5 * radius * span.powf(rng.random()), rng))
+                view.choose(&view.cloud(0.5 * radius * span.powf(rng.random()), rng), BOLD)
             }
             Move::Tweak => view.tweak(rng),
         }

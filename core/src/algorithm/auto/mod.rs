@@ -120,7 +120,7 @@ impl Auto {
         }
         let (made, x) = if let Some(descent) = &self.descent {
             let view = View { model: &model, detail: Detail::Full, centre };
-            let chosen = self.bandit.draw(descent::WEIGHTS, rng);
+            let chosen = self.bandit.draw(descent::weights(model.additivity()), rng);
             (chosen, descent.propose(view, chosen, progress, caution, rng))
         } else {
             let view = View { model: &model, detail: Detail::Broad, centre };
@@ -178,6 +178,9 @@ impl Asynchronous for Auto {
         };
         // Scattered failures, up to four in ten, leave the alarm low; a wall of them raises it.
         self.alarm = (self.alarm + if cost.is_some() { -0.2 } else { 0.3 }).clamp(0.0, 15.0);
+        if let (Move::Sample, Some(cost), None) = (made, cost, &self.descent) {
+            self.survey.record(cost, cx.dim());
+        }
         let rival = match self.descent {
             Some(_) => self.anchor.and_then(|anchor| cx.history.cost(anchor)),
             None => self

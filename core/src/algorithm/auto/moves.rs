@@ -9,7 +9,9 @@ use crate::kernel::{Matrix, apply, axpy, dot, product};
 use crate::search::{Bounds, Limits, lowest, minimize};
 use crate::surrogate::gp::{Detail, GaussianProcess};
 
-const CLOUD_SIZE: usize = 30;
+const CLOUD_SIZE: usize = 25;
+/// The optimism of a choice among near and far candidates. With less, the nearest always wins.
+pub(super) const BOLD: f64 = 2.0;
 const TWEAKS: usize = 60;
 const WIDEST_TWEAK: f64 = 0.25;
 const STEP_LIMITS: Limits = Limits { evaluations: 20, tolerance: 1e-7 };
@@ -110,14 +112,14 @@ impl View<'_> {
                 }
             }
         }
-        Self { detail: Detail::Full, ..self }.choose(&points)
+        Self { detail: Detail::Full, ..self }.choose(&points, BOLD)
     }
 
-    /// The candidate with the lowest mean minus one standard deviation.
-    pub(super) fn choose(self, candidates: &Matrix) -> Vec<f64> {
+    /// The candidate with the lowest mean minus `optimism` standard deviations.
+    pub(super) fn choose(self, candidates: &Matrix, optimism: f64) -> Vec<f64> {
         let predictions = self.model.predict(candidates, self.detail);
         let bounds: Vec<f64> =
-            predictions.iter().map(|(mean, deviation)| mean - deviation).collect();
+            predictions.iter().map(|(mean, deviation)| mean - optimism * deviation).collect();
         candidates.row(lowest(&bounds)).to_vec()
     }
 }

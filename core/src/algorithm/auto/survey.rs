@@ -2,7 +2,10 @@
 //!
 //! Samples stay so far from the model's minimum that the landscape rises clearly above its
 //! roughness. On a smooth objective that distance shrinks as fast as the model improves; on a
-//! rugged one it stays wide, and the model averages the bumps away.
+//! rugged one it stays wide, and the model averages the bumps away. Where the samples stop
+//! getting better, there is no broad landscape left to see, and the phase ends early.
+
+use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
@@ -12,7 +15,7 @@ use crate::algorithm::{Context, Generator};
 use crate::kernel::Matrix;
 
 /// Of step, sample and tweak.
-pub(super) const WEIGHTS: [f64; 3] = [0.2, 1.0, 0.15];
+pub(super) const WEIGHTS: [f64; 3] = [0.2, 1.0, 0.2];
 /// The radius at the start. Its ceiling halves over the phase.
 const WIDEST: f64 = 0.2;
 /// Under this radius there are no bumps to fear.
@@ -22,23 +25,43 @@ const REACH: f64 = 1.5;
 /// The wanted rise from the minimum to the samples, in roughnesses times √D.
 const CONTRAST: f64 = 0.7;
 /// The phase's share of the evaluations planned for a round.
-const SHARE: f64 = 0.55;
+const SHARE: f64 = 0.6;
+/// While the survey gains, a sample beats this share of the 2·D + 20 before it.
+const GAINING: f64 = 0.68;
+/// Over D + 10 samples, their mean shortfall from that share times this is added to the stall.
+const IMPATIENCE: f64 = 5.0;
+const LONGEST_STALL: f64 = 1.2;
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Survey {
     pub(super) radius: f64,
+    /// The costs of the last samples.
+    recent: VecDeque<f64>,
+    /// Lowers the logarithm of the radius's ceiling.
+    stall: f64,
 }
 
 impl Default for Survey {
     fn default() -> Self {
-        Self { radius: WIDEST }
+        Self { radius: WIDEST, recent: VecDeque::new(), stall: 0.0 }
     }
 }
 
 impl Survey {
     /// `progress` is the share of the round's planned evaluations that is spent.
     pub(super) fn is_over(&self, progress: f64) -> bool {
-        progress >= SHARE || self.radius < NARROWEST
+        progress >= SHARE || self.radius < NARROWEST || self.stall > LONGEST_STALL
+    }
+
+    /// Learns from a sample's `cost`.
+    pub(super) fn record(&mut self, cost: f64, dim: usize) {
+        if self.recent.len() >= 3 {
+            let beaten = self.recent.iter().filter(|&&earlier| cost < earlier).count();
+            let shortfall = GAINING - beaten as f64 / self.recent.len() as f64;
+            self.stall = (self.stall + IMPATIENCE * shortfall / (dim + 10) as f64).max(0.0);
+        }
+        self.recent.push_front(cost);
+        self.recent.truncate(2 * dim + 20);
     }
 
     /// `caution` scales all distances down.
@@ -66,7 +89,8 @@ impl Survey {
         let change = if rise > 0.0 { (wanted / rise).clamp(0.5, 2.0) } else { 2.0 };
         // Pending results have yet to confirm the model, so more of them slow the change.
         let pace = 2.0 / (cx.dim() + 5 + cx.history.pending().len() / 2) as f64;
-        self.radius = (self.radius * change.powf(pace)).min(WIDEST * 0.5f64.powf(progress / SHARE));
-        view.choose(&cloud)
+        let ceiling = WIDEST * 0.5f64.powf(progress / SHARE) * (-self.stall).exp();
+        self.radius = (self.radius * change.powf(pace)).min(ceiling);
+        view.choose(&cloud, 1.0)
     }
 }

@@ -7,7 +7,7 @@ use crate::algorithm::Context;
 use crate::kernel::Matrix;
 use crate::surrogate::gp::{Covariance, Detail, Fit, GaussianProcess};
 
-const POINTS_PER_VARIABLE: usize = 12;
+const POINTS_PER_VARIABLE: usize = 14;
 const FEWEST_POINTS: usize = 50;
 const MOST_POINTS: usize = 500;
 /// Evaluations of the likelihood in the first fit, and in each that starts from the last.

@@ -22,13 +22,17 @@ pub(super) const SEPARABLE: usize = 4;
 /// Matérn 5/2 of `|z - z′|`, over a long distance and over a short one.
 pub(super) const BROAD: usize = 5;
 pub(super) const FINE: usize = 6;
+/// Bumps that each variable makes on its own: see [`additive`](super::additive).
+pub(super) const ADDITIVE: usize = 7;
 /// The parts above tie points together. Those below are noise, which belongs to one point.
-pub(super) const SHARED: usize = 7;
+pub(super) const SHARED: usize = 8;
 /// The same everywhere.
-pub(super) const NOISE: usize = 7;
+pub(super) const NOISE: usize = 8;
 /// Growing as `|z|⁴`, so that far points bend the model less where it matters.
-pub(super) const FAR_NOISE: usize = 8;
-pub(super) const PARTS: usize = 9;
+pub(super) const FAR_NOISE: usize = 9;
+pub(super) const PARTS: usize = 10;
+/// The broad, the fine and the additive part each have a rate.
+pub(super) const RATES: usize = 3;
 
 /// The share of a point's variance that is added to keep the matrix positive definite.
 pub(super) const JITTER: f64 = 1e-13;
@@ -43,19 +47,19 @@ pub(crate) struct Covariance {
     pub(super) plain_scale: f64,
     /// The logarithm of each part's variance, up to a common term.
     pub(super) levels: [f64; PARTS],
-    /// The logarithms of the inverse lengths of the broad and the fine part.
-    pub(super) rates: [f64; 2],
+    /// The logarithms of the inverse lengths of the broad, the fine and the additive part.
+    pub(super) rates: [f64; RATES],
 }
 
 impl Covariance {
     pub(crate) fn new(dim: usize) -> Self {
-        let levels = [0.0, 0.0, 0.0, -2.0, -2.0, 0.0, -5.0, -6.0, -6.0];
+        let levels = [0.0, 0.0, 0.0, -2.0, -2.0, 0.0, -5.0, -5.0, -6.0, -6.0];
         Self {
             metric: Metric::euclidean(dim),
             scale: 0.0,
             plain_scale: 0.0,
             levels,
-            rates: [0.5, 3.0],
+            rates: [0.5, 3.0, 0.3],
         }
     }
 
@@ -65,6 +69,11 @@ impl Covariance {
 
     pub(super) fn variances(&self) -> [f64; PARTS] {
         self.levels.map(f64::exp)
+    }
+
+    /// The additive part sees the offsets times this, which makes their mean square 1.
+    pub(super) fn stretch(&self, dim: usize) -> f64 {
+        (dim as f64).sqrt() / self.plain_scale
     }
 
     /// Takes the scales from `offsets`, and moves the levels and rates so that the function stays
@@ -78,7 +87,8 @@ impl Covariance {
             for part in [QUADRATIC, SEPARABLE, FAR_NOISE] {
                 self.levels[part] += 4.0 * growth;
             }
-            self.rates.iter_mut().for_each(|rate| *rate += growth);
+            self.rates[..2].iter_mut().for_each(|rate| *rate += growth);
+            self.rates[2] += (plain_scale / self.plain_scale).ln();
         }
         (self.scale, self.plain_scale) = (scale, plain_scale);
     }
@@ -94,7 +104,10 @@ impl Covariance {
                 .for_each(|(u, weight)| *u = weight * (*u / self.scale).powi(2));
         }
         let bowls = offsets.iter().map(|u| dot(u, u) / self.plain_scale.powi(2)).collect();
-        Sites { bowls, norms: z.iter().map(|z| dot(z, z)).collect(), z, q }
+        let stretch = self.stretch(offsets.cols());
+        let columns =
+            (0..offsets.cols()).map(|d| offsets.iter().map(|u| stretch * u[d]).collect()).collect();
+        Sites { columns, bowls, norms: z.iter().map(|z| dot(z, z)).collect(), z, q }
     }
 }
 
@@ -107,6 +120,8 @@ pub(super) struct Sites {
     pub(super) norms: Vec<f64>,
     /// `|u|²`, over its own scale.
     pub(super) bowls: Vec<f64>,
+    /// For each variable, the points' stretched offsets.
+    pub(super) columns: Vec<Vec<f64>>,
 }
 
 impl Sites {
@@ -115,6 +130,7 @@ impl Sites {
         more.q.iter().for_each(|q| self.q.push(q));
         self.norms.extend(&more.norms);
         self.bowls.extend(&more.bowls);
+        self.columns.iter_mut().zip(&more.columns).for_each(|(column, more)| column.extend(more));
     }
 }
 
@@ -134,19 +150,22 @@ pub(super) struct Row {
 }
 
 impl Row {
-    /// Between point `i` of `sites` and the first of `others`, given their `z·z′` and `q·q′`.
+    /// Between point `i` of `sites` and the first of `others`, given their `z·z′`, their `q·q′` and
+    /// their additive part.
     pub(super) fn fill(
         &mut self,
-        rates: [f64; 2],
+        rates: [f64; RATES],
         (sites, i): (&Sites, usize),
         others: &Sites,
         zz: &[f64],
         qq: &[f64],
+        aa: &[f64],
     ) {
         let (len, norm, own_bowl) = (zz.len(), sites.norms[i], sites.bowls[i]);
         self.parts.iter_mut().chain(&mut self.slopes).for_each(|part| part.resize(len, 1.0));
         self.squares.resize(len, 0.0);
-        let [_, linear, bowl, quadratic, separable, broad, fine] = &mut self.parts;
+        let [_, linear, bowl, quadratic, separable, broad, fine, additive] = &mut self.parts;
+        additive.copy_from_slice(aa);
         linear.copy_from_slice(zz);
         separable.copy_from_slice(qq);
         let (norms, bowls, squares) =
@@ -213,7 +232,7 @@ fn matern(rate: f64, values: &mut [f64], slopes: &mut [f64]) {
 pub(super) fn own_variance(v: &[f64; PARTS], sites: &Sites, i: usize) -> f64 {
     let (norm, bowl, q) = (sites.norms[i], sites.bowls[i], sites.q.row(i));
     let curved = v[BOWL] * bowl * bowl + v[QUADRATIC] * norm * norm + v[SEPARABLE] * dot(q, q);
-    v[CONSTANT] + v[LINEAR] * norm + curved + v[BROAD] + v[FINE]
+    v[CONSTANT] + v[LINEAR] * norm + curved + v[BROAD] + v[FINE] + v[ADDITIVE]
 }
 
 /// The variance of the noise at a point with `|z|² = norm`, whose other parts add up to `own`.

@@ -5,7 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::covariance::{PARTS, spread};
+use super::covariance::{PARTS, RATES, spread};
 use super::likelihood::Likelihood;
 use super::{Covariance, Metric, Warp, offsets, prior, warp};
 use crate::kernel::{Matrix, axpy, dot, product};
@@ -17,11 +17,11 @@ const LEVEL_UNIT: f64 = 1.5;
 const RATE_UNIT: f64 = 0.3;
 const STRETCH_UNIT: f64 = 0.25;
 const SHEAR_UNIT: f64 = 0.2;
-const FIRST_OF_METRIC: usize = PARTS + 2;
+const FIRST_OF_METRIC: usize = PARTS + RATES;
 
 const LEVEL_RANGE: (f64, f64) = (-36.0, 4.0);
-/// Apart, so that the broad part never takes over the bumps.
-const RATE_RANGES: [(f64, f64); 2] = [(-1.5, 1.5), (2.0, 9.0)];
+/// The first two lie apart, so that the broad part never takes over the bumps.
+const RATE_RANGES: [(f64, f64); RATES] = [(-2.5, 1.5), (2.0, 9.0), (-0.5, 2.5)];
 const METRIC_RANGE: (f64, f64) = (-8.0, 8.0);
 
 /// What has been learnt: with the points, all that is needed to build the model again.
@@ -81,7 +81,7 @@ impl Posterior<'_> {
     fn bounds(&self) -> Bounds {
         let range = |(low, high), at: f64, unit: f64| ((low - at) / unit, (high - at) / unit);
         let levels = self.start.levels.map(|level| range(LEVEL_RANGE, level, LEVEL_UNIT));
-        let rates = [0, 1].map(|k| range(RATE_RANGES[k], self.start.rates[k], RATE_UNIT));
+        let rates = [0, 1, 2].map(|k| range(RATE_RANGES[k], self.start.rates[k], RATE_UNIT));
         let dim = self.likelihood.offsets.cols();
         let metric = std::iter::repeat_n(METRIC_RANGE, dim * (dim + 1) / 2);
         let (lower, upper) = levels.into_iter().chain(rates).chain(metric).unzip();

@@ -3,8 +3,10 @@
 //! The overall variance has a closed form, and the warp is the best of a short list, so neither
 //! is left to the search.
 
-use super::covariance::{BROAD, CONSTANT, FAR_NOISE, NOISE, PARTS, Row, SEPARABLE, Sites, noise};
-use super::{Covariance, Warp};
+use super::covariance::{
+    ADDITIVE, BROAD, CONSTANT, FAR_NOISE, NOISE, PARTS, RATES, Row, SEPARABLE, Sites, noise,
+};
+use super::{Covariance, Warp, additive};
 use crate::kernel::{Cholesky, Matrix, axpy, dot, product};
 
 /// Minus the log likelihood, and its derivatives.
@@ -12,7 +14,7 @@ pub(super) struct Misfit {
     pub(super) value: f64,
     pub(super) warp: Warp,
     pub(super) by_level: [f64; PARTS],
-    pub(super) by_rate: [f64; 2],
+    pub(super) by_rate: [f64; RATES],
     /// By `B` in `A ← (I + B) A`, but for what passes through the weights Mᵢᵢ.
     pub(super) by_turn: Matrix,
     /// By ln Mᵢᵢ.
@@ -29,6 +31,7 @@ pub(super) struct Likelihood<'a> {
     row: Row,
     zz: Matrix,
     qq: Matrix,
+    aa: Matrix,
     scratch: Matrix,
 }
 
@@ -42,9 +45,9 @@ impl<'a> Likelihood<'a> {
         let warps = Warp::all().map(|warp| (warp, jacobian(warp))).collect();
         let values =
             Matrix::from_rows(heights.len(), Warp::all().map(|warp| warp.centred(heights)));
-        let [zz, qq, scratch] = [(); 3].map(|()| Matrix::new(0));
+        let [zz, qq, aa, scratch] = [(); 4].map(|()| Matrix::new(0));
         let (factor, row) = Default::default();
-        Self { offsets, warps, values, factor, row, zz, qq, scratch }
+        Self { offsets, warps, values, factor, row, zz, qq, aa, scratch }
     }
 
     /// `None` if rounding has made the matrix indefinite.
@@ -72,7 +75,7 @@ impl<'a> Likelihood<'a> {
             value: value + 0.5 * self.factor.log_determinant(),
             warp: self.warps[chosen].0,
             by_level: [0.0; PARTS],
-            by_rate: [0.0; 2],
+            by_rate: [0.0; RATES],
             by_turn: Matrix::zeros(dim, dim),
             by_log_weight: vec![0.0; dim],
         };
@@ -82,14 +85,17 @@ impl<'a> Likelihood<'a> {
     }
 
     fn factor(&mut self, covariance: &Covariance, sites: &Sites) -> Option<()> {
-        let Self { factor, row, zz, qq, .. } = self;
+        let Self { factor, row, zz, qq, aa, .. } = self;
         let (variances, rates) = (covariance.variances(), covariance.rates.map(f64::exp));
         product(sites.z.view(), sites.z.view().transpose(), zz);
         product(sites.q.view(), sites.q.view().transpose(), qq);
         let (len, matrix) = (zz.rows(), &mut self.scratch);
         matrix.resize(len, len);
+        aa.resize(len, len);
         for (i, out) in matrix.iter_mut().enumerate() {
-            row.fill(rates, (sites, i), sites, &zz.row(i)[..=i], &qq.row(i)[..=i]);
+            let aa = &mut aa.row_mut(i)[..=i];
+            additive::fill(rates[2], (sites, i), sites, aa);
+            row.fill(rates, (sites, i), sites, &zz.row(i)[..=i], &qq.row(i)[..=i], aa);
             row.sum(&variances, &mut out[..=i]);
             out[i] += noise(&variances, out[i], sites.norms[i]);
             out[i + 1..].fill(0.0);
@@ -105,13 +111,22 @@ impl<'a> Likelihood<'a> {
         by_entry: &Matrix,
         misfit: &mut Misfit,
     ) {
-        let Self { row, zz, qq, scratch, .. } = self;
+        let Self { row, zz, qq, aa, scratch, .. } = self;
         let (variances, rates) = (covariance.variances(), covariance.rates.map(f64::exp));
         let (mut by_square, mut by_norm) = (vec![0.0; zz.rows()], vec![0.0; zz.rows()]);
         for (i, (weights, by_product)) in by_entry.iter().zip(scratch.iter_mut()).enumerate() {
             let (weights, by_product, by_square) =
                 (&weights[..=i], &mut by_product[..=i], &mut by_square[..=i]);
-            row.fill(rates, (sites, i), sites, &zz.row(i)[..=i], &qq.row(i)[..=i]);
+            row.fill(
+                rates,
+                (sites, i),
+                sites,
+                &zz.row(i)[..=i],
+                &qq.row(i)[..=i],
+                &aa.row(i)[..=i],
+            );
+            additive::by_rate(rates[2], (sites, i), by_square);
+            misfit.by_rate[2] += variances[ADDITIVE] * dot(by_square, weights);
             for (part, sum) in row.parts.iter().zip(&mut misfit.by_level) {
                 *sum += dot(part, weights);
             }
@@ -120,7 +135,7 @@ impl<'a> Likelihood<'a> {
             for ((out, weight), square) in by_square.iter_mut().zip(weights).zip(&row.squares) {
                 *out = weight * square;
             }
-            for (k, by_rate) in misfit.by_rate.iter_mut().enumerate() {
+            for (k, by_rate) in misfit.by_rate[..2].iter_mut().enumerate() {
                 *by_rate += 2.0 * variances[BROAD + k] * dot(by_square, &row.slopes[k]);
             }
             row.derive(&variances, weights, by_product, by_square);

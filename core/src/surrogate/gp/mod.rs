@@ -1,5 +1,6 @@
 //! A Gaussian process that learns its own metric, trend, noise and warp of the costs.
 
+mod additive;
 mod covariance;
 mod fit;
 mod likelihood;
@@ -9,8 +10,8 @@ mod warp;
 
 pub(crate) use covariance::Covariance;
 use covariance::{
-    BOWL, CONSTANT, FINE, JITTER, LINEAR, PARTS, QUADRATIC, Row, SEPARABLE, Sites, noise,
-    own_variance,
+    ADDITIVE, BOWL, CONSTANT, FINE, JITTER, LINEAR, PARTS, QUADRATIC, RATES, Row, SEPARABLE, Sites,
+    noise, own_variance,
 };
 pub(crate) use fit::Fit;
 pub(crate) use metric::Metric;
@@ -27,7 +28,7 @@ fn offsets(points: &Matrix, centre: &[f64]) -> Matrix {
 /// Which parts of the model a prediction uses.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Detail {
-    /// The landscape with its small bumps smoothed away.
+    /// The landscape with its small bumps smoothed away, but for those of single variables.
     Broad,
     Full,
 }
@@ -37,7 +38,7 @@ pub(crate) enum Detail {
 pub(crate) struct GaussianProcess {
     fit: Fit,
     variances: [f64; PARTS],
-    rates: [f64; 2],
+    rates: [f64; RATES],
     /// The metric's.
     weights: Vec<f64>,
     sites: Sites,
@@ -119,8 +120,10 @@ impl GaussianProcess {
         let (mut cross, mut qq, mut row) = (Matrix::new(0), Matrix::new(0), Row::default());
         product(sites.z.view(), self.sites.z.view().transpose(), &mut cross);
         product(sites.q.view(), self.sites.q.view().transpose(), &mut qq);
+        let mut aa = vec![0.0; cross.cols()];
         for (i, (out, qq)) in cross.iter_mut().zip(qq.iter()).enumerate() {
-            row.fill(self.rates, (sites, i), &self.sites, out, qq);
+            additive::fill(self.rates[2], (sites, i), &self.sites, &mut aa);
+            row.fill(self.rates, (sites, i), &self.sites, out, qq, &aa);
             row.sum(variances, out);
         }
         cross
@@ -137,6 +140,12 @@ impl GaussianProcess {
     /// The standard deviation of what the broad landscape leaves out, near the best point.
     pub(crate) fn roughness(&self) -> f64 {
         self.amplitude * (self.variances[FINE] + noise(&self.variances, 0.0, 0.0)).sqrt()
+    }
+
+    /// The share of the bumps' variance that the variables make on their own.
+    pub(crate) fn additivity(&self) -> f64 {
+        let v = &self.variances;
+        v[ADDITIVE] / (v[ADDITIVE] + v[FINE] + noise(v, 0.0, 0.5))
     }
 
     pub(crate) fn means(&self, points: &Matrix, detail: Detail) -> Vec<f64> {
@@ -165,8 +174,8 @@ impl GaussianProcess {
     ) -> impl FnMut(&[f64], &mut [f64]) -> f64 {
         let (v, covariance) = (self.variances(detail), &self.fit.covariance);
         let mut row = Row::default();
-        let [mut zz, mut qq, mut cross, mut weights] =
-            [(); 4].map(|()| vec![0.0; self.alpha.len()]);
+        let [mut zz, mut qq, mut aa, mut cross, mut weights] =
+            [(); 5].map(|()| vec![0.0; self.alpha.len()]);
         move |x, gradient| {
             let u: Vec<f64> =
                 x.iter().zip(&self.fit.centre).map(|(x, centre)| x - centre).collect();
@@ -174,7 +183,8 @@ impl GaussianProcess {
             let (z, q) = (site.z.row(0), site.q.row(0));
             apply(self.sites.z.view(), z, &mut zz);
             apply(self.sites.q.view(), q, &mut qq);
-            row.fill(self.rates, (&site, 0), &self.sites, &zz, &qq);
+            additive::fill(self.rates[2], (&site, 0), &self.sites, &mut aa);
+            row.fill(self.rates, (&site, 0), &self.sites, &zz, &qq, &aa);
             row.sum(&v, &mut cross);
             let mut value = dot(&cross, &self.alpha);
 
@@ -211,6 +221,8 @@ impl GaussianProcess {
                 *slope = (*slope + through_q) / covariance.scale
                     + 2.0 * by_bowl * u[d] / covariance.plain_scale.powi(2);
             }
+            let by_column = additive::gradient(self.rates[2], &site, &self.sites, &weights);
+            axpy(v[ADDITIVE] * covariance.stretch(x.len()), &by_column, gradient);
             value
         }
     }

@@ -6,7 +6,10 @@ use super::covariance::PARTS;
 use crate::kernel::{Matrix, axpy, product};
 
 /// Per variable, the weight against a metric that couples variables.
-const COUPLING: f64 = 0.3;
+const COUPLING: f64 = 0.4;
+/// The weight has halved where the mean of ln Mᵢᵢ is this: a narrow slanted valley, once
+/// seen, may be as narrow as the data say.
+const COUPLING_FADE: f64 = 3.0;
 /// The scatter of ln Mᵢᵢ has a narrow peak at zero and a wide tail: variables are taken to matter
 /// alike until the data object, and may then differ by orders of magnitude.
 const PEAK_WEIGHT: f64 = 0.5;
@@ -24,7 +27,8 @@ pub(super) fn levels(levels: &[f64; PARTS], by_level: &mut [f64; PARTS]) -> f64 
     levels.iter().map(|level| REVIVAL * (total.ln() - level)).sum()
 }
 
-/// The Lewandowski-Kurowicka-Joe density of the metric's correlations, times that of its scatter.
+/// A density of the metric's correlations, Lewandowski-Kurowicka-Joe with a heavier tail, times
+/// that of its scatter.
 ///
 /// `by_turn` holds derivatives by `B` in `A ← (I + B) A`, and gains those `by_log_weight`, which
 /// are by ln Mᵢᵢ.
@@ -36,16 +40,17 @@ pub(super) fn metric(metric: &Metric, by_log_weight: &[f64], by_turn: &mut Matri
     let mean = logs.iter().sum::<f64>() / dim;
     let scatter = logs.iter().map(|log| (log - mean).powi(2)).sum::<f64>() / dim;
     let pull = PEAK_WEIGHT / (scatter + PEAK_VARIANCE) + 1.0 / TAIL_VARIANCE;
+    let coupling = COUPLING * dim / (1.0 + mean / COUPLING_FADE);
     let mut scaled = metric.0.clone();
     for (i, row) in scaled.iter_mut().enumerate() {
         for (d, a) in row.iter_mut().enumerate() {
-            *a *= 2.0 * (by_log_weight[d] + COUPLING * dim + pull * (logs[d] - mean)) / weights[d];
+            *a *= 2.0 * (by_log_weight[d] + coupling + pull * (logs[d] - mean)) / weights[d];
         }
-        by_turn[(i, i)] -= 2.0 * COUPLING * dim;
+        by_turn[(i, i)] -= 2.0 * coupling;
     }
     let mut through_weights = Matrix::new(0);
     product(scaled.view(), metric.0.view().transpose(), &mut through_weights);
     axpy(1.0, through_weights.as_slice(), by_turn.as_mut_slice());
     let scattered = PEAK_WEIGHT * (scatter + PEAK_VARIANCE).ln() + scatter / TAIL_VARIANCE;
-    COUPLING * dim * dim * mean + 0.5 * dim * scattered
+    COUPLING * dim * dim * COUPLING_FADE * (mean / COUPLING_FADE).ln_1p() + 0.5 * dim * scattered
 }
