@@ -40,6 +40,8 @@ pub(crate) struct Centres {
     len: usize,
 }
 
+type BlockJob<'a> = dyn Fn(&[[f64; BLOCK]], &mut [f64]) + Sync + 'a;
+
 impl Centres {
     /// No centres yet.
     pub(crate) fn around(origin: &[f64]) -> Self {
@@ -94,13 +96,7 @@ impl Centres {
 
     /// Calls `block` for each block of queries with its part of `out`, which has `stride` numbers
     /// for a query.
-    fn in_pieces(
-        &self,
-        queries: &Matrix,
-        out: &mut [f64],
-        stride: usize,
-        block: &(dyn Fn(&[[f64; BLOCK]], &mut [f64]) + Sync),
-    ) {
+    fn in_pieces(&self, queries: &Matrix, out: &mut [f64], stride: usize, block: &BlockJob<'_>) {
         let dim = self.origin.len();
         if self.len == 0 {
             return out.fill(0.0);
@@ -217,10 +213,9 @@ fn tile<S: Simd>(
 ) -> [[S::f64s; 2]; BLOCK] {
     let dim = panel.len() - 1;
     let mut tile = [panel[dim]; BLOCK];
-    for i in 0..BLOCK {
-        for half in 0..2 {
-            tile[i][half] = simd.add_f64s(tile[i][half], simd.splat_f64s(packed[dim][i]));
-        }
+    for (pair, &norm) in tile.iter_mut().zip(&packed[dim]) {
+        let norm = simd.splat_f64s(norm);
+        *pair = [simd.add_f64s(pair[0], norm), simd.add_f64s(pair[1], norm)];
     }
     for (centres, queries) in panel[..dim].iter().zip(&packed[..dim]) {
         for i in 0..BLOCK {

@@ -20,8 +20,10 @@ pub(crate) struct Problem {
     pub(crate) half_width: f64,
     pub(crate) budget: usize,
     pub(crate) least: f64,
-    pub(crate) value: Box<dyn Fn(&[f64]) -> f64>,
+    pub(crate) value: Box<Objective>,
 }
+
+type Objective = dyn Fn(&[f64]) -> f64;
 
 type Classic = (&'static str, f64, fn(&[f64]) -> f64);
 
