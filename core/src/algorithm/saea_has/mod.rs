@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::{Context, Generator, Options, Sequential, design};
 use crate::kernel::Matrix;
 use crate::search::ga::{Operators, Population};
-use crate::surrogate::gaussian::{Gaussian, RIDGE};
+use crate::surrogate::gaussian::Gaussian;
 use axis::Rules;
 use cut::Cut;
 use hierarchy::Hierarchy;
@@ -58,7 +58,7 @@ impl Settings {
             },
             axis_points: options.count("axis_points", 3..=200).unwrap_or(12),
             shape: options.number("shape", 1e-12..=1e12).unwrap_or(1.0),
-            ridge: options.number("ridge", 1e-15..=1e3).unwrap_or(RIDGE),
+            ridge: options.number("ridge", 1e-15..=1e3).unwrap_or(1e-8),
             composite: options.choice("model", MODELS).flatten(),
             scaled: options.flag("scaled").unwrap_or(true),
             hypercube: options.count("hypercube", 1..=100_000),
