@@ -6,7 +6,7 @@ use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
 use super::bandit::Move;
-use super::moves::{BOLD, View};
+use super::moves::View;
 use crate::algorithm::Generator;
 
 /// The first radius, as a share of the survey's last.
@@ -23,7 +23,7 @@ const LAST_GAIN: f64 = 1e-5;
 
 /// Of step, sample and tweak. Tweaks pay where the variables make their bumps on their own.
 pub(super) fn weights(additivity: f64) -> [f64; 3] {
-    [1.0, 0.3, 0.25 + 2.0 * additivity.powi(2)]
+    [1.0, 0.0, 0.25 + 2.0 * additivity.powi(2)]
 }
 
 #[derive(Serialize, Deserialize)]
@@ -60,22 +60,15 @@ impl Descent {
         caution: f64,
         rng: &mut Generator,
     ) -> Vec<f64> {
+        if chosen == Move::Tweak {
+            return view.tweak(rng);
+        }
         // A floor that sinks with the budget keeps the search from closing in on the first bump.
         let elapsed =
             ((progress - self.first_progress) / (1.0 - self.first_progress).max(0.1)).max(0.0);
         let floor = self.first_radius * (-FLOOR.0 * elapsed - FLOOR.1 * elapsed.powi(3)).exp();
         let radius = self.radius.max(floor) * caution;
-        match chosen {
-            Move::Step => {
-                view.step(radius, rng.random_range(OPTIMISM) * (1.0 - 0.5 * elapsed.min(1.0)), rng)
-            }
-            Move::Sample => {
-                // Up to the survey's scale, from which a plateau or a small bump can still be left.
-                let span = (6.0 * self.first_radius * caution / radius).max(6.0);
-                view.choose(&view.cloud(0.5 * radius * span.powf(rng.random()), rng), BOLD)
-            }
-            Move::Tweak => view.tweak(rng),
-        }
+        view.step(radius, rng.random_range(OPTIMISM) * (1.0 - 0.5 * elapsed.min(1.0)), rng)
     }
 
     /// Learns from a move of this `length`, whose `cost` competed with the `anchor`'s.

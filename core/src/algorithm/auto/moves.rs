@@ -10,8 +10,8 @@ use crate::search::{Bounds, Limits, lowest, minimize};
 use crate::surrogate::gp::{Detail, GaussianProcess};
 
 const CLOUD_SIZE: usize = 25;
-/// The optimism of a choice among near and far candidates. With less, the nearest always wins.
-pub(super) const BOLD: f64 = 2.0;
+/// Of the choice among tweaks. With less, the shortest always wins.
+const TWEAK_OPTIMISM: f64 = 2.0;
 const TWEAKS: usize = 60;
 const WIDEST_TWEAK: f64 = 0.25;
 const STEP_LIMITS: Limits = Limits { evaluations: 20, tolerance: 1e-7 };
@@ -112,7 +112,7 @@ impl View<'_> {
                 }
             }
         }
-        Self { detail: Detail::Full, ..self }.choose(&points, BOLD)
+        Self { detail: Detail::Full, ..self }.choose(&points, TWEAK_OPTIMISM)
     }
 
     /// The candidate with the lowest mean minus `optimism` standard deviations.

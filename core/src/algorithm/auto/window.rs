@@ -13,6 +13,8 @@ const MOST_POINTS: usize = 500;
 /// Evaluations of the likelihood in the first fit, and in each that starts from the last.
 const FIRST_EFFORT: usize = 30;
 const EFFORT: usize = 12;
+/// Of those times D, which keeps a proposal under a second in 200 variables.
+const MOST_EFFORT: usize = 1600;
 /// How far a result is believed where it departs from the broad landscape.
 const CREDENCE: f64 = 0.4;
 
@@ -78,7 +80,7 @@ impl Window {
 
     fn refit(&mut self, cx: Context<'_>, pool: &[usize], anchor: usize) {
         let (covariance, effort) = match self.fit.take() {
-            Some(fit) => (fit.covariance, EFFORT),
+            Some(fit) => (fit.covariance, EFFORT.min(MOST_EFFORT / cx.dim()).max(4)),
             None => (Covariance::new(cx.dim()), FIRST_EFFORT),
         };
         let distance =

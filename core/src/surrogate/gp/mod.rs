@@ -10,8 +10,8 @@ mod warp;
 
 pub(crate) use covariance::Covariance;
 use covariance::{
-    ADDITIVE, BOWL, CONSTANT, FINE, JITTER, LINEAR, PARTS, QUADRATIC, RATES, Row, SEPARABLE, Sites,
-    noise, own_variance,
+    ADDITIVE, BOWL, CONSTANT, FINE, JITTER, LINEAR, PARTS, RATES, Row, SEPARABLE, Sites, noise,
+    own_variance,
 };
 pub(crate) use fit::Fit;
 pub(crate) use metric::Metric;
@@ -205,8 +205,7 @@ impl GaussianProcess {
             let (by_product, by_square) = (&mut zz, &mut qq);
             row.derive(&v, &weights, by_product, by_square);
             axpy(-2.0, by_square, by_product);
-            let by_norm = dot(by_square, &row.parts[CONSTANT])
-                + by_own * (v[LINEAR] + 2.0 * v[QUADRATIC] * site.norms[0]);
+            let by_norm = dot(by_square, &row.parts[CONSTANT]) + by_own * v[LINEAR];
             let by_bowl =
                 v[BOWL] * (dot(&weights, &self.sites.bowls) + 2.0 * by_own * site.bowls[0]);
             let (mut by_z, mut by_q) = (vec![0.0; x.len()], vec![0.0; x.len()]);
