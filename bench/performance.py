@@ -12,6 +12,8 @@ Run it on an idle machine. `study` takes minutes, nearly all of them in pySOT.
 import argparse
 import json
 import os
+import re
+import resource
 import subprocess
 import sys
 import tempfile
@@ -30,6 +32,7 @@ from numpy.typing import NDArray
 
 # Each algorithm, with enough evaluations to finish its initial design in 50 variables.
 ALGORITHMS = {
+    "auto": 100,
     "fsapso": 100,
     "sa-coso": 270,
     "shpso": 101,
@@ -122,6 +125,21 @@ def predict(args: argparse.Namespace) -> None:
         )
 
 
+def follow(pid: int) -> tuple[int, resource.struct_rusage, float]:
+    """A child's exit status, usage and peak megabytes.
+
+    The peak is polled, since the one in the usage starts from this script's own.
+    """
+    peak = 0
+    while True:
+        status_page = Path(f"/proc/{pid}/status").read_text()
+        peak = max([peak, *map(int, re.findall(r"VmHWM:\s*(\d+)", status_page))])
+        ended, status, usage = os.wait4(pid, os.WNOHANG)
+        if ended:
+            return status, usage, peak * 1024 / 1e6
+        time.sleep(0.02)
+
+
 def run_study(
     args: argparse.Namespace, algorithm: str, dim: int, budget: int
 ) -> tuple[float, float, float]:
@@ -137,14 +155,13 @@ def run_study(
         command = [args.client, "run", str(file), "--db", f"{folder}/saea.db", "--json"]
         with report.open("w") as stdout, log.open("w") as stderr:
             process = subprocess.Popen(command, stdout=stdout, stderr=stderr)
-            _, status, usage = os.wait4(process.pid, 0)
+            status, usage, megabytes = follow(process.pid)
         process.returncode = os.waitstatus_to_exitcode(status)
         if process.returncode:
             sys.exit(f"{algorithm} failed:\n{log.read_text()}")
         result = json.loads(report.read_text())
     if result["evaluations"] != budget:
         sys.exit(f"{algorithm} made {result['evaluations']} evaluations of {budget}")
-    megabytes = usage.ru_maxrss * 1024 / 1e6
     return (
         usage.ru_utime + usage.ru_stime,
         megabytes,
