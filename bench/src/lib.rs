@@ -1,6 +1,8 @@
-//! What the benchmark programs share: whole studies run in process, and tests of significance.
+//! What the benchmark programs share: whole studies run in process, COCO's functions, and tests of
+//! significance.
 
 mod algorithm;
+pub mod bbob;
 mod case;
 pub mod stats;
 

@@ -1,6 +1,5 @@
 //! Measures an algorithm on the problems on which the public optimisers were measured.
 
-mod bbob;
 mod problem;
 mod score;
 mod study;

@@ -3,8 +3,7 @@
 use std::f64::consts::{E, TAU};
 
 use clap::ValueEnum;
-
-use crate::bbob;
+use saea_bench::bbob;
 
 #[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
 pub(crate) enum Suite {

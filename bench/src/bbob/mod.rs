@@ -8,8 +8,10 @@ use std::f64::consts::{PI, TAU};
 
 use instance::{Matrix, dot, turn};
 
+const SCHWEFEL_BEST: f64 = 4.209_687_463_7;
+
 /// One instance of one function.
-pub(crate) struct Function {
+pub struct Function {
     number: usize,
     optimum: Vec<f64>,
     least: f64,
@@ -26,7 +28,8 @@ struct Peak {
 }
 
 impl Function {
-    pub(crate) fn new(number: usize, dim: usize, instance: usize) -> Self {
+    /// The function `number`, from 1 to 24.
+    pub fn new(number: usize, dim: usize, instance: usize) -> Self {
         let family = if matches!(number, 4 | 18) { number - 1 } else { number };
         let seed = (family + 10_000 * instance) as i64;
         let mut optimum =
@@ -49,11 +52,26 @@ impl Function {
         Self { number, optimum, least: instance::least_value(seed), r, q, peaks }
     }
 
-    pub(crate) fn least(&self) -> f64 {
+    /// The value at the optimum.
+    pub fn least(&self) -> f64 {
         self.least
     }
 
-    pub(crate) fn value(&self, x: &[f64]) -> f64 {
+    /// Where the function is least.
+    pub fn optimum(&self) -> Vec<f64> {
+        let dim = self.optimum.len();
+        let turn_back = |z: &[f64]| map(z, |i, _| sum(z, |row, z| self.q[row][i] * z));
+        match self.number {
+            9 | 19 => turn_back(&vec![0.5 / zoom(dim as f64); dim]),
+            20 => map(&self.optimum, |_, sign| sign * SCHWEFEL_BEST / 2.0),
+            21 | 22 => turn_back(&self.peaks[0].at),
+            24 => map(&self.optimum, |_, sign| 1.25 * sign),
+            _ => self.optimum.clone(),
+        }
+    }
+
+    /// The value at `x`.
+    pub fn value(&self, x: &[f64]) -> f64 {
         self.least + self.error(x)
     }
 
@@ -64,7 +82,7 @@ impl Function {
         let ramp = |i: usize| i as f64 / (dim - 1.0);
         let wavy = |z: &[f64]| map(z, |_, z| oscillate(z));
         let ellipsoid = |z: &[f64]| sum(z, |i, z| 1e6f64.powf(ramp(i)) * z * z);
-        let zoom = (dim.sqrt() / 8.0).max(1.0);
+        let zoom = zoom(dim);
         let outside = penalty(x, 5.0);
         match self.number {
             1 => dot(&d, &d),
@@ -118,10 +136,9 @@ impl Function {
                 10.0 + 10.0 * valleys(&z).map(|s| s / 4000.0 - s.cos()).sum::<f64>() / (dim - 1.0)
             }
             20 => {
-                const BEST: f64 = 4.209_687_463_7;
-                let d = map(x, |i, x| 2.0 * self.optimum[i] * x - BEST);
+                let d = map(x, |i, x| 2.0 * self.optimum[i] * x - SCHWEFEL_BEST);
                 let coupled = map(&d, |i, z| if i == 0 { z } else { z + 0.25 * d[i - 1] });
-                let z = map(&stretch(10.0, &coupled), |_, z| 100.0 * (z + BEST));
+                let z = map(&stretch(10.0, &coupled), |_, z| 100.0 * (z + SCHWEFEL_BEST));
                 let waves = sum(&z, |_, z| z * z.abs().sqrt().sin()) / dim;
                 0.01 * (penalty(&z, 500.0) + 418.982_887_272_433_9 - waves)
             }
@@ -181,6 +198,10 @@ fn sum(x: &[f64], f: impl Fn(usize, f64) -> f64) -> f64 {
     x.iter().enumerate().map(|(i, &x)| f(i, x)).sum()
 }
 
+fn zoom(dim: f64) -> f64 {
+    (dim.sqrt() / 8.0).max(1.0)
+}
+
 fn stretch(condition: f64, x: &[f64]) -> Vec<f64> {
     map(x, |i, z| z * condition.powf(0.5 * i as f64 / (x.len() - 1) as f64))
 }
@@ -227,6 +248,7 @@ mod tests {
             assert_eq!(function.least(), row[3], "f{number}");
             let (ours, theirs) = (function.value(&x), row[4]);
             assert!((ours / theirs - 1.0).abs() < 1e-9, "f{number}: {ours} against {theirs}");
+            assert!(function.error(&function.optimum()).abs() < 1e-9, "f{number}");
             checked += 1;
         }
         assert_eq!(checked, 3 * 24);
