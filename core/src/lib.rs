@@ -13,4 +13,4 @@ pub mod study;
 mod surrogate;
 
 pub use algorithm::algorithms;
-pub use optimizer::{End, Optimizer, Proposal, Resumed};
+pub use optimizer::{End, Estimate, Optimizer, Past, Proposal, Recommendation, Resumed};

@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use saea_core::study::{
-    AlgorithmSpec, Constraint, Direction, Domain, Objective, Record, Scale, Spec, Value, Variable,
+    AlgorithmSpec, Constraint, Direction, Domain, LinearConstraint, Objective, Record, Scale, Spec,
+    Value, Variable,
 };
 
 use crate::v1::{self, value::Kind, variable};
@@ -76,9 +77,17 @@ impl From<&Spec> for v1::StudySpec {
                 Direction::Minimize => v1::Direction::Minimize.into(),
                 Direction::Maximize => v1::Direction::Maximize.into(),
             },
+            reference: objective.reference,
         };
         let constraint = |limit: &Constraint| v1::Constraint {
             output: limit.output.clone(),
+            min: limit.min,
+            max: limit.max,
+        };
+        let term =
+            |(name, weight): &(String, f64)| v1::Term { variable: name.clone(), weight: *weight };
+        let linear = |limit: &LinearConstraint| v1::LinearConstraint {
+            terms: limit.terms.iter().map(term).collect(),
             min: limit.min,
             max: limit.max,
         };
@@ -93,6 +102,8 @@ impl From<&Spec> for v1::StudySpec {
             variables: spec.variables.iter().map(encode_variable).collect(),
             objectives: spec.objectives.iter().map(objective).collect(),
             constraints: spec.constraints.iter().map(constraint).collect(),
+            linear_constraints: spec.linear.iter().map(linear).collect(),
+            noisy: spec.noisy,
             stop: Some(v1::Stop {
                 target: spec.stop.target,
                 after: spec.stop.after.map(encode_duration),
@@ -131,11 +142,18 @@ impl TryFrom<v1::StudySpec> for Spec {
                     )));
                 }
             };
-            spec.objectives.push(Objective::new(objective.output, direction));
+            let mut goal = Objective::new(objective.output, direction);
+            goal.reference = objective.reference;
+            spec.objectives.push(goal);
         }
         let limits = message.constraints.into_iter();
         spec.constraints =
             limits.map(|limit| Constraint::new(limit.output, limit.min, limit.max)).collect();
+        for v1::LinearConstraint { terms, min, max } in message.linear_constraints {
+            let terms = terms.into_iter().map(|term| (term.variable, term.weight));
+            spec.linear.push(LinearConstraint::new(terms, min, max));
+        }
+        spec.noisy = message.noisy;
         let stop = message.stop.unwrap_or_default();
         spec.stop.target = stop.target;
         spec.stop.after = stop.after.map(decode_duration);
@@ -159,6 +177,9 @@ fn encode_variable(variable: &Variable) -> v1::Variable {
         }
         Domain::Integer { min, max, scale } => {
             Some(variable::Domain::Integer(v1::IntegerRange { min, max, scale: code(scale) }))
+        }
+        Domain::Stepped { min, max, step, scale } => {
+            Some(variable::Domain::Stepped(v1::SteppedRange { min, max, step, scale: code(scale) }))
         }
         Domain::Choices(ref choices) => Some(variable::Domain::Choices(v1::Choices {
             values: choices.iter().map(Into::into).collect(),
@@ -184,6 +205,10 @@ fn decode_variable(message: v1::Variable) -> Result<Variable, Malformed> {
         }
         Some(variable::Domain::Integer(range)) => {
             Domain::Integer { min: range.min, max: range.max, scale: scale(range.scale()) }
+        }
+        Some(variable::Domain::Stepped(range)) => {
+            let v1::SteppedRange { min, max, step, .. } = range;
+            Domain::Stepped { min, max, step, scale: scale(range.scale()) }
         }
         Some(variable::Domain::Choices(choices)) => {
             let values = choices.values.into_iter().map(|value| decode_value(value, name));

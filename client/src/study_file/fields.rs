@@ -135,7 +135,7 @@ impl<'a> Fields<'a> {
         let unknown: Vec<&str> = self.keys().filter(|key| !known.contains(key)).collect();
         for key in &unknown {
             let mut mistake = Mistake::unknown(&self.path_to(key), "key", key, known);
-            if !self.path.is_empty() && ["budget", "seed", "algorithm"].contains(key) {
+            if !self.path.is_empty() && ["budget", "seed", "algorithm", "noisy"].contains(key) {
                 mistake.mend = "move it to the top of the file, above the first [table]".into();
             }
             self.log.mistakes.borrow_mut().push(mistake);

@@ -1,5 +1,6 @@
 //! Reading a study file, and finding the line of each mistake in it.
 
+mod constraints;
 mod fields;
 mod sections;
 #[cfg(test)]

@@ -1,10 +1,10 @@
-//! The keys of a study file, but for its variables. What cannot be read is left at its default.
+//! The keys of a study file, but for its variables and constraints. What cannot be read is left at its default.
 
-use saea_core::study::{AlgorithmSpec, Constraint, Direction, Objective, Spec};
+use saea_core::study::{AlgorithmSpec, Direction, Objective, Spec};
 use toml::de::{DeTable, DeValue};
 
 use super::fields::{Fields, Log};
-use super::variables;
+use super::{constraints, variables};
 
 const VARIABLES: &str = "[variables] with width = { min = 10, max = 80 }";
 const OBJECTIVES: &str = "[objectives] with mass = \"minimize\"";
@@ -18,6 +18,7 @@ pub(super) fn study<'a>(document: &'a DeTable<'a>, log: &'a Log) -> Spec {
             "budget",
             "seed",
             "algorithm",
+            "noisy",
             "variables",
             "objectives",
             "constraints",
@@ -37,14 +38,17 @@ pub(super) fn study<'a>(document: &'a DeTable<'a>, log: &'a Log) -> Spec {
     spec.budget = top.whole("budget", "a positive whole number of simulations").unwrap_or_default();
     spec.seed = top.whole("seed", "a whole number, 0 or more");
     spec.algorithm = algorithm(&top).unwrap_or_default();
+    spec.noisy = top.get("noisy", "true or false", DeValue::as_bool).unwrap_or_default();
+    let mut declared = Vec::new();
     if let Some(table) = top.table("variables", VARIABLES) {
         spec.variables = variables::read(&table);
+        declared.extend(table.keys());
     }
     if let Some(table) = top.table("objectives", OBJECTIVES) {
         spec.objectives = table.keys().map(|output| objective(&table, output)).collect();
     }
     if let Some(table) = top.table("constraints", "[constraints] with stress = { max = 235 }") {
-        spec.constraints = table.keys().filter_map(|output| constraint(&table, output)).collect();
+        constraints::read(&table, &declared, &mut spec);
     }
     if let Some(stop) = top.table("stop", "[stop] with after = \"12h\"") {
         stop.expect(&["target", "after"], &[]);
@@ -84,21 +88,22 @@ fn algorithm(top: &Fields<'_>) -> Option<AlgorithmSpec> {
     Some(algorithm)
 }
 
-fn objective(table: &Fields<'_>, output: &str) -> Objective {
-    use Direction::{Maximize, Minimize};
-    let direction = match table.raw(output).and_then(DeValue::as_str) {
-        Some("minimise") => Some(Minimize),
-        Some("maximise") => Some(Maximize),
-        _ => table.choice(output, "direction", &[("minimize", Minimize), ("maximize", Maximize)]),
-    };
-    Objective::new(output, direction.unwrap_or(Minimize))
+fn objective<'a>(table: &Fields<'a>, output: &'a str) -> Objective {
+    let inner =
+        table.raw(output).filter(|raw| raw.is_table()).and_then(|_| table.table(output, ""));
+    let Some(fields) = inner else { return Objective::new(output, direction(table, output)) };
+    fields.expect(&["direction", "reference"], &[("direction", "direction = \"minimize\"")]);
+    let mut objective = Objective::new(output, direction(&fields, "direction"));
+    objective.reference = fields.number("reference");
+    objective
 }
 
-fn constraint<'a>(table: &Fields<'a>, output: &'a str) -> Option<Constraint> {
-    let limits = table.table(output, "{ max = 235 }")?;
-    limits.expect(&["min", "max"], &[]);
-    let (min, max) = (limits.number("min"), limits.number("max"));
-    // With keys but no limit, the keys' own mistakes say it all.
-    (min.or(max).is_some() || limits.keys().next().is_none())
-        .then(|| Constraint::new(output, min, max))
+fn direction(table: &Fields<'_>, key: &str) -> Direction {
+    use Direction::{Maximize, Minimize};
+    let direction = match table.raw(key).and_then(DeValue::as_str) {
+        Some("minimise") => Some(Minimize),
+        Some("maximise") => Some(Maximize),
+        _ => table.choice(key, "direction", &[("minimize", Minimize), ("maximize", Maximize)]),
+    };
+    direction.unwrap_or(Minimize)
 }

@@ -54,15 +54,26 @@ fn choices(fields: &Fields<'_>) -> Option<(Domain, Option<Value>)> {
 
 fn range(fields: &Fields<'_>) -> Option<(Domain, Option<Value>)> {
     let bounds = [("min", "{ min = 10, max = 80 }"), ("max", "{ min = 10, max = 80 }")];
-    fields.expect(&["min", "max", "start", "scale", "type", "count", "choices"], &bounds);
+    fields.expect(&["min", "max", "start", "step", "scale", "type", "count", "choices"], &bounds);
     let scale = fields
         .choice("scale", "scale", &[("linear", Scale::Linear), ("log", Scale::Log)])
         .unwrap_or(Scale::Linear);
     if fields.choice("type", "type", &[("continuous", false), ("integer", true)]) == Some(true) {
         let [min, max, start] = ["min", "max", "start"]
             .map(|key| fields.whole(key, "a whole number, since the type is integer"));
-        return Some((Domain::Integer { min: min?, max: max?, scale }, start.map(Value::Integer)));
+        let domain = match fields.whole::<i64>("step", "a whole number, since the type is integer")
+        {
+            None | Some(1) => Domain::Integer { min: min?, max: max?, scale },
+            Some(step) => {
+                Domain::Stepped { min: min? as f64, max: max? as f64, step: step as f64, scale }
+            }
+        };
+        return Some((domain, start.map(Value::Integer)));
     }
-    let [min, max, start] = ["min", "max", "start"].map(|key| fields.number(key));
-    Some((Domain::Continuous { min: min?, max: max?, scale }, start.map(Value::Double)))
+    let [min, max, start, step] = ["min", "max", "start", "step"].map(|key| fields.number(key));
+    let domain = match step {
+        Some(step) => Domain::Stepped { min: min?, max: max?, step, scale },
+        None => Domain::Continuous { min: min?, max: max?, scale },
+    };
+    Some((domain, start.map(Value::Double)))
 }

@@ -27,6 +27,9 @@ const CATALOG: &[(&str, Builder)] = &[
     ("random", |_| asynchronous(RandomSearch)),
 ];
 
+/// The others minimise one exact number over ordered variables.
+const TAKE_EVERYTHING: [&str; 2] = ["auto", "random"];
+
 /// The names that a study may give as its algorithm.
 pub fn algorithms() -> impl Iterator<Item = &'static str> {
     CATALOG.iter().map(|&(name, _)| name)
@@ -44,30 +47,31 @@ pub(crate) fn build(spec: &Spec) -> Result<Box<dyn Engine>, Vec<Mistake>> {
     options.finish().map(|()| engine)
 }
 
+/// Whether the study's algorithm may evaluate a design more than once.
+pub(crate) fn replicates(spec: &Spec) -> bool {
+    spec.noisy && spec.algorithm.name == "auto"
+}
+
 /// What is wrong with the study's choice of algorithm.
 pub(crate) fn check(spec: &Spec) -> Vec<Mistake> {
     let mut found = build(spec).err().unwrap_or_default();
-    let mut refuse = |path: &[&str], what: &str, mend: &str| {
-        let cause = format!("the algorithm `{}` does not take {what}", spec.algorithm.name);
-        found.push(Mistake::new(path, cause, mend));
+    let name = spec.algorithm.name.as_str();
+    if TAKE_EVERYTHING.contains(&name) || algorithms().all(|known| known != name) {
+        return found;
+    }
+    let mut refuse = |path: &[&str], what: &str| {
+        let cause = format!("the algorithm `{name}` does not take {what}");
+        found.push(Mistake::new(path, cause, "use algorithm = \"auto\", which does"));
     };
     if spec.objectives.len() > 1 {
-        refuse(&["objectives"], "several objectives", "have the simulator combine them into one");
+        refuse(&["objectives"], "several objectives");
     }
-    if !spec.constraints.is_empty() {
-        refuse(
-            &["constraints"],
-            "constraints",
-            "have the simulator add a penalty to the objective",
-        );
+    if spec.noisy {
+        refuse(&["noisy"], "noise");
     }
     for variable in &spec.variables {
         if matches!(&variable.domain, Domain::Choices(choices) if choices.len() > 1) {
-            refuse(
-                &["variables", &variable.name],
-                "choices",
-                "keep one choice, and run a study for each",
-            );
+            refuse(&["variables", &variable.name], "choices");
         }
     }
     found

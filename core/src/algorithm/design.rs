@@ -22,7 +22,10 @@ pub(crate) fn latin_hypercube(count: usize, dim: usize, rng: &mut Generator) -> 
 pub(crate) fn start(cx: Context<'_>, rng: &mut Generator) -> Option<Vec<f64>> {
     let start = cx.space.start();
     let given = start.iter().any(Option::is_some);
-    given.then(|| start.iter().map(|u| u.unwrap_or_else(|| rng.random())).collect())
+    let mut x: Vec<f64> =
+        given.then(|| start.iter().map(|u| u.unwrap_or_else(|| rng.random())).collect())?;
+    cx.space.admit_start(&mut x);
+    Some(x)
 }
 
 /// A sequential algorithm's first `count` points: the best that the history already holds, which

@@ -21,7 +21,8 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 pub use catalog::algorithms;
-pub(crate) use catalog::{build, check};
+pub(crate) use catalog::{build, check, replicates};
+pub(crate) use design::start;
 use options::Options;
 
 use crate::kernel::Matrix;
@@ -35,13 +36,25 @@ pub(crate) type Generator = rand_chacha::ChaCha8Rng;
 pub(crate) struct Context<'a> {
     pub(crate) space: &'a Space,
     pub(crate) history: &'a History,
-    /// May grow from one call to the next.
+    /// With one more for each imported evaluation. May grow from one call to the next.
     pub(crate) budget: usize,
+    /// Whether the same design gives other outputs each time.
+    pub(crate) noisy: bool,
 }
 
-impl Context<'_> {
+impl<'a> Context<'a> {
     pub(crate) fn dim(&self) -> usize {
         self.space.dim()
+    }
+
+    /// The number of objectives, from 1 to 4.
+    pub(crate) fn objectives(&self) -> usize {
+        self.history.objective_count()
+    }
+
+    /// The least and the greatest value allowed for each limited output; one may be infinite.
+    pub(crate) fn limits(&self) -> &'a [(f64, f64)] {
+        self.history.limits()
     }
 
     /// The units of the budget that are taken.
@@ -74,16 +87,18 @@ pub(crate) trait Sequential: Serialize + DeserializeOwned + Send + 'static {
     fn ask(&mut self, cx: Context<'_>, rng: &mut Generator) -> Option<Vec<Vec<f64>>>;
 
     /// For each point of the last batch, the evaluation that answers it. Its point may differ
-    /// from the one asked for by rounding, and it may have failed.
+    /// from the one asked for by rounding or by a [repair](Space::repair), and it may have failed.
     fn tell(&mut self, cx: Context<'_>, answers: &[usize], rng: &mut Generator);
 }
 
 /// An algorithm that gives a point whenever a slot is free, whatever is pending.
 ///
-/// The history may hold evaluations before its first call, of which it is not told.
+/// The history may gain evaluations that it did not ask for, even before its first call: imported
+/// ones, and designs that the user queued. It is told of their ends as of any other.
 pub(crate) trait Asynchronous: Serialize + DeserializeOwned + Send + 'static {
-    /// The point that becomes evaluation number `cx.history.len()`. If it is in the history
-    /// already, a new point near it takes its place.
+    /// The point that becomes evaluation number `cx.history.len()`. It is
+    /// [repaired](Space::repair). If it is in the history already, a new point near it takes its
+    /// place; but for `auto` in a noisy study, that very design is evaluated again.
     fn ask(&mut self, cx: Context<'_>, rng: &mut Generator) -> Vec<f64>;
 
     /// An evaluation has ended, with a cost or without. Told once, before the next `ask`. A

@@ -56,7 +56,7 @@ pub(crate) fn sequential(algorithm: impl Sequential) -> Box<dyn Engine> {
 }
 
 pub(crate) fn asynchronous(algorithm: impl Asynchronous) -> Box<dyn Engine> {
-    Box::new(OnDemand { algorithm, awaited: Vec::new() })
+    Box::new(OnDemand { algorithm, awaited: Vec::new(), known: 0 })
 }
 
 /// Doles out a batch point by point, and tells its results together, so that the history does not
@@ -94,6 +94,7 @@ impl<A: Sequential> Engine for Batches<A> {
                 return Next::Wait;
             }
             *revision += 1;
+            ledger.history.weigh_limits();
             if self.batch.is_some() {
                 self.algorithm.tell(ledger.context(), &self.answers, rng);
                 self.answers.clear();
@@ -112,6 +113,8 @@ struct OnDemand<A> {
     algorithm: A,
     /// Evaluations whose end the algorithm has not been told.
     awaited: Vec<usize>,
+    /// The length of the history when it was last looked at.
+    known: usize,
 }
 
 impl<A: Asynchronous> Engine for OnDemand<A> {
@@ -121,14 +124,12 @@ impl<A: Asynchronous> Engine for OnDemand<A> {
 
     fn next(&mut self, ledger: &mut Ledger, rng: &mut Generator, revision: &mut u64) -> Next {
         *revision += 1;
+        self.awaited.extend(self.known..ledger.history.len());
+        self.known = ledger.history.len();
         for index in self.awaited.extract_if(.., |index| !ledger.history.is_pending(*index)) {
             self.algorithm.tell(ledger.context(), index);
         }
         let x = self.algorithm.ask(ledger.context(), rng);
-        let Some(proposal) = ledger.issue_near(&x, rng) else {
-            return Next::End(End::Space);
-        };
-        self.awaited.push(proposal.index);
-        Next::Point(proposal)
+        ledger.issue_near(&x, rng).map_or(Next::End(End::Space), Next::Point)
     }
 }

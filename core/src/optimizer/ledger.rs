@@ -3,39 +3,93 @@
 use rand::RngExt;
 
 use super::Proposal;
-use crate::algorithm::{Context, Generator};
-use crate::study::{History, Space, Spec};
+use crate::algorithm::{self, Context, Generator};
+use crate::kernel::squared_distance;
+use crate::study::{Constraint, History, Record, Space, Spec};
 
 /// Random tries at a new point, each further away, before every point of a grid is looked at.
 const TRIES: i32 = 200;
+/// Repairs that end in one corner of the linear constraints differ by rounding, and less than this.
+const SAME_CORNER: f64 = 1e-10;
 
 pub(crate) struct Ledger {
     pub(super) space: Space,
     pub(super) history: History,
     pub(super) budget: usize,
+    /// How many evaluations took no unit of the budget.
+    pub(super) imported: usize,
+    /// How many the user chose.
+    pub(super) queued: usize,
+    noisy: bool,
+    /// Each evaluation's design, if it may be issued again. Its coordinates would round it.
+    designs: Option<Vec<Record>>,
 }
 
 impl Ledger {
     pub(super) fn new(spec: &Spec) -> Self {
-        let space = Space::new(&spec.variables);
-        Self { history: History::new(space.dim()), space, budget: spec.budget as usize }
+        let space = Space::new(&spec.variables, &spec.linear);
+        let limits = spec.constraints.iter().map(Constraint::range).collect();
+        Self {
+            history: History::with_outputs(space.dim(), spec.objectives.len(), limits),
+            space,
+            budget: spec.budget as usize,
+            imported: 0,
+            queued: 0,
+            noisy: spec.noisy,
+            designs: algorithm::replicates(spec).then(Vec::new),
+        }
     }
 
     pub(super) fn context(&self) -> Context<'_> {
-        Context { space: &self.space, history: &self.history, budget: self.budget }
+        let Self { space, history, noisy, .. } = self;
+        Context { space, history, budget: self.budget + self.imported, noisy: *noisy }
     }
 
-    /// Issues the design at `x`, or names the evaluation that already has it.
+    /// Whether the algorithm has issued a point.
+    pub(super) fn has_started(&self) -> bool {
+        self.history.len() > self.imported + self.queued
+    }
+
+    pub(super) fn is_spent(&self) -> bool {
+        self.history.len() >= self.budget + self.imported
+    }
+
+    /// Adds the design `point`, whose coordinates are `x`, as a pending evaluation.
+    pub(super) fn enter(&mut self, x: &[f64], point: Record) -> Proposal {
+        if let Some(designs) = &mut self.designs {
+            designs.push(point.clone());
+        }
+        Proposal { index: self.history.push(x), point }
+    }
+
+    /// Issues the admissible design nearest to `x`, or names the evaluation that already has it.
     pub(super) fn issue(&mut self, x: &[f64]) -> Result<Proposal, usize> {
+        match self.new_design(x) {
+            Ok((stored, point)) => Ok(self.enter(&stored, point)),
+            Err(index) => {
+                let point = self.designs.as_ref().ok_or(index)?[index].clone();
+                let stored = self.history.point(index).to_vec();
+                Ok(self.enter(&stored, point))
+            }
+        }
+    }
+
+    fn new_design(&self, x: &[f64]) -> Result<(Vec<f64>, Record), usize> {
         if let Some(index) = self.history.find(x) {
             return Err(index);
         }
-        let point = self.space.decode(x);
+        let mut x = x.to_vec();
+        let repaired = self.space.admit(&mut x);
+        let point = self.space.decode(&x);
         // The history holds the coordinates of the stored design, which a resumed study finds again.
-        let stored = self.space.encode(&point).unwrap_or_else(|| x.to_vec());
-        match self.history.find(&stored) {
+        self.space.snap(&mut x);
+        let is_same = |&index: &usize| {
+            squared_distance(self.history.point(index), &x) < SAME_CORNER * SAME_CORNER
+        };
+        let twin = || (0..if repaired { self.history.len() } else { 0 }).find(is_same);
+        match self.history.find(&x).or_else(twin) {
             Some(index) => Err(index),
-            None => Ok(Proposal { index: self.history.push(&stored), point }),
+            None => Ok((x, point)),
         }
     }
 
@@ -55,8 +109,11 @@ impl Ledger {
                 return Some(proposal);
             }
         }
-        // Among one more grid point than the history holds, one is new, unless the grid is smaller.
-        (0..=self.history.len() as u64)
-            .find_map(|number| self.issue(&self.space.grid_point(number)).ok())
+        let mut found = None;
+        self.space.offer_all(self.history.len(), |x| {
+            found = self.new_design(x).ok();
+            found.is_some()
+        });
+        found.map(|(stored, point)| self.enter(&stored, point))
     }
 }

@@ -1,20 +1,23 @@
 //! An algorithm together with its history, held to the rules that are the same for all: within
-//! the budget, within the bounds, never a point twice, and resumable.
+//! the budget, within the bounds and the linear constraints, never a point twice, and resumable.
 
 mod engine;
 mod ledger;
+mod recommend;
 
+use indexmap::IndexMap;
 use rand::SeedableRng;
 
 use engine::Next;
 pub(crate) use engine::{Engine, asynchronous, sequential};
 use ledger::Ledger;
+pub use recommend::Estimate;
 
 use crate::algorithm::{self, Generator};
-use crate::study::{Mistake, Mistakes, Outcome, Record, Spec};
+use crate::study::{Mistake, Mistakes, Origin, Outcome, Penalty, Record, Spec, Unfit};
 
 /// Raise this when any algorithm's state changes its shape or its meaning.
-const SNAPSHOT_VERSION: u32 = 2;
+const SNAPSHOT_VERSION: u32 = 3;
 
 /// A point to simulate.
 #[derive(Clone, Debug, PartialEq)]
@@ -24,6 +27,34 @@ pub struct Proposal {
     pub index: usize,
     /// A value for each variable.
     pub point: Record,
+}
+
+/// An evaluation as it comes back from storage.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Past {
+    /// A value for each variable.
+    pub point: Record,
+    /// How it stands.
+    pub outcome: Outcome,
+    /// Who chose it.
+    pub origin: Origin,
+}
+
+/// One that the algorithm chose.
+impl From<(Record, Outcome)> for Past {
+    fn from((point, outcome): (Record, Outcome)) -> Self {
+        Self { point, outcome, origin: Origin::Algorithm }
+    }
+}
+
+/// The answer of a noisy study.
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
+pub struct Recommendation {
+    /// The evaluation whose design is expected to be best.
+    pub index: usize,
+    /// The objective and each limited output, by name and in the user's units.
+    pub expected: IndexMap<String, Estimate>,
 }
 
 /// Why an optimiser has no more points to give.
@@ -98,11 +129,12 @@ impl Optimizer {
     /// Continues a study from its evaluations, in order of issue, and its latest snapshot.
     pub fn resume(
         spec: &Spec,
-        evaluations: impl IntoIterator<Item = (Record, Outcome)>,
+        evaluations: impl IntoIterator<Item: Into<Past>>,
         snapshot: Option<&[u8]>,
     ) -> Result<(Self, Resumed), Mistakes> {
         let mut this = Self::new(spec)?;
-        for (point, outcome) in evaluations {
+        for past in evaluations {
+            let Past { point, outcome, origin } = past.into();
             let Some(x) = this.ledger.space.encode(&point) else {
                 let cause =
                     format!("evaluation {} is outside the bounds", this.ledger.history.len() + 1);
@@ -112,16 +144,45 @@ impl Optimizer {
                     "use the study's own bounds",
                 )]));
             };
-            let index = this.ledger.history.push(&x);
-            this.tell(index, &outcome);
+            this.enter(&x, point, &outcome, origin);
         }
         let issued = this.ledger.history.len();
-        if snapshot.map_or(issued == 0, |bytes| this.load(bytes).is_some()) {
+        let unstarted = !this.ledger.has_started();
+        if snapshot.map_or(unstarted, |bytes| this.load(bytes).is_some()) {
             return Ok((this, Resumed::Exactly));
         }
         // The stream that the seed began would only give the first design again.
         this.rng.set_stream(issued as u64);
         Ok((this, Resumed::FromEvaluations))
+    }
+
+    /// Takes in an evaluation that ended elsewhere, free of budget, and gives its index. Its
+    /// design may be one that the history holds already.
+    pub fn import(&mut self, point: &Record, outcome: &Outcome) -> Result<usize, Unfit> {
+        let point = self.spec.design(point)?;
+        let x = self.ledger.space.encode(&point).unwrap_or_default();
+        let ended = if *outcome == Outcome::Pending { &Outcome::Failed } else { outcome };
+        Ok(self.enter(&x, point, ended, Origin::Imported))
+    }
+
+    /// Issues the user's own design, on a unit of the budget. `None` if the budget is spent, or if
+    /// the design may not be evaluated a second time.
+    pub fn queue(&mut self, point: &Record) -> Result<Option<Proposal>, Unfit> {
+        let point = self.spec.design(point)?;
+        let x = self.ledger.space.encode(&point).unwrap_or_default();
+        if self.ledger.is_spent() || (!self.spec.noisy && self.ledger.history.find(&x).is_some()) {
+            return Ok(None);
+        }
+        let index = self.enter(&x, point.clone(), &Outcome::Pending, Origin::Queued);
+        Ok(Some(Proposal { index, point }))
+    }
+
+    fn enter(&mut self, x: &[f64], point: Record, outcome: &Outcome, origin: Origin) -> usize {
+        let index = self.ledger.enter(x, point).index;
+        self.ledger.imported += usize::from(origin == Origin::Imported);
+        self.ledger.queued += usize::from(origin == Origin::Queued);
+        self.tell(index, outcome);
+        index
     }
 
     /// The next point to simulate, which takes one unit of the budget. `None` if the search has
@@ -130,7 +191,9 @@ impl Optimizer {
         if self.end().is_some() {
             return None;
         }
-        let next = if self.ledger.space.dim() == 0 {
+        let next = if let Some(start) = self.owed_start() {
+            Next::Point(start)
+        } else if self.ledger.space.dim() == 0 {
             self.ledger.issue_near(&[], &mut self.rng).map_or(Next::End(End::Space), Next::Point)
         } else {
             self.engine.next(&mut self.ledger, &mut self.rng, &mut self.revision)
@@ -143,8 +206,19 @@ impl Optimizer {
         None
     }
 
+    /// An algorithm that finds a history leaves out the start design, which is still owed.
+    fn owed_start(&mut self) -> Option<Proposal> {
+        if self.ledger.history.len() == 0 || self.ledger.has_started() {
+            return None;
+        }
+        let x = algorithm::start(self.ledger.context(), &mut self.rng)?;
+        self.revision += 1;
+        self.ledger.issue(&x).ok()
+    }
+
     /// Records how evaluation `index` stands. A failed one may become pending again, or succeed
-    /// after all; a success is final. Outputs with no finite objective count as a failure.
+    /// after all; a success is final. Outputs count as a failure if an objective or a limited
+    /// output is missing or not finite.
     pub fn tell(&mut self, index: usize, outcome: &Outcome) {
         let history = &mut self.ledger.history;
         if index >= history.len() || history.cost(index).is_some() {
@@ -153,12 +227,25 @@ impl Optimizer {
         let had_failed = !history.is_pending(index);
         match outcome {
             Outcome::Pending => history.reopen(index),
-            Outcome::Failed => history.settle(index, None),
-            Outcome::Succeeded(outputs) => history.settle(index, self.spec.cost(outputs)),
+            Outcome::Failed => history.record(index, None),
+            Outcome::Succeeded(outputs) => {
+                history.record(index, self.spec.measures(outputs).as_deref())
+            }
         }
         if had_failed {
             self.engine.drop_caches();
         }
+    }
+
+    /// The evaluated design that is expected to be feasible and best in the first objective, once
+    /// noise is smoothed away. `None` if there is none, or too few results. It fits models.
+    pub fn recommend(&self) -> Option<Recommendation> {
+        let (index, mut estimates) = recommend::recommend(self.ledger.context())?;
+        let goal = self.spec.objectives.first()?;
+        estimates[0].value = goal.direction.cost(estimates[0].value);
+        let limited = self.spec.constraints.iter().map(|limit| &limit.output);
+        let names = std::iter::once(&goal.output).chain(limited).cloned();
+        Some(Recommendation { index, expected: names.zip(estimates).collect() })
     }
 
     /// Raises the budget. A smaller one changes nothing.
@@ -168,14 +255,13 @@ impl Optimizer {
 
     /// Why no more points will come, if none will.
     pub fn end(&self) -> Option<End> {
-        let spent = self.ledger.history.len() >= self.ledger.budget;
-        self.end.or(spent.then_some(End::Budget))
+        self.end.or(self.ledger.is_spent().then_some(End::Budget))
     }
 
     /// The algorithm's state and its generator. It does not repeat the evaluations.
     pub fn snapshot(&self) -> Vec<u8> {
-        let head =
-            (SNAPSHOT_VERSION, &self.spec.algorithm.name, self.ledger.history.len(), &self.rng);
+        let (name, history) = (&self.spec.algorithm.name, &self.ledger.history);
+        let head = (SNAPSHOT_VERSION, name, history.len(), &self.rng, history.penalty());
         // Were this to fail, the empty snapshot would restart the algorithm from the evaluations.
         let bytes = postcard::to_stdvec(&head).and_then(|bytes| self.engine.save(bytes));
         bytes.unwrap_or_default()
@@ -187,13 +273,17 @@ impl Optimizer {
     }
 
     fn load(&mut self, bytes: &[u8]) -> Option<()> {
-        let ((version, name, issued, rng), state): ((u32, &str, usize, Generator), _) =
+        type Head<'a> = (u32, &'a str, usize, Generator, Option<Penalty>);
+        let ((version, name, issued, rng, penalty), state): (Head<'_>, _) =
             postcard::take_from_bytes(bytes).ok()?;
         let fits = version == SNAPSHOT_VERSION
             && name == self.spec.algorithm.name
             && issued <= self.ledger.history.len();
         fits.then(|| self.engine.load(state).ok())??;
         self.rng = rng;
+        if let Some(penalty) = penalty {
+            self.ledger.history.set_penalty(penalty);
+        }
         Some(())
     }
 }

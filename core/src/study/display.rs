@@ -2,7 +2,10 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use super::{AlgorithmSpec, Constraint, Direction, Domain, Objective, Scale, Value, Variable};
+use super::{
+    AlgorithmSpec, Constraint, Direction, Domain, LinearConstraint, Objective, Scale, Value,
+    Variable,
+};
 
 fn literal(value: &Value) -> String {
     match value {
@@ -36,6 +39,9 @@ impl Display for Variable {
             Domain::Integer { min, max, scale } => {
                 write!(f, "{{ min = {min}, max = {max}, type = \"integer\"{}", log(scale))?
             }
+            Domain::Stepped { min, max, step, scale } => {
+                write!(f, "{{ min = {min:?}, max = {max:?}, step = {step:?}{}", log(scale))?
+            }
             Domain::Choices(ref choices) => write!(
                 f,
                 "{{ choices = [{}]",
@@ -54,16 +60,29 @@ impl Display for Objective {
         match self.direction {
             Direction::Minimize => write!(f, "minimize {}", self.output),
             Direction::Maximize => write!(f, "maximize {}", self.output),
-        }
+        }?;
+        self.reference.map_or(Ok(()), |reference| write!(f, " (reference {reference:?})"))
     }
 }
 
 impl Display for Constraint {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        if let Some(min) = self.min {
-            write!(f, "{min:?} <= ")?;
-        }
-        f.write_str(&self.output)?;
-        self.max.map_or(Ok(()), |max| write!(f, " <= {max:?}"))
+        limits(f, &self.output, self.min, self.max)
+    }
+}
+
+impl Display for LinearConstraint {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        limits(f, &self.expression(), self.min, self.max)
+    }
+}
+
+fn limits(f: &mut Formatter<'_>, what: &str, min: Option<f64>, max: Option<f64>) -> fmt::Result {
+    match (min, max) {
+        (Some(min), Some(max)) if min == max => write!(f, "{what} = {min:?}"),
+        (Some(min), Some(max)) => write!(f, "{min:?} <= {what} <= {max:?}"),
+        (Some(min), None) => write!(f, "{what} >= {min:?}"),
+        (None, Some(max)) => write!(f, "{what} <= {max:?}"),
+        (None, None) => f.write_str(what),
     }
 }

@@ -2,7 +2,13 @@
 
 use std::collections::HashMap;
 
-use super::Record;
+use serde::{Deserialize, Serialize};
+
+use super::penalty::excess;
+use super::{Penalty, Record};
+
+/// Fewer results say too little about the outputs' spreads.
+const FEWEST_TO_WEIGH: usize = 3;
 
 /// How an evaluation stands.
 #[derive(Clone, Debug, PartialEq)]
@@ -15,12 +21,29 @@ pub enum Outcome {
     Succeeded(Record),
 }
 
-/// Every point issued, in order of issue, in the coordinates of the unit cube.
+/// Who chose an evaluation's design.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Origin {
+    /// The study's algorithm.
+    Algorithm,
+    /// The user, to be evaluated next on a unit of the budget.
+    Queued,
+    /// It was evaluated elsewhere, and takes no unit.
+    Imported,
+}
+
+/// Every point issued or imported, in that order, in the coordinates of the unit cube.
 #[derive(Clone, Debug)]
 pub(crate) struct History {
     dim: usize,
     /// Row after row.
     points: Vec<f64>,
+    objectives: usize,
+    limits: Vec<(f64, f64)>,
+    /// Row after row: the objectives as costs, then the limited outputs.
+    measures: Vec<f64>,
+    penalty: Option<Penalty>,
     costs: Vec<Option<f64>>,
     /// Ascending.
     pending: Vec<usize>,
@@ -29,9 +52,18 @@ pub(crate) struct History {
 }
 
 impl History {
+    /// For one objective and no limits.
     pub(crate) fn new(dim: usize) -> Self {
+        Self::with_outputs(dim, 1, Vec::new())
+    }
+
+    pub(crate) fn with_outputs(dim: usize, objectives: usize, limits: Vec<(f64, f64)>) -> Self {
         Self {
             dim,
+            objectives,
+            limits,
+            measures: Vec::new(),
+            penalty: None,
             points: Vec::new(),
             costs: Vec::new(),
             pending: Vec::new(),
@@ -49,7 +81,39 @@ impl History {
         &self.points[index * self.dim..][..self.dim]
     }
 
-    /// The finite number to minimise; `None` if the evaluation is pending or has failed.
+    pub(crate) fn objective_count(&self) -> usize {
+        self.objectives
+    }
+
+    /// The least and the greatest value allowed for each limited output; one may be infinite.
+    pub(crate) fn limits(&self) -> &[(f64, f64)] {
+        &self.limits
+    }
+
+    fn measures(&self, index: usize) -> Option<&[f64]> {
+        let width = self.objectives + self.limits.len();
+        self.costs[index].map(|_| &self.measures[index * width..][..width])
+    }
+
+    /// Each objective of a success, as a finite cost to minimise.
+    pub(crate) fn objectives(&self, index: usize) -> Option<&[f64]> {
+        Some(&self.measures(index)?[..self.objectives])
+    }
+
+    /// Each limited output of a success, finite and as the simulator gave it.
+    pub(crate) fn limited(&self, index: usize) -> Option<&[f64]> {
+        Some(&self.measures(index)?[self.objectives..])
+    }
+
+    /// Whether the evaluation succeeded, and within all limits.
+    pub(crate) fn is_feasible(&self, index: usize) -> bool {
+        self.limited(index).is_some_and(|values| {
+            values.iter().zip(&self.limits).all(|(&value, &limit)| excess(value, limit) == 0.0)
+        })
+    }
+
+    /// One finite number to minimise: the first objective, plus a [`Penalty`] outside the limits.
+    /// `None` if the evaluation is pending or has failed.
     pub(crate) fn cost(&self, index: usize) -> Option<f64> {
         self.costs[index]
     }
@@ -73,7 +137,7 @@ impl History {
         self.pending.binary_search(&index).is_ok()
     }
 
-    /// The evaluation at exactly `x`.
+    /// The first evaluation at exactly `x`.
     pub(crate) fn find(&self, x: &[f64]) -> Option<usize> {
         self.by_point.get(&bits(x)).copied()
     }
@@ -83,19 +147,62 @@ impl History {
         let index = self.len();
         self.points.extend_from_slice(x);
         self.costs.push(None);
+        self.measures.resize(self.len() * (self.objectives + self.limits.len()), 0.0);
         self.pending.push(index);
         self.by_point.entry(bits(x)).or_insert(index);
         index
     }
 
-    /// Ends an evaluation that has no cost yet, with a cost or as a failure.
+    /// [`Self::record`] for one objective and no limits.
     pub(crate) fn settle(&mut self, index: usize, cost: Option<f64>) {
+        self.record(index, cost.as_ref().map(std::slice::from_ref));
+    }
+
+    /// Ends an evaluation that has no cost yet: with its objectives and then its limited outputs,
+    /// or as a failure.
+    pub(crate) fn record(&mut self, index: usize, measures: Option<&[f64]>) {
         if let Ok(at) = self.pending.binary_search(&index) {
             self.pending.remove(at);
         }
+        if let Some(measures) = measures {
+            self.measures[index * measures.len()..][..measures.len()].copy_from_slice(measures);
+            self.rate(index);
+        }
+    }
+
+    fn rate(&mut self, index: usize) {
+        let width = self.objectives + self.limits.len();
+        let (costs, limited) = self.measures[index * width..][..width].split_at(self.objectives);
+        let cost = Some(Penalty::cost(self.penalty.as_ref(), costs[0], limited, &self.limits));
         self.costs[index] = cost;
-        if cost.is_some() && self.best.is_none_or(|best| (cost, index) < (self.costs[best], best)) {
+        if self.best.is_none_or(|best| (cost, index) < (self.costs[best], best)) {
             self.best = Some(index);
+        }
+    }
+
+    /// Fixes the penalty from the results so far, unless it is fixed or they are too few.
+    pub(crate) fn weigh_limits(&mut self) {
+        if self.limits.is_empty() || self.penalty.is_some() {
+            return;
+        }
+        let rows: Vec<&[f64]> = (0..self.len()).filter_map(|index| self.measures(index)).collect();
+        if rows.len() >= FEWEST_TO_WEIGH {
+            let column = |k: usize| rows.iter().map(|row| row[k]).collect();
+            let limited = (0..self.limits.len()).map(|k| column(self.objectives + k));
+            self.set_penalty(Penalty::new(column(0), limited));
+        }
+    }
+
+    pub(crate) fn penalty(&self) -> Option<&Penalty> {
+        self.penalty.as_ref()
+    }
+
+    pub(crate) fn set_penalty(&mut self, penalty: Penalty) {
+        (self.penalty, self.best) = (Some(penalty), None);
+        for index in 0..self.len() {
+            if self.costs[index].is_some() {
+                self.rate(index);
+            }
         }
     }
 

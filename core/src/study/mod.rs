@@ -1,17 +1,25 @@
 //! What a user asks for, and what has been evaluated so far.
 
+mod design;
 mod display;
+mod front;
 mod history;
+mod linear;
 mod mistake;
+mod penalty;
 mod space;
 mod spec;
 mod validate;
 mod value;
 
+pub use design::Unfit;
+pub use front::{Front, Hypervolume};
 pub(crate) use history::History;
-pub use history::Outcome;
+pub use history::{Origin, Outcome};
+pub use linear::LinearConstraint;
 pub use mistake::{Mistake, Mistakes, nearest};
-pub(crate) use space::Space;
+pub(crate) use penalty::Penalty;
+pub(crate) use space::{Kind, Space};
 pub use spec::{
     AlgorithmSpec, Constraint, Direction, Domain, Objective, Scale, Simulator, Spec, Stop, Variable,
 };

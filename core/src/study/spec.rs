@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Record, Value};
+use super::{LinearConstraint, Record, Value};
 
 /// Everything that a study file says.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -24,6 +24,10 @@ pub struct Spec {
     pub objectives: Vec<Objective>,
     /// Limits on outputs.
     pub constraints: Vec<Constraint>,
+    /// Limits on weighted sums of variables.
+    pub linear: Vec<LinearConstraint>,
+    /// Whether the simulator gives other outputs each time for the same design.
+    pub noisy: bool,
     /// Reasons to end before the budget is spent.
     pub stop: Stop,
     /// Which workers get the points.
@@ -44,12 +48,34 @@ impl Spec {
         crate::algorithm::build(self).is_ok_and(|engine| engine.is_sequential())
     }
 
-    /// The first objective as a number to minimise, if `outputs` holds it and it is finite.
-    pub fn cost(&self, outputs: &Record) -> Option<f64> {
-        let objective = self.objectives.first()?;
-        let value = outputs.get(&objective.output)?.as_f64()?;
-        value.is_finite().then(|| objective.direction.cost(value))
+    /// Each objective as a number to minimise, if `outputs` holds them all and they are finite.
+    pub fn costs(&self, outputs: &Record) -> Option<Vec<f64>> {
+        let cost = |goal: &Objective| Some(goal.direction.cost(finite(outputs, &goal.output)?));
+        self.objectives.iter().map(cost).collect()
     }
+
+    /// How far `outputs` are from feasible: 0 within all limits, and otherwise the sum of the
+    /// excesses, each as a share of its limit (or as it is, where the limit is 0).
+    pub fn violation(&self, outputs: &Record) -> f64 {
+        let share = |constraint: &Constraint| {
+            let Some(value) = finite(outputs, &constraint.output) else { return f64::MAX };
+            constraint.broken_by(value).map_or(0.0, |limit| {
+                let unit = if limit == 0.0 { 1.0 } else { limit.abs() };
+                (value - limit).abs() / unit
+            })
+        };
+        self.constraints.iter().map(share).sum::<f64>().min(f64::MAX)
+    }
+
+    /// Each objective as a cost, then each limited output; `None` unless all are finite numbers.
+    pub(crate) fn measures(&self, outputs: &Record) -> Option<Vec<f64>> {
+        let costs = self.costs(outputs)?.into_iter().map(Some);
+        costs.chain(self.constraints.iter().map(|limit| finite(outputs, &limit.output))).collect()
+    }
+}
+
+fn finite(outputs: &Record, name: &str) -> Option<f64> {
+    outputs.get(name)?.as_f64().filter(|value| value.is_finite())
 }
 
 /// An algorithm by name, with the options that differ from its defaults.
@@ -122,6 +148,17 @@ pub enum Domain {
         /// How the search spreads between them.
         scale: Scale,
     },
+    /// `min`, `min + step` and so on, up to `max`. They are integers if `min` and `step` are whole.
+    Stepped {
+        /// The first value.
+        min: f64,
+        /// The upper bound.
+        max: f64,
+        /// The distance between neighbours.
+        step: f64,
+        /// How the search spreads between the bounds.
+        scale: Scale,
+    },
     /// A list with no order.
     Choices(Vec<Value>),
 }
@@ -144,12 +181,14 @@ pub struct Objective {
     pub output: String,
     /// Which way is better.
     pub direction: Direction,
+    /// Among several objectives: the worst value of interest, from which the hypervolume counts.
+    pub reference: Option<f64>,
 }
 
 impl Objective {
     /// The objective of moving `output` in `direction`.
     pub fn new(output: impl Into<String>, direction: Direction) -> Self {
-        Self { output: output.into(), direction }
+        Self { output: output.into(), direction, reference: None }
     }
 }
 
@@ -189,6 +228,16 @@ impl Constraint {
     /// The constraint `min <= output <= max`.
     pub fn new(output: impl Into<String>, min: Option<f64>, max: Option<f64>) -> Self {
         Self { output: output.into(), min, max }
+    }
+
+    /// The limits, with an infinity for one that is absent.
+    pub(crate) fn range(&self) -> (f64, f64) {
+        (self.min.unwrap_or(f64::NEG_INFINITY), self.max.unwrap_or(f64::INFINITY))
+    }
+
+    /// The limit that `value` is beyond, if any.
+    pub fn broken_by(&self, value: f64) -> Option<f64> {
+        self.min.filter(|&min| value < min).or(self.max.filter(|&max| value > max))
     }
 }
 

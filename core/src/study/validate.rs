@@ -3,11 +3,15 @@
 use std::collections::HashSet;
 use std::time::Duration;
 
-use super::{Constraint, Domain, Mistake, Mistakes, Scale, Spec, Value, Variable};
+use super::{
+    Constraint, Domain, LinearConstraint, Mistake, Mistakes, Scale, Space, Spec, Value, Variable,
+};
 use crate::algorithm;
 
 /// The most variables that a study may have.
 pub const MAX_VARIABLES: usize = 1000;
+const MAX_OBJECTIVES: usize = 4;
+const MAX_LINEAR: usize = 1000;
 const MAX_BUDGET: u32 = 10_000_000;
 const MAX_NAME: usize = 200;
 const MAX_DURATION: Duration = Duration::from_secs(100 * 365 * 86_400);
@@ -23,7 +27,12 @@ impl Spec {
             let cause = format!("the budget must be from 1 to {MAX_BUDGET}, not {}", self.budget);
             found.add(&["budget"], cause, "write the number of simulations you can afford");
         }
+        let before = found.0.len();
         found.variables(&self.variables);
+        self.linear.iter().for_each(|constraint| found.linear(constraint, &self.variables));
+        if found.0.len() == before {
+            found.region(self);
+        }
         found.outputs(self);
         found.limits(self);
         found.0.extend(algorithm::check(self));
@@ -89,6 +98,13 @@ impl Found {
                 }
                 self.range(name, min as f64, max as f64, scale);
             }
+            Domain::Stepped { min, max, step, scale } => {
+                let before = self.0.len();
+                self.range(name, min, max, scale);
+                if self.0.len() == before {
+                    self.step(name, min, max, step);
+                }
+            }
             Domain::Choices(ref choices) => {
                 if choices.is_empty() {
                     self.add(&path, format!("`{name}` has no choices"), "list at least one");
@@ -125,54 +141,135 @@ impl Found {
         }
     }
 
+    fn step(&mut self, name: &str, min: f64, max: f64, step: f64) {
+        let path = ["variables", name, "step"];
+        if !(step > 0.0 && step.is_finite()) {
+            self.add(&path, format!("`{name}` cannot have the step {step:?}"), "make it positive");
+        } else if min < max && step * (1.0 - 1e-9) > max - min {
+            let cause = format!("the step of `{name}` is longer than its range");
+            self.add(&path, cause, "shorten it, or fix the variable with max = min");
+        } else if min.abs().max(max.abs()) / step > MAX_INTEGER as f64 {
+            let cause = format!("the step of `{name}` is too short for its bounds");
+            self.add(&path, cause, "remove it, which makes the variable continuous");
+        } else if !(max - min + step).is_finite() || !(min.abs().max(max.abs()) + step).is_finite()
+        {
+            let cause = format!("the range of `{name}` is too wide to compute with");
+            self.add(&path, cause, "give the range in which a good design may lie");
+        }
+    }
+
     fn start(&mut self, name: &str, domain: &Domain, start: &Value) {
-        let (allowed, mend) = match domain {
-            Domain::Continuous { min, max, .. } => (
-                start.as_f64().is_some_and(|x| (*min..=*max).contains(&x)),
-                format!("give a number from {min:?} to {max:?}"),
-            ),
-            Domain::Integer { min, max, .. } => (
-                matches!(start, Value::Integer(n) if (min..=max).contains(&n)),
-                format!("give a whole number from {min} to {max}"),
-            ),
-            Domain::Choices(choices) => {
-                (choices.contains(start), "give one of its choices".to_owned())
-            }
-        };
-        if !allowed {
+        if domain.admit(start).is_none() {
             self.add(
                 &["variables", name, "start"],
                 format!("`{name}` cannot start at {start}"),
-                mend,
+                format!("give {}", domain.described()),
             );
         }
+    }
+
+    fn linear(&mut self, constraint: &LinearConstraint, variables: &[Variable]) {
+        let sum = constraint.expression();
+        let path = ["constraints", &sum];
+        self.sides(&sum, constraint.min, constraint.max);
+        if constraint.terms.is_empty() {
+            self.add(&path, "a linear constraint has no variable", "name one, or remove it");
+        }
+        for (name, weight) in &constraint.terms {
+            let size = match variables.iter().find(|v| v.name == *name).map(|v| &v.domain) {
+                None => {
+                    let names: Vec<&str> = variables.iter().map(|v| v.name.as_str()).collect();
+                    self.0.push(Mistake::unknown(&path, "variable", name, &names));
+                    continue;
+                }
+                Some(Domain::Choices(_)) => {
+                    let cause = format!("`{name}` has choices, which cannot be added up");
+                    self.add(&path, cause, "give it min, max and step, or limit an output instead");
+                    continue;
+                }
+                Some(Domain::Continuous { min, max, .. } | Domain::Stepped { min, max, .. }) => {
+                    min.abs().max(max.abs())
+                }
+                Some(Domain::Integer { .. }) => MAX_INTEGER as f64,
+            };
+            if !weight.is_finite() || (size.is_finite() && weight.abs() * size > 1e150) {
+                let cause = format!("the term of `{name}` is too large to compute with");
+                self.add(&path, cause, "use a larger unit");
+            }
+        }
+    }
+
+    /// Blames the first linear constraint with which no design is left.
+    fn region(&mut self, spec: &Spec) {
+        if spec.linear.len() > MAX_LINEAR {
+            let cause = format!("there are more than {MAX_LINEAR} linear constraints");
+            return self.add(&["constraints"], cause, "keep those that matter most");
+        }
+        let leaves_one = |variables: &[Variable], count: usize| {
+            count == 0 || Space::new(variables, &spec.linear[..count]).has_a_design()
+        };
+        let all = spec.linear.len();
+        if leaves_one(&spec.variables, all) {
+            return;
+        }
+        let unstarted: Vec<Variable> =
+            spec.variables.iter().map(|v| Variable::new(&v.name, v.domain.clone())).collect();
+        let start_is_at_fault = leaves_one(&unstarted, all);
+        let variables = if start_is_at_fault { &spec.variables } else { &unstarted };
+        let counts: Vec<usize> = (1..all).collect();
+        let place = counts.partition_point(|&count| leaves_one(variables, count));
+        let limit = &spec.linear[place];
+        let alone = !Space::new(variables, std::slice::from_ref(limit)).has_a_design();
+        let others = if alone { "" } else { " together with the constraints before it" };
+        let (cause, mend) = if start_is_at_fault {
+            (format!("the start values rule out {limit}{others}"), "change them, or remove them")
+        } else {
+            let cause = format!("no design within the bounds was found to meet {limit}{others}");
+            (cause, "widen its limits, or the bounds of its variables")
+        };
+        self.add(&["constraints", &limit.expression()], cause, mend);
     }
 
     fn outputs(&mut self, spec: &Spec) {
         if spec.objectives.is_empty() {
             let mend = "name a simulator output under [objectives], such as `mass = \"minimize\"`";
             self.add(&["objectives"], "the study has no objective", mend);
+        } else if spec.objectives.len() > MAX_OBJECTIVES {
+            let cause = format!("a study can have at most {MAX_OBJECTIVES} objectives");
+            self.add(&["objectives"], cause, "turn some into limits under [constraints]");
+        }
+        for goal in &spec.objectives {
+            let path = ["objectives", &goal.output, "reference"];
+            if goal.reference.is_some() && spec.objectives.len() == 1 {
+                self.add(&path, "a reference serves only several objectives", "remove it");
+            } else if goal.reference.is_some_and(|reference| !reference.is_finite()) {
+                self.add(&path, "the reference must be finite", "give the worst value of interest");
+            }
         }
         self.distinct_names("objectives", spec.objectives.iter().map(|goal| &goal.output));
         self.distinct_names("constraints", spec.constraints.iter().map(|limit| &limit.output));
         for Constraint { output, min, max } in &spec.constraints {
-            let path = ["constraints", output];
-            if min.is_none() && max.is_none() {
-                self.add(&path, format!("`{output}` has no limit"), "give min, max or both");
-            } else if min.iter().chain(max).any(|limit| !limit.is_finite()) {
-                self.add(
-                    &path,
-                    format!("the limits of `{output}` must be finite"),
-                    "leave out a side that has no limit",
-                );
-            } else if min.zip(*max).is_some_and(|(min, max)| min > max) {
-                self.add(&path, format!("`{output}` has min above max"), "swap them");
-            }
+            self.sides(output, *min, *max);
+        }
+    }
+
+    fn sides(&mut self, what: &str, min: Option<f64>, max: Option<f64>) {
+        let path = ["constraints", what];
+        if min.is_none() && max.is_none() {
+            self.add(&path, format!("`{what}` has no limit"), "give min, max or both");
+        } else if min.iter().chain(&max).any(|limit| !limit.is_finite()) {
+            let cause = format!("the limits of `{what}` must be finite");
+            self.add(&path, cause, "leave out a side that has no limit");
+        } else if min.zip(max).is_some_and(|(min, max)| min > max) {
+            self.add(&path, format!("`{what}` has min above max"), "swap them");
         }
     }
 
     fn limits(&mut self, spec: &Spec) {
-        if spec.stop.target.is_some_and(|target| !target.is_finite()) {
+        if spec.stop.target.is_some() && spec.objectives.len() > 1 {
+            let cause = "one target cannot serve several objectives";
+            self.add(&["stop", "target"], cause, "remove it");
+        } else if spec.stop.target.is_some_and(|target| !target.is_finite()) {
             self.add(
                 &["stop", "target"],
                 "the target must be finite",

@@ -82,7 +82,7 @@ impl Book {
             self.end_lease(number, AttemptState::Cancelled, now);
             let tally = &mut self.study.tally;
             tally.streaks.record(&attempt.worker_id, &attempt.worker_name, succeeded);
-            match spec.cost(&outputs).filter(|_| succeeded) {
+            match spec.costs(&outputs).map(|costs| costs[0]).filter(|_| succeeded) {
                 Some(cost) if tally.best.is_none_or(|best| (cost, number) < best) => {
                     tally.best = Some((cost, number))
                 }

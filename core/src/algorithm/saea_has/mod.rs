@@ -235,8 +235,9 @@ impl Sequential for SaeaHas {
 
 /// The history holds a point as it comes back from the user's units, which may round it.
 fn is_evaluated(cx: Context<'_>, x: &[f64]) -> bool {
-    let stored = || cx.space.encode(&cx.space.decode(x));
-    cx.history.find(x).or_else(|| cx.history.find(&stored()?)).is_some()
+    let mut stored = x.to_vec();
+    cx.space.repair(&mut stored);
+    cx.history.find(x).or_else(|| cx.history.find(&stored)).is_some()
 }
 
 /// r₂ of Eq. 18, after `used` of the `allowed` infill points.

@@ -1,0 +1,79 @@
+//! Checking a design that a user gives: a start, an earlier result, or one to evaluate next.
+
+use super::space::Axis;
+use super::{Domain, Mistake, Record, Spec, Value, Variable};
+
+/// Why a design is not one of a study's.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Unfit {
+    /// It lacks a variable, or has one that the study does not.
+    #[error("{0}")]
+    Malformed(String),
+    /// It is outside the bounds, between the steps, or against a linear constraint.
+    #[error("{0}")]
+    Outside(String),
+}
+
+impl Spec {
+    /// The design `given` as the simulator would get it: in the order of the variables, each
+    /// value of its variable's type. Fixed variables may be left out. The study must be valid.
+    pub fn design(&self, given: &Record) -> Result<Record, Unfit> {
+        let (mut design, mut outside) = (Record::with_capacity(self.variables.len()), None);
+        let mut used = 0;
+        for Variable { name, domain, .. } in &self.variables {
+            used += usize::from(given.contains_key(name));
+            let Some(value) = given.get(name).cloned().or_else(|| domain.only_value()) else {
+                let missing = Unfit::Malformed(format!("the design has no value for `{name}`"));
+                return Err(self.stranger(given).unwrap_or(missing));
+            };
+            match domain.admit(&value) {
+                Some(value) => drop(design.insert(name.clone(), value)),
+                None => drop(outside.get_or_insert_with(|| {
+                    format!("`{name}` is {value}, not {}", domain.described())
+                })),
+            }
+        }
+        if let Some(stranger) = (used < given.len()).then(|| self.stranger(given)).flatten() {
+            return Err(stranger);
+        }
+        let violated = || self.linear.iter().find(|constraint| !constraint.allows(&design));
+        match outside.or_else(|| violated().map(|limit| format!("it violates {limit}"))) {
+            Some(cause) => Err(Unfit::Outside(cause)),
+            None => Ok(design),
+        }
+    }
+
+    fn stranger(&self, given: &Record) -> Option<Unfit> {
+        let names: Vec<&str> = self.variables.iter().map(|v| v.name.as_str()).collect();
+        let name = given.keys().find(|name| !names.contains(&name.as_str()))?;
+        let Mistake { cause, mend, .. } = Mistake::unknown(&[], "variable", name, &names);
+        Some(Unfit::Malformed(format!("{cause}; {mend}")))
+    }
+}
+
+impl Domain {
+    /// The value of a fixed variable.
+    pub fn only_value(&self) -> Option<Value> {
+        let axis = Axis::new(self);
+        axis.is_fixed().then(|| axis.write(self, axis.min))
+    }
+
+    /// `value` as the simulator would get it, if it is one of these.
+    pub(super) fn admit(&self, value: &Value) -> Option<Value> {
+        let axis = Axis::new(self);
+        Some(axis.write(self, axis.read(self, value)?))
+    }
+
+    pub(super) fn described(&self) -> String {
+        match (self, self.only_value()) {
+            (_, Some(value)) => format!("its fixed value {value}"),
+            (Self::Continuous { min, max, .. }, _) => format!("a number from {min:?} to {max:?}"),
+            (Self::Integer { min, max, .. }, _) => format!("a whole number from {min} to {max}"),
+            (Self::Stepped { min, max, step, .. }, _) => {
+                format!("a number from {min:?} to {max:?} in steps of {step:?}")
+            }
+            (Self::Choices(_), _) => "one of its choices".to_owned(),
+        }
+    }
+}
