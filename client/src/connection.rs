@@ -3,10 +3,9 @@
 use std::error::Error as _;
 use std::path::Path;
 
-use saea_core::study::Spec;
 use saea_proto::v1::studies_service_client::StudiesServiceClient;
 use saea_proto::v1::workers_service_client::WorkersServiceClient;
-use saea_proto::{Address, DEFAULT_SERVER, describe, v1};
+use saea_proto::{Address, DEFAULT_SERVER, MAX_REQUEST_BYTES, describe, v1};
 use saea_server::{Config, Database, Scope, Server};
 use tonic::transport::Channel;
 use tonic::{Code, Response, Status};
@@ -59,7 +58,8 @@ impl Connection {
     }
 
     pub(crate) fn studies(&self) -> StudiesServiceClient<Channel> {
-        StudiesServiceClient::new(self.channel.clone())
+        // The report of an import grows with its request.
+        StudiesServiceClient::new(self.channel.clone()).max_decoding_message_size(MAX_REQUEST_BYTES)
     }
 
     pub(crate) fn workers(&self) -> WorkersServiceClient<Channel> {
@@ -99,11 +99,26 @@ impl Connection {
         }
     }
 
-    /// Creates or continues a study. `true` if it is new.
-    pub(crate) async fn create(&self, spec: &Spec) -> Result<(v1::Study, bool)> {
-        let request = v1::CreateStudyRequest { spec: Some(spec.into()) };
-        let response = self.answer(self.studies().create_study(request).await)?;
-        Ok((response.study.unwrap_or_default(), response.created))
+    /// Visits a study's evaluations in order of issue: all, or those on the Pareto front.
+    pub(crate) async fn each_evaluation(
+        &self,
+        study: &str,
+        front_only: bool,
+        mut visit: impl FnMut(v1::Evaluation) -> Result<()>,
+    ) -> Result<()> {
+        let mut request = v1::ListEvaluationsRequest {
+            study: study.to_owned(),
+            front_only,
+            ..Default::default()
+        };
+        loop {
+            let page = self.answer(self.studies().list_evaluations(request.clone()).await)?;
+            page.evaluations.into_iter().try_for_each(&mut visit)?;
+            if page.next_page_token.is_empty() {
+                return Ok(());
+            }
+            request.page_token = page.next_page_token;
+        }
     }
 
     pub(crate) async fn study(&self, name: &str) -> Result<v1::Study> {

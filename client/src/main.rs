@@ -4,7 +4,9 @@ mod commands;
 mod connection;
 mod error;
 mod show;
+mod spreadsheet;
 mod study_file;
+mod text;
 
 use std::io::IsTerminal;
 use std::process::ExitCode;

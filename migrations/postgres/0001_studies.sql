@@ -8,7 +8,9 @@ CREATE TABLE saea_studies (
     state      TEXT   NOT NULL CHECK (state IN ('running', 'paused', 'finished', 'cancelled', 'failed')),
     reason     TEXT   NOT NULL,
     budget     BIGINT NOT NULL,
+    -- The evaluations that took a unit of the budget, and those that came from elsewhere and took none.
     issued     BIGINT NOT NULL,
+    imported   BIGINT NOT NULL CHECK (imported >= 0),
     -- Whether a coordinator has work to do: the study is running, or a simulation of it is.
     active     BIGINT NOT NULL CHECK (active IN (0, 1)),
     -- Every commit raises it, on condition that it is still the one that was read.
@@ -33,6 +35,7 @@ CREATE TABLE saea_evaluations (
     study_id   BIGINT NOT NULL REFERENCES saea_studies ON DELETE CASCADE,
     number     BIGINT NOT NULL CHECK (number >= 1),
     state      TEXT   NOT NULL CHECK (state IN ('queued', 'running', 'succeeded', 'failed', 'timed_out', 'lost', 'cancelled')),
+    origin     TEXT   NOT NULL CHECK (origin IN ('algorithm', 'queued', 'imported')),
     -- Attempts lost since it was issued or last retried.
     losses     BIGINT NOT NULL,
     -- The study's revision when this row last changed.
@@ -41,15 +44,16 @@ CREATE TABLE saea_evaluations (
     message    TEXT   NOT NULL,
     point      TEXT   NOT NULL,
     outputs    TEXT   NOT NULL,
-    PRIMARY KEY (study_id, number)
+    PRIMARY KEY (study_id, number),
+    CONSTRAINT imports_never_run CHECK (origin <> 'imported' OR state = 'succeeded')
 );
 CREATE INDEX saea_evaluations_by_revision ON saea_evaluations (study_id, revision);
 CREATE INDEX saea_evaluations_open ON saea_evaluations (study_id) WHERE state IN ('queued', 'running');
 
--- With `within_budget`, this holds the number of rows at or under the budget.
+-- With `within_budget`, this holds the number of rows, imported ones aside, at or under the budget.
 CREATE FUNCTION saea_require_unit() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
-    IF NEW.number > (SELECT issued FROM saea_studies WHERE id = NEW.study_id) THEN
+    IF NEW.number > (SELECT issued + imported FROM saea_studies WHERE id = NEW.study_id) THEN
         RAISE check_violation USING MESSAGE = 'an evaluation needs a unit of the budget';
     END IF;
     RETURN NULL;

@@ -5,6 +5,9 @@ pub mod convert;
 
 pub use connect::{Address, BadAddress, DEFAULT_SERVER, describe};
 
+/// The longest request that `StudiesService` takes. An import comes in one, to be all or nothing.
+pub const MAX_REQUEST_BYTES: usize = 64 << 20;
+
 /// The messages, clients and servers that `saea/v1/*.proto` define.
 #[allow(missing_docs, clippy::all)]
 pub mod v1 {

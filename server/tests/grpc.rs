@@ -46,7 +46,7 @@ impl Rig {
     async fn create(&self, spec: &Spec) -> Result<v1::CreateStudyResponse, Status> {
         Ok(self
             .studies()
-            .create_study(v1::CreateStudyRequest { spec: Some(spec.into()) })
+            .create_study(v1::CreateStudyRequest { spec: Some(spec.into()), results: Vec::new() })
             .await?
             .into_inner())
     }
@@ -151,7 +151,13 @@ async fn thirty_submissions_at_once_make_one_study() {
     unseeded.seed = None;
     let create = |_| {
         let (mut studies, spec) = (rig.studies(), Some((&unseeded).into()));
-        async move { studies.create_study(v1::CreateStudyRequest { spec }).await.unwrap().into_inner() }
+        async move {
+            studies
+                .create_study(v1::CreateStudyRequest { spec, results: Vec::new() })
+                .await
+                .unwrap()
+                .into_inner()
+        }
     };
     let responses = (0..30).map(create).collect::<tokio::task::JoinSet<_>>().join_all().await;
     assert_eq!(responses.iter().filter(|response| response.created).count(), 1);

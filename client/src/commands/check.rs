@@ -21,13 +21,16 @@ pub(super) fn run(file: &Path, json: bool) -> Result<()> {
         return Ok(());
     }
     let objectives: Vec<String> = spec.objectives.iter().map(ToString::to_string).collect();
+    let outputs = spec.constraints.iter().map(|limit| format!("\n  limit on an output:  {limit}"));
+    let linear = spec.linear.iter().map(|limit| format!("\n  limit on variables:  {limit}"));
     show::text(&format!(
-        "`{}` is valid: {} over {}, in {} of `{}` by {}.",
+        "`{}` is valid: {} over {}, in {} of `{}` by {}.{}",
         spec.name,
         objectives.join(", "),
         show::counted(spec.variables.len(), "variable"),
         show::counted(spec.budget as usize, "evaluation"),
         spec.simulator.name,
         spec.algorithm,
+        outputs.chain(linear).collect::<String>(),
     ))
 }

@@ -5,11 +5,12 @@ use std::io::{self, BufWriter, Write};
 use indexmap::{IndexMap, IndexSet};
 use saea_core::study::{Spec, Value};
 use saea_proto::convert::{decode_duration, decode_record};
-use saea_proto::v1::{AttemptState, Evaluation, EvaluationState, ListEvaluationsRequest};
+use saea_proto::v1::{AttemptState, Evaluation, EvaluationState};
 
 use crate::connection::Connection;
 use crate::error::Result;
 use crate::show::{self, Summary};
+use crate::spreadsheet::{LEADING, OUTPUT_PREFIX, OWN_PREFIX, TRAILING, inert};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -18,6 +19,9 @@ pub(crate) struct Args {
     /// The format; --json is short for --format json
     #[arg(long, value_enum, default_value_t = Format::Csv)]
     format: Format,
+    /// Only the Pareto front of a study with several objectives
+    #[arg(long)]
+    front: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -25,9 +29,6 @@ enum Format {
     Csv,
     Json,
 }
-
-const LEADING: [&str; 2] = ["evaluation", "state"];
-const TRAILING: [&str; 6] = ["attempts", "worker", "started", "ended", "seconds", "message"];
 
 pub(super) async fn run(connection: &Connection, args: &Args, json: bool) -> Result<()> {
     let spec = Summary::new(connection.study(&args.name).await?)?.spec;
@@ -37,7 +38,7 @@ pub(super) async fn run(connection: &Connection, args: &Args, json: bool) -> Res
         outputs.extend(evaluation.outputs.into_iter().map(|output| output.name));
         Ok(())
     };
-    each_evaluation(connection, &args.name, note_outputs).await?;
+    connection.each_evaluation(&args.name, args.front, note_outputs).await?;
     let header = header(&spec, &outputs);
     let mut out = BufWriter::new(io::stdout());
 
@@ -54,7 +55,7 @@ pub(super) async fn run(connection: &Connection, args: &Args, json: bool) -> Res
                 serde_json::json!(row)
             )?)
         };
-        each_evaluation(connection, &args.name, write_row).await?;
+        connection.each_evaluation(&args.name, args.front, write_row).await?;
         writeln!(out, "\n]")?;
         return Ok(out.flush()?);
     }
@@ -67,25 +68,8 @@ pub(super) async fn run(connection: &Connection, args: &Args, json: bool) -> Res
         });
         Ok(csv.write_record(fields).map_err(io_error)?)
     };
-    each_evaluation(connection, &args.name, write_row).await?;
+    connection.each_evaluation(&args.name, args.front, write_row).await?;
     Ok(csv.flush()?)
-}
-
-async fn each_evaluation(
-    connection: &Connection,
-    study: &str,
-    mut visit: impl FnMut(Evaluation) -> Result<()>,
-) -> Result<()> {
-    let mut page_token = String::new();
-    loop {
-        let request = ListEvaluationsRequest { study: study.to_owned(), page_size: 0, page_token };
-        let page = connection.answer(connection.studies().list_evaluations(request).await)?;
-        page.evaluations.into_iter().try_for_each(&mut visit)?;
-        page_token = page.next_page_token;
-        if page_token.is_empty() {
-            return Ok(());
-        }
-    }
 }
 
 /// The user's names come first: where one is taken, the later claimant gets a prefix.
@@ -102,11 +86,18 @@ fn header(spec: &Spec, outputs: &IndexSet<String>) -> Vec<String> {
     };
     let outputs: Vec<String> = outputs
         .iter()
-        .map(|name| if variables.contains(name) { claim("output_", name) } else { name.clone() })
+        .map(
+            |name| if variables.contains(name) { claim(OUTPUT_PREFIX, name) } else { name.clone() },
+        )
         .collect();
-    let (leading, trailing) =
-        (LEADING.map(|name| claim("saea_", name)), TRAILING.map(|name| claim("saea_", name)));
+    let leading = LEADING.map(|name| claim(OWN_PREFIX, name));
+    let trailing = TRAILING.into_iter().filter(|&name| name != "pareto" || has_front(spec));
+    let trailing = trailing.map(|name| claim(OWN_PREFIX, name));
     leading.into_iter().chain(variables).chain(outputs).chain(trailing).collect()
+}
+
+fn has_front(spec: &Spec) -> bool {
+    spec.objectives.len() > 1
 }
 
 /// In the order of [`header`].
@@ -115,9 +106,10 @@ fn cells(
     spec: &Spec,
     output_names: &IndexSet<String>,
 ) -> Result<Vec<Option<Value>>> {
-    let state = evaluation.state();
+    let (state, origin) = (evaluation.state(), evaluation.origin());
     let (variables, mut outputs) =
         (decode_record(evaluation.variables)?, decode_record(evaluation.outputs)?);
+    let feasible = (state == EvaluationState::Succeeded).then(|| spec.violation(&outputs) == 0.0);
     if state != EvaluationState::Succeeded {
         spec.required_outputs().iter().for_each(|name| drop(outputs.swap_remove(name)));
     }
@@ -134,7 +126,10 @@ fn cells(
     ];
     cells.extend(spec.variables.iter().map(|variable| variables.get(&variable.name).cloned()));
     cells.extend(output_names.iter().map(|name| outputs.swap_remove(name)));
+    cells.push(feasible.map(Value::Boolean));
+    cells.extend(has_front(spec).then_some(Some(Value::Boolean(evaluation.on_front))));
     cells.extend([
+        text(show::origin(origin)),
         Some(Value::Integer(attempts.len() as i64)),
         decisive.and_then(|attempt| text(attempt.worker.clone())),
         decisive.and_then(|attempt| text(attempt.start_time?.to_string())),
@@ -145,13 +140,6 @@ fn cells(
         text(evaluation.message),
     ]);
     Ok(cells)
-}
-
-/// Text that a spreadsheet will not run as a formula.
-fn inert(text: &str) -> String {
-    let risky =
-        text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']);
-    if risky { format!("'{text}") } else { text.to_owned() }
 }
 
 fn io_error(error: csv::Error) -> io::Error {

@@ -29,7 +29,7 @@ pub(super) async fn run(connection: &Connection, json: bool) -> Result<()> {
             study.state(),
             format!("{}/{}", study.evaluations(), spec.budget),
             study.failed().to_string(),
-            study.best_value().unwrap_or_default(),
+            study.answer.in_brief(spec).unwrap_or_default(),
             spec.algorithm.name.clone(),
             spec.simulator.name.clone(),
         ]

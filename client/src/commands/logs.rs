@@ -1,7 +1,7 @@
 //! `logs`.
 
 use saea_proto::convert::{decode_duration, decode_record};
-use saea_proto::v1::{Attempt, GetEvaluationRequest};
+use saea_proto::v1::{Attempt, GetEvaluationRequest, Origin};
 use serde_json::json;
 
 use crate::connection::Connection;
@@ -23,6 +23,7 @@ pub(super) async fn run(connection: &Connection, args: &Args, json: bool) -> Res
         .evaluation
         .unwrap_or_default();
     let state = show::state(evaluation.state().as_str_name());
+    let origin = evaluation.origin();
     let (variables, outputs) =
         (decode_record(evaluation.variables)?, decode_record(evaluation.outputs)?);
     if json {
@@ -31,6 +32,7 @@ pub(super) async fn run(connection: &Connection, args: &Args, json: bool) -> Res
             "study": args.name,
             "evaluation": evaluation.number,
             "state": state,
+            "origin": show::origin(origin),
             "message": evaluation.message,
             "variables": variables,
             "outputs": outputs,
@@ -38,6 +40,9 @@ pub(super) async fn run(connection: &Connection, args: &Args, json: bool) -> Res
         }));
     }
     let mut lines = vec![format!("Evaluation {} of `{}`: {state}", evaluation.number, args.name)];
+    if origin != Origin::Algorithm {
+        lines.push(format!("origin: {}", show::origin(origin)));
+    }
     lines.push(format!("variables: {}", json!(variables)));
     lines.extend((!outputs.is_empty()).then(|| format!("outputs: {}", json!(outputs))));
     for (attempt, number) in evaluation.attempts.iter().zip(1..) {

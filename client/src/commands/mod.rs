@@ -5,9 +5,11 @@ mod check;
 mod control;
 mod delete;
 mod export;
+mod import;
 mod init;
 mod list;
 mod logs;
+mod queue;
 mod run;
 mod status;
 mod submit;
@@ -51,7 +53,7 @@ pub(crate) enum Command {
     Status(Named),
     /// Follow a study until it ends
     Watch(Named),
-    /// Show the best design so far
+    /// Show the best feasible design so far, or the Pareto front
     Best(Named),
     /// Hand out no more points; running simulations finish
     Pause(Named),
@@ -71,6 +73,10 @@ pub(crate) enum Command {
     Delete(Named),
     /// Print every evaluation, as CSV or JSON
     Export(export::Args),
+    /// Take in earlier results from a CSV file, at no cost to the budget
+    Import(import::Args),
+    /// Have a design of your own evaluated next
+    Queue(queue::Args),
     /// Show an evaluation's attempts, with the end of the simulator's log
     Logs(logs::Args),
     /// Write a study file to start from
@@ -127,6 +133,12 @@ impl Command {
             }
             Self::Export(args) => {
                 options.connected(async |to| export::run(to, &args, json).await).await
+            }
+            Self::Import(args) => {
+                options.connected(async |to| import::run(to, &args, json).await).await
+            }
+            Self::Queue(args) => {
+                options.connected(async |to| queue::run(to, &args, json).await).await
             }
             Self::Logs(args) => {
                 options.connected(async |to| logs::run(to, &args, json).await).await

@@ -7,6 +7,7 @@ use saea_server::{Database, Scope};
 use saea_worker::{Driver, DriverArgs};
 use tokio_util::sync::CancellationToken;
 
+use super::import::{self, Import};
 use super::{Options, submit, watch};
 use crate::connection::{Connection, DEFAULT_DATABASE};
 use crate::error::{Error, Result};
@@ -22,6 +23,8 @@ pub(crate) struct Args {
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..=1000))]
     workers: u32,
     #[command(flatten)]
+    import: import::Flags,
+    #[command(flatten)]
     driver: DriverArgs,
 }
 
@@ -34,6 +37,7 @@ pub(super) async fn run(args: Args, options: &Options) -> Result<()> {
     let spec = study_file::read(&args.file)?;
     let driver = Driver::new(&spec.simulator.name, &args.driver)?;
     driver.check(&spec)?;
+    let import = args.import.read(&spec)?;
     let database: Database = options.db.as_deref().unwrap_or(DEFAULT_DATABASE).parse()?;
 
     let connection =
@@ -43,7 +47,7 @@ pub(super) async fn run(args: Args, options: &Options) -> Result<()> {
     config.version.clone_from(&spec.simulator.version);
     config.spool = spool(&database);
     let flags = connection.flags();
-    let result = host(&connection, &spec, config, driver).await;
+    let result = host(&connection, &spec, import, config, driver).await;
     connection.close().await;
 
     let (summary, interrupted) = result?;
@@ -67,13 +71,14 @@ fn spool(database: &Database) -> PathBuf {
 async fn host(
     connection: &Connection,
     spec: &Spec,
+    import: Option<Import>,
     config: saea_worker::Config,
     driver: Driver,
 ) -> Result<(Summary, bool)> {
     let interrupt = saea_worker::stop_signal();
-    let summary = submit::create(connection, spec).await?;
+    let summary = submit::create(connection, spec, import).await?;
     if !summary.is_active() {
-        return Ok((summary, false));
+        return Ok((summary.with_front(connection).await?, false));
     }
     let stop = CancellationToken::new();
     let follow = async {
@@ -90,7 +95,7 @@ async fn host(
     let mut study = connection.study(&spec.name).await?;
     // It would say that no worker is left.
     study.waiting.clear();
-    let summary = Summary::new(study)?;
+    let summary = Summary::new(study)?.with_front(connection).await?;
     let interrupted = interrupted && summary.is_active();
     Ok((summary, interrupted))
 }

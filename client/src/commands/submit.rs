@@ -3,7 +3,9 @@
 use std::path::PathBuf;
 
 use saea_core::study::Spec;
+use saea_proto::v1::{CreateStudyRequest, CreateStudyResponse};
 
+use super::import::{self, Import};
 use super::{Options, watch};
 use crate::connection::Connection;
 use crate::error::Result;
@@ -18,12 +20,15 @@ pub(crate) struct Args {
     /// Follow the study until it ends
     #[arg(long)]
     watch: bool,
+    #[command(flatten)]
+    import: import::Flags,
 }
 
 pub(super) async fn run(args: Args, options: &Options) -> Result<()> {
     let spec = study_file::read(&args.file)?;
+    let import = args.import.read(&spec)?;
     let submit = async |connection: &Connection| {
-        let summary = create(connection, &spec).await?;
+        let summary = create(connection, &spec, import).await?;
         if args.watch {
             watch::run(connection, &spec.name, options.json).await
         } else {
@@ -33,10 +38,20 @@ pub(super) async fn run(args: Args, options: &Options) -> Result<()> {
     options.connected_creating(submit).await
 }
 
-/// Creates or continues the study, and says which.
-pub(super) async fn create(connection: &Connection, spec: &Spec) -> Result<Summary> {
-    let (study, created) = connection.create(spec).await?;
-    let summary = Summary::new(study)?;
+/// Creates or continues the study, and says which, and what became of the import.
+pub(super) async fn create(
+    connection: &Connection,
+    spec: &Spec,
+    mut import: Option<Import>,
+) -> Result<Summary> {
+    let results = import.as_mut().map(Import::take_results).unwrap_or_default();
+    let request = CreateStudyRequest { spec: Some(spec.into()), results };
+    let CreateStudyResponse { study, created, report } =
+        connection.answer(connection.studies().create_study(request).await)?;
+    if let Some(import) = import {
+        show::note(&import.to_text(&report.unwrap_or_default()));
+    }
+    let summary = Summary::new(study.unwrap_or_default())?;
     let Spec { name, algorithm, budget, seed, .. } = &summary.spec;
     show::note(&if created {
         format!(

@@ -11,7 +11,7 @@ use crate::show::{self, Progress, Summary};
 const RECONNECT: Duration = Duration::from_millis(500);
 
 pub(super) async fn run(connection: &Connection, name: &str, json: bool) -> Result<()> {
-    let summary = follow(connection, name, true).await?;
+    let summary = follow(connection, name, true).await?.with_front(connection).await?;
     summary.print(json)?;
     verdict(&summary, &connection.flags())
 }
@@ -73,7 +73,7 @@ pub(super) fn verdict(summary: &Summary, flags: &str) -> Result<()> {
             }
             return Ok(());
         }
-        StudyState::Paused if failed > 0 && summary.best.is_none() => format!(
+        StudyState::Paused if failed > 0 && failed == summary.evaluations() => format!(
             "`{name}` is paused: {reason}\n{advice} If the study file is what is wrong, \
              `delete` the study or rename it."
         ),

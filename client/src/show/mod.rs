@@ -1,13 +1,16 @@
 //! Printing: results to stdout, everything else to stderr.
 
+mod answer;
+mod design;
 mod progress;
 mod summary;
 
 use std::io::{self, Write};
 
-use comfy_table::Table;
+use comfy_table::{Row, Table};
 use prost_types::Timestamp;
 use saea_core::study::Value;
+use saea_proto::v1::Origin;
 
 pub(crate) use progress::Progress;
 pub(crate) use summary::Summary;
@@ -31,10 +34,14 @@ pub(crate) fn table<const N: usize>(
     header: [&str; N],
     rows: impl Iterator<Item = [String; N]>,
 ) -> Result<()> {
+    text(&aligned(header, rows))
+}
+
+fn aligned(header: impl Into<Row>, rows: impl Iterator<Item: Into<Row>>) -> String {
     let mut table = Table::new();
     table.load_style(comfy_table::presets::NOTHING).set_header(header).add_rows(rows);
     table.column_iter_mut().for_each(|column| _ = column.set_padding((0, 2)));
-    text(&table.trim_fmt())
+    table.trim_fmt()
 }
 
 /// A simulator's words must not steer the terminal.
@@ -46,6 +53,10 @@ fn printable(text: &str) -> String {
 /// `EVALUATION_STATE_TIMED_OUT` as `timed out`.
 pub(crate) fn state(name: &str) -> String {
     name.split_once("_STATE_").map_or(name, |(_, state)| state).to_lowercase().replace('_', " ")
+}
+
+pub(crate) fn origin(origin: Origin) -> String {
+    origin.as_str_name().trim_start_matches("ORIGIN_").to_lowercase()
 }
 
 /// To the second, in UTC.

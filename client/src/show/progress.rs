@@ -35,9 +35,7 @@ impl Progress {
 
     pub(crate) fn show(&mut self, summary: &Summary) {
         let (done, budget) = (summary.evaluations(), summary.spec.budget);
-        let mut parts = vec![
-            summary.best_value().map_or("no value yet".to_owned(), |best| format!("best {best}")),
-        ];
+        let mut parts = vec![summary.headline()];
         parts.extend((summary.failed() > 0).then(|| format!("{} failed", summary.failed())));
         parts.extend(
             self.time_left(summary).map(|left| format!("about {} left", HumanDuration(left))),

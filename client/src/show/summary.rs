@@ -2,43 +2,45 @@
 
 use std::time::Duration;
 
-use saea_core::study::{Record, Spec, Value};
-use saea_proto::convert::{decode_duration, decode_record};
+use saea_core::study::Spec;
+use saea_proto::convert::decode_duration;
 use saea_proto::v1::{Counts, Study, StudyState};
 use serde_json::json;
 
+use super::answer::Answer;
+use crate::connection::Connection;
 use crate::error::Result;
 
 pub(crate) struct Summary {
-    /// Without its spec and its best, which are decoded below.
+    /// Without its spec and its answer, which are decoded below.
     pub(crate) study: Study,
     pub(crate) spec: Spec,
-    pub(crate) best: Option<Best>,
+    pub(crate) answer: Answer,
     pub(super) counts: Counts,
-}
-
-pub(crate) struct Best {
-    number: u32,
-    variables: Record,
-    outputs: Record,
 }
 
 impl Summary {
     pub(crate) fn new(mut study: Study) -> Result<Self> {
-        let best = match study.best.take() {
-            Some(best) => Some(Best {
-                number: best.number,
-                variables: decode_record(best.variables)?,
-                outputs: decode_record(best.outputs)?,
-            }),
-            None => None,
-        };
         Ok(Self {
             spec: study.spec.take().unwrap_or_default().try_into()?,
-            best,
+            answer: Answer::take(&mut study)?,
             counts: study.counts.unwrap_or_default(),
             study,
         })
+    }
+
+    /// With the designs of the Pareto front, if the study has several objectives.
+    pub(crate) async fn with_front(mut self, connection: &Connection) -> Result<Self> {
+        if self.spec.objectives.len() > 1 {
+            let mut members = Vec::new();
+            let keep = |member| {
+                members.push(member);
+                Ok(())
+            };
+            connection.each_evaluation(&self.spec.name, true, keep).await?;
+            self.answer.set_members(&self.spec, members)?;
+        }
+        Ok(self)
     }
 
     pub(crate) fn state(&self) -> String {
@@ -63,11 +65,14 @@ impl Summary {
         self.study.elapsed.map(decode_duration).unwrap_or_default()
     }
 
-    /// Such as `power = 16.0228`.
-    pub(crate) fn best_value(&self) -> Option<String> {
-        let (name, value) =
-            self.best.as_ref()?.outputs.get_key_value(&self.spec.objectives.first()?.output)?;
-        Some(format!("{name} = {}", super::rounded(value)))
+    /// Such as `best power = 16.0228`.
+    pub(crate) fn headline(&self) -> String {
+        match self.answer.in_brief(&self.spec) {
+            None => "no value yet".to_owned(),
+            Some(_) if !self.answer.has_best() => "no feasible design yet".to_owned(),
+            Some(front) if self.spec.objectives.len() > 1 => format!("a {front}"),
+            Some(best) => format!("best {best}"),
+        }
     }
 
     pub(crate) fn print(&self, json: bool) -> Result<()> {
@@ -84,16 +89,17 @@ impl Summary {
             lost,
             cancelled,
             lost_attempts,
+            imported,
         } = self.counts;
         let said = |text: &str| (!text.is_empty()).then(|| text.to_owned());
-        let best = |best: &Best| json!({ "variables": best.variables, "outputs": best.outputs, "evaluation": best.number });
-        json!({
+        let mut status = json!({
             "study": self.spec.name,
             "state": self.state(),
             "budget": self.spec.budget,
             "evaluations": self.evaluations(),
             "failed": self.failed(),
-            "best": self.best.as_ref().map(best),
+            "imported": imported,
+            "best": null,
             "algorithm": self.spec.algorithm.name,
             "seed": self.spec.seed,
             "reason": said(&self.study.reason),
@@ -109,7 +115,11 @@ impl Summary {
                 "cancelled": cancelled,
                 "lost_attempts": lost_attempts,
             },
-        })
+        });
+        for (name, value) in self.answer.to_json(&self.spec) {
+            status[name] = value;
+        }
+        status
     }
 
     fn to_text(&self) -> String {
@@ -144,47 +154,16 @@ impl Summary {
             ("algorithm", format!("{algorithm}, seed {}", seed.unwrap_or_default())),
             ("evaluations", format!("{} of {budget}{detail}", self.evaluations())),
         ];
+        if self.counts.imported > 0 {
+            fields
+                .push(("imported", format!("{}, at no cost to the budget", self.counts.imported)));
+        }
         if lost_attempts > 0 {
             fields.push(("lost attempts", format!("{lost_attempts}, at no cost to the budget")));
         }
         fields.extend(notes.iter().map(|note| ("note", note.clone())));
-        let lines = fields
-            .iter()
-            .filter(|(_, text)| !text.is_empty())
-            .map(|(label, text)| format!("{label:<15}{text}\n"));
-        let best = match self.best.as_ref().zip(self.best_value()) {
-            Some((best, value)) => format!(
-                "{value}, in evaluation {}\n{}",
-                best.number,
-                listing(&best.variables, super::rounded)
-            ),
-            None => "none yet".to_owned(),
-        };
-        format!("{}{:<15}{best}", lines.collect::<String>(), "best")
+        fields.extend(self.answer.fields(&self.spec));
+        let lines = fields.iter().filter(|(_, text)| !text.is_empty());
+        lines.map(|(label, text)| format!("{label:<15}{text}")).collect::<Vec<_>>().join("\n")
     }
-
-    /// Every variable and output of the best design, with every digit.
-    pub(crate) fn best_in_full(&self) -> String {
-        let Some(Best { number, variables, outputs }) = &self.best else {
-            return format!(
-                "`{}` has no best design yet: no simulation has succeeded.",
-                self.spec.name
-            );
-        };
-        let (variables, outputs) =
-            (listing(variables, Value::to_string), listing(outputs, Value::to_string));
-        format!(
-            "Evaluation {number} of `{}`\n\nvariables\n{variables}\n\noutputs\n{outputs}",
-            self.spec.name
-        )
-    }
-}
-
-fn listing(record: &Record, format: impl Fn(&Value) -> String) -> String {
-    let width = record.keys().map(|name| name.chars().count()).max().unwrap_or(0).max(12);
-    record
-        .iter()
-        .map(|(name, value)| format!("  {name:<width$} {}", format(value)))
-        .collect::<Vec<_>>()
-        .join("\n")
 }

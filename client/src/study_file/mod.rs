@@ -8,8 +8,6 @@ mod tests;
 mod text;
 mod variables;
 
-use std::fs::File;
-use std::io::Read;
 use std::path::Path;
 
 use saea_core::study::Spec;
@@ -43,13 +41,9 @@ pub(crate) fn check(path: &Path) -> Result<Result<Spec, Vec<Finding>>> {
     let unreadable = |cause: &dyn std::fmt::Display| {
         Error::BadInput(format!("cannot read the study file {}: {cause}", path.display()))
     };
-    let mut bytes = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
-        .map_err(|error| unreadable(&error))?;
-    if bytes.len() as u64 > MAX_BYTES {
-        return Err(unreadable(&"it is over 1 MiB, which no study is"));
-    }
+    let bytes = crate::text::read_up_to(path, MAX_BYTES)
+        .map_err(|error| unreadable(&error))?
+        .ok_or_else(|| unreadable(&"it is over 1 MiB, which no study is"))?;
     let text = text::decode(&bytes)
         .ok_or_else(|| unreadable(&"it is not text; `saea-client init` writes a study file"))?;
     Ok(parse(&text))

@@ -1,20 +1,11 @@
 //! A file's text, however an editor saved it.
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs::UTF_8;
 
-/// The text with plain line ends, or `None` for a binary file. Bytes of a legacy code page become
-/// U+FFFD, which does no harm in a comment and is a mistake elsewhere.
+/// The text, or `None` for a binary file. Bytes of a legacy code page become U+FFFD, which does no
+/// harm in a comment and is a mistake elsewhere.
 pub(super) fn decode(bytes: &[u8]) -> Option<String> {
-    let unmarked = match bytes {
-        [0, _, ..] => UTF_16BE,
-        [_, 0, ..] => UTF_16LE,
-        _ => UTF_8,
-    };
-    let encoding = Encoding::for_bom(bytes).map_or(unmarked, |(encoding, _)| encoding);
-    let (text, _) = encoding.decode_with_bom_removal(bytes);
-    // DOS editors end a file with Ctrl-Z.
-    let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
-    (!text.contains('\0')).then(|| text.replace("\r\n", "\n").replace('\r', "\n"))
+    crate::text::decode(bytes, UTF_8)
 }
 
 /// The likely mend for the parser's `error` in `line`.

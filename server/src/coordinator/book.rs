@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use saea_core::study::Outcome;
+use saea_core::study::{Origin, Outcome, Record};
 
 use super::{AttemptState, Evaluation, EvaluationState, Millis, Study, StudyState};
 
@@ -145,6 +145,31 @@ impl Book {
         (self.study.state, self.study.reason) = (state, reason.into());
     }
 
+    /// Adds the next evaluation: an imported one as a success, and any other on a unit, queued.
+    pub(super) fn append(&mut self, origin: Origin, point: Record, now: Millis) -> &mut Evaluation {
+        let state = if origin == Origin::Imported {
+            self.study.imported += 1;
+            EvaluationState::Succeeded
+        } else {
+            self.study.issued += 1;
+            self.study.tally.counts.queued += 1;
+            EvaluationState::Queued
+        };
+        let number = self.study.size();
+        self.changes.evaluations.insert(number);
+        self.evaluations.entry(number).or_insert(Evaluation {
+            number,
+            state,
+            origin,
+            point,
+            outputs: Record::new(),
+            message: String::new(),
+            losses: 0,
+            created_at: now,
+            attempts: Vec::new(),
+        })
+    }
+
     /// Moves an evaluation of the book to `state`, and returns it for further changes.
     pub(super) fn move_to(&mut self, number: u32, state: EvaluationState) -> &mut Evaluation {
         let evaluation =
@@ -187,16 +212,9 @@ impl Study {
 
     /// The rule of `[stop]` that is met, if one is.
     pub(super) fn stop_reason(&self, elapsed: Millis) -> Option<&'static str> {
-        let stop = &self.spec.stop;
-        let goal = self
-            .spec
-            .objectives
-            .first()
-            .zip(stop.target)
-            .map(|(goal, target)| goal.direction.cost(target));
-        if self.tally.best.zip(goal).is_some_and(|((cost, _), goal)| cost <= goal) {
+        if self.has_reached_target() {
             Some("the target is reached")
-        } else if stop.after.is_some_and(|after| elapsed as u128 >= after.as_millis()) {
+        } else if self.spec.stop.after.is_some_and(|after| elapsed as u128 >= after.as_millis()) {
             Some("the time limit is reached")
         } else {
             None

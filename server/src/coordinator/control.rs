@@ -26,12 +26,7 @@ impl Book {
         let name = &self.study.spec.name;
         match (action, self.study.state) {
             (Action::Cancel, StudyState::Cancelled) | (Action::Pause, StudyState::Paused) => {}
-            (_, StudyState::Cancelled) => {
-                let mend = "give the new study another name, or delete this one";
-                return Err(Error::Refused(format!(
-                    "the study `{name}` was cancelled for good; {mend}"
-                )));
-            }
+            (_, StudyState::Cancelled) => self.refuse_if_cancelled()?,
             (Action::Pause | Action::Cancel, StudyState::Finished)
             | (Action::Pause, StudyState::Failed) => {
                 return Err(Error::Refused(format!(
@@ -43,10 +38,7 @@ impl Book {
             (Action::Cancel, _) => self.cancel(now),
             (Action::Retry, _) => self.retry(now)?,
             (Action::Resume { budget }, _) => {
-                let mut spec = Spec::clone(&self.study.spec);
-                spec.budget = spec.budget.max(budget.unwrap_or(0));
-                spec.validate().map_err(|mistakes| Error::Invalid(mistakes.to_string()))?;
-                self.study.spec = Arc::new(spec);
+                self.study.spec = self.extended(*budget)?;
                 self.study.tally.streaks.pardon_all();
                 self.study.tally.forgiven = self.study.tally.counts.failures();
                 self.resume();
@@ -79,11 +71,31 @@ impl Book {
         self.set_state(StudyState::Running, "");
     }
 
-    fn retry(&mut self, now: Millis) -> Result<()> {
-        if let Some(reason) = self.study.stop_reason(self.elapsed(now)) {
-            let mend = "change [stop] in its file, and run or submit that first";
-            return Err(Error::Refused(format!("nothing would run, since {reason}; {mend}")));
+    pub(super) fn refuse_if_cancelled(&self) -> Result<()> {
+        if self.study.state != StudyState::Cancelled {
+            return Ok(());
         }
+        let (name, mend) =
+            (&self.study.spec.name, "give the new study another name, or delete this one");
+        Err(Error::Refused(format!("the study `{name}` was cancelled for good; {mend}")))
+    }
+
+    pub(super) fn refuse_if_stopped(&self, now: Millis) -> Result<()> {
+        let Some(reason) = self.study.stop_reason(self.elapsed(now)) else { return Ok(()) };
+        let mend = "change [stop] in its file, and run or submit that first";
+        Err(Error::Refused(format!("nothing would run, since {reason}; {mend}")))
+    }
+
+    /// The study's description with `budget`, if that is larger.
+    pub(super) fn extended(&self, budget: Option<u32>) -> Result<Arc<Spec>> {
+        let mut spec = Spec::clone(&self.study.spec);
+        spec.budget = spec.budget.max(budget.unwrap_or(0));
+        spec.validate().map_err(|mistakes| Error::Invalid(mistakes.to_string()))?;
+        Ok(Arc::new(spec))
+    }
+
+    fn retry(&mut self, now: Millis) -> Result<()> {
+        self.refuse_if_stopped(now)?;
         for number in self.numbers_where(|evaluation| evaluation.state.is_failure()) {
             let evaluation = self.move_to(number, EvaluationState::Queued);
             evaluation.losses = 0;
@@ -119,6 +131,8 @@ fn amended(stored: &Spec, new: &Spec) -> Result<Spec> {
     compare("algorithm", stored.algorithm.to_string(), new.algorithm.to_string());
     compare("objectives", listed(&stored.objectives), listed(&new.objectives));
     compare("constraints", listed(&stored.constraints), listed(&new.constraints));
+    compare("linear constraints", listed(&stored.linear), listed(&new.linear));
+    compare("noisy", stored.noisy.to_string(), new.noisy.to_string());
     compare("simulator.name", stored.simulator.name.clone(), new.simulator.name.clone());
     compare("simulator.version", listed(&stored.simulator.version), listed(&new.simulator.version));
     let named = |spec: &Spec, name: &str| {

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use saea_core::study::{Record, Spec};
+use saea_core::study::{Origin, Record, Spec};
 use saea_core::{End, Proposal};
 
-use super::{Attempt, AttemptState, Book, Evaluation, EvaluationState, Millis, StudyState, Worker};
+use super::{Attempt, AttemptState, Book, EvaluationState, Millis, StudyState, Worker};
 
 /// A free slot of a worker.
 #[derive(Clone, Debug)]
@@ -28,8 +28,8 @@ pub(crate) struct Work {
 pub(crate) struct Step {
     /// The owner's term when it read the algorithm's state.
     pub(crate) term: i64,
-    /// The units taken before this step.
-    pub(crate) issued: u32,
+    /// How many evaluations the study had before this step.
+    pub(crate) size: u32,
     pub(crate) proposals: Vec<Proposal>,
     /// `None` if the stored one is still good.
     pub(crate) snapshot: Option<Vec<u8>>,
@@ -87,35 +87,21 @@ impl Book {
     /// or its points would never be simulated.
     pub(crate) fn record(&mut self, step: &Step, now: Millis) -> bool {
         let current =
-            self.is_mine() && (step.term, step.issued) == (self.study.term, self.study.issued);
+            self.is_mine() && (step.term, step.size) == (self.study.term, self.study.size());
         let affordable =
-            step.issued as usize + step.proposals.len() <= self.study.spec.budget as usize;
+            self.study.issued as usize + step.proposals.len() <= self.study.spec.budget as usize;
         if !(current && affordable && self.is_serving(now)) {
             return false;
         }
         for proposal in &step.proposals {
-            self.study.issued += 1;
-            self.study.tally.counts.queued += 1;
+            self.append(Origin::Algorithm, proposal.point.clone(), now);
             self.study.tally.wanted = 0;
-            let number = self.study.issued;
-            let evaluation = Evaluation {
-                number,
-                state: EvaluationState::Queued,
-                point: proposal.point.clone(),
-                outputs: Record::new(),
-                message: String::new(),
-                losses: 0,
-                created_at: now,
-                attempts: Vec::new(),
-            };
-            self.evaluations.insert(number, evaluation);
-            self.changes.evaluations.insert(number);
         }
         if step.snapshot.is_some() {
             self.changes.snapshot.clone_from(&step.snapshot);
         }
         if step.restarted {
-            self.study.tally.restarted_at = Some(step.issued);
+            self.study.tally.restarted_at = Some(step.size);
         }
         self.study.tally.exhausted = match step.end {
             None | Some(End::Budget) => None,
@@ -132,7 +118,8 @@ impl Book {
         }
     }
 
-    /// Leases the oldest queued point to a pull, or gives a repeated pull its point again.
+    /// Leases the oldest queued point to a pull, the user's own first, or gives a repeated pull its
+    /// point again.
     pub(crate) fn hand_out(&mut self, pull: &Pull, now: Millis) -> Option<Work> {
         if let Some((number, ordinal)) = self.find_attempt(&pull.attempt_id) {
             let attempt = &self.evaluation(number).attempts[ordinal];
@@ -143,11 +130,8 @@ impl Book {
         if self.openings(now) == 0 || !self.admits(&pull.worker) {
             return None;
         }
-        let number = self
-            .evaluations
-            .values()
-            .find(|evaluation| evaluation.state == EvaluationState::Queued)?
-            .number;
+        let queued = self.evaluations.values().filter(|e| e.state == EvaluationState::Queued);
+        let number = queued.min_by_key(|evaluation| evaluation.origin != Origin::Queued)?.number;
         let attempts = &mut self.move_to(number, EvaluationState::Running).attempts;
         attempts.push(Attempt {
             id: pull.attempt_id.clone(),

@@ -1,6 +1,6 @@
 //! Putting into words why a study is not moving.
 
-use saea_core::study::nearest;
+use saea_core::study::{Hypervolume, nearest};
 
 use super::{Evaluation, Millis, Study, StudyState, Worker};
 
@@ -8,17 +8,28 @@ use super::{Evaluation, Millis, Study, StudyState, Worker};
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Status {
     pub(crate) study: Study,
-    pub(crate) best: Option<Evaluation>,
+    pub(crate) leaders: Leaders,
     pub(crate) elapsed: Millis,
     pub(crate) waiting: Option<String>,
     pub(crate) notes: Vec<String>,
+}
+
+/// What a study's standings come to.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Leaders {
+    pub(crate) best: Option<Evaluation>,
+    /// Only while there is no best.
+    pub(crate) nearest: Option<Evaluation>,
+    /// Only in a noisy study.
+    pub(crate) luckiest: Option<Evaluation>,
+    pub(crate) hypervolume: Option<Hypervolume>,
 }
 
 impl Status {
     /// `attended` says whether a live coordinator owns the study; `workers` are all live ones.
     pub(crate) fn new(
         study: Study,
-        best: Option<Evaluation>,
+        leaders: Leaders,
         attended: bool,
         workers: &[Worker],
         now: Millis,
@@ -31,7 +42,7 @@ impl Status {
             }
             _ => None,
         };
-        Self { notes: notes(&study), study, best, elapsed, waiting }
+        Self { notes: notes(&study), study, leaders, elapsed, waiting }
     }
 }
 

@@ -6,9 +6,11 @@ mod book;
 mod control;
 mod dispatch;
 mod explain;
+mod given;
 mod records;
 mod results;
 mod silence;
+mod standings;
 mod streaks;
 #[cfg(test)]
 pub(crate) mod tests;
@@ -16,9 +18,11 @@ pub(crate) mod tests;
 pub(crate) use book::{Book, Changes};
 pub(crate) use control::Action;
 pub(crate) use dispatch::{Pull, Step, Work};
-pub(crate) use explain::Status;
+pub(crate) use explain::{Leaders, Status};
+pub(crate) use given::{Import, ImportReport, Reason};
 pub(crate) use records::{
     Attempt, AttemptState, Counts, Evaluation, EvaluationState, Millis, Study, StudyState, Worker,
 };
 pub(crate) use results::{Ending, Receipt, Report};
 pub(crate) use silence::Silence;
+pub(crate) use standings::Advice;

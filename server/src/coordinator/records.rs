@@ -3,9 +3,11 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use saea_core::study::{Outcome, Record, Spec};
+use saea_core::Past;
+use saea_core::study::{Origin, Outcome, Record, Spec};
 use serde::{Deserialize, Serialize};
 
+use super::standings::Standings;
 use super::streaks::Streaks;
 
 /// Milliseconds: a time since 1970, or a span.
@@ -31,6 +33,8 @@ pub(crate) struct Study {
     pub(crate) reason: String,
     /// Units of the budget that are taken.
     pub(crate) issued: u32,
+    /// Evaluations that took no unit. They are in none of the tally's counts.
+    pub(crate) imported: u32,
     pub(crate) revision: i64,
     pub(crate) owner: Option<i64>,
     pub(crate) term: i64,
@@ -46,12 +50,18 @@ impl Study {
             state: StudyState::Running,
             reason: String::new(),
             issued: 0,
+            imported: 0,
             revision: 0,
             owner: None,
             term: 0,
             created_at: now,
             tally: Tally { counted_at: now, ..Tally::default() },
         }
+    }
+
+    /// How many evaluations it has, which is the number of the latest.
+    pub(crate) fn size(&self) -> u32 {
+        self.issued + self.imported
     }
 
     /// Whether a coordinator has work to do: points to hand out, or leases to watch.
@@ -71,8 +81,7 @@ impl Study {
 #[serde(default)]
 pub(crate) struct Tally {
     pub(crate) counts: Counts,
-    /// The lowest cost, and the number of the first evaluation that has it.
-    pub(crate) best: Option<(f64, u32)>,
+    pub(crate) standings: Standings,
     /// Failures that the user has seen and resumed past.
     pub(crate) forgiven: u32,
     /// The number and the message of the latest failure.
@@ -153,6 +162,7 @@ pub(crate) struct Evaluation {
     /// From 1, in order of issue.
     pub(crate) number: u32,
     pub(crate) state: EvaluationState,
+    pub(crate) origin: Origin,
     pub(crate) point: Record,
     pub(crate) outputs: Record,
     pub(crate) message: String,
@@ -170,6 +180,12 @@ impl Evaluation {
             state if state.is_open() => Outcome::Pending,
             _ => Outcome::Failed,
         }
+    }
+}
+
+impl From<Evaluation> for Past {
+    fn from(evaluation: Evaluation) -> Self {
+        Self { outcome: evaluation.outcome(), origin: evaluation.origin, point: evaluation.point }
     }
 }
 

@@ -82,12 +82,10 @@ impl Book {
             self.end_lease(number, AttemptState::Cancelled, now);
             let tally = &mut self.study.tally;
             tally.streaks.record(&attempt.worker_id, &attempt.worker_name, succeeded);
-            match spec.costs(&outputs).map(|costs| costs[0]).filter(|_| succeeded) {
-                Some(cost) if tally.best.is_none_or(|best| (cost, number) < best) => {
-                    tally.best = Some((cost, number))
-                }
-                Some(_) => {}
-                None => tally.last_failure = Some((number, message.clone())),
+            if succeeded {
+                tally.standings.enter(&spec, number, &outputs);
+            } else {
+                tally.last_failure = Some((number, message.clone()));
             }
             let evaluation = self.move_to(number, state);
             (evaluation.outputs, evaluation.message) = (outputs, message.clone());
@@ -147,9 +145,10 @@ impl Book {
 }
 
 /// Why `outputs` do not give the study a value, if they do not.
-fn missing_output(spec: &Spec, outputs: &Record) -> Option<String> {
+pub(super) fn missing_output(spec: &Spec, outputs: &Record) -> Option<String> {
     spec.required_outputs().iter().find_map(|name| match outputs.get(name) {
         Some(value) if value.as_f64().is_some_and(f64::is_finite) => None,
+        Some(Value::Text(text)) if text.is_empty() => Some(format!("the output `{name}` is empty")),
         Some(value) => Some(format!("the output `{name}` is `{value}`, not a finite number")),
         None => {
             let names: Vec<&str> = outputs.keys().map(String::as_str).collect();
@@ -166,7 +165,7 @@ fn missing_output(spec: &Spec, outputs: &Record) -> Option<String> {
 }
 
 /// JSON has no NaN or infinity, so they become text. Too many outputs must not cost the value.
-fn storable_outputs(spec: &Spec, outputs: &Record) -> Record {
+pub(super) fn storable_outputs(spec: &Spec, outputs: &Record) -> Record {
     let size = |(name, value): (&String, &Value)| {
         name.len() + if let Value::Text(text) = value { text.len() } else { 24 }
     };

@@ -41,10 +41,10 @@ pub(crate) fn worker(id: &str) -> Worker {
 /// A step that issues the next `count` points, whatever the budget.
 pub(crate) fn step(book: &Book, count: usize) -> Step {
     let mut optimizer = Optimizer::new(&spec(1000)).unwrap();
-    let Study { term, issued, .. } = *book.study();
+    let (term, size) = (book.study().term, book.study().size());
     let proposals =
-        std::iter::from_fn(|| optimizer.ask()).skip(issued as usize).take(count).collect();
-    Step { term, issued, proposals, ..Step::default() }
+        std::iter::from_fn(|| optimizer.ask()).skip(size as usize).take(count).collect();
+    Step { term, size, proposals, ..Step::default() }
 }
 
 /// Attempts are named `worker.anything`. Gives the number of the evaluation handed out.
@@ -106,7 +106,7 @@ fn the_budget_ends_the_study_and_a_larger_one_extends_it() {
         assert_eq!(book.study().state, state);
     }
     assert_eq!(evaluate(&mut book, "a", 9, Some(1.0)), 2);
-    assert_eq!(book.study().tally.best, Some((1.0, 1)));
+    assert_eq!(book.study().tally.standings.best, Some((1.0, 1)));
 }
 
 #[test]
@@ -133,7 +133,7 @@ fn a_repeated_pull_or_report_changes_nothing() {
         [Receipt::Stored; 2]
     );
     assert_eq!(
-        (book.study().tally.best, attempts(&book, 1)),
+        (book.study().tally.standings.best, attempts(&book, 1)),
         (Some((2.0, 1)), vec![AttemptState::Succeeded])
     );
 }
@@ -167,7 +167,7 @@ fn a_late_result_counts_if_it_is_the_first() {
     assert_eq!(report(&mut book, "slow.1", Some(3.0)), Receipt::Stored);
     assert_eq!(attempts(&book, 1), [AttemptState::Succeeded, AttemptState::Cancelled]);
     assert_eq!(report(&mut book, "rival.1", Some(1.0)), Receipt::Superseded);
-    assert_eq!(book.study().tally.best, Some((3.0, 1)));
+    assert_eq!(book.study().tally.standings.best, Some((3.0, 1)));
     assert_eq!(book.evaluation(1).attempts[1].outputs, Some(result("rival.1", Some(1.0)).outputs));
 }
 
@@ -185,7 +185,7 @@ fn a_value_that_is_not_finite_or_not_there_is_a_failure() {
         },
         0,
     );
-    assert_eq!((book.study().tally.counts.failed, book.study().tally.best), (4, None));
+    assert_eq!((book.study().tally.counts.failed, book.study().tally.standings.best), (4, None));
     assert!(
         book.evaluation(1).message.contains("`y` is `NaN`")
             && book.evaluation(4).message.contains("did you mean `Y`")
@@ -263,7 +263,7 @@ fn a_reached_target_lets_running_simulations_finish() {
     assert!(!book.record(&step(&book, 1), 0));
     report(&mut book, "slow.first", Some(6.0));
     assert_eq!(
-        (book.study().state, book.study().tally.best),
+        (book.study().state, book.study().tally.standings.best),
         (StudyState::Finished, Some((-6.0, 1)))
     );
     assert!(matches!(book.control(&Action::Retry, 0), Err(Error::Refused(_))));
@@ -301,7 +301,7 @@ fn cancelling_is_final_but_keeps_a_result_that_was_on_its_way() {
     assert!(matches!(book.control(&Action::Retry, 0), Err(Error::Refused(_))));
     report(&mut book, "a.1", Some(1.0));
     assert_eq!(
-        (book.study().state, book.study().tally.best),
+        (book.study().state, book.study().tally.standings.best),
         (StudyState::Cancelled, Some((1.0, 1)))
     );
 }
@@ -353,7 +353,9 @@ fn status_says_why_a_study_waits() {
     spec.algorithm = AlgorithmSpec::named("fsapso");
     let mut book = book(spec);
     let waiting = |book: &Book, attended, workers: &[Worker]| {
-        Status::new(book.study().clone(), None, attended, workers, 0).waiting.unwrap_or_default()
+        Status::new(book.study().clone(), Leaders::default(), attended, workers, 0)
+            .waiting
+            .unwrap_or_default()
     };
     assert!(waiting(&book, false, &[]).starts_with("no coordinator"));
     assert!(

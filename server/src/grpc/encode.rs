@@ -3,12 +3,13 @@
 use std::time::Duration;
 
 use prost_types::Timestamp;
+use saea_core::study::Origin;
 use saea_proto::convert::{encode_duration, encode_record};
 use saea_proto::v1;
 
 use crate::coordinator::{
-    Attempt, AttemptState, Counts, Evaluation, EvaluationState, Millis, Status, StudyState, Work,
-    Worker,
+    Advice, Attempt, AttemptState, Counts, Evaluation, EvaluationState, ImportReport, Millis,
+    Reason, Status, StudyState, Work, Worker,
 };
 
 fn timestamp(time: Millis) -> Timestamp {
@@ -16,7 +17,7 @@ fn timestamp(time: Millis) -> Timestamp {
 }
 
 impl From<Status> for v1::Study {
-    fn from(Status { study, best, elapsed, waiting, notes }: Status) -> Self {
+    fn from(Status { study, leaders, elapsed, waiting, notes }: Status) -> Self {
         let state = match study.state {
             StudyState::Running => v1::StudyState::Running,
             StudyState::Paused => v1::StudyState::Paused,
@@ -34,6 +35,11 @@ impl From<Status> for v1::Study {
             cancelled,
             lost_attempts,
         } = study.tally.counts;
+        let front = leaders.hypervolume.map(|hypervolume| v1::Front {
+            size: study.tally.standings.front.numbers().len() as u32,
+            hypervolume: hypervolume.value,
+            reference: encode_record(&hypervolume.reference),
+        });
         Self {
             spec: Some(study.spec.as_ref().into()),
             state: state.into(),
@@ -49,11 +55,39 @@ impl From<Status> for v1::Study {
                 lost,
                 cancelled,
                 lost_attempts,
+                imported: study.imported,
             }),
-            best: best.map(Into::into),
+            best: leaders.best.map(Into::into),
+            nearest: leaders.nearest.map(Into::into),
+            luckiest: leaders.luckiest.map(Into::into),
+            forecast: forecast(study.tally.standings.advice),
+            front,
             create_time: Some(timestamp(study.created_at)),
             elapsed: Some(encode_duration(Duration::from_millis(elapsed.unsigned_abs()))),
         }
+    }
+}
+
+fn forecast(Advice { results, recommendation }: Advice) -> Option<v1::Forecast> {
+    let estimates = recommendation?.expected.into_iter().map(|(output, estimate)| v1::Estimate {
+        output,
+        value: estimate.value,
+        standard_error: estimate.standard_error,
+    });
+    Some(v1::Forecast { estimates: estimates.collect(), results })
+}
+
+impl From<ImportReport> for v1::ImportReport {
+    fn from(ImportReport { taken, left }: ImportReport) -> Self {
+        let omissions = left.into_iter().map(|(reason, omission)| {
+            let reason = match reason {
+                Reason::Known => v1::OmissionReason::Known,
+                Reason::Outside => v1::OmissionReason::Outside,
+                Reason::Failed => v1::OmissionReason::Failed,
+            };
+            v1::Omission { reason: reason.into(), places: omission.places, causes: omission.causes }
+        });
+        Self { taken, omissions: omissions.collect() }
     }
 }
 
@@ -68,6 +102,11 @@ impl From<Evaluation> for v1::Evaluation {
             EvaluationState::Lost => v1::EvaluationState::Lost,
             EvaluationState::Cancelled => v1::EvaluationState::Cancelled,
         };
+        let origin = match evaluation.origin {
+            Origin::Algorithm => v1::Origin::Algorithm,
+            Origin::Queued => v1::Origin::Queued,
+            Origin::Imported => v1::Origin::Imported,
+        };
         Self {
             number: evaluation.number,
             state: state.into(),
@@ -76,6 +115,8 @@ impl From<Evaluation> for v1::Evaluation {
             message: evaluation.message,
             create_time: Some(timestamp(evaluation.created_at)),
             attempts: evaluation.attempts.into_iter().map(Into::into).collect(),
+            origin: origin.into(),
+            on_front: false,
         }
     }
 }

@@ -43,7 +43,10 @@ pub(crate) async fn serve(
         .add_service(health_service)
         .add_service(reflection().build_v1()?)
         .add_service(reflection().build_v1alpha()?)
-        .add_service(StudiesServiceServer::new(studies::Studies(service.clone())))
+        .add_service(
+            StudiesServiceServer::new(studies::Studies(service.clone()))
+                .max_decoding_message_size(saea_proto::MAX_REQUEST_BYTES),
+        )
         .add_service(WorkersServiceServer::new(workers::Workers(service.clone())))
         .serve_with_incoming_shutdown(
             TcpIncoming::from(listener).with_nodelay(Some(true)),

@@ -3,6 +3,8 @@
 use std::sync::Arc;
 
 use prost::Message;
+use saea_core::study::Record;
+use saea_proto::convert::{Malformed, decode_record};
 use saea_proto::v1::{self, studies_service_server::StudiesService};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
@@ -11,7 +13,7 @@ use tonic::{Request, Response, Status};
 use super::{Replies, Reply};
 use crate::coordinator::Action;
 use crate::error::Error;
-use crate::service::Service;
+use crate::service::{Page, Service};
 
 const STUDIES_PER_PAGE: u32 = 100;
 const EVALUATIONS_PER_PAGE: u32 = 500;
@@ -26,9 +28,11 @@ impl StudiesService for Studies {
         &self,
         request: Request<v1::CreateStudyRequest>,
     ) -> Reply<v1::CreateStudyResponse> {
-        let spec = request.into_inner().spec.unwrap_or_default().try_into()?;
-        let (status, created) = self.0.create(spec).await?;
-        Ok(Response::new(v1::CreateStudyResponse { study: Some(status.into()), created }))
+        let v1::CreateStudyRequest { spec, results } = request.into_inner();
+        let spec = spec.unwrap_or_default().try_into()?;
+        let (status, created, report) = self.0.create(spec, decode_results(results)?).await?;
+        let (study, report) = (Some(status.into()), Some(report.into()));
+        Ok(Response::new(v1::CreateStudyResponse { study, created, report }))
     }
 
     async fn get_study(
@@ -110,13 +114,16 @@ impl StudiesService for Studies {
         &self,
         request: Request<v1::ListEvaluationsRequest>,
     ) -> Reply<v1::ListEvaluationsResponse> {
-        let v1::ListEvaluationsRequest { study, page_size, page_token } = request.into_inner();
+        let v1::ListEvaluationsRequest { study, page_size, page_token, front_only } =
+            request.into_inner();
         let after =
             if page_token.is_empty() { 0 } else { page_token.parse().map_err(|_| bad_token())? };
         let limit =
             if page_size == 0 { EVALUATIONS_PER_PAGE } else { page_size.min(EVALUATIONS_PER_PAGE) };
-        let (found, total) = self.0.evaluations(&study, after, limit).await?;
-        let evaluations: Vec<v1::Evaluation> = page(found);
+        let Page { evaluations, last: total, front } =
+            self.0.evaluations(&study, after, limit, front_only).await?;
+        let mut evaluations: Vec<v1::Evaluation> = page(evaluations);
+        evaluations.iter_mut().for_each(|each| each.on_front = front.contains(&each.number));
         let last = evaluations.last().map(|last| last.number).filter(|&number| number < total);
         let next_page_token = last.map(|number| number.to_string()).unwrap_or_default();
         Ok(Response::new(v1::ListEvaluationsResponse { evaluations, next_page_token }))
@@ -130,10 +137,38 @@ impl StudiesService for Studies {
         let evaluation = self.0.evaluation(&request.study, request.number).await?;
         Ok(Response::new(v1::GetEvaluationResponse { evaluation: Some(evaluation.into()) }))
     }
+
+    async fn add_evaluations(
+        &self,
+        request: Request<v1::AddEvaluationsRequest>,
+    ) -> Reply<v1::AddEvaluationsResponse> {
+        let v1::AddEvaluationsRequest { study, results } = request.into_inner();
+        let (status, report) = self.0.import(&study, decode_results(results)?).await?;
+        let (study, report) = (Some(status.into()), Some(report.into()));
+        Ok(Response::new(v1::AddEvaluationsResponse { study, report }))
+    }
+
+    async fn queue_evaluation(
+        &self,
+        request: Request<v1::QueueEvaluationRequest>,
+    ) -> Reply<v1::QueueEvaluationResponse> {
+        let v1::QueueEvaluationRequest { study, variables, budget } = request.into_inner();
+        let (status, evaluation, created) =
+            self.0.queue(&study, decode_record(variables)?, budget).await?;
+        let (study, evaluation) = (Some(status.into()), Some(evaluation.into()));
+        Ok(Response::new(v1::QueueEvaluationResponse { study, evaluation, created }))
+    }
+}
+
+fn decode_results(results: Vec<v1::EarlierResult>) -> Result<Vec<(Record, Record)>, Malformed> {
+    let decode = |v1::EarlierResult { variables, outputs }| {
+        Ok((decode_record(variables)?, decode_record(outputs)?))
+    };
+    results.into_iter().map(decode).collect()
 }
 
 async fn watch(
-    service: &Service,
+    service: &Arc<Service>,
     name: &str,
     watcher: &mpsc::Sender<Result<v1::WatchStudyResponse, Status>>,
 ) -> Result<(), Error> {

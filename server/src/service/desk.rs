@@ -123,11 +123,13 @@ impl Desk {
                 .flat_map(|errand| errand.needs.attempts.clone())
                 .collect(),
             failures: round.errands.iter().any(|errand| errand.needs.failures),
+            all: round.errands.iter().any(|errand| errand.needs.all),
             since: self.book.as_ref().map(|book| book.study().revision),
         };
         let suffices = |book: &Book| {
             !round.stale
                 && !needs.failures
+                && !needs.all
                 && needs.attempts.iter().all(|id| book.find_attempt(id).is_some())
         };
         if let Some(mut book) = self.book.take().filter(suffices) {
@@ -227,6 +229,8 @@ impl Desk {
         }
         if !study.is_active() {
             self.service.at_rest.send_replace(());
+        } else if book.is_mine() && study.needs_advice() {
+            self.service.advise_in_background(study);
         }
         if !book.is_mine() || study.state != StudyState::Running {
             self.fitter.reset();

@@ -14,7 +14,6 @@ use crate::error::{Error, Result};
 
 /// After this long, the points found so far go out, and the other free slots get theirs next.
 const BATCH_TIME: Duration = Duration::from_millis(20);
-const PAGE: u32 = 2000;
 
 /// What became of a request for points.
 pub(super) enum Fitted {
@@ -32,6 +31,8 @@ pub(super) enum Fitted {
 struct Loaded {
     optimizer: Optimizer,
     term: i64,
+    /// How many evaluations it knows of.
+    size: u32,
     /// The optimiser's revision at the last snapshot; `None` if the stored one is of no use.
     saved: Option<u64>,
 }
@@ -71,12 +72,13 @@ impl Fitter {
         if count == 0 || self.is_busy() || self.waiting {
             return;
         }
-        let (news, budget, issued) =
-            (std::mem::take(&mut self.news), study.spec.budget, study.issued);
+        let (news, budget) = (std::mem::take(&mut self.news), study.spec.budget);
         let span = tracing::Span::current();
-        let job = match self.idle.take().filter(|loaded| loaded.term == study.term) {
+        // After an import or a queued design, the algorithm resumes on the longer history.
+        let is_current = |loaded: &Loaded| (loaded.term, loaded.size) == (study.term, study.size());
+        let job = match self.idle.take().filter(is_current) {
             Some(loaded) => tokio::task::spawn_blocking(move || {
-                Ok(span.in_scope(|| loaded.step(news, budget, issued, count)))
+                Ok(span.in_scope(|| loaded.step(news, budget, count)))
             }),
             None => tokio::spawn(load_and_step(service.clone(), study.clone(), count, span)),
         };
@@ -104,13 +106,7 @@ impl Fitter {
 }
 
 impl Loaded {
-    fn step(
-        mut self,
-        news: BTreeMap<usize, Outcome>,
-        budget: u32,
-        issued: u32,
-        count: u32,
-    ) -> (Self, Step) {
+    fn step(mut self, news: BTreeMap<usize, Outcome>, budget: u32, count: u32) -> (Self, Step) {
         let optimizer = &mut self.optimizer;
         optimizer.extend(budget);
         for (index, outcome) in &news {
@@ -126,9 +122,11 @@ impl Loaded {
         }
         let saved = self.saved.replace(optimizer.revision());
         let snapshot = (saved != self.saved).then(|| optimizer.snapshot());
+        let size = self.size;
+        self.size += proposals.len() as u32;
         let step = Step {
             term: self.term,
-            issued,
+            size,
             proposals,
             snapshot,
             end: optimizer.end(),
@@ -145,20 +143,10 @@ async fn load_and_step(
     span: tracing::Span,
 ) -> Result<(Loaded, Step), Fitted> {
     let snapshot = service.store.snapshot(study.id).await.map_err(Fitted::Unread)?;
-    let mut evaluations = Vec::new();
-    for after in (0..study.issued).step_by(PAGE as usize) {
-        let page = service
-            .store
-            .evaluations(study.id, after, PAGE.min(study.issued - after))
-            .await
-            .map_err(Fitted::Unread)?;
-        evaluations
-            .extend(page.into_iter().map(|evaluation| (evaluation.outcome(), evaluation.point)));
-    }
+    let evaluations = service.store.history(&study).await.map_err(Fitted::Unread)?;
     let term = study.term;
     let work = move || {
         let _entered = span.enter();
-        let evaluations = evaluations.into_iter().map(|(outcome, point)| (point, outcome));
         let resumed = Optimizer::resume(&study.spec, evaluations, snapshot.as_deref());
         let (optimizer, resumed) =
             resumed.map_err(|mistakes| Fitted::Broke { term, cause: mistakes.to_string() })?;
@@ -166,15 +154,11 @@ async fn load_and_step(
         if saved.is_none() {
             tracing::warn!(
                 "the algorithm's snapshot cannot be used; it restarts from the {} evaluations",
-                study.issued
+                study.size()
             );
         }
-        Ok(Loaded { optimizer, term, saved }.step(
-            BTreeMap::new(),
-            study.spec.budget,
-            study.issued,
-            count,
-        ))
+        let loaded = Loaded { optimizer, term, size: study.size(), saved };
+        Ok(loaded.step(BTreeMap::new(), study.spec.budget, count))
     };
     tokio::task::spawn_blocking(work).await.unwrap_or_else(|error| Err(broke(term, error)))
 }

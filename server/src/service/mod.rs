@@ -1,14 +1,16 @@
 //! The running coordinator: tasks that carry its decisions to the database and to waiting workers.
 
+mod advice;
 mod desk;
 mod errand;
 mod fit;
 mod lobby;
 mod patrol;
+mod status;
 mod users;
 mod workers;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, SystemTime};
 
@@ -18,6 +20,7 @@ use tokio_util::task::TaskTracker;
 
 use errand::{Errand, Message};
 use lobby::Lobby;
+pub(crate) use users::Page;
 pub(crate) use workers::Answer;
 
 use crate::Scope;
@@ -35,6 +38,8 @@ pub(crate) struct Service {
     desks: Mutex<HashMap<i64, mpsc::UnboundedSender<Message>>>,
     /// The study of each attempt lately handed out here, which spares its report a query.
     handed_out: Mutex<HashMap<String, i64>>,
+    /// The noisy studies whose advice is being worked out in the background, or just was.
+    advising: Mutex<HashSet<i64>>,
     /// Rung when a study comes to rest, so that its watchers need not wait for their next look.
     at_rest: watch::Sender<()>,
     stop: CancellationToken,
@@ -52,6 +57,7 @@ impl Service {
             lobby: Lobby::default(),
             desks: Mutex::default(),
             handed_out: Mutex::default(),
+            advising: Mutex::default(),
             at_rest: watch::Sender::new(()),
             stop: CancellationToken::new(),
             tasks: TaskTracker::new(),
@@ -114,6 +120,14 @@ impl Service {
 /// No holder of these locks leaves its map half changed, so a panic elsewhere does not matter.
 fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Does `work` off the async threads.
+async fn computed<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
+    tokio::task::spawn_blocking(work).await.map_err(|error| match error.try_into_panic() {
+        Ok(panic) => std::panic::resume_unwind(panic),
+        Err(_) => Error::stopping(),
+    })
 }
 
 fn now() -> Millis {

@@ -1,35 +1,93 @@
 //! What users ask of the coordinator.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
-use saea_core::study::{Spec, nearest};
+use saea_core::study::{Record, Spec, nearest};
 
 use super::errand::Message;
-use super::patrol::{OWNERSHIP, is_known_dead};
-use super::{Service, millis, now, random_id};
-use crate::coordinator::{Action, Evaluation, Status, Study};
+use super::{Service, computed, now, random_id};
+use crate::coordinator::{Action, Book, Evaluation, Import, ImportReport, Status, Study};
 use crate::error::{Error, Result};
 use crate::store::Needs;
 
 /// How often a watcher's study is read.
 const WATCH: Duration = Duration::from_millis(200);
 
+/// Some of a study's evaluations, in order.
+pub(crate) struct Page {
+    pub(crate) evaluations: Vec<Evaluation>,
+    /// The number with which the last page ends.
+    pub(crate) last: u32,
+    /// The numbers on the Pareto front.
+    pub(crate) front: BTreeSet<u32>,
+}
+
 impl Service {
-    /// Creates the study, or continues the stored one. `true` if it is new.
-    pub(crate) async fn create(self: &Arc<Self>, spec: Spec) -> Result<(Status, bool)> {
-        spec.validate().map_err(|mistakes| Error::Invalid(mistakes.to_string()))?;
+    /// Creates the study or continues the stored one, and in the same commit imports `results`:
+    /// designs with their outputs. `true` if the study is new.
+    pub(crate) async fn create(
+        self: &Arc<Self>,
+        spec: Spec,
+        results: Vec<(Record, Record)>,
+    ) -> Result<(Status, bool, ImportReport)> {
+        let (spec, import) = computed(move || {
+            spec.validate().map_err(|mistakes| Error::Invalid(mistakes.to_string()))?;
+            Import::new(&spec, results).map(|import| (spec, import))
+        })
+        .await??;
+        let name = spec.name.clone();
         let mut seeded = spec.clone();
         seeded.seed.get_or_insert_with(|| rand::random::<u32>().into());
-        let mut study = Study::new(random_id(), seeded, now());
-        study.owner = self.scope.covers(&spec.name).then_some(self.me.id);
-        if !self.store.insert_study(&study).await? {
-            let name = spec.name.clone();
-            return Ok((self.update(&name, Action::Resubmit(Arc::new(spec))).await?, false));
+        let (id, now) = (random_id(), now());
+        let owner = self.scope.covers(&name).then_some(self.me.id);
+        let mut book =
+            Book::new(Study { owner, ..Study::new(id, seeded, now) }, Vec::new(), self.me.id);
+        let report = book.import(&import, now)?;
+        book.conclude(now);
+        if self.store.insert_study(&book).await? {
+            tracing::info!(study = name, budget = spec.budget, "created");
+            self.send(id, Message::Revision(Some(book.study().revision)));
+            return Ok((self.status(&name).await?, true, report));
         }
-        tracing::info!(study = spec.name, budget = spec.budget, "created");
-        self.send(study.id, Message::Revision(Some(study.revision)));
-        Ok((self.status(&spec.name).await?, true))
+        let needs = Needs { all: import.has_candidates(), ..Needs::default() };
+        let action = Action::Resubmit(Arc::new(spec));
+        let resubmit = move |book: &mut Book, now| {
+            book.control(&action, now)?;
+            book.import(&import, now)
+        };
+        let report = self.errand(self.study(&name).await?.id, needs, resubmit).await??;
+        self.follow().await?;
+        Ok((self.status(&name).await?, false, report))
+    }
+
+    /// Imports `results`: designs with their outputs.
+    pub(crate) async fn import(
+        self: &Arc<Self>,
+        name: &str,
+        results: Vec<(Record, Record)>,
+    ) -> Result<(Status, ImportReport)> {
+        let Study { id, spec, .. } = self.study(name).await?;
+        let import = computed(move || Import::new(&spec, results)).await??;
+        let needs = Needs { all: import.has_candidates(), ..Needs::default() };
+        let report = self.errand(id, needs, move |book, now| book.import(&import, now)).await??;
+        Ok((self.status(name).await?, report))
+    }
+
+    /// Has `design` evaluated next. Gives its evaluation, and whether that is new.
+    pub(crate) async fn queue(
+        self: &Arc<Self>,
+        name: &str,
+        design: Record,
+        budget: Option<u32>,
+    ) -> Result<(Status, Evaluation, bool)> {
+        let Study { id, spec, .. } = self.study(name).await?;
+        let needs = Needs { all: !spec.noisy, ..Needs::default() };
+        let (evaluation, created) =
+            self.errand(id, needs, move |book, now| book.queue(&design, budget, now)).await??;
+        self.follow().await?;
+        Ok((self.status(name).await?, evaluation, created))
     }
 
     pub(crate) async fn update(self: &Arc<Self>, name: &str, action: Action) -> Result<Status> {
@@ -48,13 +106,13 @@ impl Service {
         Err(Error::Refused(format!("the study `{name}` is under way; cancel it first")))
     }
 
-    pub(crate) async fn status(&self, name: &str) -> Result<Status> {
+    pub(crate) async fn status(self: &Arc<Self>, name: &str) -> Result<Status> {
         let mut statuses = self.statuses(vec![self.study(name).await?]).await?;
         statuses.pop().ok_or_else(Error::deleted)
     }
 
     /// Up to `limit` studies whose names sort after `after`.
-    pub(crate) async fn list(&self, after: &str, limit: u32) -> Result<Vec<Status>> {
+    pub(crate) async fn list(self: &Arc<Self>, after: &str, limit: u32) -> Result<Vec<Status>> {
         self.statuses(self.store.studies(after, limit).await?).await
     }
 
@@ -65,25 +123,38 @@ impl Service {
         async move { drop(tokio::time::timeout(WATCH, at_rest.changed()).await) }
     }
 
-    /// Up to `limit` evaluations after number `after`, and how many the study has in all.
+    /// Up to `limit` evaluations after number `after`: of all, or of the Pareto front.
     pub(crate) async fn evaluations(
         &self,
         name: &str,
         after: u32,
         limit: u32,
-    ) -> Result<(Vec<Evaluation>, u32)> {
+        front_only: bool,
+    ) -> Result<Page> {
         let study = self.study(name).await?;
-        let mut evaluations = self.store.evaluations(study.id, after, limit).await?;
+        let front: BTreeSet<u32> = study.tally.standings.front.numbers().collect();
+        let (mut evaluations, last) = if !front_only {
+            (self.store.evaluations(study.id, after, limit).await?, study.size())
+        } else if study.spec.objectives.len() > 1 {
+            let later = front.iter().copied().filter(|&number| number > after);
+            let numbers: Vec<u32> = later.take(limit as usize).collect();
+            (self.store.numbered(study.id, &numbers).await?, front.last().copied().unwrap_or(0))
+        } else {
+            return Err(Error::Invalid(format!(
+                "the study `{name}` has one objective, and so no front; `best` shows its answer"
+            )));
+        };
         self.store.add_attempts(study.id, &mut evaluations, false).await?;
-        Ok((evaluations, study.issued))
+        Ok(Page { evaluations, last, front })
     }
 
     /// One evaluation with its logs.
     pub(crate) async fn evaluation(&self, name: &str, number: u32) -> Result<Evaluation> {
-        let Study { id, issued, .. } = self.study(name).await?;
+        let study = self.study(name).await?;
+        let (id, size) = (study.id, study.size());
         let missing = || {
             Error::NotFound(format!(
-                "the study `{name}` has no evaluation {number}; it has {issued}, numbered from 1"
+                "the study `{name}` has no evaluation {number}; it has {size}, numbered from 1"
             ))
         };
         let mut evaluation = self.store.evaluation(id, number).await?.ok_or_else(missing)?;
@@ -104,28 +175,5 @@ impl Service {
             None => "`saea-client list` shows those there are".to_owned(),
         };
         Err(Error::NotFound(format!("there is no study `{name}`; {advice}")))
-    }
-
-    async fn statuses(&self, studies: Vec<Study>) -> Result<Vec<Status>> {
-        let now = now();
-        let (mut workers, mut owners) = (Vec::new(), vec![self.me.id]);
-        if studies.iter().any(Study::is_active) {
-            workers = self.store.live_workers(now).await?;
-            let coordinators = self.store.coordinators().await?.into_iter();
-            let live = coordinators.filter(|(other, _, seen_at)| {
-                now - seen_at < millis(OWNERSHIP * 2) && !is_known_dead(other, &self.me)
-            });
-            owners.extend(live.map(|(other, ..)| other.id));
-        }
-        let mut statuses = Vec::new();
-        for study in studies {
-            let best = match study.tally.best {
-                Some((_, number)) => self.store.evaluation(study.id, number).await?,
-                None => None,
-            };
-            let attended = study.owner.is_some_and(|owner| owners.contains(&owner));
-            statuses.push(Status::new(study, best, attended, &workers, now));
-        }
-        Ok(statuses)
     }
 }

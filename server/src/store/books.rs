@@ -21,6 +21,8 @@ pub(crate) struct Needs {
     pub(crate) attempts: Vec<String>,
     /// Every failed, timed-out and lost evaluation.
     pub(crate) failures: bool,
+    /// Every evaluation.
+    pub(crate) all: bool,
     /// Every evaluation that changed after this revision.
     pub(crate) since: Option<i64>,
 }
@@ -60,9 +62,8 @@ impl Store {
         if needs.failures {
             sql += &format!(" UNION ALL {of_study} AND state IN ('failed', 'timed_out', 'lost')");
         }
-        let rows = session
-            .run(sql, args![id, needs.since.unwrap_or(study.revision), to_json(&needs.attempts)])
-            .await?;
+        let since = if needs.all { 0 } else { needs.since.unwrap_or(study.revision) };
+        let rows = session.run(sql, args![id, since, to_json(&needs.attempts)]).await?;
         let mut evaluations = rows.iter().map(read_evaluation).collect::<Result<Vec<_>>>()?;
         evaluations.sort_by_key(|evaluation| evaluation.number);
         evaluations.dedup_by_key(|evaluation| evaluation.number);
@@ -75,7 +76,7 @@ impl Store {
         self.write(self.writer(), book).await
     }
 
-    async fn write(&self, mut session: Session<'_>, book: &Book) -> Result<bool> {
+    pub(super) async fn write(&self, mut session: Session<'_>, book: &Book) -> Result<bool> {
         let (id, Changes { evaluations, attempts, snapshot }) = (book.study().id, book.changes());
         let mut args = study_args(book);
         let current = match &self.writes {
@@ -104,8 +105,8 @@ impl Store {
 }
 
 const UPDATE_STUDY: &str = "UPDATE saea_studies SET revision = revision + 1, state = $3, reason = $4, budget = $5, \
-    issued = $6, active = $7, owner = $8, term = $9, tally = $10, spec = COALESCE($11, spec) \
-    WHERE id = $1 AND revision = $2 RETURNING id";
+    issued = $6, active = $7, owner = $8, term = $9, tally = $10, spec = COALESCE($11, spec), \
+    imported = $12 WHERE id = $1 AND revision = $2 RETURNING id";
 
 fn study_args(book: &Book) -> Vec<Arg> {
     let study = book.study();
@@ -121,6 +122,7 @@ fn study_args(book: &Book) -> Vec<Arg> {
         study.term,
         to_json(&study.tally),
         book.spec_is_changed().then(|| to_json(&*study.spec)),
+        study.imported,
     ]
 }
 
@@ -131,6 +133,7 @@ fn evaluation_rows(book: &Book) -> String {
             "study_id": book.study().id,
             "number": number,
             "state": evaluation.state,
+            "origin": evaluation.origin,
             "losses": evaluation.losses,
             "revision": book.study().revision + 1,
             "created_at": evaluation.created_at,
@@ -183,7 +186,7 @@ impl Statements {
             return Self::Apart(Upserts::new(dialect, ["$1", "$1", "$2"], "true"));
         }
         let Upserts { evaluations, attempts, snapshot } =
-            Upserts::new(dialect, ["$12", "$13", "$14::bytea"], "EXISTS (TABLE study)");
+            Upserts::new(dialect, ["$13", "$14", "$15::bytea"], "EXISTS (TABLE study)");
         let sql = format!(
             "WITH study AS ({UPDATE_STUDY}), e AS ({evaluations}), a AS ({attempts}), s AS ({snapshot}) TABLE study"
         );
@@ -206,7 +209,7 @@ impl Upserts {
             format!("INSERT INTO {table} ({columns}) {rows} WHERE {condition} ON CONFLICT ({key}) DO UPDATE SET {updates}").into()
         };
         Self {
-            evaluations: upsert("saea_evaluations", "study_id, number", "created_at, point", "state, losses, revision, message, outputs", evaluations),
+            evaluations: upsert("saea_evaluations", "study_id, number", "origin, created_at, point", "state, losses, revision, message, outputs", evaluations),
             attempts: upsert(
                 "saea_attempts",
                 "study_id, number, ordinal",

@@ -38,9 +38,10 @@ suite! {
 }
 
 async fn with_study(database: &Database, budget: u32) -> (Store, Book) {
-    let (store, study) = (Store::open(database).await.unwrap(), owned(spec(budget)));
-    assert!(store.insert_study(&study).await.unwrap());
-    (store, Book::new(study, Vec::new(), ME))
+    let store = Store::open(database).await.unwrap();
+    let book = Book::new(owned(spec(budget)), Vec::new(), ME);
+    assert!(store.insert_study(&book).await.unwrap());
+    (store, book)
 }
 
 async fn commit(store: &Store, book: &mut Book) {
@@ -139,7 +140,7 @@ async fn the_database_itself_enforces_the_budget(database: Database) {
         async |sql: &str| store.writer().run(sql, args![]).await.err().unwrap().to_string();
     assert!(refusal("UPDATE saea_studies SET issued = 3").await.contains("within_budget"));
     assert!(
-        refusal("INSERT INTO saea_evaluations VALUES (1, 3, 'queued', 0, 0, 0, '', '{}', '{}')")
+        refusal("INSERT INTO saea_evaluations VALUES (1, 3, 'queued', 'algorithm', 0, 0, 0, '', '{}', '{}')")
             .await
             .contains("needs a unit")
     );
@@ -148,7 +149,8 @@ async fn the_database_itself_enforces_the_budget(database: Database) {
 
 async fn names_are_unique_and_deleting_takes_everything(database: Database) {
     let (store, mut book) = with_study(&database, 2).await;
-    assert!(!store.insert_study(&Study { id: 2, ..owned(spec(5)) }).await.unwrap());
+    let namesake = Book::new(Study { id: 2, ..owned(spec(5)) }, Vec::new(), ME);
+    assert!(!store.insert_study(&namesake).await.unwrap());
     book.record(&Step { snapshot: Some(vec![1]), ..step(&book, 1) }, 0);
     pull(&mut book, "a.1");
     commit(&store, &mut book).await;

@@ -2,9 +2,11 @@
 
 use std::time::Duration;
 
+use saea_core::Past;
+
 use super::Store;
 use super::sql::{Row, Session, args, to_json};
-use crate::coordinator::{Attempt, AttemptState, Evaluation, EvaluationState};
+use crate::coordinator::{Attempt, AttemptState, Evaluation, EvaluationState, Study};
 use crate::error::Result;
 
 /// Where an attempt belongs, and how it stands.
@@ -22,6 +24,7 @@ pub(super) fn read_evaluation(row: &Row) -> Result<Evaluation> {
     Ok(Evaluation {
         number: row.count("number")?,
         state: row.word("state")?,
+        origin: row.word("origin")?,
         point: row.json("point")?,
         outputs: row.json("outputs")?,
         message: row.get("message")?,
@@ -63,6 +66,30 @@ impl Store {
             .iter()
             .map(read_evaluation)
             .collect()
+    }
+
+    /// The evaluations of these `numbers`, in order, without their attempts.
+    pub(crate) async fn numbered(&self, study_id: i64, numbers: &[u32]) -> Result<Vec<Evaluation>> {
+        if numbers.is_empty() {
+            return Ok(Vec::new());
+        }
+        let sql = format!(
+            "SELECT * FROM saea_evaluations WHERE study_id = $1 AND {} ORDER BY number",
+            self.dialect().is_in("number", "bigint", "$2"),
+        );
+        let rows = self.reader().run(sql, args![study_id, to_json(numbers)]).await?;
+        rows.iter().map(read_evaluation).collect()
+    }
+
+    /// The evaluations that `study` counts, as its algorithm takes them.
+    pub(crate) async fn history(&self, study: &Study) -> Result<Vec<Past>> {
+        const PAGE: u32 = 2000;
+        let mut history = Vec::new();
+        for after in (0..study.size()).step_by(PAGE as usize) {
+            let page = self.evaluations(study.id, after, PAGE.min(study.size() - after)).await?;
+            history.extend(page.into_iter().map(Past::from));
+        }
+        Ok(history)
     }
 
     /// One evaluation, without its attempts.

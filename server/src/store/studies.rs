@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Store;
 use super::sql::{Row, args, to_json};
-use crate::coordinator::Study;
+use crate::coordinator::{Book, Study};
 use crate::error::Result;
 
 /// A study that a coordinator has work to do for.
@@ -25,6 +25,7 @@ pub(super) fn read_study(row: &Row) -> Result<Study> {
         state: row.word("state")?,
         reason: row.get("reason")?,
         issued: row.count("issued")?,
+        imported: row.count("imported")?,
         revision: row.get("revision")?,
         owner: row.get("owner")?,
         term: row.get("term")?,
@@ -34,11 +35,12 @@ pub(super) fn read_study(row: &Row) -> Result<Study> {
 }
 
 impl Store {
-    /// Stores a new study. `false` if its name is taken.
-    pub(crate) async fn insert_study(&self, study: &Study) -> Result<bool> {
+    /// Stores a new study together with what has changed in its `book`. `false` if its name is taken.
+    pub(crate) async fn insert_study(&self, book: &Book) -> Result<bool> {
+        let study = book.study();
         let sql = "INSERT INTO saea_studies \
-            (id, name, simulator, budget, owner, created_at, tally, spec, state, reason, issued, active, revision, term) \
-            VALUES ($1, $2, $3, $4, $5, $6, $7, $8, 'running', '', 0, 1, 0, 0) ON CONFLICT (name) DO NOTHING RETURNING id";
+            (id, name, simulator, budget, owner, created_at, tally, spec, state, reason, issued, imported, active, revision, term) \
+            VALUES ($1, $2, $3, $4, $5, $6, $7, $8, 'running', '', 0, 0, 1, 0, 0) ON CONFLICT (name) DO NOTHING RETURNING id";
         let spec = &*study.spec;
         let (name, simulator) = (spec.name.as_str(), spec.simulator.name.as_str());
         let args = args![
@@ -51,7 +53,13 @@ impl Store {
             to_json(&study.tally),
             to_json(spec)
         ];
-        Ok(!self.writer().run(sql, args).await?.is_empty())
+        let mut session = self.writer().begin().await?;
+        let inserted = !session.run(sql, args).await?.is_empty();
+        if inserted && book.is_changed() {
+            return self.write(session, book).await;
+        }
+        session.commit().await?;
+        Ok(inserted)
     }
 
     pub(crate) async fn study(&self, name: &str) -> Result<Option<Study>> {

@@ -1,0 +1,246 @@
+//! A study's answer: its best design, its front, or the design that comes nearest to feasible.
+
+use saea_core::study::{Record, Spec, Value};
+use saea_proto::convert::decode_record;
+use saea_proto::v1::{self, Estimate, Evaluation, Forecast, Study};
+use serde_json::json;
+
+use super::design::{Design, Format, Violation, equations, listing, tabled};
+use super::{counted, rounded};
+use crate::error::Result;
+
+/// How many designs of a front a summary lists.
+const FRONT_SHOWN: usize = 12;
+
+pub(crate) struct Answer {
+    best: Option<Design>,
+    nearest: Option<Design>,
+    luckiest: Option<Design>,
+    forecast: Option<Forecast>,
+    front: Option<Front>,
+    /// The front's designs, if they were asked for.
+    members: Option<Vec<Design>>,
+}
+
+struct Front {
+    size: usize,
+    hypervolume: f64,
+    reference: Record,
+}
+
+impl Answer {
+    /// Takes its parts out of `study`.
+    pub(super) fn take(study: &mut Study) -> Result<Self> {
+        let front = |v1::Front { size, hypervolume, reference }| {
+            decode_record(reference).map(|reference| Front {
+                size: size as usize,
+                hypervolume,
+                reference,
+            })
+        };
+        Ok(Self {
+            best: study.best.take().map(Design::new).transpose()?,
+            nearest: study.nearest.take().map(Design::new).transpose()?,
+            luckiest: study.luckiest.take().map(Design::new).transpose()?,
+            forecast: study.forecast.take(),
+            front: study.front.take().map(front).transpose()?,
+            members: None,
+        })
+    }
+
+    /// Keeps the front's designs, from the best in the first objective to the worst.
+    pub(super) fn set_members(&mut self, spec: &Spec, members: Vec<Evaluation>) -> Result<()> {
+        let mut members = members.into_iter().map(Design::new).collect::<Result<Vec<_>>>()?;
+        members.sort_by(|a, b| {
+            let order = spec.costs(&a.outputs).partial_cmp(&spec.costs(&b.outputs));
+            order.unwrap_or(std::cmp::Ordering::Equal)
+        });
+        self.members = Some(members);
+        Ok(())
+    }
+
+    pub(super) fn has_best(&self) -> bool {
+        self.best.is_some()
+    }
+
+    /// Such as `power = 16.0228`. `None` while nothing has succeeded.
+    pub(crate) fn in_brief(&self, spec: &Spec) -> Option<String> {
+        if let Some(Front { size, hypervolume, .. }) = self.front {
+            return Some(format!("front of {size}, hypervolume {}", short(hypervolume)));
+        }
+        let Some(best) = &self.best else {
+            return self.nearest.as_ref().map(|_| "none feasible".to_owned());
+        };
+        let expected = self.forecast.as_ref().and_then(|forecast| forecast.estimates.first());
+        Some(expected.map_or_else(|| best.objectives(spec), estimate))
+    }
+
+    /// The fields of the status.
+    pub(super) fn to_json(&self, spec: &Spec) -> Vec<(&'static str, serde_json::Value)> {
+        let mut best = json!(self.best.as_ref().map(Design::to_json));
+        let mut fields = Vec::new();
+        if !spec.constraints.is_empty() {
+            let nearest = self.nearest.as_ref().map(|nearest| {
+                let violations = nearest.violations(spec).map(
+                    |Violation { output, value, side, limit }| json!({ "output": output, "value": value, side: limit }),
+                );
+                let mut design = nearest.to_json();
+                design["violations"] = violations.collect();
+                design
+            });
+            fields.push(("nearest", json!(nearest)));
+        }
+        if spec.noisy {
+            fields.push(("luckiest", json!(self.luckiest.as_ref().map(Design::to_json))));
+        }
+        if let Some(Forecast { estimates, results }) = &self.forecast {
+            let named = estimates.iter().map(|Estimate { output, value, standard_error }| {
+                (output, json!({ "value": value, "standard_error": standard_error }))
+            });
+            best["expected"] = named.collect();
+            best["expected_from"] = json!(results);
+        }
+        if spec.objectives.len() > 1 {
+            let front = self.front.as_ref();
+            fields.push(("front_size", json!(front.map_or(0, |front| front.size))));
+            fields.push(("hypervolume", json!(front.map(|front| front.hypervolume))));
+            fields.push(("reference", json!(front.map(|front| &front.reference))));
+        }
+        if let Some(members) = &self.members {
+            fields.push(("front", members.iter().map(Design::to_json).collect()));
+        }
+        fields.push(("best", best));
+        fields
+    }
+
+    /// The labelled lines of the status.
+    pub(super) fn fields(&self, spec: &Spec) -> Vec<(&'static str, String)> {
+        let placed = |what: String, design: &Design| {
+            format!(
+                "{what}, in evaluation {}\n{}",
+                design.number,
+                listing(&design.variables, rounded)
+            )
+        };
+        let Some(best) = &self.best else {
+            let Some(nearest) = &self.nearest else { return vec![("best", "none yet".to_owned())] };
+            return vec![
+                ("best", "none: no design is feasible".to_owned()),
+                ("nearest", placed(nearest.objectives(spec), nearest)),
+                ("violates", nearest.violated(spec, rounded).join("; ")),
+            ];
+        };
+        let mut fields = Vec::new();
+        if let Some(front) = &self.front {
+            fields.push(("hypervolume", front.volume(rounded)));
+            let members = self.members.as_deref().filter(|members| members.len() <= FRONT_SHOWN);
+            let size = counted(front.size, "design");
+            fields.push((
+                "front",
+                match members {
+                    Some(members) => format!("{size}\n{}", tabled(members, spec, rounded)),
+                    None => format!("{size}, which `best` lists"),
+                },
+            ));
+        }
+        if let Some(Forecast { estimates, results }) = &self.forecast {
+            let all: Vec<String> = estimates.iter().map(estimate).collect();
+            fields.push(("best", placed(format!("{} expected", all.join(", ")), best)));
+            fields.push((
+                "uncertainty",
+                format!("one standard error, from a model of {results} results"),
+            ));
+            fields.extend(self.luckiest.as_ref().map(|luckiest| {
+                (
+                    "luckiest",
+                    format!(
+                        "{} observed, in evaluation {}",
+                        luckiest.objectives(spec),
+                        luckiest.number
+                    ),
+                )
+            }));
+        } else if self.front.is_none() {
+            fields.push(("best", placed(best.objectives(spec), best)));
+            let limited = spec.constraints.iter().filter_map(|limit| {
+                Some(format!("{} = {}", limit.output, rounded(best.outputs.get(&limit.output)?)))
+            });
+            fields.push(("within limits", limited.collect::<Vec<_>>().join(", ")));
+            fields.extend(spec.noisy.then(|| ("uncertainty", UNSMOOTHED.to_owned())));
+        }
+        fields
+    }
+
+    /// Every variable and output of the answer, with every digit.
+    pub(crate) fn in_full(&self, spec: &Spec) -> String {
+        let name = &spec.name;
+        let mut parts = Vec::new();
+        match (&self.best, &self.nearest) {
+            (None, None) => {
+                return format!("`{name}` has no best design yet: no simulation has succeeded.");
+            }
+            (None, Some(nearest)) => parts.extend([
+                format!(
+                    "`{name}` has no feasible design. The nearest is evaluation {}.",
+                    nearest.number
+                ),
+                format!("violates\n  {}", nearest.violated(spec, Value::to_string).join("\n  ")),
+                nearest.in_full(),
+            ]),
+            (Some(best), _) => {
+                if let Some((front, members)) = self.front.as_ref().zip(self.members.as_deref()) {
+                    let (size, volume) =
+                        (counted(members.len(), "design"), front.volume(Value::to_string));
+                    parts.push(format!(
+                        "The Pareto front of `{name}`: {size}, hypervolume {volume}"
+                    ));
+                    parts.push(tabled(members, spec, Value::to_string));
+                }
+                if self.front.is_none() || self.forecast.is_some() {
+                    parts.extend([
+                        format!("Evaluation {} of `{name}`", best.number),
+                        best.in_full(),
+                    ]);
+                }
+            }
+        }
+        if let Some(Forecast { estimates, results }) = &self.forecast {
+            let lines = estimates.iter().map(|Estimate { output, value, standard_error }| {
+                (output.clone(), Value::Text(format!("{value:?} ± {standard_error:?}")))
+            });
+            parts.push(format!(
+                "expected on average, ± one standard error, from a model of {results} results\n{}",
+                listing(&lines.collect(), Value::to_string)
+            ));
+            parts.extend(self.luckiest.as_ref().map(|luckiest| {
+                format!(
+                    "The luckiest observation is evaluation {}\n\n{}",
+                    luckiest.number,
+                    luckiest.in_full()
+                )
+            }));
+        } else if self.luckiest.is_some() {
+            parts.push(format!("Its uncertainty is {UNSMOOTHED}."));
+        }
+        parts.join("\n\n")
+    }
+}
+
+const UNSMOOTHED: &str = "unknown: this is the luckiest observation, since results are too few \
+                          or no design is expected to be feasible";
+
+impl Front {
+    fn volume(&self, format: Format) -> String {
+        let reference = equations(self.reference.iter(), format);
+        format!("{}, counted from {reference}", format(&Value::Double(self.hypervolume)))
+    }
+}
+
+fn short(number: f64) -> String {
+    rounded(&Value::Double(number))
+}
+
+fn estimate(Estimate { output, value, standard_error }: &Estimate) -> String {
+    let error = format!("{standard_error:.1e}").parse().unwrap_or(*standard_error);
+    format!("{output} = {} ± {}", short(*value), short(error))
+}

@@ -1,0 +1,104 @@
+//! Evaluated designs, as text and as JSON.
+
+use saea_core::study::{Record, Spec, Value};
+use saea_proto::convert::decode_record;
+use saea_proto::v1::Evaluation;
+use serde_json::json;
+
+use super::{aligned, rounded};
+use crate::error::Result;
+
+/// Rounded, or with every digit.
+pub(super) type Format = fn(&Value) -> String;
+
+pub(super) struct Design {
+    pub(super) number: u32,
+    pub(super) variables: Record,
+    pub(super) outputs: Record,
+}
+
+/// A limit that an output is beyond.
+pub(super) struct Violation<'a> {
+    pub(super) output: &'a str,
+    pub(super) value: f64,
+    /// `min` or `max`.
+    pub(super) side: &'static str,
+    pub(super) limit: f64,
+}
+
+impl Design {
+    pub(super) fn new(evaluation: Evaluation) -> Result<Self> {
+        Ok(Self {
+            number: evaluation.number,
+            variables: decode_record(evaluation.variables)?,
+            outputs: decode_record(evaluation.outputs)?,
+        })
+    }
+
+    pub(super) fn to_json(&self) -> serde_json::Value {
+        json!({ "variables": self.variables, "outputs": self.outputs, "evaluation": self.number })
+    }
+
+    pub(super) fn objectives(&self, spec: &Spec) -> String {
+        let values =
+            spec.objectives.iter().filter_map(|goal| self.outputs.get_key_value(&goal.output));
+        equations(values, rounded)
+    }
+
+    pub(super) fn violations<'a>(&self, spec: &'a Spec) -> impl Iterator<Item = Violation<'a>> {
+        spec.constraints.iter().filter_map(|constraint| {
+            let value = self.outputs.get(&constraint.output)?.as_f64()?;
+            let limit = constraint.broken_by(value)?;
+            let side = if value < limit { "min" } else { "max" };
+            Some(Violation { output: &constraint.output, value, side, limit })
+        })
+    }
+
+    /// Such as `stress = 240.5 is above its max of 235`.
+    pub(super) fn violated(&self, spec: &Spec, format: Format) -> Vec<String> {
+        let words = self.violations(spec).map(|Violation { output, value, side, limit }| {
+            let way = if value < limit { "below" } else { "above" };
+            let [value, limit] = [value, limit].map(Value::Double);
+            // Rounded, a near miss would look like the limit itself.
+            let format = if format(&value) == format(&limit) { Value::to_string } else { format };
+            format!("{output} = {} is {way} its {side} of {}", format(&value), format(&limit))
+        });
+        words.collect()
+    }
+
+    pub(super) fn in_full(&self) -> String {
+        let [variables, outputs] =
+            [&self.variables, &self.outputs].map(|record| listing(record, Value::to_string));
+        format!("variables\n{variables}\n\noutputs\n{outputs}")
+    }
+}
+
+pub(super) fn equations<'a>(
+    values: impl Iterator<Item = (&'a String, &'a Value)>,
+    format: Format,
+) -> String {
+    values.map(|(name, value)| format!("{name} = {}", format(value))).collect::<Vec<_>>().join(", ")
+}
+
+/// A row for each design: its number, its objectives and limited outputs, and its variables.
+pub(super) fn tabled(designs: &[Design], spec: &Spec, format: Format) -> String {
+    let outputs = spec.required_outputs();
+    let variables = spec.variables.iter().map(|variable| &variable.name);
+    let header =
+        ["evaluation"].into_iter().chain(outputs.iter().chain(variables).map(String::as_str));
+    let row = |design: &Design| -> Vec<String> {
+        let values = outputs
+            .iter()
+            .filter_map(|name| design.outputs.get(name))
+            .chain(design.variables.values());
+        [design.number.to_string()].into_iter().chain(values.map(format)).collect()
+    };
+    let table = aligned(header, designs.iter().map(row));
+    table.lines().map(|line| format!("  {line}")).collect::<Vec<_>>().join("\n")
+}
+
+pub(super) fn listing(record: &Record, format: Format) -> String {
+    let width = record.keys().map(|name| name.chars().count()).max().unwrap_or(0).max(12);
+    let lines = record.iter().map(|(name, value)| format!("  {name:<width$} {}", format(value)));
+    lines.collect::<Vec<_>>().join("\n")
+}

@@ -1,0 +1,84 @@
+//! Numbers as people and spreadsheets write them.
+
+use saea_core::study::Value;
+
+/// What sets off the thousands anywhere, besides the mark that is not the decimal one.
+const SPACERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
+
+/// What comes before a number's decimals.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Decimal {
+    /// 1,234.5
+    Point,
+    /// 1.234,5
+    Comma,
+}
+
+impl Decimal {
+    /// The mark that all of `cells` agree on, among those that can be read one way only.
+    /// The inner `None` is for cells that disagree.
+    pub(super) fn shown_by<'a>(cells: impl Iterator<Item = &'a str>) -> Option<Option<Self>> {
+        let mut marks = cells.filter_map(|cell| match readings(cell) {
+            (Some(_), None) => Some(Self::Point),
+            (None, Some(_)) => Some(Self::Comma),
+            _ => None,
+        });
+        let first = marks.next()?;
+        Some(marks.all(|mark| mark == first).then_some(first))
+    }
+
+    fn read(self, text: &str) -> Option<Value> {
+        let (mark, other) = if self == Self::Point { ('.', ',') } else { (',', '.') };
+        let text = text.replace(['\u{2212}', '\u{2013}'], "-");
+        let (sign, unsigned) = text.split_at(usize::from(text.starts_with(['+', '-'])));
+        let (whole, rest) =
+            unsigned.split_at(unsigned.find([mark, 'e', 'E', 'd', 'D']).unwrap_or(unsigned.len()));
+        let groups: Vec<&str> = whole.split(|c| c == other || SPACERS.contains(&c)).collect();
+        let is_grouped = || {
+            (1..=3).contains(&groups[0].len())
+                && !groups[0].starts_with('0')
+                && groups[1..].iter().all(|group| group.len() == 3)
+                && !rest.contains(char::is_alphabetic)
+        };
+        let digits = groups.concat();
+        if !digits.bytes().all(|byte| byte.is_ascii_digit())
+            || rest.contains(other)
+            || (groups.len() > 1 && !is_grouped())
+        {
+            return None;
+        }
+        // Fortran writes the exponent of a double with a D.
+        let plain = format!("{sign}{digits}{}", rest.replace(mark, ".").replace(['d', 'D'], "e"));
+        match plain.parse() {
+            // An integer has no negative zero.
+            Ok(0) if sign == "-" => Some(Value::Double(-0.0)),
+            Ok(integer) => Some(Value::Integer(integer)),
+            Err(_) => plain.parse().ok().map(Value::Double),
+        }
+    }
+}
+
+fn readings(text: &str) -> (Option<Value>, Option<Value>) {
+    (Decimal::Point.read(text), Decimal::Comma.read(text))
+}
+
+/// Why a cell gives no number.
+#[derive(Debug, PartialEq)]
+pub(super) enum Unread {
+    NoNumber,
+    /// It is the first with a decimal point, and the second with a decimal comma.
+    Ambiguous(Value, Value),
+}
+
+/// The number in `text`. `mark` decides where it could be either of two.
+pub(super) fn read(text: &str, mark: Option<Decimal>) -> Result<Value, Unread> {
+    match (readings(text), mark) {
+        ((Some(point), Some(comma)), None) if point != comma => {
+            Err(Unread::Ambiguous(point, comma))
+        }
+        ((_, Some(value)), Some(Decimal::Comma)) | ((Some(value), _) | (_, Some(value)), _) => {
+            Ok(value)
+        }
+        ((None, None), _) => Err(Unread::NoNumber),
+    }
+}

@@ -1,0 +1,90 @@
+//! Which evaluations of a study are its answer, kept up to date result by result.
+
+use saea_core::Recommendation;
+use saea_core::study::{Front, Record, Spec};
+use serde::{Deserialize, Serialize};
+
+use super::{Book, Study};
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Standings {
+    /// The lowest feasible cost in the first objective, and the first evaluation that has it.
+    pub(crate) best: Option<(f64, u32)>,
+    /// The least violation among the others, and the first evaluation that has it.
+    pub(crate) nearest: Option<(f64, u32)>,
+    /// Empty for one objective.
+    pub(crate) front: Front,
+    /// Only for a noisy study.
+    pub(crate) advice: Advice,
+}
+
+/// What the models of a noisy study made of its results.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Advice {
+    /// How many there were.
+    pub(crate) results: u32,
+    pub(crate) recommendation: Option<Recommendation>,
+}
+
+impl Standings {
+    /// Takes in a success, once.
+    pub(super) fn enter(&mut self, spec: &Spec, number: u32, outputs: &Record) {
+        let Some(costs) = spec.costs(outputs) else { return };
+        let (leader, score) = match spec.violation(outputs) {
+            0.0 => (&mut self.best, costs[0]),
+            violation => (&mut self.nearest, violation),
+        };
+        if leader.is_none_or(|leader| (score, number) < leader) {
+            *leader = Some((score, number));
+        }
+        if costs.len() > 1 {
+            self.front.add(spec, number, outputs);
+        }
+    }
+
+    /// The feasible evaluation with the best observed values. The front breaks a tie in the first
+    /// objective by the others.
+    pub(crate) fn best_observed(&self) -> Option<u32> {
+        self.front.numbers().next().or(self.best.map(|(_, number)| number))
+    }
+
+    pub(crate) fn recommended(&self) -> Option<u32> {
+        Some(self.advice.recommendation.as_ref()?.index as u32 + 1)
+    }
+}
+
+impl Study {
+    /// Whether it is noisy, and has results that its advice does not rest on.
+    pub(crate) fn needs_advice(&self) -> bool {
+        self.spec.noisy
+            && self.tally.standings.advice.results < self.tally.counts.succeeded + self.imported
+    }
+
+    /// Whether a feasible design is as good as `[stop]` asks. In a noisy study, luck is not enough.
+    pub(super) fn has_reached_target(&self) -> bool {
+        let (Some(goal), Some(target)) = (self.spec.objectives.first(), self.spec.stop.target)
+        else {
+            return false;
+        };
+        let Standings { best, advice, .. } = &self.tally.standings;
+        let cost = if self.spec.noisy {
+            let expected =
+                advice.recommendation.as_ref().and_then(|r| r.expected.get(&goal.output));
+            expected.map(|estimate| goal.direction.cost(estimate.value))
+        } else {
+            best.map(|(cost, _)| cost)
+        };
+        cost.is_some_and(|cost| cost <= goal.direction.cost(target))
+    }
+}
+
+impl Book {
+    /// Keeps `advice`, unless one that rests on as many results came first.
+    pub(crate) fn take_advice(&mut self, advice: &Advice) {
+        let kept = &mut self.study.tally.standings.advice;
+        if advice.results > kept.results {
+            kept.clone_from(advice);
+        }
+    }
+}

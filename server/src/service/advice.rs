@@ -1,0 +1,52 @@
+//! Working out which design of a noisy study is expected to be best. The answer is stored with the
+//! study, so that a status only reads it.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use saea_core::Optimizer;
+use saea_core::study::Outcome;
+
+use super::{Service, locked};
+use crate::coordinator::{Advice, Study};
+use crate::error::{Error, Result};
+use crate::store::Needs;
+
+/// While a study runs, a fit is followed by a rest this many times as long.
+const REST: u32 = 9;
+const SHORTEST_REST: Duration = Duration::from_millis(200);
+
+impl Service {
+    /// Brings a running study's advice up to date, unless that is under way or was just done.
+    pub(super) fn advise_in_background(self: &Arc<Self>, study: &Study) {
+        if !locked(&self.advising).insert(study.id) {
+            return;
+        }
+        let (service, study) = (self.clone(), study.clone());
+        self.tasks.spawn(self.stop.clone().run_until_cancelled_owned(async move {
+            let started = Instant::now();
+            // The desk logs an outage, and asks again.
+            service.advise(&study).await.ok();
+            tokio::time::sleep((started.elapsed() * REST).max(SHORTEST_REST)).await;
+            locked(&service.advising).remove(&study.id);
+        }));
+    }
+
+    /// Fits the models to the study's results, and stores what they say.
+    pub(super) async fn advise(self: &Arc<Self>, study: &Study) -> Result<()> {
+        let (spec, history) = (study.spec.clone(), self.store.history(study).await?);
+        let successes = history.iter().filter(|past| matches!(past.outcome, Outcome::Succeeded(_)));
+        let results = successes.count() as u32;
+        let fit = move || Optimizer::resume(&spec, history, None).ok()?.0.recommend();
+        let recommendation = match tokio::task::spawn_blocking(fit).await {
+            Ok(recommendation) => recommendation,
+            Err(error) if error.is_panic() => {
+                tracing::warn!(study = study.spec.name, "cannot smooth the results: {error}");
+                None
+            }
+            Err(_) => return Err(Error::stopping()),
+        };
+        let advice = Advice { results, recommendation };
+        self.errand(study.id, Needs::default(), move |book, _| book.take_advice(&advice)).await
+    }
+}

@@ -1,0 +1,58 @@
+//! Gathering how studies stand.
+
+use std::sync::Arc;
+
+use super::patrol::{OWNERSHIP, is_known_dead};
+use super::{Service, computed, millis, now};
+use crate::coordinator::{Leaders, Status, Study};
+use crate::error::{Error, Result};
+
+impl Service {
+    /// A study that is deleted meanwhile may be left out.
+    pub(super) async fn statuses(self: &Arc<Self>, studies: Vec<Study>) -> Result<Vec<Status>> {
+        let now = now();
+        let (mut workers, mut owners) = (Vec::new(), vec![self.me.id]);
+        if studies.iter().any(Study::is_active) {
+            workers = self.store.live_workers(now).await?;
+            let coordinators = self.store.coordinators().await?.into_iter();
+            let live = coordinators.filter(|(other, _, seen_at)| {
+                now - seen_at < millis(OWNERSHIP * 2) && !is_known_dead(other, &self.me)
+            });
+            owners.extend(live.map(|(other, ..)| other.id));
+        }
+        let mut statuses = Vec::new();
+        for mut study in studies {
+            let attended = study.owner.is_some_and(|owner| owners.contains(&owner));
+            // Only while it runs does its owner see to that. Otherwise the first to ask waits, once.
+            if study.needs_advice() && !(attended && study.is_active()) {
+                match self.advise(&study).await {
+                    Ok(()) | Err(Error::NotFound(_)) => {}
+                    Err(error) => return Err(error),
+                }
+                let Some(advised) = self.store.study_by_id(study.id).await? else { continue };
+                study = advised;
+            }
+            let leaders = self.leaders(&study).await?;
+            statuses.push(Status::new(study, leaders, attended, &workers, now));
+        }
+        Ok(statuses)
+    }
+
+    async fn leaders(&self, study: &Study) -> Result<Leaders> {
+        let standings = &study.tally.standings;
+        let best = standings.recommended().or(standings.best_observed());
+        let nearest = standings.nearest.filter(|_| best.is_none()).map(|(_, number)| number);
+        let luckiest = standings.best_observed().filter(|_| study.spec.noisy);
+        let numbers = [best, nearest, luckiest];
+        let wanted: Vec<u32> = numbers.into_iter().flatten().collect();
+        let found = self.store.numbered(study.id, &wanted).await?;
+        let [best, nearest, luckiest] =
+            numbers.map(|number| found.iter().find(|found| Some(found.number) == number).cloned());
+        let mut hypervolume = None;
+        if study.spec.objectives.len() > 1 {
+            let (front, spec) = (standings.front.clone(), study.spec.clone());
+            hypervolume = computed(move || front.hypervolume(&spec)).await?;
+        }
+        Ok(Leaders { best, nearest, luckiest, hypervolume })
+    }
+}
