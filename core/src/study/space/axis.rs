@@ -55,6 +55,8 @@ impl Grid {
     }
 
     pub(super) fn nearest(self, number: f64) -> f64 {
+        // A tie between two integers goes away from zero, wherever their range begins.
+        let number = if self.is_whole() && self.step == 1.0 { number.round() } else { number };
         self.value(self.level(number).round().clamp(0.0, (self.levels - 1) as f64))
     }
 
@@ -168,6 +170,12 @@ mod tests {
         let mut values: Vec<String> = (0..=500).map(at).collect();
         values.dedup();
         values.join(" ")
+    }
+
+    #[test]
+    fn a_tie_between_integers_goes_away_from_zero() {
+        let grid = Grid::new(-5.0, 5.0, 1.0);
+        assert_eq!([-1.5, 1.5, -5.5].map(|tie| grid.nearest(tie)), [-2.0, 2.0, -5.0]);
     }
 
     #[test]
