@@ -202,6 +202,51 @@ async fn evaluations_beyond_one_message_come_in_pages() {
 }
 
 #[tokio::test]
+async fn a_long_import_is_all_or_nothing_and_its_front_comes_in_pages() {
+    let rig = Rig::new().await;
+    let mut spec = spec("random", 1);
+    spec.objectives.push(Objective::new("z", Direction::Maximize));
+    rig.create(&spec).await.unwrap();
+    let result = |k: i64| {
+        let variables = ["a", "b"].map(|name| (name.to_owned(), Value::Double(k as f64 / 1200.0)));
+        let outputs = [
+            ("y", Value::Integer(k)),
+            ("z", Value::Integer(k / 2)),
+            ("padding", Value::Text("x".repeat(4000))),
+        ];
+        let outputs = outputs.map(|(name, value)| (name.to_owned(), value));
+        v1::EarlierResult {
+            variables: encode_record(&variables.into()),
+            outputs: encode_record(&outputs.into()),
+        }
+    };
+    let request = v1::AddEvaluationsRequest {
+        study: "test".into(),
+        results: (0..1200).map(result).collect(),
+    };
+    let mut malformed = request.clone();
+    malformed.results[1199].variables.pop();
+    let refusal = rig.studies().add_evaluations(malformed).await.unwrap_err();
+    assert!(refusal.code() == Code::InvalidArgument && refusal.message().contains("result 1200"));
+    assert_eq!(rig.study().await.counts, Some(v1::Counts::default()));
+
+    let response = rig.studies().add_evaluations(request).await.unwrap().into_inner();
+    assert_eq!(
+        (response.report.unwrap().taken, response.study.unwrap().front.unwrap().size),
+        (1200, 600)
+    );
+    let mut request =
+        v1::ListEvaluationsRequest { study: "test".into(), front_only: true, ..Default::default() };
+    let mut numbers = Vec::new();
+    while numbers.is_empty() || !request.page_token.is_empty() {
+        let page = rig.studies().list_evaluations(request.clone()).await.unwrap().into_inner();
+        numbers.extend(page.evaluations.iter().map(|evaluation| evaluation.number));
+        request.page_token = page.next_page_token;
+    }
+    assert_eq!(numbers, Vec::from_iter((1..1200).step_by(2)));
+}
+
+#[tokio::test]
 async fn an_unusable_snapshot_restarts_the_algorithm_and_says_so() {
     use sqlx::Connection;
     let rig = Rig::new().await;

@@ -1,1 +1,155 @@
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed};
+use saea_core::study::{Direction, Domain, Objective, Spec, Value, Variable};
 
+use super::formula::{inert, restored};
+use super::number::{self, Unread};
+use super::{Decimal, Entry, parse};
+
+const PLAIN: &str = "länge,steel,mass\n1.5,s235,1200.25\n-2,s355,3e-7\n";
+const READ: [&str; 2] = ["1.5 s235: 1200.25", "-2 s355: 3e-7"];
+
+fn spec() -> Spec {
+    let mut spec = Spec::default();
+    let steels = ["s235", "s355"].map(|name| Value::Text(name.into()));
+    spec.variables = vec![
+        Variable::continuous("länge", -5.0, 5.0),
+        Variable::new("steel", Domain::Choices(steels.into())),
+        Variable::continuous("fixed", 1.0, 1.0),
+    ];
+    spec.objectives.push(Objective::new("mass", Direction::Minimize));
+    spec
+}
+
+/// Each design with its mass, or each problem.
+fn read(bytes: impl AsRef<[u8]>) -> Result<Vec<String>, String> {
+    let shown = |entry: &Entry| {
+        let design: Vec<String> = entry.design.values().map(Value::to_string).collect();
+        format!("{}: {}", design.join(" "), entry.outputs["mass"])
+    };
+    match parse(bytes.as_ref(), &spec(), None) {
+        Ok(sheet) => Ok(sheet.entries.iter().map(shown).collect()),
+        Err(problems) => Err(problems.iter().map(|problem| format!("{problem}\n")).collect()),
+    }
+}
+
+#[test]
+fn the_way_a_file_was_saved_does_not_matter() {
+    let windows = PLAIN.replace('\n', "\r\n");
+    let utf16 =
+        |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
+    let files: [Vec<u8>; 6] = [
+        format!("\u{feff}{windows}").into(),
+        PLAIN.replace('\n', "\r").trim_end().into(),
+        utf16(&format!("\u{feff}{}", windows.replace(',', "\t")), u16::to_le_bytes),
+        utf16(&format!("\u{feff}{PLAIN}"), u16::to_be_bytes),
+        utf16(PLAIN, u16::to_le_bytes),
+        encoding_rs::WINDOWS_1252.encode(&windows).0.into(),
+    ];
+    for bytes in files {
+        assert_eq!(read(bytes).unwrap(), READ);
+    }
+}
+
+#[test]
+fn the_way_a_table_was_laid_out_does_not_matter() {
+    for text in [
+        "MASS,note,Steel,LÄNGE\n1200.25,\"a, \"\"b\"\"\nc\",S235,1.5\n3e-7,,s355,-2\n",
+        "sep=;\nlänge;steel;mass\n1,5;s235;1.200,25\n\u{2212}2;s355;3,0E-07\n",
+        "Runs, by mass\n\n,,,\n,länge,steel,mass,\n\n,1.5,s235,\"1,200.25\",\n,,,\n,-2,s355,3D-7\n",
+        "# länge | steel | mass\n 1.5 | s235 | 1 200.25\n-2 | s355 | 3e-7\n",
+        "\"länge\", \"steel\", \"mass\"\n1.5, \"s235\", 1200.25\n-2, \"s355\", 3e-7\n",
+        "Länge (mm),steel,mass [kg]\n\"1,5\",s235,\"1200,25\"\n-2,s355,3e-7\n",
+        "run,länge,steel,mass\n,mm,,kg\n1,1.5,s235,1200.25\nrun,länge,steel,mass\n2,-2,s355,3e-7\nTotal,-0.5,,1200\nby Ann\n",
+    ] {
+        assert_eq!(read(text).as_deref(), Ok(&READ.map(String::from)[..]), "{text}");
+    }
+}
+
+#[test]
+fn rows_are_counted_as_a_spreadsheet_does_and_further_columns_are_kept() {
+    let text = "Title\r\n\r\nlänge,steel,mass,id,note\r\n1,s235,2,007,\"a\r\nb\"\r\n\r\n\r\n2,s235,3,8,TRUE\r\nThe end\r\n";
+    let sheet = parse(text.as_bytes(), &spec(), None).unwrap();
+    assert_eq!((sheet.entries[0].row, sheet.entries[1].row, sheet.asides), (4, 7, vec![8]));
+    assert_eq!(
+        serde_json::json!([sheet.entries[0].outputs, sheet.entries[1].outputs]).to_string(),
+        r#"[{"mass":2,"id":"007","note":"a\nb"},{"mass":3,"id":8,"note":true}]"#
+    );
+}
+
+#[test]
+fn a_row_without_a_result_holds_text_in_its_place() {
+    let text = "länge,steel,mass,Status\n1,s235,,\n1,s235,#DIV/0!,\n1,s235,NaN,\n1,s235,0,Failed\n1,s999,0,ok\n";
+    assert_eq!(
+        read(text).unwrap(),
+        ["1 s235: ", "1 s235: #DIV/0!", "1 s235: NaN", "1 s235: Failed", "1 s999: 0"]
+    );
+}
+
+#[test]
+fn a_doubtful_file_is_refused_with_row_column_and_cause() {
+    for (text, words) in [
+        ("", "it is empty"),
+        ("PK\u{3}\u{4}\0\0\0", "save it as CSV"),
+        ("1,s235,2\n", "no row names the columns"),
+        ("länge,steel,mass\n", "no design under the names in row 1"),
+        ("länge,steel,masse\n1,s235,2\n", "row 1: no column is named `mass`; if that is `masse`"),
+        (
+            "länge,steel,Mass,MASS\n1,s235,2,3\n",
+            "row 1, column D: both this and column C could be `mass`",
+        ),
+        (
+            "länge;steel;mass\n1;s235;1.234\n",
+            "row 2, column C: `mass` is `1.234`, which may mean 1.234 or 1234",
+        ),
+        ("länge,steel,mass\n1,s235,\"1,234\"\n", "--decimal"),
+        ("länge;steel;mass\n1,5;s235;1.234\n1.5;s235;2\n", "--decimal"),
+        ("länge,steel,mass\n1,s235,2,5\n", "row 2, column D: the names end at column C"),
+        ("länge,steel,mass\n\n,s235,2\n", "row 3, column A: `länge` is empty"),
+        ("länge,steel,mass\n1,s235,12 kg\n", "`12 kg`, which is not a number"),
+        ("länge,steel,mass\n01.05.2024,s235,2\n", "`01.05.2024`, which is not a number"),
+        ("länge,steel,mass,note\n1,s235,2,\"a\n2,s235,3,b\n", "row 2, column D: a quote"),
+        ("länge,steel,mass,note\n1,s235,2,a\n2,s235,3", "row 3, column C: the file breaks off"),
+        ("länge,steel,mass\n1,s235,2\nmass,steel,länge\n3,s235,1\n", "row 3: a second table"),
+    ] {
+        let refusal = read(text).unwrap_err();
+        assert!(refusal.contains(words), "{text}: {refusal}");
+    }
+}
+
+#[test]
+fn other_cells_settle_what_a_comma_means() {
+    assert_eq!(read("länge;steel;mass\n0,5;s235;1,234\n").unwrap(), ["0.5 s235: 1.234"]);
+    assert_eq!(read("länge;steel;mass\n0.5;s235;1,234\n").unwrap(), ["0.5 s235: 1234"]);
+    assert_eq!(read("länge,steel,mass\n1,s235,1.234\n").unwrap(), ["1 s235: 1.234"]);
+    assert_eq!(number::read("1.234", Some(Decimal::Comma)), Ok(Value::Integer(1234)));
+    for text in ["", "-", "1,23,4", "1.5.2", "5%", "1e", "1 2", "0x10", "e5", "inf"] {
+        assert_eq!(number::read(text, None), Err(Unread::NoNumber), "{text}");
+    }
+}
+
+proptest! {
+    #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), cases: 500, failure_persistence: None, ..Config::default() })]
+
+    #[test]
+    fn a_number_keeps_its_bits_under_either_mark(x in any::<f64>()) {
+        for (mark, text) in [(Decimal::Point, format!("{x:?}")), (Decimal::Comma, format!("{x:?}").replace('.', ","))] {
+            let back = number::read(&text, Some(mark)).ok().and_then(|value| value.as_f64());
+            prop_assert_eq!(back.map(f64::to_bits), Some(x.to_bits()));
+        }
+    }
+
+    #[test]
+    fn text_is_made_inert_and_comes_back(text in "['\"=+@;\t\n a-]{0,8}") {
+        let guarded = inert(&text);
+        let is_formula = |cell: &str| cell.trim_start_matches([' ', '"']).starts_with(['=', '+', '-', '@']);
+        prop_assert!(!guarded.split([';', '\t', '\n']).any(is_formula));
+        prop_assert_eq!(restored(&guarded), text);
+    }
+
+    #[test]
+    fn a_damaged_file_is_read_or_refused_with_a_cause(at in 0..PLAIN.len(), cut in 0..20usize, junk in "[\",;.0-9a-zé\n\t(#-]{0,8}") {
+        let bytes = [&PLAIN.as_bytes()[..at], junk.as_bytes(), &PLAIN.as_bytes()[PLAIN.len().min(at + cut)..]].concat();
+        prop_assert!(read(bytes).map_or_else(|refusal| !refusal.is_empty(), |rows| !rows.is_empty()));
+    }
+}

@@ -63,6 +63,64 @@ fn every_key_is_read_and_order_is_kept() {
     );
 }
 
+/// The good file for `auto`, with `lines` in its `[constraints]` from line 15 on.
+fn constrained(lines: &str) -> String {
+    GOOD.replace("name = \"fsapso\"\nswarm = 10", "name = \"auto\"")
+        .replace("[stop]", &format!("[constraints]\n{lines}\n[stop]"))
+}
+
+#[test]
+fn a_constraints_key_is_an_output_or_a_sum_of_variables() {
+    let lines = "stress = { min = 1, max = 235 }\n'lift/drag' = { min = 9 }\n'y+' = { max = 1 }\n\
+                 '2*width - ribs/4 + 0.5 x1' = { max = 90 }\n'x1+x2' = { min = 1, max = 1 }";
+    let text = constrained(lines)
+        .replace("seed = 1", "noisy = true")
+        .replace("type = \"integer\"", "step = 0.5");
+    let spec = parse(&text).unwrap();
+    let printed = |spec: &saea_core::study::Spec| {
+        let outputs = spec.constraints.iter().map(ToString::to_string);
+        outputs.chain(spec.linear.iter().map(ToString::to_string)).collect::<Vec<_>>()
+    };
+    assert_eq!(
+        printed(&spec),
+        [
+            "1.0 <= stress <= 235.0",
+            "lift/drag >= 9.0",
+            "y+ <= 1.0",
+            "2*width - 0.25*ribs + 0.5*x1 <= 90.0",
+            "x1 + x2 = 1.0"
+        ]
+    );
+    assert!(spec.noisy && spec.linear.len() == 2);
+    assert_eq!(
+        spec.variables[2].domain,
+        Domain::Stepped { min: 1.0, max: 8.0, step: 0.5, scale: Scale::Linear }
+    );
+    assert_eq!(saea_proto::v1::StudySpec::from(&spec).try_into().ok(), Some(spec));
+}
+
+#[test]
+fn a_wrong_constraint_gives_one_finding_on_its_line() {
+    for (line, words) in [
+        ("stress = {}", "has no limit"),
+        ("stress = { maxi = 1 }", "did you mean `max`?"),
+        ("stress = { min = 2, max = 1 }", "swap them"),
+        ("stress = { max = inf }", "must be finite"),
+        ("stress = 235", "{ max = 235 }"),
+        ("'width * ribs' = { max = 9 }", "not a weighted sum"),
+        ("'width + rib' = { max = 90 }", "did you mean `ribs`?"),
+        ("'width + steel' = { max = 90 }", "cannot be added up"),
+        ("'width + ribs' = { max = 5 }", "no design within the bounds"),
+        ("'width + ribs' = { max = 20 }", "the start values rule out"),
+    ] {
+        let found = parse(&constrained(line)).unwrap_err();
+        assert!(
+            matches!(&found[..], [one] if one.line == 15 && format!("{}; {}", one.cause, one.mend).contains(words)),
+            "{line}: {found:?}"
+        );
+    }
+}
+
 #[test]
 fn a_study_survives_the_wire() {
     let spec = parse(GOOD).unwrap();

@@ -134,6 +134,12 @@ impl Site {
         self.json("watch test")
     }
 
+    /// The rows of an export. `line` begins with the study's name.
+    #[track_caller]
+    pub(crate) fn rows(&self, line: &str) -> Vec<Value> {
+        serde_json::from_value(self.json(&format!("export {line}"))).unwrap()
+    }
+
     /// Each evaluation's point and value, with every digit. `target` is empty, or `--db …`.
     pub(crate) fn history(&self, target: &str) -> Vec<String> {
         let rows = self.json(&format!("export test {target}"));

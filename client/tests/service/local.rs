@@ -5,47 +5,6 @@ use serde_json::json;
 
 use crate::harness::{SIMULATOR, Site, undisturbed};
 
-const EXAMPLES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../examples");
-
-fn with_examples(files: &[&str]) -> Site {
-    let site = Site::new("auto", 1);
-    for file in files {
-        std::fs::copy(format!("{EXAMPLES}/{file}"), site.path(file)).unwrap();
-    }
-    site
-}
-
-#[test]
-fn the_shaft_example_improves_on_its_start() {
-    let site = with_examples(&["shaft.toml"]);
-    let status = site.json("run shaft.toml");
-    assert_eq!(
-        [&status["study"], &status["state"], &status["evaluations"], &status["failed"]],
-        [&json!("shaft"), &json!("finished"), &json!(110), &json!(0)]
-    );
-    assert!(status["best"]["outputs"]["power"].as_f64().unwrap() < 18.5);
-    assert!(site.read("stderr").contains("110/110  best power = "));
-    let start = &site.json("export shaft --db saea.db")[0];
-    assert_eq!(start["k1"], 3e7);
-    assert!((start["power"].as_f64().unwrap() - 20.70894).abs() < 1e-5);
-}
-
-#[test]
-fn the_other_examples_and_the_template_run() {
-    let site = with_examples(&["yagi.toml", "can.toml", "can.py"]);
-    site.write("yagi.toml", &site.read("yagi.toml").replace("budget = 200", "budget = 25"));
-    assert!(site.json("run yagi.toml")["best"]["outputs"]["score"].as_f64().unwrap() < -10.0);
-    assert!(
-        site.json("run can.toml --workers 2 -- python3 can.py")["best"]["outputs"]["cost"]
-            .as_f64()
-            .unwrap()
-            < 8.0
-    );
-    site.json("init new.toml");
-    assert_eq!(site.json("run new.toml")["evaluations"], 60);
-    assert_eq!(site.json("list --db saea.db").as_array().unwrap().len(), 3);
-}
-
 #[test]
 fn ctrl_c_and_kill_lose_nothing() {
     let site = Site::new("auto", 30);

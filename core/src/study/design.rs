@@ -73,7 +73,11 @@ impl Domain {
             (Self::Stepped { min, max, step, .. }, _) => {
                 format!("a number from {min:?} to {max:?} in steps of {step:?}")
             }
-            (Self::Choices(_), _) => "one of its choices".to_owned(),
+            (Self::Choices(choices), _) if choices.len() > 10 => "one of its choices".to_owned(),
+            (Self::Choices(choices), _) => {
+                let choices: Vec<String> = choices.iter().map(Value::to_string).collect();
+                format!("one of {}", choices.join(", "))
+            }
         }
     }
 }

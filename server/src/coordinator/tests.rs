@@ -4,7 +4,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use saea_core::Optimizer;
-use saea_core::study::{AlgorithmSpec, Direction, Objective, Spec, Value, Variable};
+use saea_core::study::{
+    AlgorithmSpec, Direction, LinearConstraint, Objective, Record, Spec, Value, Variable,
+};
 
 use super::*;
 use crate::error::Error;
@@ -65,6 +67,16 @@ pub(crate) fn result(attempt: &str, y: Option<f64>) -> Report {
         log: String::new(),
         duration: None,
     }
+}
+
+fn design(z: f64) -> Record {
+    [("z".to_owned(), Value::Double(z)), ("a".to_owned(), Value::Integer(1))].into()
+}
+
+/// Earlier results, each a `z` and its `y`.
+pub(crate) fn earlier(spec: &Spec, results: &[(f64, f64)]) -> Import {
+    let result = |&(z, y)| (design(z), [("y".to_owned(), Value::Double(y))].into());
+    Import::new(spec, results.iter().map(result).collect()).unwrap()
 }
 
 fn book(spec: Spec) -> Book {
@@ -367,5 +379,68 @@ fn status_says_why_a_study_waits() {
     assert!(
         waiting(&book, true, &[Worker { running: 1, slots: 4, ..worker("a") }])
             .starts_with("3 slots are idle because `fsapso` is sequential")
+    );
+}
+
+#[test]
+fn resubmitting_may_not_change_noise_or_linear_constraints() {
+    let mut new = spec(9);
+    new.noisy = true;
+    new.linear.push(LinearConstraint::new([("z", 1.0), ("a", 1.0)], None, Some(2.0)));
+    let refusal =
+        book(spec(9)).control(&Action::Resubmit(Arc::new(new)), 0).unwrap_err().to_string();
+    assert!(
+        refusal.contains("noisy: was false") && refusal.contains("now z + a <= 2.0"),
+        "{refusal}"
+    );
+}
+
+#[test]
+fn an_import_takes_each_result_once_but_a_noisy_study_keeps_equal_replicates() {
+    for (noisy, taken) in [(false, 2), (true, 3)] {
+        let mut spec = spec(1);
+        spec.noisy = noisy;
+        let import =
+            earlier(&spec, &[(0.0, 1.0), (-0.0, 1.0), (0.0, 2.0), (9.0, 0.0), (1.0, f64::NAN)]);
+        let mut book = book(spec);
+        assert_eq!(book.import(&import, 0).unwrap().taken, taken);
+        let again = book.import(&import, 0).unwrap();
+        let left = Vec::from_iter(again.left.into_iter().map(|(why, left)| (why, left.places)));
+        assert_eq!(
+            left,
+            [(Reason::Known, vec![0, 1, 2]), (Reason::Outside, vec![3]), (Reason::Failed, vec![4])]
+        );
+        assert_eq!((book.study().issued, pull(&mut book, "a.1")), (0, Some(taken + 1)));
+    }
+}
+
+#[test]
+fn imported_successes_do_not_hide_a_broken_simulator() {
+    let mut book = book(spec(99));
+    book.import(&earlier(&spec(99), &[(0.0, 1.0)]), 0).unwrap();
+    assert_eq!((evaluate(&mut book, "a", 99, None), book.study().state), (10, StudyState::Paused));
+}
+
+#[test]
+fn a_step_that_did_not_see_an_import_or_a_queued_design_is_refused() {
+    let mut book = book(spec(9));
+    let stale = step(&book, 1);
+    book.import(&earlier(&spec(9), &[(0.0, 1.0)]), 0).unwrap();
+    assert!(!book.record(&stale, 0));
+    let stale = step(&book, 1);
+    book.queue(&design(1.0), None, 0).unwrap();
+    assert!(!book.record(&stale, 0));
+}
+
+#[test]
+fn the_users_design_goes_before_the_algorithms_and_never_beyond_the_budget() {
+    let mut book = book(spec(2));
+    book.record(&step(&book, 1), 0);
+    book.queue(&design(1.0), None, 0).unwrap();
+    assert!(matches!(book.queue(&design(2.0), None, 0), Err(Error::Refused(_))));
+    assert!(matches!(book.queue(&design(9.0), Some(3), 0), Err(Error::Invalid(_))));
+    assert_eq!(
+        ["a.1", "a.2", "a.3"].map(|attempt| pull(&mut book, attempt)),
+        [Some(2), Some(1), None]
     );
 }

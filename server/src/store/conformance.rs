@@ -1,11 +1,11 @@
 //! One suite that both engines must pass.
 
-use saea_core::study::{Outcome, Value};
+use saea_core::study::{Origin, Outcome, Value};
 use saea_testkit::Postgres;
 
 use super::sql::args;
 use super::{Database, Needs, Process, Store};
-use crate::coordinator::tests::{ME, owned, pull, result, spec, step, worker};
+use crate::coordinator::tests::{ME, earlier, owned, pull, result, spec, step, worker};
 use crate::coordinator::{Action, Book, Report, Step, Study};
 use crate::error::Error;
 
@@ -32,6 +32,7 @@ suite! {
     what_is_committed_comes_back_exactly,
     a_stale_book_writes_nothing_and_catches_up,
     the_database_itself_enforces_the_budget,
+    an_import_commits_with_its_study_and_takes_no_unit,
     names_are_unique_and_deleting_takes_everything,
     leases_and_ownership_follow_their_rows,
     migrations_race_safely_and_a_newer_schema_is_refused,
@@ -145,6 +146,25 @@ async fn the_database_itself_enforces_the_budget(database: Database) {
             .contains("needs a unit")
     );
     assert_eq!(store.evaluations(1, 0, 9).await.unwrap().len(), 2);
+}
+
+async fn an_import_commits_with_its_study_and_takes_no_unit(database: Database) {
+    let store = Store::open(&database).await.unwrap();
+    let mut book = Book::new(owned(spec(1)), Vec::new(), ME);
+    book.import(&earlier(&spec(1), &[(0.0, 1.0), (0.0, 2.0)]), 0).unwrap();
+    assert!(store.insert_study(&book).await.unwrap());
+    book.settle(false);
+    pull(&mut book, "a.1");
+    commit(&store, &mut book).await;
+
+    let study = store.study("test").await.unwrap().unwrap();
+    assert_eq!((&study, study.issued, study.imported), (book.study(), 1, 2));
+    let origins = store.history(&study).await.unwrap().into_iter().map(|past| past.origin);
+    assert_eq!(Vec::from_iter(origins), [Origin::Imported, Origin::Imported, Origin::Algorithm]);
+    assert_eq!(read(&store, Needs { all: true, ..Needs::default() }).await.settle(true).len(), 3);
+    let beyond =
+        "INSERT INTO saea_evaluations VALUES (1, 4, 'queued', 'queued', 0, 0, 0, '', '{}', '{}')";
+    assert!(store.writer().run(beyond, args![]).await.is_err());
 }
 
 async fn names_are_unique_and_deleting_takes_everything(database: Database) {
