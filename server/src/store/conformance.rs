@@ -1,11 +1,11 @@
 //! One suite that both engines must pass.
 
-use saea_core::study::{Outcome, Value};
+use saea_core::study::{Origin, Outcome, Value};
 use saea_testkit::Postgres;
 
 use super::sql::args;
 use super::{Database, Needs, Process, Store};
-use crate::coordinator::tests::{ME, owned, pull, result, spec, step, worker};
+use crate::coordinator::tests::{ME, earlier, owned, pull, result, spec, step, worker};
 use crate::coordinator::{Action, Book, Report, Step, Study};
 use crate::error::Error;
 
@@ -32,15 +32,17 @@ suite! {
     what_is_committed_comes_back_exactly,
     a_stale_book_writes_nothing_and_catches_up,
     the_database_itself_enforces_the_budget,
+    an_import_commits_with_its_study_and_takes_no_unit,
     names_are_unique_and_deleting_takes_everything,
     leases_and_ownership_follow_their_rows,
     migrations_race_safely_and_a_newer_schema_is_refused,
 }
 
 async fn with_study(database: &Database, budget: u32) -> (Store, Book) {
-    let (store, study) = (Store::open(database).await.unwrap(), owned(spec(budget)));
-    assert!(store.insert_study(&study).await.unwrap());
-    (store, Book::new(study, Vec::new(), ME))
+    let store = Store::open(database).await.unwrap();
+    let book = Book::new(owned(spec(budget)), Vec::new(), ME);
+    assert!(store.insert_study(&book).await.unwrap());
+    (store, book)
 }
 
 async fn commit(store: &Store, book: &mut Book) {
@@ -139,16 +141,36 @@ async fn the_database_itself_enforces_the_budget(database: Database) {
         async |sql: &str| store.writer().run(sql, args![]).await.err().unwrap().to_string();
     assert!(refusal("UPDATE saea_studies SET issued = 3").await.contains("within_budget"));
     assert!(
-        refusal("INSERT INTO saea_evaluations VALUES (1, 3, 'queued', 0, 0, 0, '', '{}', '{}')")
+        refusal("INSERT INTO saea_evaluations VALUES (1, 3, 'queued', 'algorithm', 0, 0, 0, '', '{}', '{}')")
             .await
             .contains("needs a unit")
     );
     assert_eq!(store.evaluations(1, 0, 9).await.unwrap().len(), 2);
 }
 
+async fn an_import_commits_with_its_study_and_takes_no_unit(database: Database) {
+    let store = Store::open(&database).await.unwrap();
+    let mut book = Book::new(owned(spec(1)), Vec::new(), ME);
+    book.import(&earlier(&spec(1), &[(0.0, 1.0), (0.0, 2.0)]), 0).unwrap();
+    assert!(store.insert_study(&book).await.unwrap());
+    book.settle(false);
+    pull(&mut book, "a.1");
+    commit(&store, &mut book).await;
+
+    let study = store.study("test").await.unwrap().unwrap();
+    assert_eq!((&study, study.issued, study.imported), (book.study(), 1, 2));
+    let origins = store.history(&study).await.unwrap().into_iter().map(|past| past.origin);
+    assert_eq!(Vec::from_iter(origins), [Origin::Imported, Origin::Imported, Origin::Algorithm]);
+    assert_eq!(read(&store, Needs { all: true, ..Needs::default() }).await.settle(true).len(), 3);
+    let beyond =
+        "INSERT INTO saea_evaluations VALUES (1, 4, 'queued', 'queued', 0, 0, 0, '', '{}', '{}')";
+    assert!(store.writer().run(beyond, args![]).await.is_err());
+}
+
 async fn names_are_unique_and_deleting_takes_everything(database: Database) {
     let (store, mut book) = with_study(&database, 2).await;
-    assert!(!store.insert_study(&Study { id: 2, ..owned(spec(5)) }).await.unwrap());
+    let namesake = Book::new(Study { id: 2, ..owned(spec(5)) }, Vec::new(), ME);
+    assert!(!store.insert_study(&namesake).await.unwrap());
     book.record(&Step { snapshot: Some(vec![1]), ..step(&book, 1) }, 0);
     pull(&mut book, "a.1");
     commit(&store, &mut book).await;
