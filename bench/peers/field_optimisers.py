@@ -1,5 +1,6 @@
 """The peers of `saea-field`. Each evaluates until the budget is spent."""
 
+import contextlib
 import functools
 from collections.abc import Callable
 
@@ -76,14 +77,17 @@ def dycors(task: FieldTask, rng: np.random.Generator) -> None:
     vars(box).update(dim=task.dim, lb=task.low, ub=task.high)
     vars(box).update(int_var=np.flatnonzero(whole), cont_var=np.flatnonzero(~whole))
     np.random.seed(seed(rng))
-    serial = controller.SerialController(lambda x: task.evaluate(x)[0][0])
-    serial.strategy = strategy.DYCORSStrategy(
-        task.budget,
-        box,
-        experimental_design.SymmetricLatinHypercube(task.dim, 2 * task.dim + 2),
-        surrogate.RBFInterpolant(task.dim, task.low, task.high),
-    )
-    serial.run()
+    while True:
+        serial = controller.SerialController(lambda x: task.evaluate(x)[0][0])
+        serial.strategy = strategy.DYCORSStrategy(
+            max(task.budget - task.spent, 2 * task.dim + 3),
+            box,
+            experimental_design.SymmetricLatinHypercube(task.dim, 2 * task.dim + 2),
+            surrogate.RBFInterpolant(task.dim, task.low, task.high),
+        )
+        # Its model can become singular on a grid. It then starts again.
+        with contextlib.suppress(np.linalg.LinAlgError):
+            serial.run()
 
 
 def nsga2(task: FieldTask, rng: np.random.Generator) -> None:

@@ -12,5 +12,5 @@ mod search;
 pub mod study;
 mod surrogate;
 
-pub use algorithm::algorithms;
-pub use optimizer::{End, Estimate, Optimizer, Past, Proposal, Recommendation, Resumed};
+pub use algorithm::{Estimate, algorithms};
+pub use optimizer::{End, Optimizer, Past, Proposal, Recommendation, Resumed};

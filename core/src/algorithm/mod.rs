@@ -20,6 +20,8 @@ mod vsmpso;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+pub use auto::Estimate;
+pub(crate) use auto::answer;
 pub use catalog::algorithms;
 pub(crate) use catalog::{build, check, replicates};
 pub(crate) use design::start;
@@ -40,6 +42,8 @@ pub(crate) struct Context<'a> {
     pub(crate) budget: usize,
     /// Whether the same design gives other outputs each time.
     pub(crate) noisy: bool,
+    /// For each objective, the highest cost of interest, if the user has given one.
+    pub(crate) references: &'a [Option<f64>],
 }
 
 impl<'a> Context<'a> {

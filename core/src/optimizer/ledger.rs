@@ -5,7 +5,7 @@ use rand::RngExt;
 use super::Proposal;
 use crate::algorithm::{self, Context, Generator};
 use crate::kernel::squared_distance;
-use crate::study::{Constraint, History, Record, Space, Spec};
+use crate::study::{Constraint, History, Objective, Record, Space, Spec};
 
 /// Random tries at a new point, each further away, before every point of a grid is looked at.
 const TRIES: i32 = 200;
@@ -21,6 +21,7 @@ pub(crate) struct Ledger {
     /// How many the user chose.
     pub(super) queued: usize,
     noisy: bool,
+    references: Vec<Option<f64>>,
     /// Each evaluation's design, if it may be issued again. Its coordinates would round it.
     designs: Option<Vec<Record>>,
 }
@@ -29,6 +30,7 @@ impl Ledger {
     pub(super) fn new(spec: &Spec) -> Self {
         let space = Space::new(&spec.variables, &spec.linear);
         let limits = spec.constraints.iter().map(Constraint::range).collect();
+        let reference = |goal: &Objective| Some(goal.direction.cost(goal.reference?));
         Self {
             history: History::with_outputs(space.dim(), spec.objectives.len(), limits),
             space,
@@ -36,13 +38,14 @@ impl Ledger {
             imported: 0,
             queued: 0,
             noisy: spec.noisy,
+            references: spec.objectives.iter().map(reference).collect(),
             designs: algorithm::replicates(spec).then(Vec::new),
         }
     }
 
     pub(super) fn context(&self) -> Context<'_> {
-        let Self { space, history, noisy, .. } = self;
-        Context { space, history, budget: self.budget + self.imported, noisy: *noisy }
+        let Self { space, history, noisy, references, .. } = self;
+        Context { space, history, budget: self.budget + self.imported, noisy: *noisy, references }
     }
 
     /// Whether the algorithm has issued a point.

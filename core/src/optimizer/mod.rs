@@ -3,7 +3,6 @@
 
 mod engine;
 mod ledger;
-mod recommend;
 
 use indexmap::IndexMap;
 use rand::SeedableRng;
@@ -11,9 +10,8 @@ use rand::SeedableRng;
 use engine::Next;
 pub(crate) use engine::{Engine, asynchronous, sequential};
 use ledger::Ledger;
-pub use recommend::Estimate;
 
-use crate::algorithm::{self, Generator};
+use crate::algorithm::{self, Estimate, Generator};
 use crate::study::{Mistake, Mistakes, Origin, Outcome, Penalty, Record, Spec, Unfit};
 
 /// Raise this when any algorithm's state changes its shape or its meaning.
@@ -240,7 +238,7 @@ impl Optimizer {
     /// The evaluated design that is expected to be feasible and best in the first objective, once
     /// noise is smoothed away. `None` if there is none, or too few results. It fits models.
     pub fn recommend(&self) -> Option<Recommendation> {
-        let (index, mut estimates) = recommend::recommend(self.ledger.context())?;
+        let (index, mut estimates) = algorithm::answer(self.ledger.context())?;
         let goal = self.spec.objectives.first()?;
         estimates[0].value = goal.direction.cost(estimates[0].value);
         let limited = self.spec.constraints.iter().map(|limit| &limit.output);

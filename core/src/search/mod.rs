@@ -3,11 +3,15 @@
 mod bounds;
 pub(crate) mod ga;
 mod local;
+mod minimax;
+mod projection;
 mod pso;
 mod social;
 
 pub(crate) use bounds::Bounds;
 pub(crate) use local::{Limits, minimize};
+pub(crate) use minimax::{Function, Role, minimax};
+pub(crate) use projection::{HalfSpace, shortest};
 pub(crate) use pso::{Motion, Swarm, Wall};
 pub(crate) use social::{Learning, SocialSwarm};
 

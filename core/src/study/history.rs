@@ -90,7 +90,8 @@ impl History {
         &self.limits
     }
 
-    fn measures(&self, index: usize) -> Option<&[f64]> {
+    /// A success's objectives, then its limited outputs.
+    pub(crate) fn measures(&self, index: usize) -> Option<&[f64]> {
         let width = self.objectives + self.limits.len();
         self.costs[index].map(|_| &self.measures[index * width..][..width])
     }

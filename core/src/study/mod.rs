@@ -18,7 +18,7 @@ pub(crate) use history::History;
 pub use history::{Origin, Outcome};
 pub use linear::LinearConstraint;
 pub use mistake::{Mistake, Mistakes, nearest};
-pub(crate) use penalty::Penalty;
+pub(crate) use penalty::{Penalty, excess, spread};
 pub(crate) use space::{Kind, Space};
 pub use spec::{
     AlgorithmSpec, Constraint, Direction, Domain, Objective, Scale, Simulator, Spec, Stop, Variable,

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 const SEVERITY: f64 = 10.0;
 
 /// How far `value` is outside `(min, max)`; 0 within.
-pub(super) fn excess(value: f64, (min, max): (f64, f64)) -> f64 {
+pub(crate) fn excess(value: f64, (min, max): (f64, f64)) -> f64 {
     (min - value).max(value - max).clamp(0.0, f64::MAX)
 }
 
@@ -42,7 +42,7 @@ impl Penalty {
 }
 
 /// The median distance from the median, among the values that differ from it; 1 if none does.
-fn spread(mut values: Vec<f64>) -> f64 {
+pub(crate) fn spread(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
     let median = values.get(values.len() / 2).copied().unwrap_or_default();
     values.iter_mut().for_each(|value| *value = (*value - median).abs().min(f64::MAX));

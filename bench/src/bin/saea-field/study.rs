@@ -25,12 +25,13 @@ pub(crate) fn run(case: &Case, algorithm: &str, workers: usize) -> Result<Row> {
     let duration = LogNormal::new(0.0, TIME_SPREAD)?;
     let mut running: Vec<(f64, usize, Outcome)> = Vec::new();
     let (mut now, mut simulating, started) = (0.0, 0.0, processor_time());
-    let mut optimizer = Optimizer::new(&spec)?;
+    let (mut optimizer, mut points) = (Optimizer::new(&spec)?, Vec::new());
     loop {
         while running.len() < workers {
             let Some(proposal) = optimizer.ask() else { break };
             let before = processor_time();
-            let outputs = trial.evaluate(&numbers(&proposal.point)?)?;
+            points.push(numbers(&proposal.point)?);
+            let outputs = trial.evaluate(&points[proposal.index])?;
             simulating += processor_time() - before;
             let outcome = outputs.map_or(Outcome::Failed, |outputs| {
                 let values = outputs.into_iter().map(Value::Double);
@@ -44,7 +45,9 @@ pub(crate) fn run(case: &Case, algorithm: &str, workers: usize) -> Result<Row> {
         optimizer.tell(index, &outcome);
     }
     let name = if workers == 1 { algorithm.into() } else { format!("{algorithm} × {workers}") };
-    trial.row(&name, None, processor_time() - started - simulating)
+    let recommended = spec.noisy.then(|| optimizer.recommend()).flatten();
+    let recommended = recommended.map(|answer| &points[answer.index][..]);
+    trial.row(&name, recommended, processor_time() - started - simulating)
 }
 
 fn spec(case: &Case, algorithm: &str) -> Spec {
@@ -62,6 +65,7 @@ fn spec(case: &Case, algorithm: &str) -> Spec {
     let mut spec = Spec::default();
     spec.name = "field".into();
     spec.budget = problem.budget;
+    spec.noisy = problem.noisy;
     spec.seed = Some(case.seed.into());
     spec.algorithm = AlgorithmSpec::named(algorithm);
     spec.variables = (1..).zip(&problem.axes).map(variable).collect();

@@ -65,7 +65,8 @@ impl<'a> Trial<'a> {
         seconds: f64,
     ) -> Result<Row> {
         let problem = &self.case.problem;
-        let (mut value, mut error, mut luckiest_error) = (None, None, None);
+        let (value, error);
+        let mut luckiest_error = None;
         match problem.goal {
             Goal::Front(ref ranges) => {
                 let share = |(cost, (low, high)): (&f64, &(f64, f64))| (cost - low) / (high - low);

@@ -16,14 +16,22 @@ const NARROWEST: f64 = 1e-12;
 /// A step's optimism is drawn from these standard deviations, and halves over the phase. The bolder
 /// steps keep the points spread in all directions, as the model needs.
 const OPTIMISM: Range<f64> = 0.9..2.4;
+/// Under limits it counts for this share, as the limits themselves spread the points.
+const LIMITED_OPTIMISM: f64 = 0.6;
 /// The radius's floor is the first radius times exp(-at - bt³), with t from 0 to 1 over the phase.
 const FLOOR: (f64, f64) = (2.0, 5.0);
 /// A basin is spent when a period gains no more than this share of all that the descent has.
 const LAST_GAIN: f64 = 1e-5;
 
-/// Of step, sample and tweak. Tweaks pay where the variables make their bumps on their own.
-pub(super) fn weights(additivity: f64) -> [f64; 3] {
-    [1.0, 0.0, 0.25 + 2.0 * additivity.powi(2)]
+/// Of step, sample and tweak. Tweaks pay where the variables make their bumps on their own, and
+/// less among a few variables, where steps find the same points, or under limits, which most tweaks
+/// break. They are also the way to another level or choice.
+pub(super) fn weights(view: View<'_>) -> [f64; 3] {
+    let discrete = 1.0 - view.coordinates(false).len() as f64 / view.centre.len() as f64;
+    let tweak = (0.25 + 2.0 * view.scene.model().additivity().powi(2))
+        * (view.centre.len() as f64 / 5.0).min(1.0);
+    let unhindered = if view.scene.fences.is_empty() { 1.0 } else { 0.3 };
+    [1.0, 0.0, tweak * unhindered + 2.0 * discrete]
 }
 
 #[derive(Serialize, Deserialize)]
@@ -51,7 +59,12 @@ impl Descent {
         }
     }
 
-    /// `caution` scales all distances down.
+    /// Measures gains from this `cost` of the anchor on.
+    pub(super) fn count_from(&mut self, cost: f64) {
+        (self.first_cost, self.period, self.spent) = (cost, (0, cost), false);
+    }
+
+    /// The move made, and its point. `caution` scales all distances down.
     pub(super) fn propose(
         &self,
         view: View<'_>,
@@ -59,16 +72,23 @@ impl Descent {
         progress: f64,
         caution: f64,
         rng: &mut Generator,
-    ) -> Vec<f64> {
+    ) -> (Move, Vec<f64>) {
         if chosen == Move::Tweak {
-            return view.tweak(rng);
+            return (chosen, view.tweak(rng));
         }
         // A floor that sinks with the budget keeps the search from closing in on the first bump.
         let elapsed =
             ((progress - self.first_progress) / (1.0 - self.first_progress).max(0.1)).max(0.0);
         let floor = self.first_radius * (-FLOOR.0 * elapsed - FLOOR.1 * elapsed.powi(3)).exp();
         let radius = self.radius.max(floor) * caution;
-        view.step(radius, rng.random_range(OPTIMISM) * (1.0 - 0.5 * elapsed.min(1.0)), rng)
+        let optimism = rng.random_range(OPTIMISM) * (1.0 - 0.5 * elapsed.min(1.0));
+        let share = if view.scene.fences.is_empty() { 1.0 } else { LIMITED_OPTIMISM };
+        let x = view.step(radius, optimism * share, rng);
+        // On a grid, a short step leads back to a known point.
+        if view.coordinates(false).is_empty() && view.scene.cx.history.find(&x).is_some() {
+            return (Move::Tweak, view.tweak(rng));
+        }
+        (chosen, x)
     }
 
     /// Learns from a move of this `length`, whose `cost` competed with the `anchor`'s.

@@ -11,11 +11,11 @@ use serde::{Deserialize, Serialize};
 
 use super::bandit::Move;
 use super::moves::View;
-use crate::algorithm::{Context, Generator};
-use crate::kernel::Matrix;
+use crate::algorithm::Generator;
 
 /// Of step, sample and tweak.
 pub(super) const WEIGHTS: [f64; 3] = [0.2, 1.0, 0.2];
+pub(super) const NOISY_WEIGHTS: [f64; 3] = [0.1, 1.0, 0.2];
 /// The radius at the start. Its ceiling halves over the phase.
 const WIDEST: f64 = 0.2;
 /// Under this radius there are no bumps to fear.
@@ -24,6 +24,9 @@ const NARROWEST: f64 = 1e-4;
 const REACH: f64 = 1.5;
 /// The wanted rise from the minimum to the samples, in roughnesses times √D.
 const CONTRAST: f64 = 0.7;
+const NOISY_CONTRAST: f64 = 1.0;
+/// With noise, the ceiling sinks at this share of the pace: close points would differ by chance alone.
+const NOISY_PACE: f64 = 0.3;
 /// The phase's share of the evaluations planned for a round.
 const SHARE: f64 = 0.6;
 /// While the survey gains, a sample beats this share of the 2·D + 20 before it.
@@ -67,7 +70,6 @@ impl Survey {
     /// `caution` scales all distances down.
     pub(super) fn propose(
         &mut self,
-        cx: Context<'_>,
         view: View<'_>,
         chosen: Move,
         progress: f64,
@@ -77,20 +79,23 @@ impl Survey {
         if chosen == Move::Tweak {
             return view.tweak(rng);
         }
+        let (cx, chart, model) = (view.scene.cx, view.scene.chart, view.scene.model());
         let middle = view.step(REACH * self.radius * caution, 0.0, rng);
-        if chosen == Move::Step && cx.history.find(&middle).is_none() {
+        if chosen == Move::Step && (cx.noisy || cx.history.find(&middle).is_none()) {
             return middle;
         }
         let cloud = View { centre: &middle, ..view }.cloud(self.radius * caution, rng);
-        let means = view.model.means(&cloud, view.detail);
-        let bottom = view.model.means(&Matrix::from_rows(cx.dim(), [&middle]), view.detail)[0];
+        let means = model.means(&chart.of_all(cloud.iter()), view.detail);
+        let bottom = model.means(&chart.of_all([&middle[..]]), view.detail)[0];
         let rise = (means.iter().sum::<f64>() / means.len() as f64 - bottom) / caution.powi(2);
-        let wanted = CONTRAST * (cx.dim() as f64).sqrt() * view.model.roughness();
+        let (contrast, sinking) =
+            if cx.noisy { (NOISY_CONTRAST, NOISY_PACE) } else { (CONTRAST, 1.0) };
+        let wanted = contrast * (cx.dim() as f64).sqrt() * model.roughness();
         let change = if rise > 0.0 { (wanted / rise).clamp(0.5, 2.0) } else { 2.0 };
         // Pending results have yet to confirm the model, so more of them slow the change.
         let pace = 2.0 / (cx.dim() + 5 + cx.history.pending().len() / 2) as f64;
-        let ceiling = WIDEST * 0.5f64.powf(progress / SHARE) * (-self.stall).exp();
+        let ceiling = WIDEST * 0.5f64.powf(sinking * progress / SHARE) * (-self.stall).exp();
         self.radius = (self.radius * change.powf(pace)).min(ceiling);
-        view.choose(&cloud, 1.0)
+        view.choose(cloud, 1.0)
     }
 }

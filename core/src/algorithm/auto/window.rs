@@ -1,97 +1,181 @@
-//! The model of the results nearest to the anchor. Their number is capped, and with it the cost of
+//! A model of each output, on some of the results. Their number is capped, and with it the cost of
 //! a proposal.
 
 use serde::{Deserialize, Serialize};
 
+use super::chart::Chart;
 use crate::algorithm::Context;
 use crate::kernel::Matrix;
-use crate::surrogate::gp::{Covariance, Detail, Fit, GaussianProcess};
+use crate::study::excess;
+use crate::surrogate::gp::{Covariance, Fit, GaussianProcess, Metric};
 
 const POINTS_PER_VARIABLE: usize = 14;
-const FEWEST_POINTS: usize = 50;
+const FEWEST_POINTS: usize = 25;
 const MOST_POINTS: usize = 500;
 /// Evaluations of the likelihood in the first fit, and in each that starts from the last.
 const FIRST_EFFORT: usize = 30;
 const EFFORT: usize = 12;
-/// Of those times D, which keeps a proposal under a second in 200 variables.
-const MOST_EFFORT: usize = 1600;
-/// How far a result is believed where it departs from the broad landscape.
-const CREDENCE: f64 = 0.4;
+/// For a limited output whose limits no newcomer has broken.
+const IDLE_EFFORT: usize = 4;
+/// The least and the most of `EFFORT` times D. In few variables they cost little, and in 200 a proposal must stay under a second.
+const EFFORTS: (usize, usize) = (50, 1400);
 
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Window {
-    fit: Option<Fit>,
     /// The evaluations of the last fit, then the successes since.
     members: Vec<usize>,
     fitted: usize,
+    /// The objectives, then the limited outputs. Empty before the first fit.
+    outputs: Vec<Output>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Output {
+    fit: Fit,
+    /// The model sees the output times this, which is 1 or -1.
+    sign: f64,
     /// With the number of members that it holds.
     #[serde(skip)]
     model: Option<(GaussianProcess, usize)>,
 }
 
 impl Window {
+    /// How many results to fit.
+    pub(super) fn size(cx: Context<'_>, chart: &Chart<'_>) -> usize {
+        let (each, fewest) = match (cx.noisy, cx.objectives()) {
+            (true, _) => (2 * POINTS_PER_VARIABLE, 200),
+            (_, 2..) => (POINTS_PER_VARIABLE, 100),
+            _ if cx.limits().is_empty() => (POINTS_PER_VARIABLE, FEWEST_POINTS),
+            _ => (POINTS_PER_VARIABLE, 40),
+        };
+        (each * chart.width()).clamp(fewest, MOST_POINTS)
+    }
+
     pub(super) fn add(&mut self, success: usize) {
         if !self.members.contains(&success) {
             self.members.push(success);
         }
     }
 
-    /// Brings the model up to date. Every D results or so, it is fitted anew to those of `pool`
-    /// that are nearest to `anchor`. `None` if the numbers have overflowed; the next call starts afresh.
-    pub(super) fn update(&mut self, cx: Context<'_>, pool: &[usize], anchor: usize) -> Option<()> {
-        let interval = cx.dim().max(3).min(self.fitted / 4 + 1);
-        if self.fit.is_none() || self.members.len() >= self.fitted + interval {
-            self.refit(cx, pool, anchor);
+    pub(super) fn members(&self) -> &[usize] {
+        &self.members
+    }
+
+    /// How many of the members came after the last fit.
+    pub(super) fn newcomers(&self) -> usize {
+        self.members.len() - self.fitted
+    }
+
+    /// Whether to fit anew, as it is every D results, or more often in few variables.
+    pub(super) fn is_due(&self, cx: Context<'_>) -> bool {
+        let least = if cx.noisy || cx.objectives() > 1 { self.fitted / 8 } else { 0 };
+        let interval =
+            (cx.dim() * cx.dim() / 10).clamp(1, cx.dim()).max(least).min(self.fitted / 4 + 1);
+        self.outputs.is_empty() || self.newcomers() >= interval
+    }
+
+    /// The metric in which the search measures its distances. The objective's says nothing of how
+    /// far other outputs can be trusted.
+    pub(super) fn metric(&self, chart: &Chart<'_>) -> Metric {
+        match &self.outputs[..] {
+            [only] => only.fit.covariance.metric().clone(),
+            _ => Metric::euclidean(chart.width()),
         }
-        if self.model.is_none() {
-            let (points, costs) = cx.evaluated(&self.members[..self.fitted]);
-            self.model =
-                GaussianProcess::new(self.fit.as_ref()?, &points, &costs).zip(Some(self.fitted));
+    }
+
+    /// Those of `pool` that are nearest to `anchor`, the nearest first.
+    pub(super) fn nearest(
+        &self,
+        cx: Context<'_>,
+        chart: &Chart<'_>,
+        pool: &[usize],
+        anchor: usize,
+    ) -> Vec<usize> {
+        let (metric, centre) = (self.metric(chart), chart.of(cx.history.point(anchor)));
+        let distance = |i| metric.distance(&chart.of(cx.history.point(i)), &centre);
+        let mut nearest: Vec<(f64, usize)> = pool.iter().map(|&i| (distance(i), i)).collect();
+        nearest.sort_by(|a, b| a.0.total_cmp(&b.0));
+        nearest.into_iter().take(Self::size(cx, chart)).map(|(_, index)| index).collect()
+    }
+
+    /// Fits each output to `members`, around the first of them.
+    pub(super) fn refit(&mut self, cx: Context<'_>, chart: &Chart<'_>, members: Vec<usize>) {
+        let newcomers = self.members.split_off(self.fitted);
+        (self.fitted, self.members) = (members.len(), members);
+        let points = self.points(cx, chart);
+        let mut earlier = std::mem::take(&mut self.outputs).into_iter();
+        let usual =
+            EFFORT.clamp(EFFORTS.0 / chart.width().max(2), EFFORTS.1 / chart.width()).max(4);
+        for k in 0..cx.objectives() + cx.limits().len() {
+            let mut values = values(cx, k, &self.members, 1.0);
+            let (sign, effort) = match k.checked_sub(cx.objectives()) {
+                None => (1.0, usual),
+                Some(limit) => {
+                    let breaks = |&y: &f64| excess(y, cx.limits()[limit]) > 0.0;
+                    let binds = self::values(cx, k, &newcomers, 1.0).iter().any(breaks);
+                    (long_side(&values), if binds { EFFORT.min(usual) } else { IDLE_EFFORT })
+                }
+            };
+            values.iter_mut().for_each(|value| *value *= sign);
+            let fit = match earlier.next() {
+                Some(output) => Fit::new(output.fit.covariance, &points, &values, effort),
+                None => Fit::new(Covariance::new(chart.width()), &points, &values, FIRST_EFFORT),
+            };
+            self.outputs.push(Output { fit, sign, model: None });
         }
-        let Some((model, held)) = &mut self.model else {
-            self.fit = None;
-            return None;
-        };
-        for &index in &self.members[*held..] {
-            model.add(cx.history.point(index), cx.cost_or_worst(index));
+    }
+
+    /// Brings the models up to date. `None` if the numbers have overflowed; then a fit is due.
+    pub(super) fn update(&mut self, cx: Context<'_>, chart: &Chart<'_>) -> Option<()> {
+        let lacks_a_model = self.outputs.iter().any(|output| output.model.is_none());
+        let points = lacks_a_model.then(|| self.points(cx, chart));
+        for (k, Output { fit, sign, model }) in self.outputs.iter_mut().enumerate() {
+            if let Some(points) = &points {
+                let values = values(cx, k, &self.members[..self.fitted], *sign);
+                *model = GaussianProcess::new(fit, points, &values).zip(Some(self.fitted));
+            }
+            let Some((model, held)) = model else {
+                self.outputs.clear();
+                return None;
+            };
+            let new = &self.members[*held..];
+            for (&index, value) in new.iter().zip(values(cx, k, new, *sign)) {
+                model.add(&chart.of(cx.history.point(index)), value);
+            }
+            *held = self.members.len();
         }
-        *held = self.members.len();
         Some(())
     }
 
-    pub(super) fn model(&self) -> Option<&GaussianProcess> {
-        self.model.as_ref().map(|(model, _)| model)
+    /// The model of output `k`, and the sign with which it sees that.
+    pub(super) fn model(&self, k: usize) -> Option<(&GaussianProcess, f64)> {
+        let output = self.outputs.get(k)?;
+        Some((&output.model.as_ref()?.0, output.sign))
     }
 
-    /// The member that stands lowest once most of its luck with the bumps is discounted. Between
-    /// fits, only the newcomers and `rivals` compete.
-    pub(super) fn most_promising(&self, cx: Context<'_>, rivals: [usize; 2]) -> Option<usize> {
-        let (model, just_fitted) = (self.model()?, self.members.len() == self.fitted);
-        let competes =
-            |&k: &usize| just_fitted || k >= self.fitted || rivals.contains(&self.members[k]);
-        let places: Vec<usize> = (0..self.members.len()).filter(competes).collect();
-        let points =
-            Matrix::from_rows(cx.dim(), places.iter().map(|&k| cx.history.point(self.members[k])));
-        let (means, values) = (model.means(&points, Detail::Broad), model.values());
-        let scores =
-            places.iter().zip(means).map(|(&k, mean)| (k, mean + CREDENCE * (values[k] - mean)));
-        scores.min_by(|a, b| a.1.total_cmp(&b.1)).map(|(k, _)| self.members[k])
+    /// Those of the last fit.
+    fn points(&self, cx: Context<'_>, chart: &Chart<'_>) -> Matrix {
+        chart.of_all(self.members[..self.fitted].iter().map(|&index| cx.history.point(index)))
     }
+}
 
-    fn refit(&mut self, cx: Context<'_>, pool: &[usize], anchor: usize) {
-        let (covariance, effort) = match self.fit.take() {
-            Some(fit) => (fit.covariance, EFFORT.min(MOST_EFFORT / cx.dim()).max(4)),
-            None => (Covariance::new(cx.dim()), FIRST_EFFORT),
-        };
-        let distance =
-            |i| covariance.metric().distance(cx.history.point(i), cx.history.point(anchor));
-        let mut nearest: Vec<(f64, usize)> = pool.iter().map(|&i| (distance(i), i)).collect();
-        nearest.sort_by(|a, b| a.0.total_cmp(&b.0));
-        nearest.truncate((POINTS_PER_VARIABLE * cx.dim()).clamp(FEWEST_POINTS, MOST_POINTS));
-        self.members = nearest.into_iter().map(|(_, index)| index).collect();
-        self.fitted = self.members.len();
-        let (points, costs) = cx.evaluated(&self.members);
-        self.fit = Some(Fit::new(covariance, &points, &costs, effort));
-        self.model = None;
-    }
+fn values(cx: Context<'_>, output: usize, successes: &[usize], sign: f64) -> Vec<f64> {
+    let value = |index: usize| Some(cx.history.measures(index)?[output]);
+    // What rounding leaves of a zero would make all larger values look like penalties. Only a lone
+    // objective is of interest at such a size.
+    let first = (0..cx.spent()).filter_map(value).filter(|&value| value != 0.0).take(5);
+    let is_alone = output == 0 && cx.objectives() == 1;
+    let least =
+        if is_alone { 0.0 } else { 1e-10 * first.map(f64::abs).reduce(f64::min).unwrap_or(0.0) };
+    let seen = |value: f64| if value.abs() < least { 0.0 } else { sign * value };
+    successes.iter().copied().filter_map(value).map(seen).collect()
+}
+
+/// 1 if `values` reach further above their median than below it, and else -1. A model's warp can
+/// only shorten a tail that points upwards.
+fn long_side(values: &[f64]) -> f64 {
+    let mut sorted = values.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    let [low, middle, high] = [0, sorted.len() / 2, sorted.len() - 1].map(|k| sorted[k]);
+    if high - middle >= middle - low { 1.0 } else { -1.0 }
 }

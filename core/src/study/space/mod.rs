@@ -4,7 +4,6 @@
 //! one. An integer, a step or a choice owns an interval of its coordinate.
 
 mod axis;
-mod projection;
 mod region;
 #[cfg(test)]
 mod tests;

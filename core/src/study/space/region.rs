@@ -2,7 +2,7 @@
 //! in which the constraints are linear whatever the scale.
 
 use super::axis::Axis;
-use super::projection::{HalfSpace, shortest};
+use crate::search::{HalfSpace, shortest};
 use crate::study::Scale;
 use crate::study::linear::ROUNDING;
 

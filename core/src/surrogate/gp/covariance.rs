@@ -17,18 +17,20 @@ pub(super) const LINEAR: usize = 1;
 pub(super) const BOWL: usize = 2;
 /// `q·q′`: a quadratic with no cross terms.
 pub(super) const SEPARABLE: usize = 3;
+/// `(z·z′)²`: any quadratic. The parts up to here are the trend.
+pub(super) const QUADRATIC: usize = 4;
 /// Matérn 5/2 of `|z - z′|`, over a long distance and over a short one.
-pub(super) const BROAD: usize = 4;
-pub(super) const FINE: usize = 5;
+pub(super) const BROAD: usize = 5;
+pub(super) const FINE: usize = 6;
 /// Bumps that each variable makes on its own: see [`additive`](super::additive).
-pub(super) const ADDITIVE: usize = 6;
+pub(super) const ADDITIVE: usize = 7;
 /// The parts above tie points together. Those below are noise, which belongs to one point.
-pub(super) const SHARED: usize = 7;
+pub(super) const SHARED: usize = 8;
 /// The same everywhere.
-pub(super) const NOISE: usize = 7;
+pub(super) const NOISE: usize = 8;
 /// Growing as `|z|⁴`, so that far points bend the model less where it matters.
-pub(super) const FAR_NOISE: usize = 8;
-pub(super) const PARTS: usize = 9;
+pub(super) const FAR_NOISE: usize = 9;
+pub(super) const PARTS: usize = 10;
 /// The broad, the fine and the additive part each have a rate.
 pub(super) const RATES: usize = 3;
 
@@ -51,7 +53,7 @@ pub(crate) struct Covariance {
 
 impl Covariance {
     pub(crate) fn new(dim: usize) -> Self {
-        let levels = [0.0, 0.0, 0.0, -2.0, 0.0, -5.0, -5.0, -6.0, -6.0];
+        let levels = [0.0, 0.0, 0.0, -2.0, -2.0, 0.0, -5.0, -5.0, -6.0, -6.0];
         Self {
             metric: Metric::euclidean(dim),
             scale: 0.0,
@@ -82,7 +84,7 @@ impl Covariance {
             let growth = (scale / self.scale).ln();
             self.levels[LINEAR] += 2.0 * growth;
             self.levels[BOWL] += 4.0 * (plain_scale / self.plain_scale).ln();
-            for part in [SEPARABLE, FAR_NOISE] {
+            for part in [QUADRATIC, SEPARABLE, FAR_NOISE] {
                 self.levels[part] += 4.0 * growth;
             }
             self.rates[..2].iter_mut().for_each(|rate| *rate += growth);
@@ -162,16 +164,18 @@ impl Row {
         let (len, norm, own_bowl) = (zz.len(), sites.norms[i], sites.bowls[i]);
         self.parts.iter_mut().chain(&mut self.slopes).for_each(|part| part.resize(len, 1.0));
         self.squares.resize(len, 0.0);
-        let [_, linear, bowl, separable, broad, fine, additive] = &mut self.parts;
+        let [_, linear, bowl, separable, quadratic, broad, fine, additive] = &mut self.parts;
         additive.copy_from_slice(aa);
         linear.copy_from_slice(zz);
         separable.copy_from_slice(qq);
         let (norms, bowls, squares) =
             (&others.norms[..len], &others.bowls[..len], &mut self.squares[..len]);
-        let (bowl, broad, fine) = (&mut bowl[..len], &mut broad[..len], &mut fine[..len]);
+        let (bowl, quadratic, broad, fine) =
+            (&mut bowl[..len], &mut quadratic[..len], &mut broad[..len], &mut fine[..len]);
         let [broad_slope, fine_slope] = self.slopes.each_mut().map(|slope| &mut slope[..len]);
         with_simd!(|_| for j in 0..len {
             bowl[j] = own_bowl * bowls[j];
+            quadratic[j] = zz[j] * zz[j];
             squares[j] = (norm + norms[j] - 2.0 * zz[j]).max(0.0);
             broad[j] = squares[j].sqrt();
         });
@@ -196,11 +200,12 @@ impl Row {
         by_square: &mut [f64],
     ) {
         let len = weights.len();
-        let (broad, fine) = (&self.slopes[0][..len], &self.slopes[1][..len]);
+        let (zz, broad, fine) =
+            (&self.parts[LINEAR][..len], &self.slopes[0][..len], &self.slopes[1][..len]);
         let (by_product, by_square, v) =
             (&mut by_product[..len], &mut by_square[..len], *variances);
         with_simd!(|_| for j in 0..len {
-            by_product[j] = weights[j] * v[LINEAR];
+            by_product[j] = weights[j] * (v[LINEAR] + 2.0 * v[QUADRATIC] * zz[j]);
             by_square[j] = weights[j] * (v[BROAD] * broad[j] + v[FINE] * fine[j]);
         });
     }
@@ -226,7 +231,7 @@ fn matern(rate: f64, values: &mut [f64], slopes: &mut [f64]) {
 /// A point's variance without noise.
 pub(super) fn own_variance(v: &[f64; PARTS], sites: &Sites, i: usize) -> f64 {
     let (norm, bowl, q) = (sites.norms[i], sites.bowls[i], sites.q.row(i));
-    let curved = v[BOWL] * bowl * bowl + v[SEPARABLE] * dot(q, q);
+    let curved = v[BOWL] * bowl * bowl + v[QUADRATIC] * norm * norm + v[SEPARABLE] * dot(q, q);
     v[CONSTANT] + v[LINEAR] * norm + curved + v[BROAD] + v[FINE] + v[ADDITIVE]
 }
 

@@ -5,7 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::covariance::{PARTS, RATES, spread};
+use super::covariance::{BOWL, BROAD, PARTS, QUADRATIC, RATES, SEPARABLE, spread};
 use super::likelihood::Likelihood;
 use super::{Covariance, Metric, Warp, offsets, prior, warp};
 use crate::kernel::{Matrix, axpy, dot, product};
@@ -23,6 +23,9 @@ const LEVEL_RANGE: (f64, f64) = (-36.0, 4.0);
 /// The first two lie apart, so that the broad part never takes over the bumps.
 const RATE_RANGES: [(f64, f64); RATES] = [(-2.5, 1.5), (2.0, 9.0), (-0.5, 2.5)];
 const METRIC_RANGE: (f64, f64) = (-8.0, 8.0);
+/// The level of all else where a trend is tried alone, and the first fall of all but the trend.
+const FAINT: f64 = -26.0;
+const FIRST_FALL: f64 = 4.0;
 
 /// What has been learnt: with the points, all that is needed to build the model again.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -53,7 +56,9 @@ impl Fit {
         let mut step = vec![0.0; bounds.lower.len()];
         let (mut best, mut first_slope) = ((f64::INFINITY, Warp::IDENTITY), None);
         let objective = |step: &[f64], gradient: &mut [f64]| {
-            let Some((value, warp)) = posterior.evaluate(step, gradient) else { return f64::NAN };
+            let Some((value, warp)) = posterior.evaluate(step, Some(gradient)) else {
+                return f64::NAN;
+            };
             if value < best.0 {
                 best = (value, warp);
             }
@@ -63,6 +68,7 @@ impl Fit {
             value / slope
         };
         minimize(objective, &mut step, &bounds, Limits { evaluations, tolerance: 1e-6 });
+        posterior.simplify(&mut step, &mut best);
         let mut covariance = posterior.moved(&step).0;
         if best.0 == f64::INFINITY {
             // The start could not be factored. With more noise, the next fit can move again.
@@ -88,6 +94,28 @@ impl Posterior<'_> {
         Bounds { lower, upper }
     }
 
+    /// Tries each trend alone, and then less and less of all but the trend. Where the costs are
+    /// nearly a quadratic, the levels have too far to fall for a few steps of L-BFGS.
+    fn simplify(&mut self, step: &mut Vec<f64>, best: &mut (f64, Warp)) {
+        let start = self.start.levels;
+        let mut adopts = |step: &mut Vec<f64>, level: &dyn Fn(usize, f64) -> f64| {
+            let mut trial = step.clone();
+            for (part, (change, start)) in trial.iter_mut().zip(start).enumerate() {
+                let level = level(part, start + LEVEL_UNIT * *change).max(LEVEL_RANGE.0);
+                *change = (level - start) / LEVEL_UNIT;
+            }
+            let better = self.evaluate(&trial, None).filter(|found| found.0 < best.0);
+            better.map(|found| (*step, *best) = (trial, found)).is_some()
+        };
+        for last in [BOWL, SEPARABLE, QUADRATIC] {
+            adopts(step, &|part, _| if part <= last { 0.0 } else { FAINT });
+        }
+        let mut fall = FIRST_FALL;
+        while adopts(step, &|part, level| if part < BROAD { level } else { level - fall }) {
+            fall *= 2.0;
+        }
+    }
+
     /// The covariance after `step`, `T` with determinant 1, and the factor that gave it that.
     fn moved(&self, step: &[f64]) -> (Covariance, Metric, f64) {
         let (mut moved, offsets) = (self.start.clone(), self.likelihood.offsets);
@@ -108,12 +136,13 @@ impl Posterior<'_> {
     }
 
     /// Minus the logarithm of the density, and the warp that gives it.
-    fn evaluate(&mut self, step: &[f64], gradient: &mut [f64]) -> Option<(f64, Warp)> {
+    fn evaluate(&mut self, step: &[f64], gradient: Option<&mut [f64]>) -> Option<(f64, Warp)> {
         let (covariance, turn, shrink) = self.moved(step);
-        let mut misfit = self.likelihood.evaluate(&covariance)?;
+        let mut misfit = self.likelihood.evaluate(&covariance, gradient.is_some())?;
         misfit.value += prior::levels(&covariance.levels, &mut misfit.by_level);
         misfit.value +=
             prior::metric(&covariance.metric, &misfit.by_log_weight, &mut misfit.by_turn);
+        let Some(gradient) = gradient else { return Some((misfit.value, misfit.warp)) };
         gradient.fill(0.0);
         axpy(LEVEL_UNIT, &misfit.by_level, &mut gradient[..PARTS]);
         axpy(RATE_UNIT, &misfit.by_rate, &mut gradient[PARTS..FIRST_OF_METRIC]);
@@ -144,13 +173,13 @@ mod tests {
         let likelihood = Likelihood::new(&offsets, &warp::heights(&costs, 1.0));
         let mut posterior = Posterior { start, likelihood };
         let step = random_matrix(1, FIRST_OF_METRIC + 10, 2).row(0).to_vec();
-        let (mut gradient, mut unused) = (step.clone(), step.clone());
-        posterior.evaluate(&step, &mut gradient).unwrap();
+        let mut gradient = step.clone();
+        posterior.evaluate(&step, Some(&mut gradient)).unwrap();
         for (k, &slope) in gradient.iter().enumerate() {
             let [above, below] = [1e-5, -1e-5].map(|change| {
                 let mut step = step.clone();
                 step[k] += change;
-                posterior.evaluate(&step, &mut unused).unwrap().0
+                posterior.evaluate(&step, None).unwrap().0
             });
             assert_close(slope, (above - below) / 2e-5, 1e-5);
         }

@@ -50,8 +50,9 @@ impl<'a> Likelihood<'a> {
         Self { offsets, warps, values, factor, row, zz, qq, aa, scratch }
     }
 
-    /// `None` if rounding has made the matrix indefinite.
-    pub(super) fn evaluate(&mut self, covariance: &Covariance) -> Option<Misfit> {
+    /// `None` if rounding has made the matrix indefinite. The derivatives, which take most of the
+    /// time, are left at zero unless `derive` is set.
+    pub(super) fn evaluate(&mut self, covariance: &Covariance, derive: bool) -> Option<Misfit> {
         let sites = covariance.sites(self.offsets, &covariance.metric.weights());
         self.factor(covariance, &sites)?;
         let (len, dim) = (self.offsets.rows(), self.offsets.cols());
@@ -61,6 +62,17 @@ impl<'a> Likelihood<'a> {
         let misfits = (0..self.warps.len())
             .map(|k| (k, 0.5 * len as f64 * variance(k).ln() - self.warps[k].1));
         let (chosen, value) = misfits.min_by(|a, b| a.1.total_cmp(&b.1))?;
+        let mut misfit = Misfit {
+            value: value + 0.5 * self.factor.log_determinant(),
+            warp: self.warps[chosen].0,
+            by_level: [0.0; PARTS],
+            by_rate: [0.0; RATES],
+            by_turn: Matrix::zeros(dim, dim),
+            by_log_weight: vec![0.0; dim],
+        };
+        if !derive {
+            return Some(misfit);
+        }
         let mut alpha = solved.row(chosen).to_vec();
         self.factor.solve_upper(&mut alpha);
 
@@ -71,14 +83,6 @@ impl<'a> Likelihood<'a> {
             row[i] *= 0.5;
             row[i + 1..].fill(0.0);
         }
-        let mut misfit = Misfit {
-            value: value + 0.5 * self.factor.log_determinant(),
-            warp: self.warps[chosen].0,
-            by_level: [0.0; PARTS],
-            by_rate: [0.0; RATES],
-            by_turn: Matrix::zeros(dim, dim),
-            by_log_weight: vec![0.0; dim],
-        };
         self.derive_parts(covariance, &sites, &by_entry, &mut misfit);
         self.derive_metric(covariance, &sites, &by_entry, &mut misfit);
         Some(misfit)

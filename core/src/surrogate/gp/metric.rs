@@ -2,14 +2,14 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::kernel::{Matrix, axpy, dot, product};
+use crate::kernel::{Cholesky, Matrix, axpy, dot, product};
 
 /// The lower triangular `A`, with determinant 1. Every positive definite `M = AᵀA` has one.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Metric(pub(super) Matrix);
 
 impl Metric {
-    pub(super) fn euclidean(dim: usize) -> Self {
+    pub(crate) fn euclidean(dim: usize) -> Self {
         let mut factor = Matrix::zeros(dim, dim);
         (0..dim).for_each(|d| factor[(d, d)] = 1.0);
         Self(factor)
@@ -21,7 +21,7 @@ impl Metric {
     }
 
     /// `A⁻¹`, which takes a round step to one of the metric's shape.
-    pub(crate) fn inverse(&self) -> Matrix {
+    pub(super) fn inverse(&self) -> Matrix {
         let dim = self.0.rows();
         let mut inverse = Matrix::new(dim);
         for (i, row) in self.0.iter().enumerate() {
@@ -32,6 +32,21 @@ impl Metric {
                 .zip(row)
                 .for_each(|(earlier, a)| axpy(-a / row[i], earlier, &mut solved));
             inverse.push(&solved);
+        }
+        inverse
+    }
+
+    /// [`Self::inverse`] for steps in the coordinates `free` alone, which ascend.
+    pub(crate) fn inverse_within(&self, free: &[usize]) -> Matrix {
+        if free.len() == self.0.rows() {
+            return self.inverse();
+        }
+        let columns = self.0.iter().map(|row| free.iter().map(|&d| row[d]).collect::<Vec<_>>());
+        let (columns, mut square) = (Matrix::from_rows(free.len(), columns), Matrix::new(0));
+        product(columns.view().transpose(), columns.view(), &mut square);
+        let mut inverse = Self::euclidean(free.len()).0;
+        if let Some((factor, _)) = Cholesky::with_ridge(&square, 0.0) {
+            factor.solve_lower_rows(&mut inverse);
         }
         inverse
     }

@@ -10,8 +10,8 @@ mod warp;
 
 pub(crate) use covariance::Covariance;
 use covariance::{
-    ADDITIVE, BOWL, CONSTANT, FINE, JITTER, LINEAR, PARTS, RATES, Row, SEPARABLE, Sites, noise,
-    own_variance,
+    ADDITIVE, BOWL, CONSTANT, FINE, JITTER, LINEAR, PARTS, QUADRATIC, RATES, Row, SEPARABLE, Sites,
+    noise, own_variance,
 };
 pub(crate) use fit::Fit;
 pub(crate) use metric::Metric;
@@ -47,6 +47,8 @@ pub(crate) struct GaussianProcess {
     alpha: Vec<f64>,
     /// The common factor of all variances, as a standard deviation.
     amplitude: f64,
+    /// The least cost, and its value.
+    lowest: (f64, f64),
 }
 
 impl GaussianProcess {
@@ -63,6 +65,7 @@ impl GaussianProcess {
             factor: Cholesky::default(),
             alpha: Vec::new(),
             amplitude: 0.0,
+            lowest: (0.0, 0.0),
         };
         let mut matrix = this.cross(&this.sites, &this.variances);
         for (i, row) in matrix.iter_mut().enumerate() {
@@ -71,10 +74,6 @@ impl GaussianProcess {
         this.factor = Cholesky::with_ridge(&matrix, 0.0)?.0;
         this.solve();
         Some(this)
-    }
-
-    pub(crate) fn metric(&self) -> &Metric {
-        &self.fit.covariance.metric
     }
 
     /// Takes in a result, in O(n²).
@@ -96,6 +95,18 @@ impl GaussianProcess {
         self.fit.warp.centred(&warp::heights(&self.costs, self.fit.unit))
     }
 
+    /// What the model would see for `cost`.
+    pub(crate) fn value_of(&self, cost: f64) -> f64 {
+        let height = (cost / 2.0 - self.lowest.0 / 2.0) / self.fit.unit;
+        self.lowest.1 + self.fit.warp.apply(height.clamp(-warp::CEILING, warp::CEILING))
+    }
+
+    /// Undoes [`Self::value_of`].
+    pub(crate) fn cost_of(&self, value: f64) -> f64 {
+        let half = self.fit.unit * self.fit.warp.invert(value - self.lowest.1);
+        (2.0 * (self.lowest.0 / 2.0 + half)).clamp(f64::MIN, f64::MAX)
+    }
+
     fn append(&mut self, x: &[f64]) {
         let site = self.sites_of(&Matrix::from_rows(x.len(), [x]));
         let own = own_variance(&self.variances, &site, 0);
@@ -106,6 +117,8 @@ impl GaussianProcess {
 
     fn solve(&mut self) {
         self.alpha = self.values();
+        let least = crate::search::lowest(&self.costs);
+        self.lowest = (self.costs[least], self.alpha[least]);
         self.factor.solve_lower(&mut self.alpha);
         self.amplitude = (dot(&self.alpha, &self.alpha) / self.alpha.len() as f64).sqrt();
         self.factor.solve_upper(&mut self.alpha);
@@ -191,7 +204,7 @@ impl GaussianProcess {
             // The derivatives by each covariance, and by the point's own variance.
             weights.copy_from_slice(&self.alpha);
             let mut by_own = 0.0;
-            if optimism > 0.0 {
+            if optimism != 0.0 {
                 self.factor.solve_lower(&mut cross);
                 let own = own_variance(&v, &site, 0);
                 let deviation = ((own - dot(&cross, &cross)).max(0.0) + JITTER * own).sqrt();
@@ -205,7 +218,8 @@ impl GaussianProcess {
             let (by_product, by_square) = (&mut zz, &mut qq);
             row.derive(&v, &weights, by_product, by_square);
             axpy(-2.0, by_square, by_product);
-            let by_norm = dot(by_square, &row.parts[CONSTANT]) + by_own * v[LINEAR];
+            let by_norm = dot(by_square, &row.parts[CONSTANT])
+                + by_own * (v[LINEAR] + 2.0 * v[QUADRATIC] * site.norms[0]);
             let by_bowl =
                 v[BOWL] * (dot(&weights, &self.sites.bowls) + 2.0 * by_own * site.bowls[0]);
             let (mut by_z, mut by_q) = (vec![0.0; x.len()], vec![0.0; x.len()]);

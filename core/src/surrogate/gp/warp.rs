@@ -13,7 +13,7 @@ pub(super) struct Warp {
 }
 
 /// Keeps the squares of mapped heights finite.
-const CEILING: f64 = 1e12;
+pub(super) const CEILING: f64 = 1e12;
 
 impl Warp {
     pub(super) const IDENTITY: Self = Self { power: 1.0, shift: 1.0 };
@@ -40,9 +40,11 @@ impl Warp {
         values
     }
 
-    fn apply(self, height: f64) -> f64 {
+    /// Under zero, the map goes on in a straight line.
+    pub(super) fn apply(self, height: f64) -> f64 {
         let t = height / self.shift;
         match self.power {
+            _ if t < 0.0 => t,
             0.0 => t.ln_1p(),
             0.5 => 2.0 * t / (1.0 + (1.0 + t).sqrt()),
             1.0 => t,
@@ -50,6 +52,19 @@ impl Warp {
             // A power of -1.
             _ => t / (1.0 + t),
         }
+    }
+
+    /// The height that is mapped to `value`.
+    pub(super) fn invert(self, value: f64) -> f64 {
+        let t = match self.power {
+            _ if value < 0.0 => value,
+            0.0 => value.exp_m1(),
+            0.5 => value + 0.25 * value * value,
+            1.0 => value,
+            2.0 => 2.0 * value / (1.0 + (1.0 + 2.0 * value).sqrt()),
+            _ => value / (1.0 - value).max(0.0),
+        };
+        (t * self.shift).min(CEILING)
     }
 
     /// The logarithm of the map's derivative.

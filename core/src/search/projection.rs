@@ -9,10 +9,10 @@ const DEPENDENT: f64 = 1e-12;
 const FORGIVEN: f64 = 1e3;
 
 /// `normal · d <= limit`, give or take `tolerance`. The normal has length 1, or no entries.
-pub(super) struct HalfSpace {
-    pub(super) normal: Vec<(usize, f64)>,
-    pub(super) limit: f64,
-    pub(super) tolerance: f64,
+pub(crate) struct HalfSpace {
+    pub(crate) normal: Vec<(usize, f64)>,
+    pub(crate) limit: f64,
+    pub(crate) tolerance: f64,
 }
 
 impl HalfSpace {
@@ -76,7 +76,7 @@ impl Active {
 }
 
 /// The shortest vector of `dim` entries within all `halves`, if they have one in common.
-pub(super) fn shortest(halves: &[HalfSpace], dim: usize) -> Option<Vec<f64>> {
+pub(crate) fn shortest(halves: &[HalfSpace], dim: usize) -> Option<Vec<f64>> {
     let (mut d, mut active, mut forgiven) = (vec![0.0; dim], Active::default(), Vec::new());
     for _ in 0..10 * halves.len() + 10 {
         let excesses = halves.iter().map(|half| half.excess(&d)).enumerate();
