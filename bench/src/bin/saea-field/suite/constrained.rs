@@ -96,6 +96,7 @@ fn pressure_vessel(x: &[f64]) -> Vec<f64> {
 }
 
 /// Golinski (1973): a gear box with two shafts, of lengths `l` and diameters `d`.
+#[expect(clippy::approx_constant, reason = "the best known value rests on the rounded π/4")]
 fn speed_reducer(x: &[f64]) -> Vec<f64> {
     let [width, module, teeth, l1, l2, d1, d2] = unpack(x);
     let (face, pitch) = (width * module * module, module * teeth);
@@ -212,12 +213,12 @@ mod tests {
 
     #[test]
     fn the_cec_problems_agree_with_pymoo() {
-        for place in 4..10 {
-            let (name, problem) = (PROBLEMS[place].name, problem(place));
+        for (place, known) in PROBLEMS.iter().enumerate().skip(4) {
+            let (name, problem) = (known.name, problem(place));
             let checked = reference::check(name, |_, x| (problem.simulator)(x).unwrap());
             // The last of pymoo's points is its optimum.
             let at_optimum = checked.last().unwrap()[0];
-            assert!((at_optimum / PROBLEMS[place].least - 1.0).abs() < 1e-8, "{name}");
+            assert!((at_optimum / known.least - 1.0).abs() < 1e-8, "{name}");
         }
     }
 
