@@ -37,7 +37,9 @@ def main() -> None:
     warnings.simplefilter("ignore")
     cases = []
     for suite in args.suites:
-        known = subprocess.check_output([args.program, "list", suite], text=True).split()
+        known = subprocess.check_output(
+            [args.program, "list", suite], text=True
+        ).split()
         problems = args.problems.split(",") if args.problems else known
         if unknown := set(problems) - set(known):
             parser.error(f"{suite} has no problem {', '.join(sorted(unknown))}")

@@ -73,7 +73,11 @@ class FieldTask:
     def finish(self, optimiser: str, seconds: float) -> tuple[str, str]:
         """The CSV header, and the run's row."""
         self.say(
-            {"optimiser": optimiser, "seconds": seconds, "recommended": self.recommended}
+            {
+                "optimiser": optimiser,
+                "seconds": seconds,
+                "recommended": self.recommended,
+            }
         )
         lines = self.hear(), self.hear()
         self.process.communicate()
