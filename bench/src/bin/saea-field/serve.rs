@@ -74,7 +74,7 @@ mod tests {
         let lines: Vec<&str> = said.lines().collect();
         assert!(lines[0].starts_with(r#"{"variables":[{"kind":"real","bounds":[13.0,100.0]}"#));
         assert!(lines[2].starts_with("[[-7936.0],[-6.0,6.1"), "{said}");
-        assert_eq!(lines[4], "me,constrained,g6,3,2,-3246.21237,3715.6,,0.0,0.0,2.0");
+        assert_eq!(lines[4], "me,constrained,g6,3,2,-3246.21238,3715.6,,0.0,0.0,2.0");
     }
 
     #[test]

@@ -17,7 +17,7 @@ pub(super) fn names() -> Vec<String> {
     (1..=POWERS.len()).map(|number| format!("f{number}")).collect()
 }
 
-/// The values that stand for a variable of [-5, 5].
+/// The values that stand for a variable. COCO spaces them over [-4, 4], where its optima lie.
 #[derive(Clone, Copy)]
 pub(super) struct Ladder {
     optimum: f64,
@@ -28,9 +28,9 @@ pub(super) struct Ladder {
 
 impl Ladder {
     pub(super) fn new(rungs: i32, optimum: f64) -> Self {
-        let step = 10.0 / f64::from(rungs + 1);
+        let step = 8.0 / f64::from(rungs + 1);
         // COCO settles an optimum halfway between two rungs with this nudge.
-        let nearest = ((optimum + 5.0) / step - 1.0 + 1e-7).round();
+        let nearest = ((optimum + 4.0) / step - 1.0 + 1e-7).round();
         Self { optimum, step, best: nearest.clamp(0.0, f64::from(rungs - 1)) }
     }
 
