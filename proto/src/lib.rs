@@ -1,15 +1,9 @@
 //! The gRPC protocol `saea.v1`: its generated code, its conversions and its connections.
 
-mod access;
-mod address;
-mod channel;
+mod connect;
 pub mod convert;
-#[doc(hidden)]
-pub mod world;
 
-pub use access::{AccessArgs, Token, read_secret};
-pub use address::{Address, BadAddress, DEFAULT_SERVER};
-pub use channel::{Channel, Turn, describe};
+pub use connect::{Address, BadAddress, DEFAULT_SERVER, describe};
 
 /// The longest request that `StudiesService` takes. An import comes in one, to be all or nothing.
 pub const MAX_REQUEST_BYTES: usize = 64 << 20;

@@ -4,7 +4,6 @@ use std::env;
 use std::path::PathBuf;
 
 use saea_proto::Address;
-use tokio_util::sync::CancellationToken;
 
 use crate::os;
 
@@ -14,7 +13,7 @@ use crate::os;
 pub struct Config {
     /// The name that studies ask for.
     pub simulator: String,
-    /// The coordinator, or several.
+    /// The coordinator.
     pub server: Address,
     /// How many points are simulated at once.
     pub slots: u32,
@@ -24,30 +23,19 @@ pub struct Config {
     pub name: String,
     /// Where results wait for their acknowledgement. The workers of one coordinator may share it.
     pub spool: PathBuf,
-    /// Once this is cancelled, the worker takes no more points, finishes those it has, and leaves.
-    pub drain: CancellationToken,
 }
 
 impl Config {
     /// One slot, the host's name, and a spool in the user's state folder.
     pub fn new(simulator: &str, server: Address) -> Self {
-        // The first alone, so that the spool stays when a coordinator is added.
-        let url = server.urls().next().unwrap_or_default().to_owned();
+        let url = server.to_string();
         let authority = url.split_once("://").map_or(url.as_str(), |(_, rest)| rest);
         let spool = state_folder()
             .join("saea/spool")
             .join(folder_name(authority.trim_end_matches('/')))
             .join(folder_name(simulator));
         let simulator = simulator.to_owned();
-        Self {
-            simulator,
-            server,
-            slots: 1,
-            version: None,
-            name: os::host_name(),
-            spool,
-            drain: CancellationToken::new(),
-        }
+        Self { simulator, server, slots: 1, version: None, name: os::host_name(), spool }
     }
 }
 

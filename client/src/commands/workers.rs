@@ -8,11 +8,8 @@ use crate::error::Result;
 use crate::show;
 
 pub(super) async fn run(connection: &Connection, json: bool) -> Result<()> {
-    let reply = connection.workers().list_workers(ListWorkersRequest {}).await;
-    print(connection.answer(reply)?.workers, json)
-}
-
-pub(super) fn print(workers: Vec<Worker>, json: bool) -> Result<()> {
+    let workers =
+        connection.answer(connection.workers().list_workers(ListWorkersRequest {}).await)?.workers;
     if json {
         let object = |worker: Worker| {
             json!({
@@ -21,7 +18,6 @@ pub(super) fn print(workers: Vec<Worker>, json: bool) -> Result<()> {
                 "version": worker.simulator_version,
                 "slots": worker.slots,
                 "running": worker.running,
-                "draining": worker.draining,
                 "seen": worker.seen_time.map(|time| time.to_string()),
             })
         };
@@ -29,8 +25,7 @@ pub(super) fn print(workers: Vec<Worker>, json: bool) -> Result<()> {
     }
     let row = |worker: Worker| {
         let seen = worker.seen_time.map(show::time).unwrap_or_default();
-        let draining = if worker.draining { ", draining" } else { "" };
-        let busy = format!("{}/{}{draining}", worker.running, worker.slots);
+        let busy = format!("{}/{}", worker.running, worker.slots);
         [worker.name, worker.simulator, worker.simulator_version.unwrap_or_default(), busy, seen]
     };
     show::table(

@@ -12,11 +12,8 @@ pub(super) enum Message {
     Errand(Errand),
     /// The study's revision in the database; `None` if it is no longer active.
     Revision(Option<i64>),
-    /// Time has passed. If any study has set a worker aside, these are the live ones, so that none
-    /// is left with only such workers.
-    Tick(Arc<[Worker]>),
-    /// Dropped once the commits before it have ended.
-    Barrier(oneshot::Sender<()>),
+    /// The live workers, so that a study is not left with only those that are set aside.
+    Workers(Arc<[Worker]>),
 }
 
 /// A decision, and who waits for it. It is made again if the book turns out to be stale.

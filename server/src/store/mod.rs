@@ -3,25 +3,18 @@
 mod books;
 #[cfg(test)]
 mod conformance;
-mod copy;
 mod evaluations;
 mod open;
 mod presence;
-mod row;
 mod sql;
 mod studies;
-
-use std::sync::Arc;
 
 use sqlx::{PgPool, SqlitePool};
 
 pub(crate) use books::Needs;
-pub use open::{Database, SQLITE_MIGRATIONS};
-pub(crate) use presence::{Beat, Lease, Process};
-pub use sql::Arg;
+pub use open::Database;
+pub(crate) use presence::Process;
 use sql::{Dialect, Session};
-
-use crate::sandbox::Engine;
 
 pub(crate) struct Store {
     pools: Pools,
@@ -35,14 +28,13 @@ enum Pools {
         writer: SqlitePool,
         readers: SqlitePool,
     },
-    Sandbox(Arc<dyn Engine>),
 }
 
 impl Pools {
     fn dialect(&self) -> Dialect {
         match self {
             Self::Postgres(_) => Dialect::Postgres,
-            Self::Sqlite { .. } | Self::Sandbox(_) => Dialect::Sqlite,
+            Self::Sqlite { .. } => Dialect::Sqlite,
         }
     }
 }
@@ -50,10 +42,6 @@ impl Pools {
 impl Store {
     fn new(pools: Pools) -> Self {
         Self { writes: books::Statements::new(pools.dialect()), pools }
-    }
-
-    pub(crate) fn on(engine: Arc<dyn Engine>) -> Self {
-        Self::new(Pools::Sandbox(engine))
     }
 
     fn dialect(&self) -> Dialect {
@@ -64,7 +52,6 @@ impl Store {
         match &self.pools {
             Pools::Postgres(pool) => Session::Postgres(pool),
             Pools::Sqlite { readers, .. } => Session::Sqlite(readers),
-            Pools::Sandbox(engine) => Session::Sandbox(&**engine),
         }
     }
 
@@ -72,7 +59,6 @@ impl Store {
         match &self.pools {
             Pools::Postgres(pool) => Session::Postgres(pool),
             Pools::Sqlite { writer, .. } => Session::Sqlite(writer),
-            Pools::Sandbox(engine) => Session::Sandbox(&**engine),
         }
     }
 
@@ -84,7 +70,6 @@ impl Store {
                 readers.close().await;
                 writer.close().await;
             }
-            Pools::Sandbox(_) => {}
         }
     }
 }

@@ -9,22 +9,19 @@ mod persistent;
 pub(crate) mod point;
 mod process;
 mod program;
-mod script;
 mod transcript;
 
 use std::ffi::OsString;
-use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use saea_core::study::{Domain, Record, Spec, Value, Variable};
 use saea_simulators::Builtin;
-use tokio::time::{Instant, timeout};
+use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
 use self::persistent::Persistent;
 use self::program::Program;
-pub use self::script::Script;
 use self::transcript::Transcript;
 use crate::Error;
 use crate::os::Exit;
@@ -51,7 +48,6 @@ enum Kind {
     Builtin(Arc<Builtin>),
     OneShot(Program),
     Persistent(Program),
-    Script(Arc<dyn Script>),
 }
 
 impl Driver {
@@ -62,12 +58,6 @@ impl Driver {
         };
         let program = Program::new(name, arguments).map_err(Error::Command)?;
         Ok(Self(if args.persistent { Kind::Persistent(program) } else { Kind::OneShot(program) }))
-    }
-
-    /// For the trials in `trials/`; no promise to other programs.
-    #[doc(hidden)]
-    pub fn scripted(script: Arc<dyn Script>) -> Self {
-        Self(Kind::Script(script))
     }
 
     /// Refuses a study that does not fit a built-in. Of a command, nothing is known beforehand.
@@ -87,19 +77,16 @@ impl Driver {
     pub(crate) fn check_point(&self, point: &Record, outputs: &[String]) -> Result<(), Error> {
         match &self.0 {
             Kind::Builtin(builtin) => builtin::check(builtin, point, outputs),
-            Kind::OneShot(_) | Kind::Persistent(_) | Kind::Script(_) => Ok(()),
+            Kind::OneShot(_) | Kind::Persistent(_) => Ok(()),
         }
     }
 
     /// A simulator for one slot. It starts no process before its first point.
-    pub(crate) fn simulator(&self, work_folder: PathBuf) -> Simulator {
+    pub(crate) fn simulator(&self) -> Simulator {
         Simulator(match self.0.clone() {
             Kind::Builtin(builtin) => State::Builtin(builtin),
-            Kind::OneShot(program) => State::OneShot(program.working_in(&work_folder)),
-            Kind::Persistent(program) => {
-                State::Persistent(Box::new(Persistent::new(program.working_in(&work_folder))))
-            }
-            Kind::Script(script) => State::Script(script),
+            Kind::OneShot(program) => State::OneShot(program),
+            Kind::Persistent(program) => State::Persistent(Box::new(Persistent::new(program))),
         })
     }
 }
@@ -111,7 +98,6 @@ enum State {
     Builtin(Arc<Builtin>),
     OneShot(Program),
     Persistent(Box<Persistent>),
-    Script(Arc<dyn Script>),
 }
 
 impl Simulator {
@@ -120,7 +106,6 @@ impl Simulator {
         let (start, mut transcript) = (Instant::now(), Transcript::default());
         let verdict = match &mut self.0 {
             State::Builtin(builtin) => builtin::simulate(builtin, job, abort).await,
-            State::Script(script) => script::simulate(&**script, job, abort).await,
             State::OneShot(program) => {
                 one_shot::simulate(program, job, &mut transcript, abort).await
             }
@@ -133,13 +118,6 @@ impl Simulator {
         let verdict =
             verdict.map_err(|why| if abort.is_cancelled() { Failure::Aborted } else { why });
         Simulation { verdict, log: transcript.log(), duration: start.elapsed() }
-    }
-
-    /// Removes what the last simulation left in the work folder, unless its process lives on.
-    pub(crate) async fn tidy(&mut self) {
-        if let State::OneShot(program) = &self.0 {
-            program.remove_work_folder().await;
-        }
     }
 
     pub(crate) async fn close(self) {

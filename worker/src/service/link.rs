@@ -1,6 +1,6 @@
 //! The worker's standing with its coordinator: registration, leases, and patience in an outage.
 
-use std::collections::BTreeMap;
+use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
@@ -9,22 +9,18 @@ use saea_proto::convert::{decode_duration, encode_duration};
 use saea_proto::v1::pull_response::Answer;
 use saea_proto::v1::workers_service_client::WorkersServiceClient;
 use saea_proto::v1::{HeartbeatRequest, LeaveRequest, PullRequest, RegisterRequest, Work};
-use saea_proto::{Address, Channel, Turn, describe, world};
-use tokio::sync::Notify;
+use saea_proto::{Address, describe};
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 use tokio_util::sync::CancellationToken;
+use tonic::transport::Channel;
 use tonic::{Code, Response, Status};
 use tracing::{info, warn};
 
 use super::random_id;
 use crate::{Config, Error};
 
-/// How long an answer may be overdue before the call is made again: a quarter of a lease, but no
-/// less than the first, and no more than the second, or the third if there is another coordinator.
-const PATIENCE: [Duration; 3] =
-    [Duration::from_millis(250), Duration::from_secs(15), Duration::from_secs(3)];
-/// Until the coordinator has named its own.
-const USUAL_LEASE: Duration = Duration::from_secs(30);
+/// How long an answer may be overdue before the call is made again.
+pub(super) const PATIENCE: Duration = Duration::from_secs(15);
 const LONG_POLL: Duration = Duration::from_secs(30);
 /// The least time from a pull that brought nothing to the next.
 const IDLE_PULLS: Duration = Duration::from_millis(200);
@@ -34,11 +30,7 @@ const LEAVING: Duration = Duration::from_secs(2);
 
 pub(super) struct Link {
     server: Address,
-    pub(super) channel: Channel,
-    /// Cancelled once the worker is to take no more points.
-    pub(super) drain: CancellationToken,
-    /// Rung when an attempt ends.
-    released: Notify,
+    channel: Channel,
     identity: RegisterRequest,
     state: Mutex<State>,
     /// Held while registering, so that many calls that meet NOT_FOUND register once.
@@ -49,19 +41,10 @@ pub(super) struct Link {
 }
 
 struct State {
-    /// By id.
-    attempts: BTreeMap<String, Stage>,
+    /// By id. An attempt has a way to cancel it from the moment that it has a point.
+    attempts: HashMap<String, Option<CancellationToken>>,
     heartbeat_interval: Duration,
-    lease: Duration,
-}
-
-#[derive(Clone)]
-enum Stage {
-    Pulling,
-    /// The pull has failed, and its lost answer may have been a point.
-    InDoubt,
-    /// It has a point, and this calls it off.
-    Running(CancellationToken),
+    longest_backoff: Duration,
 }
 
 /// An attempt whose lease is renewed until this is dropped.
@@ -73,12 +56,11 @@ pub(super) struct Attempt {
 impl Drop for Attempt {
     fn drop(&mut self) {
         self.link.state().attempts.remove(&self.id);
-        self.link.released.notify_one();
     }
 }
 
 impl Link {
-    pub(super) fn new(config: &Config, worker_id: &str, incarnation: i64) -> Self {
+    pub(super) fn new(config: &Config, worker_id: &str) -> Self {
         let identity = RegisterRequest {
             worker_id: worker_id.to_owned(),
             name: config.name.clone(),
@@ -86,18 +68,15 @@ impl Link {
             simulator_version: config.version.clone(),
             slots: config.slots,
             attempt_ids: Vec::new(),
-            incarnation,
         };
         let state = State {
-            attempts: BTreeMap::new(),
+            attempts: HashMap::new(),
             heartbeat_interval: Duration::from_secs(1),
-            lease: USUAL_LEASE,
+            longest_backoff: LONGEST_BACKOFF,
         };
         Self {
             server: config.server.clone(),
             channel: config.server.channel(),
-            drain: config.drain.child_token(),
-            released: Notify::new(),
             identity,
             state: Mutex::new(state),
             registering: tokio::sync::Mutex::new(()),
@@ -118,48 +97,13 @@ impl Link {
         self.state().heartbeat_interval
     }
 
-    pub(super) fn patience(&self) -> Duration {
-        let [least, alone, with_others] = PATIENCE;
-        let most = if self.channel.has_others() { with_others } else { alone };
-        (self.state().lease / 4).clamp(least, most)
-    }
-
-    /// The reply to `call`, if it comes within `limit`.
-    pub(super) async fn within<T>(
-        &self,
-        limit: Duration,
-        call: impl Future<Output = Result<Response<T>, Status>>,
-    ) -> Result<T, Status> {
-        let turn = self.channel.turn();
-        timeout(limit, call).await.map_err(|_| self.overdue(turn))?.map(Response::into_inner)
-    }
-
-    /// Gives up on the coordinator of `turn`, if there is another.
-    pub(super) fn overdue(&self, turn: Turn) -> Status {
-        self.channel.move_on(turn);
-        Status::deadline_exceeded("it does not answer")
-    }
-
-    fn set_stage(&self, id: &str, stage: Stage) {
-        self.state().attempts.insert(id.to_owned(), stage);
-    }
-
-    /// Resolves once the worker is being drained, and has no point left.
-    pub(super) async fn drained(&self) {
-        self.drain.cancelled().await;
-        info!("draining: this worker finishes what it is running, and exits");
-        while self.state().attempts.values().any(|stage| matches!(stage, Stage::Running(_))) {
-            self.released.notified().await;
-        }
-    }
-
     fn state(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Keeps the lease of an attempt that an earlier process finished.
     pub(super) fn hold(self: &Arc<Self>, id: &str) -> Attempt {
-        self.set_stage(id, Stage::Running(CancellationToken::new()));
+        self.state().attempts.insert(id.to_owned(), Some(CancellationToken::new()));
         Attempt { link: self.clone(), id: id.to_owned() }
     }
 
@@ -191,9 +135,9 @@ impl Link {
         // Pulls under way are named too: one may have been granted a point already.
         let attempt_ids = self.state().attempts.keys().cloned().collect();
         let request = RegisterRequest { attempt_ids, ..self.identity.clone() };
-        let terms = self.within(self.patience(), self.client().register(request)).await?;
+        let terms = within(PATIENCE, self.client().register(request)).await?;
         if let Some(lease) = terms.lease.map(decode_duration) {
-            self.state().lease = lease;
+            self.state().longest_backoff = (lease / 6).clamp(FIRST_BACKOFF, LONGEST_BACKOFF);
         }
         self.set_heartbeat_interval(terms.heartbeat_interval.map(decode_duration));
         self.registrations.fetch_add(1, Ordering::Relaxed);
@@ -238,76 +182,52 @@ impl Link {
     }
 
     /// Waits for a point. `abort` is cancelled if the coordinator loses interest in it.
-    /// `None` if the worker is being drained.
-    pub(super) async fn pull(
-        self: &Arc<Self>,
-        abort: &CancellationToken,
-    ) -> Option<(Attempt, Work)> {
-        while !self.drain.is_cancelled() {
+    pub(super) async fn pull(self: &Arc<Self>, abort: &CancellationToken) -> (Attempt, Work) {
+        loop {
             let attempt = Attempt { link: self.clone(), id: random_id() };
-            self.set_stage(&attempt.id, Stage::Pulling);
+            self.state().attempts.insert(attempt.id.clone(), None);
             let request = PullRequest {
                 worker_id: self.worker_id(),
                 attempt_id: attempt.id.clone(),
                 wait: Some(encode_duration(LONG_POLL)),
             };
             let pull = || async {
-                let limit = LONG_POLL.min(self.state().lease / 2) + self.patience();
-                let reply = self.within(limit, self.client().pull(request.clone())).await;
-                self.set_stage(
-                    &attempt.id,
-                    if reply.is_ok() { Stage::Pulling } else { Stage::InDoubt },
-                );
-                reply
+                within(LONG_POLL + PATIENCE, self.client().pull(request.clone())).await
             };
             loop {
                 let start = Instant::now();
                 // ABORTED: a lost response carried a point, and that attempt has since ended.
                 let reply = self.insist(Some(Code::Aborted), pull).await;
                 let is_id_used_up = reply.is_none();
-                match reply.and_then(|reply| reply.answer) {
-                    Some(Answer::Work(work)) => {
-                        self.set_stage(&attempt.id, Stage::Running(abort.clone()));
-                        return Some((attempt, work));
-                    }
-                    Some(Answer::Drain(_)) => {
-                        self.drain.cancel();
-                        return None;
-                    }
-                    _ => sleep_until(start + IDLE_PULLS).await,
+                if let Some(Answer::Work(work)) = reply.and_then(|reply| reply.answer) {
+                    self.state().attempts.insert(attempt.id.clone(), Some(abort.clone()));
+                    return (attempt, work);
                 }
+                sleep_until(start + IDLE_PULLS).await;
                 if is_id_used_up {
                     break;
                 }
             }
         }
-        None
     }
 
     /// Sends heartbeats for ever, and cancels the attempts that their replies name.
     pub(super) async fn keep_leases(self: Arc<Self>) {
         let beat = || async {
-            let mut named = self.state().attempts.clone();
-            named.retain(|_, stage| !matches!(stage, Stage::Pulling));
-            let request = HeartbeatRequest {
-                worker_id: self.worker_id(),
-                attempt_ids: named.keys().cloned().collect(),
-                draining: self.drain.is_cancelled(),
+            let attempt_ids = {
+                let state = self.state();
+                let running = state.attempts.iter().filter(|(_, abort)| abort.is_some());
+                running.map(|(id, _)| id.clone()).collect()
             };
-            Ok((self.within(self.patience(), self.client().heartbeat(request)).await?, named))
+            let request = HeartbeatRequest { worker_id: self.worker_id(), attempt_ids };
+            within(PATIENCE, self.client().heartbeat(request)).await
         };
-        let mut is_draining = false;
         loop {
-            tokio::select! {
-                biased;
-                () = self.drain.cancelled(), if !is_draining => is_draining = true,
-                () = sleep(self.heartbeat_interval()) => {}
-            }
-            let (reply, named) = self.insist(None, beat).await.unwrap_or_default();
+            sleep(self.heartbeat_interval()).await;
+            let reply = self.insist(None, beat).await.unwrap_or_default();
             self.set_heartbeat_interval(reply.heartbeat_interval.map(decode_duration));
             for id in &reply.cancelled_attempt_ids {
-                // One that was in doubt may have got its point since.
-                if let Some(Stage::Running(abort)) = named.get(id) {
+                if let Some(Some(abort)) = self.state().attempts.get(id) {
                     abort.cancel();
                 }
             }
@@ -316,21 +236,15 @@ impl Link {
 
     /// Hands back every point. If that fails, their leases run out instead.
     pub(super) async fn leave(&self) {
-        let request =
-            LeaveRequest { worker_id: self.worker_id(), incarnation: self.identity.incarnation };
-        for _ in self.server.urls() {
-            let turn = self.channel.turn();
-            let Err(status) = self.within(LEAVING, self.client().leave(request.clone())).await
-            else {
-                return;
-            };
-            info!("could not say goodbye to {}: {}", self.channel.url(turn), describe(&status));
+        let request = LeaveRequest { worker_id: self.worker_id() };
+        if let Err(status) = within(LEAVING, self.client().leave(request)).await {
+            info!("could not say goodbye to {}: {}", self.server, describe(&status));
         }
     }
 
     pub(super) fn note_success(&self) {
         if self.is_down.swap(false, Ordering::Relaxed) {
-            info!("the coordinator at {} answers again", self.channel.url(self.channel.turn()));
+            info!("the coordinator at {} answers again", self.server);
         }
     }
 
@@ -350,9 +264,21 @@ impl Link {
 
     /// Jittered, so that the workers of a restarted coordinator do not all call at once.
     async fn pause(&self, failures: &mut u32) {
-        let longest = (self.state().lease / 6).clamp(FIRST_BACKOFF, LONGEST_BACKOFF);
+        let longest = self.state().longest_backoff;
         let pause = FIRST_BACKOFF.saturating_mul(2u32.saturating_pow(*failures)).min(longest);
         *failures = failures.saturating_add(1);
-        sleep(pause.mul_f64(0.5 + 0.5 * world::random() as f64 / u64::MAX as f64)).await;
+        sleep(pause.mul_f64(rand::random_range(0.5..1.0))).await;
     }
+}
+
+/// The reply to `call`, if it comes in time.
+pub(super) async fn within<T>(
+    limit: Duration,
+    call: impl Future<Output = Result<Response<T>, Status>>,
+) -> Result<T, Status> {
+    timeout(limit, call).await.map_err(|_| overdue())?.map(Response::into_inner)
+}
+
+pub(super) fn overdue() -> Status {
+    Status::deadline_exceeded("it does not answer")
 }

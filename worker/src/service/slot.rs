@@ -9,7 +9,7 @@ use std::time::Duration;
 use saea_proto::convert::{decode_duration, decode_record};
 use saea_proto::v1::Work;
 use tokio_util::sync::CancellationToken;
-use tracing::{debug, info};
+use tracing::info;
 
 use super::Worker;
 use super::report::Parcel;
@@ -19,21 +19,19 @@ pub(super) async fn serve(worker: Arc<Worker>, mut simulator: Simulator) {
     loop {
         let abort = worker.stop.child_token();
         let pull = worker.stop.run_until_cancelled(worker.link.pull(&abort));
-        let Some((attempt, work)) = pull.await.flatten() else { break };
-        let (study, evaluation) = (work.study.clone(), work.evaluation);
-        debug!(study, evaluation, attempt = attempt.id, "started");
+        let Some((attempt, work)) = pull.await else { break };
         let simulation = simulate(&mut simulator, &work, &abort).await;
+        let (study, evaluation) = (work.study.clone(), work.evaluation);
         match Parcel::new(worker.link.worker_id(), attempt.id.clone(), work, simulation) {
             Some(parcel) => {
-                info!(study, evaluation, attempt = attempt.id, "{}", parcel.summary());
+                info!("{parcel}: {}", parcel.summary());
                 worker.spool_and_deliver(parcel).await;
             }
             None if worker.stop.is_cancelled() => {
-                info!(study, evaluation, attempt = attempt.id, "handing back")
+                info!("handing back evaluation {evaluation} of `{study}`");
             }
-            None => info!(study, evaluation, attempt = attempt.id, "no longer wanted"),
+            None => info!("evaluation {evaluation} of `{study}` is no longer wanted"),
         }
-        simulator.tidy().await;
     }
     simulator.close().await;
 }
