@@ -28,7 +28,8 @@ RUN find . -path ./target -prune -o -name '*.rs' -exec touch {} + \
 
 FROM ${DEBIAN_IMAGE} AS runtime
 RUN useradd --uid 10001 --create-home saea \
-    && install -d -o saea -g saea /var/spool/saea
+    && install -d -o saea -g saea /var/spool/saea /run/saea /run/saea/database \
+    && cd /run/saea && install -d -o saea -g saea -m 700 server user worker read-only
 COPY --from=build /out/ /usr/local/bin/
 COPY --chown=saea:saea examples /home/saea/examples
 USER 10001

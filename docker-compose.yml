@@ -3,30 +3,73 @@
 #   docker compose up -d
 #   docker compose exec server saea-client submit examples/shaft.toml --watch
 
-x-worker: &worker
+x-program: &program
   image: ${SAEA_IMAGE:-saea:local}
-  # The server's build makes it.
+  # The build of `secrets` makes it.
   pull_policy: never
   restart: unless-stopped
+
+x-coordinator: &coordinator
+  <<: *program
+  depends_on:
+    postgres:
+      condition: service_healthy
+  environment:
+    SAEA_DB: postgres://saea@postgres/saea
+    SAEA_DB_PASSWORD_FILE: /run/saea/database/password
+    # For `docker compose exec server saea-client`.
+    SAEA_TOKEN_FILE: /run/saea/user/token
+  volumes:
+    - server-secrets:/run/saea/server:ro
+    - database-secrets:/run/saea/database:ro
+    - user-secrets:/run/saea/user:ro
+    - worker-secrets:/run/saea/worker:ro
+    - read-only-secrets:/run/saea/read-only:ro
+
+x-worker: &worker
+  <<: *program
   depends_on: [server]
   networks: [work]
   environment:
     SAEA_SERVER: http://server:50051
-  # Shared, so that any worker delivers the results that a removed container left.
+    SAEA_TOKEN_FILE: /run/saea/worker/token
   volumes:
+    - worker-secrets:/run/saea/worker:ro
+    # Shared, so that any worker delivers the results that a removed container left.
     - spool:/var/spool/saea
 
 services:
+  # Draws the tokens, keys and password at the first start, and exits.
+  secrets:
+    image: ${SAEA_IMAGE:-saea:local}
+    build:
+      context: .
+      args:
+        RUST_IMAGE: ${SAEA_RUST_IMAGE:-rust:1.95-slim-bookworm}
+        DEBIAN_IMAGE: ${SAEA_DEBIAN_IMAGE:-debian:bookworm-slim}
+    command: [saea-server, secrets, /run/saea, --host, "${SAEA_HOST:-localhost}"]
+    network_mode: none
+    volumes:
+      - server-secrets:/run/saea/server
+      - database-secrets:/run/saea/database
+      - user-secrets:/run/saea/user
+      - worker-secrets:/run/saea/worker
+      - read-only-secrets:/run/saea/read-only
+
   postgres:
     image: ${SAEA_POSTGRES_IMAGE:-postgres:17-bookworm}
     user: postgres
     restart: unless-stopped
+    depends_on:
+      secrets:
+        condition: service_completed_successfully
     environment:
       POSTGRES_USER: saea
-      POSTGRES_PASSWORD: ${SAEA_POSTGRES_PASSWORD:-saea}
+      POSTGRES_PASSWORD_FILE: /run/saea/database/password
       POSTGRES_DB: saea
     volumes:
       - database:/var/lib/postgresql/data
+      - database-secrets:/run/saea/database:ro
     networks: [store]
     healthcheck:
       # By TCP: the server that runs while the cluster is being created has a Unix socket only.
@@ -36,23 +79,23 @@ services:
       retries: 60
 
   server:
-    image: ${SAEA_IMAGE:-saea:local}
-    build:
-      context: .
-      args:
-        RUST_IMAGE: ${SAEA_RUST_IMAGE:-rust:1.95-slim-bookworm}
-        DEBIAN_IMAGE: ${SAEA_DEBIAN_IMAGE:-debian:bookworm-slim}
-    command: [saea-server, --listen, "0.0.0.0:50051"]
-    restart: unless-stopped
-    depends_on:
-      postgres:
-        condition: service_healthy
-    environment:
-      # Not --db, where `ps` would show the password.
-      SAEA_DB: postgres://saea:${SAEA_POSTGRES_PASSWORD:-saea}@postgres/saea
+    <<: *coordinator
+    command: [saea-server, --listen, "0.0.0.0:50051", --http, "0.0.0.0:8080", --tokens, /run/saea/server/tokens]
     networks: [default, store, work]
     ports:
       - "127.0.0.1:${SAEA_PORT:-50051}:50051"
+
+  # A second coordinator, for other machines: by TLS, and only with a client certificate.
+  gateway:
+    <<: *coordinator
+    profiles: [remote]
+    command: >-
+      saea-server --listen 0.0.0.0:50051 --tokens /run/saea/server/tokens
+      --tls-cert /run/saea/server/cert.pem --tls-key /run/saea/server/key.pem
+      --tls-client-ca /run/saea/server/ca.pem
+    networks: [default, store]
+    ports:
+      - "${SAEA_GATEWAY:-50052}:50051"
 
   shaft:
     <<: *worker
@@ -62,7 +105,7 @@ services:
     <<: *worker
     command: [saea-worker, --simulator, yagi, --spool, /var/spool/saea/yagi]
 
-# Only the server can reach the database, and only the default network leads outside.
+# Only the coordinators can reach the database, and only the default network leads outside.
 networks:
   store:
     internal: true
@@ -72,3 +115,8 @@ networks:
 volumes:
   database:
   spool:
+  server-secrets:
+  database-secrets:
+  user-secrets:
+  worker-secrets:
+  read-only-secrets:

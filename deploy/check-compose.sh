@@ -26,13 +26,18 @@ fi
 project=saea-check-$$
 own=$project-own
 scratch=$(mktemp -d)
-SAEA_PORT=$(python3 -c 'import socket; print(socket.create_server(("127.0.0.1", 0)).getsockname()[1])')
-export SAEA_PORT SAEA_IMAGE=$project
+free_port() { python3 -c 'import socket; print(socket.create_server(("127.0.0.1", 0)).getsockname()[1])'; }
+SAEA_PORT=$(free_port)
+# An address of this machine that the certificate names only if SAEA_HOST works.
+SAEA_GATEWAY=127.0.0.2:$(free_port)
+export SAEA_PORT SAEA_GATEWAY SAEA_HOST=127.0.0.2 SAEA_IMAGE=$project
 
 compose() { $COMPOSE --project-name "$project" --file docker-compose.yml "$@"; }
 
+token() { cat "$scratch/$1/token"; }
+
 # Outside Compose's networks, through the published port, as on a user's own machine.
-client() { docker exec -i "$own" timeout 300 saea-client "$@"; }
+client() { docker exec -i --env "SAEA_TOKEN=$(token user)" "$own" timeout 300 saea-client "$@"; }
 
 field() { python3 -c 'import json, sys; print(json.load(sys.stdin)[sys.argv[1]])' "$1"; }
 
@@ -64,8 +69,8 @@ clean_up() {
         docker logs --tail 20 "$own"
     fi
     {
-        docker rm --force "$own"
-        compose down --volumes
+        docker rm --force "$own" "$own-remote"
+        compose --profile remote down --volumes
         # A build's earlier stages stay, as the cache for the next.
         docker rmi "$project"
     } >/dev/null 2>&1
@@ -92,12 +97,15 @@ esac
 
 step "1. Up"
 compose up --detach --scale shaft=2
-mapfile -t containers < <(compose ps --quiet)
+mapfile -t containers < <(compose ps --quiet postgres server shaft yagi)
 expect "five containers run" "${#containers[@]}" 5
 users=$(for id in "${containers[@]}"; do docker exec "$id" stat -c %u /proc/1; done)
 expect "none runs as root" "$(grep -cx 0 <<<"$users")" 0
 ports=$(for id in "${containers[@]}"; do docker port "$id"; done)
 expect "one port is published, on loopback" "$ports" "50051/tcp -> 127.0.0.1:$SAEA_PORT"
+compose exec -T server tar -C /run/saea -c user worker | tar -C "$scratch" -x
+expect "a worker's container has no secret but its own" \
+    "$(compose exec -T yagi sh -c 'find /run/saea -type f ! -path "*/worker/*"')" ""
 
 step "2. A worker of one's own"
 # It logs each start, and holds the 26th until the file `gate` exists.
@@ -105,9 +113,10 @@ step "2. A worker of one's own"
 simulator='tee -a starts | awk -F "[:,}]" "{ print (\$2 - 1) ^ 2 + (\$4 + 2) ^ 2 }"
     while [ $(wc -l <starts) = 26 ] && [ ! -e gate ]; do sleep 0.1; done'
 docker run --detach --name "$own" --network host --env "SAEA_SERVER=127.0.0.1:$SAEA_PORT" \
-    "$project" saea-worker --simulator bowl --spool spool -- sh -c "$simulator" >/dev/null
+    --env "SAEA_TOKEN=$(token worker)" "$project" saea-worker --simulator bowl --spool spool -- sh -c "$simulator" >/dev/null
 has_workers() { [ "$(client workers | grep -cwE 'shaft|yagi|bowl')" = 4 ]; }
 await "it is listed, with two shaft workers and one for the antenna" has_workers
+expect "its token does not open the studies" "$(docker exec "$own" saea-client list 2>&1 | grep -c 'read-only token')" 1
 
 step "3. Submit"
 for example in shaft yagi; do
@@ -162,5 +171,29 @@ docker exec "$server" sh -c 'kill -TERM 1' || true
 has_restarted() { [ "$(docker inspect --format '{{.RestartCount}}' "$server")" -gt 0 ]; }
 await "a coordinator that exits is started again" has_restarted
 await "and has its studies" has_finished disturbed
+
+step "A worker on another machine"
+docker rm --force "$own" >/dev/null
+compose stop shaft
+compose --profile remote up --detach gateway
+# As docs/compose.md has it, with a container that shares only the host's network as the other machine.
+docker run --detach --name "$own-remote" --network host --user "$(id -u)" --volume "$scratch/worker:/worker:ro" \
+    --workdir / "$project" saea-worker --simulator shaft --spool /tmp/spool --server "https://$SAEA_GATEWAY" \
+    --token-file worker/token --tls-ca worker/ca.pem --tls-cert worker/cert.pem --tls-key worker/key.pem >/dev/null
+compose exec -T server saea-client resume shaft --budget 115 >/dev/null
+expect "it extends the shaft's study" \
+    "$(compose exec -T server timeout 120 saea-client watch shaft --json 2>/dev/null | field evaluations)" 115
+
+step "Backup and restore"
+before=$(compose exec -T server saea-client export shaft)
+compose exec -T postgres pg_dump --username saea --format custom saea >"$scratch/saea.dump"
+docker rm --force "$own-remote" >/dev/null
+compose --profile remote down --volumes
+compose up --detach postgres
+await "an empty database is up" compose exec -T postgres pg_isready --host 127.0.0.1
+compose exec -T postgres pg_restore --username saea --dbname saea --single-transaction <"$scratch/saea.dump"
+compose up --detach
+await "the coordinator is up" compose exec -T server saea-client list
+expect "the export is as before" "$(compose exec -T server saea-client export shaft)" "$before"
 
 printf '\nAll checks passed with %s.\n' "$($COMPOSE version | sed -n 1p)"

@@ -5,9 +5,8 @@ use std::path::Path;
 
 use saea_proto::v1::studies_service_client::StudiesServiceClient;
 use saea_proto::v1::workers_service_client::WorkersServiceClient;
-use saea_proto::{Address, DEFAULT_SERVER, MAX_REQUEST_BYTES, describe, v1};
-use saea_server::{Config, Database, Scope, Server};
-use tonic::transport::Channel;
+use saea_proto::{Address, Channel, DEFAULT_SERVER, MAX_REQUEST_BYTES, Token, describe, v1};
+use saea_server::{Config, Database, Role, Scope, Server};
 use tonic::{Code, Response, Status};
 
 use crate::error::{Error, Result};
@@ -22,20 +21,29 @@ pub(crate) struct Connection {
 }
 
 impl Connection {
-    pub(crate) fn remote(address: Address) -> Self {
-        Self { channel: address.channel(), address, embedded: None }
+    /// Of several coordinators, it starts with one that is ready.
+    pub(crate) async fn remote(address: Address) -> Self {
+        let channel = address.channel();
+        channel.seek().await;
+        Self { channel, address, embedded: None }
     }
 
     pub(crate) async fn embedded(database: Database, scope: Scope) -> Result<Self> {
         let mut config = Config::new(database);
         config.scope = scope;
+        // Other users of this machine can reach its port, but perhaps not its database.
+        let token = Token::random();
+        config.tokens.add(Role::User, token.clone());
         let server = Server::start(&config).await?;
         let address = server
             .address()
             .to_string()
             .parse::<Address>()
             .map_err(|error| Error::Failure(error.to_string()))?;
-        Ok(Self { embedded: Some((server, config.database)), ..Self::remote(address) })
+        Ok(Self {
+            embedded: Some((server, config.database)),
+            ..Self::remote(address.with_token(token)).await
+        })
     }
 
     pub(crate) async fn close(self) {
@@ -79,11 +87,16 @@ impl Connection {
                 Code::InvalidArgument
                 | Code::NotFound
                 | Code::AlreadyExists
-                | Code::FailedPrecondition,
+                | Code::FailedPrecondition
+                | Code::ResourceExhausted
+                | Code::OutOfRange,
                 None,
             ) => Error::BadInput(message),
             (Code::Unavailable, None) => Error::Unreachable(format!("{address}: {message}")),
-            (Code::DataLoss | Code::OutOfRange, None) => Error::Failure(message),
+            (Code::Unauthenticated | Code::PermissionDenied, None) => {
+                Error::Failure(format!("{address} refuses: {message}"))
+            }
+            (Code::DataLoss, None) => Error::Failure(message),
             (_, None) => Error::Failure(format!(
                 "{address} does not answer as a saea coordinator: {message}"
             )),

@@ -1,9 +1,9 @@
 #!/usr/bin/env bash
-# Creates the cluster from POSTGRES_USER, POSTGRES_PASSWORD and POSTGRES_DB once, and serves it.
+# Creates the cluster from POSTGRES_USER, POSTGRES_PASSWORD_FILE and POSTGRES_DB once, and serves it.
 set -euo pipefail
 
 if [ ! -s "$PGDATA/PG_VERSION" ]; then
-    initdb --username "$POSTGRES_USER" --pwfile <(echo "$POSTGRES_PASSWORD") --auth-local trust \
+    initdb --username "$POSTGRES_USER" --pwfile "$POSTGRES_PASSWORD_FILE" --auth-local trust \
         --auth-host scram-sha-256
     echo 'host all all all scram-sha-256' >>"$PGDATA/pg_hba.conf"
     echo "CREATE DATABASE \"$POSTGRES_DB\"" | postgres --single postgres >/dev/null

@@ -83,6 +83,9 @@ CREATE TABLE saea_workers (
     simulator TEXT   NOT NULL,
     version   TEXT,
     slots     BIGINT NOT NULL,
+    -- The highest that has registered, and whether that process is to take no more points.
+    incarnation BIGINT NOT NULL,
+    draining  BIGINT NOT NULL CHECK (draining IN (0, 1)),
     -- Each heartbeat raises `beats`, and so renews the attempts that it lists in `holding`.
     beats     BIGINT NOT NULL,
     holding   TEXT   NOT NULL,

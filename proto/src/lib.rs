@@ -1,9 +1,15 @@
 //! The gRPC protocol `saea.v1`: its generated code, its conversions and its connections.
 
-mod connect;
+mod access;
+mod address;
+mod channel;
 pub mod convert;
+#[doc(hidden)]
+pub mod world;
 
-pub use connect::{Address, BadAddress, DEFAULT_SERVER, describe};
+pub use access::{AccessArgs, Token, read_secret};
+pub use address::{Address, BadAddress, DEFAULT_SERVER};
+pub use channel::{Channel, Turn, describe};
 
 /// The longest request that `StudiesService` takes. An import comes in one, to be all or nothing.
 pub const MAX_REQUEST_BYTES: usize = 64 << 20;

@@ -16,6 +16,9 @@ pub enum Error {
     /// The state of the study, or of the database, forbids it.
     #[error("{0}")]
     Refused(String),
+    /// The request is beyond a limit of the service.
+    #[error("{0}")]
+    Limit(String),
     /// A pull names an attempt that has ended.
     #[error("that attempt has ended; pull with a new id")]
     UsedAttempt,

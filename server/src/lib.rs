@@ -1,19 +1,25 @@
 //! The coordinator: it runs the algorithms, owns the budgets and stores every evaluation.
 
+mod config;
 mod coordinator;
 mod error;
+mod front;
 mod grpc;
+#[doc(hidden)]
+pub mod sandbox;
 mod service;
 mod store;
 
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::net::TcpListener;
-use tokio::task::JoinHandle;
+use tokio::task::JoinSet;
 
+pub use config::{Config, Scope};
 pub use error::Error;
+use front::Door;
+pub use front::{Role, Tls, Tokens, write_secrets};
 use service::Service;
 pub use store::Database;
 use store::Store;
@@ -21,94 +27,43 @@ use store::Store;
 /// How long a stop waits for commits and calls under way.
 const GRACE: Duration = Duration::from_secs(5);
 
-/// How to run a coordinator.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Config {
-    /// Where the studies are.
-    pub database: Database,
-    /// Where to serve gRPC. By default, a free port of the loopback address.
-    pub listen: SocketAddr,
-    /// How long a worker may be silent before its points go to others: 30 s by default.
-    pub lease: Duration,
-    /// Which studies to run: all, by default.
-    pub scope: Scope,
-}
-
-impl Config {
-    /// The defaults, on `database`.
-    pub fn new(database: Database) -> Self {
-        Self {
-            database,
-            listen: (Ipv4Addr::LOCALHOST, 0).into(),
-            lease: Duration::from_secs(30),
-            scope: Scope::All,
-        }
-    }
-}
-
-/// The studies whose algorithms a coordinator runs, and whose points its workers get.
-/// It answers users about every study of the database in any case.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Scope {
-    /// Every unfinished one.
-    All,
-    /// The one of this name.
-    Study(String),
-    /// None.
-    Nothing,
-}
-
-impl Scope {
-    fn covers(&self, name: &str) -> bool {
-        match self {
-            Self::All => true,
-            Self::Study(only) => only == name,
-            Self::Nothing => false,
-        }
-    }
-}
-
 /// A running coordinator.
 pub struct Server {
     address: SocketAddr,
+    http_address: Option<SocketAddr>,
     service: Arc<Service>,
-    serving: JoinHandle<()>,
+    doors: JoinSet<()>,
 }
 
 impl Server {
     /// Opens and migrates the database, continues the unfinished studies, and starts to serve.
     pub async fn start(config: &Config) -> Result<Self, Error> {
-        if !(Duration::from_millis(100)..=Duration::from_secs(30 * 86_400)).contains(&config.lease)
-        {
-            return Err(Error::Invalid(
-                "the lease must be from 100ms to 30 days; 30s suits most".into(),
-            ));
-        }
-        let store = Store::open(&config.database).await?;
-        let cannot_listen = |error| {
-            Error::Refused(format!(
-                "cannot listen on {}: {error}; stop what is using it, or choose another with --listen",
-                config.listen
-            ))
+        config.check()?;
+        let door = Door::open(config.listen, "--listen", config).await?;
+        let http = match config.http {
+            Some(address) => Some(Door::open(address, "--http", config).await?),
+            None => None,
         };
-        let listener = TcpListener::bind(config.listen).await.map_err(cannot_listen)?;
-        let address = listener.local_addr().map_err(cannot_listen)?;
-        let service = Service::start(store, config.scope.clone(), config.lease).await?;
-        let served = service.clone();
-        let serving = tokio::spawn(async move {
-            if let Err(error) = grpc::serve(served.clone(), listener).await {
-                tracing::error!("cannot serve: {error}");
-                served.stopping().cancel();
-            }
-        });
-        Ok(Self { address, service, serving })
+        let (address, http_address) = (door.address, http.as_ref().map(|door| door.address));
+        let store = Store::open(&config.database).await?;
+        let service = Service::start(store, service::this_process(), config).await?;
+        let (tokens, stop) = (Arc::new(config.tokens.clone()), service.stopping());
+        let mut doors = JoinSet::new();
+        doors.spawn(door.serve(grpc::routes(&service, tokens.clone()).await, stop.clone()));
+        if let Some(door) = http {
+            doors.spawn(door.serve(front::operations(service.clone(), tokens), stop.clone()));
+        }
+        Ok(Self { address, http_address, service, doors })
     }
 
-    /// Where it serves.
+    /// Where it serves gRPC.
     pub fn address(&self) -> SocketAddr {
         self.address
+    }
+
+    /// Where it serves HTTP, if it does.
+    pub fn http_address(&self) -> Option<SocketAddr> {
+        self.http_address
     }
 
     /// Resolves if the coordinator can no longer serve.
@@ -118,7 +73,23 @@ impl Server {
 
     /// Stops serving, and frees the studies for the next coordinator. Nothing is lost without it.
     pub async fn stop(self) {
-        tokio::time::timeout(GRACE, self.service.shut_down()).await.ok();
-        self.serving.abort();
+        let stopped = async { tokio::join!(self.service.shut_down(), self.doors.join_all()) };
+        tokio::time::timeout(GRACE, stopped).await.ok();
     }
+}
+
+/// Copies the studies `names`, or all, as they stand at one moment: all of them or none.
+/// Returns each one's name and its number of evaluations.
+pub async fn copy(
+    from: &Database,
+    to: &Database,
+    names: &[String],
+) -> Result<Vec<(String, u32)>, Error> {
+    if let Some(path) = from.path().filter(|path| !path.exists()) {
+        return Err(Error::Invalid(format!("there is no database {}", path.display())));
+    }
+    let (from, to) = (Store::open(from).await?, Store::open(to).await?);
+    let copied = from.copy(&to, names).await;
+    tokio::join!(from.close(), to.close());
+    copied
 }

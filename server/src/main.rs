@@ -1,58 +1,162 @@
 //! `saea-server`: the coordinator as a program.
 
-use std::io::IsTerminal;
+use std::io::{IsTerminal, Write};
 use std::net::SocketAddr;
+use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use clap::Parser;
-use saea_server::{Config, Error, Server};
+use clap::{Parser, Subcommand};
+use saea_proto::Token;
+use saea_server::{Config, Database, Error, Role, Server, Tls, Tokens};
 use tokio::signal::unix::{SignalKind, signal};
 use tracing_subscriber::EnvFilter;
 
 /// Runs saea's studies: proposes points, hands them to workers, and stores every result.
 #[derive(Parser)]
-#[command(version)]
+#[command(version, disable_help_subcommand = true)]
 struct Args {
+    #[command(subcommand)]
+    action: Option<Action>,
     /// A postgres:// URL, or the path of a SQLite file
-    #[arg(
-        long,
-        env = "SAEA_DB",
-        hide_env_values = true,
-        value_name = "PATH|URL",
-        default_value = "saea.db"
-    )]
+    #[arg(long, global = true, env = "SAEA_DB", hide_env_values = true)]
+    #[arg(value_name = "PATH|URL", default_value = "saea.db")]
     db: String,
+    /// The file that holds the password of Postgres
+    #[arg(long, global = true, env = "SAEA_DB_PASSWORD_FILE", value_name = "FILE")]
+    db_password_file: Option<PathBuf>,
     /// Where to serve gRPC
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:50051")]
     listen: SocketAddr,
+    /// Where to serve /healthz, /readyz and /metrics
+    #[arg(long, value_name = "ADDRESS")]
+    http: Option<SocketAddr>,
     /// How long a worker may be silent before its points go to others
     #[arg(long, value_name = "TIME", default_value = "30s", value_parser = humantime::parse_duration)]
     lease: Duration,
+    /// How long another coordinator may be silent before this one takes its studies
+    #[arg(long, value_name = "TIME", default_value = "5s", value_parser = humantime::parse_duration)]
+    ownership: Duration,
     /// How long to wait at the start for a database that is not up yet
     #[arg(long, value_name = "TIME", default_value = "10s", value_parser = humantime::parse_duration)]
     wait_for_db: Duration,
+    /// How many studies the database may hold
+    #[arg(long, value_name = "N", default_value_t = 10_000)]
+    max_studies: u32,
+    /// A file with a role and a token on each line [default: SAEA_TOKEN, if set, as a user's]
+    #[arg(long, value_name = "FILE")]
+    tokens: Option<PathBuf>,
+    /// Listen beyond loopback even with no token, and so let anyone do anything
+    #[arg(long)]
+    allow_anonymous: bool,
+    /// Serve by TLS, with this certificate
+    #[arg(long, value_name = "FILE.pem", requires = "tls_key")]
+    tls_cert: Option<PathBuf>,
+    /// The key of that certificate
+    #[arg(long, value_name = "FILE.pem", requires = "tls_cert")]
+    tls_key: Option<PathBuf>,
+    /// Let in only callers with a certificate from this authority
+    #[arg(long, value_name = "FILE.pem", requires = "tls_cert")]
+    tls_client_ca: Option<PathBuf>,
+    /// The form of the log on stderr
+    #[arg(long, value_name = "FORMAT", env = "SAEA_LOG_FORMAT", default_value = "text")]
+    #[arg(value_parser = ["text", "json"])]
+    log_format: String,
+}
+
+#[derive(Subcommand)]
+enum Action {
+    /// Make tokens, certificates and a database password, keeping those that are there
+    Secrets {
+        /// Where to put them
+        folder: PathBuf,
+        /// A name or address by which other machines reach the coordinator
+        #[arg(long, value_name = "HOST", value_delimiter = ',')]
+        host: Vec<String>,
+    },
+    /// Copy studies from --db to another database: for a backup, a restore or a move
+    Copy {
+        /// The database that gets them
+        #[arg(long, value_name = "PATH|URL")]
+        to: String,
+        /// The studies [default: all]
+        names: Vec<String>,
+    },
 }
 
 fn main() -> ExitCode {
     let args = Args::parse();
     let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| "info,sqlx=error".into());
-    let logs = tracing_subscriber::fmt().with_env_filter(filter).with_target(false);
-    logs.with_writer(std::io::stderr).with_ansi(std::io::stderr().is_terminal()).init();
+    let logs = tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr);
+    // A closed stderr, or a full disk behind it, must not end a coordinator.
+    let logs = logs.with_target(false).log_internal_errors(false);
+    match args.log_format.as_str() {
+        "json" => logs.json().flatten_event(true).init(),
+        _ => logs.with_ansi(std::io::stderr().is_terminal()).init(),
+    }
     let result = tokio::runtime::Runtime::new().map_err(cannot_start).and_then(|runtime| {
-        let result = runtime.block_on(serve(args));
+        let result = runtime.block_on(args.run());
         // A model that is still being fitted has paid for nothing, and need not be waited for.
         runtime.shutdown_background();
         result
     });
     let Err(error) = result else { return ExitCode::SUCCESS };
-    eprintln!("error: {error}");
-    ExitCode::from(if matches!(error, Error::Invalid(_)) { 2 } else { 1 })
+    writeln!(std::io::stderr(), "error: {error}").ok();
+    let is_bad_input = matches!(error, Error::Invalid(_) | Error::NotFound(_) | Error::Taken(_));
+    ExitCode::from(if is_bad_input { 2 } else { 1 })
 }
 
-async fn serve(args: Args) -> Result<(), Error> {
-    let mut config = Config::new(args.db.parse()?);
-    (config.listen, config.lease) = (args.listen, args.lease);
+impl Args {
+    async fn run(&self) -> Result<(), Error> {
+        let done = match &self.action {
+            None => return serve(self.config()?, self.wait_for_db).await,
+            Some(Action::Secrets { folder, host }) => {
+                saea_server::write_secrets(folder, host)?;
+                format!("The secrets are in {}.\n", folder.display())
+            }
+            Some(Action::Copy { to, names }) => {
+                let (from, to) = (self.database(&self.db)?, self.database(to)?);
+                let copied = saea_server::copy(&from, &to, names).await?;
+                let line = |(name, size): &(_, _)| format!("`{name}`: {size} evaluations\n");
+                let lines: String = copied.iter().map(line).collect();
+                format!("{lines}Studies copied to {to}: {}\n", copied.len())
+            }
+        };
+        write!(std::io::stdout(), "{done}").ok();
+        Ok(())
+    }
+
+    fn database(&self, text: &str) -> Result<Database, Error> {
+        let database: Database = text.parse()?;
+        match &self.db_password_file {
+            Some(path) => database.with_password_file(path),
+            None => Ok(database),
+        }
+    }
+
+    fn config(&self) -> Result<Config, Error> {
+        let mut config = Config::new(self.database(&self.db)?);
+        (config.listen, config.http) = (self.listen, self.http);
+        (config.lease, config.ownership) = (self.lease, self.ownership);
+        (config.max_studies, config.allow_anonymous) = (self.max_studies, self.allow_anonymous);
+        if let Some(path) = &self.tokens {
+            config.tokens = Tokens::read(path)?;
+        } else if let Some(token) =
+            Token::from_environment().map_err(|error| Error::Invalid(error.to_string()))?
+        {
+            config.tokens.add(Role::User, token);
+        }
+        if let (Some(certificate), Some(key)) = (&self.tls_cert, &self.tls_key) {
+            let tls = config.tls.insert(Tls::new(certificate.clone(), key.clone()));
+            tls.client_ca.clone_from(&self.tls_client_ca);
+        }
+        Ok(config)
+    }
+}
+
+async fn serve(config: Config, patience: Duration) -> Result<(), Error> {
+    // Each worker takes a file, and the usual soft limit is 1,024.
+    rlimit::increase_nofile_limit(u64::MAX).ok();
     let mut interrupt = signal(SignalKind::interrupt()).map_err(cannot_start)?;
     let mut terminate = signal(SignalKind::terminate()).map_err(cannot_start)?;
     let mut told_to_stop = std::pin::pin!(async {
@@ -62,10 +166,13 @@ async fn serve(args: Args) -> Result<(), Error> {
         }
     });
     let server = tokio::select! {
-        server = start(&config, args.wait_for_db) => server?,
+        server = start(&config, patience) => server?,
         () = &mut told_to_stop => return Ok(()),
     };
     tracing::info!("listening on {} with the database {}", server.address(), config.database);
+    if let Some(address) = server.http_address() {
+        tracing::info!("health, readiness and metrics are on {address}");
+    }
     let result = tokio::select! {
         () = told_to_stop => Ok(()),
         () = server.broken() => Err(Error::Unavailable("the coordinator can no longer serve".into())),

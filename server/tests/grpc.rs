@@ -3,12 +3,12 @@
 use std::time::Duration;
 
 use saea_core::study::{AlgorithmSpec, Direction, Objective, Spec, Value, Variable};
+use saea_proto::Channel;
 use saea_proto::convert::{encode_duration, encode_record};
 use saea_proto::v1::studies_service_client::StudiesServiceClient;
 use saea_proto::v1::workers_service_client::WorkersServiceClient;
 use saea_proto::v1::{self, pull_response::Answer};
 use saea_server::{Config, Server};
-use tonic::transport::Channel;
 use tonic::{Code, Status};
 
 struct Rig {
@@ -292,4 +292,101 @@ async fn health_and_reflection_are_served() {
         listed.contains("saea.v1.StudiesService") && listed.contains("saea.v1.WorkersService"),
         "{listed}"
     );
+}
+
+#[tokio::test]
+async fn a_worker_cannot_report_on_anothers_attempt_or_take_its_point() {
+    let rig = Rig::new().await;
+    rig.create(&spec("random", 1)).await.unwrap();
+    rig.pull("1", 30).await.unwrap();
+    let (mut other, worker_id) =
+        (WorkersServiceClient::new(rig.channel.clone()), || "other".to_owned());
+    other
+        .register(v1::RegisterRequest {
+            worker_id: worker_id(),
+            simulator: "sim".into(),
+            ..Default::default()
+        })
+        .await
+        .unwrap();
+    let pull =
+        other.pull(v1::PullRequest { worker_id: worker_id(), attempt_id: "1".into(), wait: None });
+    assert_eq!(pull.await.unwrap_err().code(), Code::Aborted);
+    let (attempt_id, outcome) = ("1".into(), v1::Outcome::Failed.into());
+    let report =
+        v1::ReportRequest { worker_id: worker_id(), attempt_id, outcome, ..Default::default() };
+    let mut receipts = other.report(tokio_stream::once(report)).await.unwrap().into_inner();
+    assert_eq!(receipts.message().await.unwrap().unwrap().receipt(), v1::Receipt::Unknown);
+    assert_eq!(rig.study().await.counts, Some(v1::Counts { running: 1, ..Default::default() }));
+}
+
+#[tokio::test]
+async fn what_is_past_a_limit_is_refused_and_stores_nothing() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut config = Config::new(folder.path().join("saea.db").to_str().unwrap().parse().unwrap());
+    config.max_studies = 1;
+    let (rig, good) = (Rig::on(config).await, spec("random", 1));
+    let refused = |status: Status, code, words: &str| {
+        assert!(status.code() == code && status.message().contains(words), "{status:?}");
+    };
+    let changed = |change: fn(&mut Spec)| {
+        let mut spec = good.clone();
+        change(&mut spec);
+        spec
+    };
+    let wide = changed(|s| {
+        s.variables = (0..1001).map(|k| Variable::continuous(format!("x{k}"), 0.0, 1.0)).collect()
+    });
+    refused(rig.create(&wide).await.unwrap_err(), Code::InvalidArgument, "1000");
+    refused(
+        rig.create(&changed(|s| s.budget = 10_000_001)).await.unwrap_err(),
+        Code::InvalidArgument,
+        "budget",
+    );
+    refused(
+        rig.create(&changed(|s| s.name = "x".repeat(3 << 20))).await.unwrap_err(),
+        Code::ResourceExhausted,
+        "2 MiB",
+    );
+    assert!(rig.create(&good).await.unwrap().created && !rig.create(&good).await.unwrap().created);
+    refused(
+        rig.create(&changed(|s| s.name.push('2'))).await.unwrap_err(),
+        Code::ResourceExhausted,
+        "--max-studies",
+    );
+    let import = v1::AddEvaluationsRequest {
+        study: "test".into(),
+        results: vec![Default::default(); 200_001],
+    };
+    refused(
+        rig.studies().add_evaluations(import).await.unwrap_err(),
+        Code::ResourceExhausted,
+        "200000 rows",
+    );
+    refused(rig.pull(&"x".repeat(5 << 20), 0).await.unwrap_err(), Code::OutOfRange, "4194304");
+}
+
+#[tokio::test]
+async fn a_watcher_that_never_reads_holds_up_nobody() {
+    let rig = Rig::new().await;
+    let mut spec = spec("random", 12);
+    // Each update then takes 200 KB, and a few fill all buffers.
+    spec.variables =
+        (0..1000).map(|k| Variable::continuous(format!("x{k:0>100}"), 0.0, 1.0)).collect();
+    rig.create(&spec).await.unwrap();
+    let channel =
+        rig.server.address().to_string().parse::<saea_proto::Address>().unwrap().channel();
+    let watch = StudiesServiceClient::new(channel)
+        .watch_study(v1::WatchStudyRequest { name: "test".into() })
+        .await;
+    for attempt in (0..12).map(|attempt| attempt.to_string()) {
+        rig.pull(&attempt, 30).await.unwrap();
+        rig.report(&attempt, 0).await;
+        tokio::time::sleep(Duration::from_millis(200)).await;
+    }
+    assert_eq!(rig.study().await.state(), v1::StudyState::Finished);
+    let mut updates = watch.unwrap().into_inner();
+    while updates.message().await.unwrap().unwrap().study.unwrap().state()
+        != v1::StudyState::Finished
+    {}
 }

@@ -1,11 +1,13 @@
 //! Real parts for tests. All of it panics rather than return errors, and cleans up when dropped.
 
+mod fuzz;
 mod postgres;
 mod process;
 
 use std::net::TcpListener;
 use std::time::{Duration, Instant};
 
+pub use fuzz::fuzz;
 pub use postgres::Postgres;
 pub use process::{Process, Signal};
 

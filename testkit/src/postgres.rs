@@ -1,7 +1,8 @@
 //! A Postgres cluster of a test's own.
 
+use std::fs::Permissions;
 use std::io::Write;
-use std::os::unix::fs::MetadataExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -54,13 +55,40 @@ impl Postgres {
             .output()
             .unwrap();
         assert!(made.status.success(), "initdb failed: {}", String::from_utf8_lossy(&made.stderr));
-        cluster.restart();
+        cluster.configure("shared_buffers = 16MB");
         Some(cluster)
     }
 
     /// The URL of its database.
     pub fn url(&self) -> String {
         format!("postgres://saea@127.0.0.1:{}/postgres", self.port)
+    }
+
+    /// One of Postgres's own programs, such as `psql`.
+    pub fn program(&self, name: &str) -> PathBuf {
+        self.programs.join(name)
+    }
+
+    /// Runs `sql`, and gives what `psql` prints.
+    pub fn query(&self, sql: &str) -> String {
+        let ran = self.command("psql").args(["-XAtc", sql, &self.url()]).output().unwrap();
+        assert!(ran.status.success(), "{}", String::from_utf8_lossy(&ran.stderr));
+        String::from_utf8(ran.stdout).unwrap().trim().to_owned()
+    }
+
+    /// Puts a file in its data folder, for its eyes only.
+    pub fn install(&self, name: &str, text: &str) {
+        let (path, owner) =
+            (self.folder.path().join("data").join(name), self.folder.path().metadata().unwrap());
+        std::fs::write(&path, text).unwrap();
+        std::fs::set_permissions(&path, Permissions::from_mode(0o600)).unwrap();
+        std::os::unix::fs::chown(path, Some(owner.uid()), None).unwrap();
+    }
+
+    /// Starts it again, with these lines of settings in the place of the last.
+    pub fn configure(&mut self, settings: &str) {
+        self.install("postgresql.auto.conf", &format!("{settings}\n"));
+        self.restart();
     }
 
     /// Stops it abruptly, so that the next start has to recover from the log.
@@ -75,18 +103,7 @@ impl Postgres {
         self.crash();
         let port = self.port.to_string();
         let mut command = self.command("postgres");
-        command.args([
-            "-D",
-            "data",
-            "-h",
-            "127.0.0.1",
-            "-p",
-            &port,
-            "-k",
-            "",
-            "-c",
-            "shared_buffers=16MB",
-        ]);
+        command.args(["-D", "data", "-h", "127.0.0.1", "-p", &port, "-k", ""]);
         let mut server = Process::spawn(command.stderr(Stdio::null()));
         wait_for("Postgres", || {
             assert!(server.is_running(), "Postgres has stopped");

@@ -12,6 +12,8 @@ pub enum Signal {
     Terminate = libc::SIGTERM,
     /// Postgres's stop with no checkpoint.
     Quit = libc::SIGQUIT,
+    /// Has a worker drain.
+    Drain = libc::SIGUSR1,
     /// `kill -9`.
     Kill = libc::SIGKILL,
     /// Stops it from running, as a paused machine would.
@@ -32,6 +34,11 @@ impl Process {
                 panic!("cannot start {:?}: {error}", command.get_program())
             }),
         )
+    }
+
+    /// Its process id.
+    pub fn id(&self) -> u32 {
+        self.0.id()
     }
 
     /// Sends a signal, unless the process has ended.

@@ -7,12 +7,12 @@ use std::time::Duration;
 
 use clap::builder::NonEmptyStringValueParser;
 use clap::{Args, Parser, Subcommand};
-use saea_proto::{Address, DEFAULT_SERVER};
+use saea_proto::{AccessArgs, Address, DEFAULT_SERVER, world};
 use tokio_util::sync::CancellationToken;
 use tracing_subscriber::EnvFilter;
 
 use crate::driver::{Failure, Job, point};
-use crate::{Config, Driver, DriverArgs, Error, run, stop_signal};
+use crate::{Config, Driver, DriverArgs, Error, os, run, stop_signal};
 
 /// The largest point that `try` reads, in bytes.
 const POINT_BYTES: u64 = 4 << 20;
@@ -32,7 +32,7 @@ struct Cli {
     /// The name that studies ask for; without a COMMAND, a built-in simulator
     #[arg(long, required = true, value_name = "NAME", value_parser = NonEmptyStringValueParser::new())]
     simulator: Option<String>,
-    /// The coordinator's address
+    /// The coordinator's address, or several with commas between
     #[arg(long, value_name = "URL", env = "SAEA_SERVER", default_value = DEFAULT_SERVER)]
     server: String,
     /// How many points to simulate at once
@@ -47,6 +47,12 @@ struct Cli {
     /// Where results wait until the coordinator has them [default: in ~/.local/state/saea]
     #[arg(long, value_name = "DIR")]
     spool: Option<PathBuf>,
+    /// The form of the log on stderr
+    #[arg(long, value_name = "FORMAT", env = "SAEA_LOG_FORMAT", default_value = "text")]
+    #[arg(value_parser = ["text", "json"])]
+    log_format: String,
+    #[command(flatten)]
+    access: AccessArgs,
     #[command(flatten)]
     driver: DriverArgs,
 }
@@ -93,7 +99,11 @@ pub fn main() -> ExitCode {
     let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new("info"));
     let logs = tracing_subscriber::fmt().with_env_filter(filter).with_writer(io::stderr);
     // A closed stderr must not end a worker.
-    logs.with_target(false).with_ansi(io::stderr().is_terminal()).log_internal_errors(false).init();
+    let logs = logs.with_target(false).log_internal_errors(false);
+    match cli.log_format.as_str() {
+        "json" => logs.json().flatten_event(true).init(),
+        _ => logs.with_ansi(io::stderr().is_terminal()).init(),
+    }
     let outcome = match cli.action.take() {
         Some(Action::Try(trial)) => try_point(trial),
         None => serve(cli),
@@ -110,13 +120,21 @@ pub fn main() -> ExitCode {
 fn serve(cli: Cli) -> Result<(), Trouble> {
     let simulator = cli.simulator.unwrap_or_default();
     let driver = Driver::new(&simulator, &cli.driver)?;
-    let server = cli.server.parse::<Address>().map_err(|e| Trouble::BadInput(e.to_string()))?;
+    let server =
+        Address::new(&cli.server, &cli.access).map_err(|e| Trouble::BadInput(e.to_string()))?;
     let mut config = Config::new(&simulator, server);
     config.slots = cli.slots;
     config.version = cli.simulator_version;
     config.name = cli.name.unwrap_or(config.name);
     config.spool = cli.spool.unwrap_or(config.spool);
-    Ok(until_signal(async |stop| run(config, driver, stop).await)??)
+    Ok(until_signal(async |stop| {
+        let (signal, drain) = (os::drain_signal(), config.drain.clone());
+        tokio::spawn(async move {
+            signal.await;
+            drain.cancel();
+        });
+        run(config, driver, stop).await
+    })??)
 }
 
 fn try_point(trial: Trial) -> Result<(), Trouble> {
@@ -128,8 +146,10 @@ fn try_point(trial: Trial) -> Result<(), Trouble> {
     driver.check_point(&point, &trial.require)?;
     let job = Job { point, required: trial.require, timeout: trial.timeout };
     let simulation = until_signal(async |stop| {
-        let mut simulator = driver.simulator();
+        let folder = std::env::temp_dir().join(format!("saea-try-{:016x}", world::random()));
+        let mut simulator = driver.simulator(folder);
         let simulation = simulator.simulate(&job, &stop).await;
+        simulator.tidy().await;
         simulator.close().await;
         simulation
     })?;

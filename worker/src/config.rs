@@ -4,6 +4,7 @@ use std::env;
 use std::path::PathBuf;
 
 use saea_proto::Address;
+use tokio_util::sync::CancellationToken;
 
 use crate::os;
 
@@ -13,7 +14,7 @@ use crate::os;
 pub struct Config {
     /// The name that studies ask for.
     pub simulator: String,
-    /// The coordinator.
+    /// The coordinator, or several.
     pub server: Address,
     /// How many points are simulated at once.
     pub slots: u32,
@@ -23,19 +24,30 @@ pub struct Config {
     pub name: String,
     /// Where results wait for their acknowledgement. The workers of one coordinator may share it.
     pub spool: PathBuf,
+    /// Once this is cancelled, the worker takes no more points, finishes those it has, and leaves.
+    pub drain: CancellationToken,
 }
 
 impl Config {
     /// One slot, the host's name, and a spool in the user's state folder.
     pub fn new(simulator: &str, server: Address) -> Self {
-        let url = server.to_string();
+        // The first alone, so that the spool stays when a coordinator is added.
+        let url = server.urls().next().unwrap_or_default().to_owned();
         let authority = url.split_once("://").map_or(url.as_str(), |(_, rest)| rest);
         let spool = state_folder()
             .join("saea/spool")
             .join(folder_name(authority.trim_end_matches('/')))
             .join(folder_name(simulator));
         let simulator = simulator.to_owned();
-        Self { simulator, server, slots: 1, version: None, name: os::host_name(), spool }
+        Self {
+            simulator,
+            server,
+            slots: 1,
+            version: None,
+            name: os::host_name(),
+            spool,
+            drain: CancellationToken::new(),
+        }
     }
 }
 

@@ -10,6 +10,8 @@ mod os;
 mod service;
 
 pub use config::Config;
+#[doc(hidden)]
+pub use driver::Script;
 pub use driver::{Driver, DriverArgs};
 pub use error::Error;
 pub use os::stop_signal;

@@ -4,6 +4,7 @@ mod best;
 mod check;
 mod control;
 mod delete;
+mod drain;
 mod export;
 mod import;
 mod init;
@@ -19,7 +20,7 @@ mod workers;
 use std::path::PathBuf;
 
 use saea_proto::v1::StudyAction;
-use saea_proto::{Address, DEFAULT_SERVER};
+use saea_proto::{AccessArgs, Address, DEFAULT_SERVER};
 use saea_server::{Database, Scope};
 
 use crate::connection::Connection;
@@ -28,7 +29,7 @@ use crate::error::{Error, Result};
 #[derive(clap::Args)]
 #[command(next_help_heading = "Common options")]
 pub(crate) struct Options {
-    /// The coordinator's address [env: SAEA_SERVER] [default: http://127.0.0.1:50051]
+    /// The coordinator's address, or several with commas between [env: SAEA_SERVER] [default: http://127.0.0.1:50051]
     #[arg(long, global = true, value_name = "URL", conflicts_with = "db")]
     server: Option<String>,
     /// Work on this SQLite file or postgres:// URL, with no server [default for run: saea.db]
@@ -37,6 +38,8 @@ pub(crate) struct Options {
     /// Print the result as JSON
     #[arg(long, global = true)]
     json: bool,
+    #[command(flatten)]
+    access: AccessArgs,
 }
 
 #[derive(clap::Subcommand)]
@@ -49,6 +52,11 @@ pub(crate) enum Command {
     List,
     /// List the workers that are alive
     Workers,
+    /// Have a worker finish what it is running, and exit
+    Drain {
+        /// As `workers` shows it; all of that name are drained
+        worker: String,
+    },
     /// Show how a study stands, and why it is waiting
     Status(Named),
     /// Follow a study until it ends
@@ -107,6 +115,9 @@ impl Command {
             Self::Submit(args) => submit::run(args, options).await,
             Self::List => options.connected(async |to| list::run(to, json).await).await,
             Self::Workers => options.connected(async |to| workers::run(to, json).await).await,
+            Self::Drain { worker } => {
+                options.connected(async |to| drain::run(to, worker, json).await).await
+            }
             Self::Status(Named { name }) => {
                 options.connected(async |to| status::run(to, &name, json).await).await
             }
@@ -179,8 +190,10 @@ impl Options {
                     .clone()
                     .or_else(|| std::env::var("SAEA_SERVER").ok())
                     .filter(|url| !url.is_empty());
-                let address = given.as_deref().unwrap_or(DEFAULT_SERVER).parse::<Address>();
+                let address =
+                    Address::new(given.as_deref().unwrap_or(DEFAULT_SERVER), &self.access);
                 Connection::remote(address.map_err(|error| Error::BadInput(error.to_string()))?)
+                    .await
             }
         };
         let result = command(&connection).await;

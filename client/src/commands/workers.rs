@@ -8,8 +8,11 @@ use crate::error::Result;
 use crate::show;
 
 pub(super) async fn run(connection: &Connection, json: bool) -> Result<()> {
-    let workers =
-        connection.answer(connection.workers().list_workers(ListWorkersRequest {}).await)?.workers;
+    let reply = connection.workers().list_workers(ListWorkersRequest {}).await;
+    print(connection.answer(reply)?.workers, json)
+}
+
+pub(super) fn print(workers: Vec<Worker>, json: bool) -> Result<()> {
     if json {
         let object = |worker: Worker| {
             json!({
@@ -18,6 +21,7 @@ pub(super) async fn run(connection: &Connection, json: bool) -> Result<()> {
                 "version": worker.simulator_version,
                 "slots": worker.slots,
                 "running": worker.running,
+                "draining": worker.draining,
                 "seen": worker.seen_time.map(|time| time.to_string()),
             })
         };
@@ -25,7 +29,8 @@ pub(super) async fn run(connection: &Connection, json: bool) -> Result<()> {
     }
     let row = |worker: Worker| {
         let seen = worker.seen_time.map(show::time).unwrap_or_default();
-        let busy = format!("{}/{}", worker.running, worker.slots);
+        let draining = if worker.draining { ", draining" } else { "" };
+        let busy = format!("{}/{}{draining}", worker.running, worker.slots);
         [worker.name, worker.simulator, worker.simulator_version.unwrap_or_default(), busy, seen]
     };
     show::table(

@@ -146,10 +146,14 @@ proptest! {
         prop_assert!(!guarded.split([';', '\t', '\n']).any(is_formula));
         prop_assert_eq!(restored(&guarded), text);
     }
+}
 
-    #[test]
-    fn a_damaged_file_is_read_or_refused_with_a_cause(at in 0..PLAIN.len(), cut in 0..20usize, junk in "[\",;.0-9a-zé\n\t(#-]{0,8}") {
-        let bytes = [&PLAIN.as_bytes()[..at], junk.as_bytes(), &PLAIN.as_bytes()[PLAIN.len().min(at + cut)..]].concat();
-        prop_assert!(read(bytes).map_or_else(|refusal| !refusal.is_empty(), |rows| !rows.is_empty()));
-    }
+#[test]
+fn fuzz_spreadsheets() {
+    let german =
+        "Versuch 7\r\nLänge [mm];\"steel\";mass;state\r\n1,5;s235;1.200,25;succeeded\r\n;;;\r\n";
+    let utf16 = format!("\u{feff}{PLAIN}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    saea_testkit::fuzz(&[PLAIN.into(), Vec::from(german), utf16], |bytes| {
+        assert!(read(bytes).map_or_else(|refusal| !refusal.is_empty(), |rows| !rows.is_empty()));
+    });
 }

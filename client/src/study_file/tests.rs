@@ -1,7 +1,5 @@
 use std::time::Duration;
 
-use proptest::prelude::*;
-use proptest::test_runner::{Config, RngSeed};
 use saea_core::study::{Domain, Scale, Value};
 
 use super::{parse, text};
@@ -211,16 +209,25 @@ fn the_way_a_file_was_saved_does_not_matter() {
     assert!(parse(&legacy).unwrap_err().iter().any(|found| found.mend.contains("UTF-8")));
 }
 
-proptest! {
-    #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), cases: 500, failure_persistence: None, ..Config::default() })]
-
-    #[test]
-    fn a_damaged_file_is_valid_or_has_a_finding_on_one_of_its_lines(at in 0..GOOD.len(), cut in 0..40usize, junk in "[\\[\\]{}=\",.0-9a-zé\n #-]{0,8}") {
-        let bytes = [&GOOD.as_bytes()[..at], junk.as_bytes(), &GOOD.as_bytes()[GOOD.len().min(at + cut)..]].concat();
-        let text = text::decode(&bytes).unwrap();
+#[test]
+fn fuzz_study_files() {
+    let samples = [
+        GOOD,
+        include_str!("../../../examples/beam-front.toml"),
+        include_str!("../../../examples/stock.toml"),
+    ];
+    saea_testkit::fuzz(&samples, |bytes| {
+        let Some(text) = text::decode(bytes) else { return };
         match parse(&text) {
-            Ok(spec) => prop_assert_eq!(spec.validate(), Ok(())),
-            Err(findings) => prop_assert!(findings.iter().all(|found| found.line <= text.lines().count() + 1 && !found.mend.is_empty())),
+            Ok(spec) => assert_eq!(spec.validate(), Ok(())),
+            Err(findings) => {
+                assert!(
+                    findings
+                        .iter()
+                        .all(|found| found.line <= text.lines().count() + 1
+                            && !found.mend.is_empty())
+                );
+            }
         }
-    }
+    });
 }

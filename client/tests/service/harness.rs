@@ -1,6 +1,8 @@
 //! A scratch folder with a study, a counting simulator, and the programs to run on them.
 
 use std::fs::{self, File};
+use std::io::{Read, Write};
+use std::net::TcpStream;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -22,6 +24,13 @@ pub(crate) struct Ran {
     pub(crate) code: Option<i32>,
     pub(crate) stdout: String,
     pub(crate) stderr: String,
+}
+
+impl Ran {
+    #[track_caller]
+    pub(crate) fn assert_error(&self, code: i32, words: &str) {
+        assert!(self.code == Some(code) && self.stderr.contains(words), "{self:?}");
+    }
 }
 
 impl Site {
@@ -77,6 +86,7 @@ impl Site {
         command
             .env("SAEA_SERVER", format!("127.0.0.1:{}", self.port))
             .env_remove("SAEA_DB")
+            .env_remove("SAEA_TOKEN")
             .env_remove("RUST_LOG");
         command
     }
@@ -119,6 +129,18 @@ impl Site {
         );
         wait_for("the coordinator", || (self.client("list").code == Some(0)).then_some(()));
         server
+    }
+
+    /// Starts a coordinator on `port`, and waits until it listens.
+    pub(crate) fn server_with(&self, port: u16, flags: &str) -> Process {
+        let server = self.spawn("saea-server", &format!("--listen 127.0.0.1:{port} {flags}"));
+        self.wait_for_log("saea-server", &format!("listening on 127.0.0.1:{port}"));
+        server
+    }
+
+    #[track_caller]
+    pub(crate) fn wait_for_log(&self, program: &str, words: &str) {
+        wait_for(words, || self.read(&format!("{program}.log")).contains(words).then_some(()));
     }
 
     pub(crate) fn worker(&self, name: &str, flags: &str) -> Process {
@@ -171,6 +193,16 @@ pub(crate) fn undisturbed(algorithm: &str, budget: u32) -> Vec<String> {
     let site = Site::new(algorithm, budget);
     site.json(&format!("run study.toml {SIMULATOR}"));
     site.history("--db saea.db")
+}
+
+/// The whole response to a plain HTTP request.
+pub(crate) fn get(port: u16, path: &str, token: &str) -> String {
+    let (mut stream, mut response) =
+        (TcpStream::connect(("127.0.0.1", port)).unwrap(), String::new());
+    write!(stream, "GET {path} HTTP/1.0\r\nAuthorization: Bearer {}\r\n\r\n", token.trim())
+        .unwrap();
+    stream.read_to_string(&mut response).unwrap();
+    response
 }
 
 impl Drop for Site {

@@ -1,10 +1,14 @@
 //! The three programs together, as real processes on real databases.
 
+mod access;
 mod answers;
 mod bad_input;
 mod cluster;
 mod commands;
 mod examples;
+mod failover;
 mod harness;
 mod imports;
 mod local;
+mod operations;
+mod storage;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use saea_core::study::{Origin, Record, Spec};
 use saea_core::{End, Proposal};
 
-use super::{Attempt, AttemptState, Book, EvaluationState, Millis, StudyState, Worker};
+use super::{Attempt, AttemptState, Book, EvaluationState, Millis, Study, StudyState, Worker};
 
 /// A free slot of a worker.
 #[derive(Clone, Debug)]
@@ -21,6 +21,30 @@ pub(crate) struct Work {
     pub(crate) spec: Arc<Spec>,
     pub(crate) number: u32,
     pub(crate) point: Record,
+}
+
+/// A study's claim to free slots.
+#[derive(Clone, Debug)]
+pub(crate) struct Bid {
+    pub(crate) spec: Arc<Spec>,
+    /// The ids of the workers that are set aside.
+    pub(crate) barred: Vec<String>,
+    /// How many more simulations it could start.
+    pub(crate) room: u32,
+    pub(crate) running: u32,
+}
+
+impl Bid {
+    pub(crate) fn admits(&self, worker: &Worker) -> bool {
+        worker.suits(&self.spec) && !self.barred.contains(&worker.id)
+    }
+}
+
+/// Of one study, whose simulator never changes.
+impl PartialEq for Bid {
+    fn eq(&self, other: &Self) -> bool {
+        (self.room, self.running, &self.barred) == (other.room, other.running, &other.barred)
+    }
 }
 
 /// What the algorithm did, all of which must commit together or not at all.
@@ -40,11 +64,13 @@ pub(crate) struct Step {
 
 impl Book {
     /// Makes this coordinator the owner, if the study is still with the one that was seen gone.
-    pub(crate) fn adopt(&mut self, gone: Option<i64>) {
-        if self.study.owner == gone && !self.is_mine() {
+    pub(crate) fn adopt(&mut self, gone: Option<i64>) -> bool {
+        let is_free = self.study.owner == gone && !self.is_mine();
+        if is_free {
             self.study.owner = Some(self.me);
             self.study.term += 1;
         }
+        is_free
     }
 
     fn is_serving(&self, now: Millis) -> bool {
@@ -64,6 +90,14 @@ impl Book {
         worker.suits(&self.study.spec) && !self.study.tally.streaks.is_set_aside(&worker.id)
     }
 
+    /// `has_more` says whether the algorithm may have points to give now.
+    pub(crate) fn bid(&self, has_more: bool, now: Millis) -> Bid {
+        let (Study { spec, tally, issued, .. }, openings) = (&self.study, self.openings(now));
+        let new = if has_more && tally.exhausted.is_none() { spec.budget - issued } else { 0 };
+        let (room, running) = (openings.min(tally.counts.queued + new), tally.counts.running);
+        Bid { spec: spec.clone(), barred: tally.streaks.barred(), room, running }
+    }
+
     /// How many new points would find a slot, when `waiting` are free at this coordinator.
     /// A point is only issued for a slot, so that the algorithm decides as late as it can.
     pub(crate) fn demand(&self, waiting: u32, now: Millis) -> u32 {
@@ -71,7 +105,7 @@ impl Book {
         if tally.exhausted.is_some() {
             return 0;
         }
-        let slots = if self.is_mine() { waiting + tally.wanted } else { waiting };
+        let slots = if self.is_mine() { waiting.max(tally.wanted) } else { waiting };
         let unserved = slots.min(self.openings(now)).saturating_sub(tally.counts.queued);
         unserved.min(self.study.spec.budget.saturating_sub(self.study.issued))
     }

@@ -17,12 +17,13 @@ pub(crate) mod tests;
 
 pub(crate) use book::{Book, Changes};
 pub(crate) use control::Action;
-pub(crate) use dispatch::{Pull, Step, Work};
+pub(crate) use dispatch::{Bid, Pull, Step, Work};
 pub(crate) use explain::{Leaders, Status};
 pub(crate) use given::{Import, ImportReport, Reason};
 pub(crate) use records::{
     Attempt, AttemptState, Counts, Evaluation, EvaluationState, Millis, Study, StudyState, Worker,
+    word,
 };
 pub(crate) use results::{Ending, Receipt, Report};
-pub(crate) use silence::Silence;
+pub(crate) use silence::{LOOKS_PER_LEASE, Silence};
 pub(crate) use standings::Advice;

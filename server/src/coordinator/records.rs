@@ -13,6 +13,11 @@ use super::streaks::Streaks;
 /// Milliseconds: a time since 1970, or a span.
 pub(crate) type Millis = i64;
 
+/// A state as the database, the log and the metrics name it.
+pub(crate) fn word(state: &impl Serialize) -> String {
+    serde_json::json!(state).as_str().unwrap_or_default().to_owned()
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum StudyState {
@@ -124,6 +129,11 @@ impl Counts {
         }
     }
 
+    pub(crate) fn by_state(mut self) -> [(EvaluationState, u32); 7] {
+        use EvaluationState::{Cancelled, Failed, Lost, Queued, Running, Succeeded, TimedOut};
+        [Queued, Running, Succeeded, Failed, TimedOut, Lost, Cancelled].map(|s| (s, *self.of(s)))
+    }
+
     /// The evaluations that `retry` would run again.
     pub(crate) fn failures(&self) -> u32 {
         self.failed + self.timed_out + self.lost
@@ -231,6 +241,7 @@ pub(crate) struct Worker {
     pub(crate) version: Option<String>,
     pub(crate) slots: u32,
     pub(crate) running: u32,
+    pub(crate) draining: bool,
     pub(crate) seen_at: Millis,
 }
 

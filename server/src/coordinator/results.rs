@@ -107,40 +107,47 @@ impl Book {
         if counts { Receipt::Stored } else { Receipt::Superseded }
     }
 
-    /// Ends the running attempts that have `vanished`, and queues their points for other workers.
-    pub(crate) fn lose(&mut self, vanished: impl Fn(&Attempt) -> bool, now: Millis) {
-        for number in self.leased_where(vanished) {
-            self.end_lease(number, AttemptState::Lost, now);
-            self.study.tally.counts.lost_attempts += 1;
-            let evaluation = self.move_to(number, EvaluationState::Queued);
-            evaluation.losses += 1;
-            if evaluation.losses >= LOSSES {
-                let message = format!(
-                    "its worker vanished {LOSSES} times; the simulation may exhaust the machine"
-                );
-                self.move_to(number, EvaluationState::Lost).message.clone_from(&message);
-                self.study.tally.last_failure = Some((number, message));
-            }
+    /// Gives up an attempt whose lease has run out. Only the owner watches leases, so the word of
+    /// a former one does not count.
+    pub(crate) fn expire(&mut self, attempt_id: &str, now: Millis) {
+        if self.is_mine() {
+            self.lose(attempt_id, now);
         }
     }
 
-    /// Queues the points of a worker that has said goodbye, at no cost to them.
-    pub(crate) fn hand_back(&mut self, worker_id: &str, now: Millis) {
-        for number in self.leased_where(|attempt| attempt.worker_id == worker_id) {
+    /// Ends a running attempt whose worker has vanished, and queues its point for another.
+    pub(crate) fn lose(&mut self, attempt_id: &str, now: Millis) {
+        let Some(number) = self.leased_to(attempt_id) else { return };
+        self.end_lease(number, AttemptState::Lost, now);
+        self.study.tally.counts.lost_attempts += 1;
+        let evaluation = self.move_to(number, EvaluationState::Queued);
+        evaluation.losses += 1;
+        if evaluation.losses >= LOSSES {
+            let message = format!(
+                "its worker vanished {LOSSES} times; the simulation may exhaust the machine"
+            );
+            self.move_to(number, EvaluationState::Lost).message.clone_from(&message);
+            self.study.tally.last_failure = Some((number, message));
+        }
+    }
+
+    /// Queues the point of a worker that has said goodbye, at no cost to the point.
+    pub(crate) fn hand_back(&mut self, attempt_id: &str, now: Millis) {
+        if let Some(number) = self.leased_to(attempt_id) {
             self.end_lease(number, AttemptState::HandedBack, now);
             self.move_to(number, EvaluationState::Queued);
         }
     }
 
-    /// A worker has started anew: it has lost all but the attempts `held`, and may have been mended.
-    pub(crate) fn worker_restarted(&mut self, worker_id: &str, held: &[String], now: Millis) {
-        self.lose(|attempt| attempt.worker_id == worker_id && !held.contains(&attempt.id), now);
+    /// A worker has started anew, and may have been mended.
+    pub(crate) fn pardon(&mut self, worker_id: &str) {
         self.study.tally.streaks.pardon(worker_id);
     }
 
-    fn leased_where(&self, keep: impl Fn(&Attempt) -> bool) -> Vec<u32> {
-        let leased = |attempt: &Attempt| attempt.state == AttemptState::Running && keep(attempt);
-        self.numbers_where(|evaluation| evaluation.attempts.iter().any(leased))
+    /// The evaluation of an attempt that is running.
+    fn leased_to(&self, attempt_id: &str) -> Option<u32> {
+        let (number, ordinal) = self.find_attempt(attempt_id)?;
+        (self.evaluation(number).attempts[ordinal].state == AttemptState::Running).then_some(number)
     }
 }
 

@@ -4,20 +4,22 @@
 //! long the counter has stood still. Only time in which the watcher could look counts, so its own
 //! downtime, or the database's, expires no lease.
 
-use std::collections::HashMap;
-use std::hash::Hash;
+use std::collections::BTreeMap;
 use std::time::Duration;
+
+/// How often a watcher should look. After a gap of a third of a lease, all leases start afresh.
+pub(crate) const LOOKS_PER_LEASE: u32 = 8;
 
 pub(crate) struct Silence<K> {
     lease: Duration,
     last_look: Duration,
     /// The latest sign of life, and when it was first seen.
-    seen: HashMap<K, (Option<i64>, Duration)>,
+    seen: BTreeMap<K, (Option<i64>, Duration)>,
 }
 
-impl<K: Hash + Eq + Clone> Silence<K> {
+impl<K: Ord + Clone> Silence<K> {
     pub(crate) fn new(lease: Duration) -> Self {
-        Self { lease, last_look: Duration::ZERO, seen: HashMap::new() }
+        Self { lease, last_look: Duration::ZERO, seen: BTreeMap::new() }
     }
 
     /// Takes one look at all who are watched, at time `now` of a monotonic clock, and returns
@@ -27,7 +29,7 @@ impl<K: Hash + Eq + Clone> Silence<K> {
         beats: impl IntoIterator<Item = (K, Option<i64>)>,
         now: Duration,
     ) -> Vec<K> {
-        if now.saturating_sub(self.last_look) > self.lease / 2 {
+        if now.saturating_sub(self.last_look) > self.lease / 3 {
             self.grant_fresh_leases();
         }
         self.last_look = now;

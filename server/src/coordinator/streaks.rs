@@ -45,6 +45,10 @@ impl Streaks {
         self.failing.iter().filter(|(id, _)| self.is_set_aside(id)).map(|(_, streak)| streak)
     }
 
+    pub(super) fn barred(&self) -> Vec<String> {
+        self.failing.keys().filter(|id| self.is_set_aside(id)).cloned().collect()
+    }
+
     pub(super) fn pardon(&mut self, id: &str) {
         self.failing.remove(id);
     }

@@ -36,6 +36,7 @@ pub(crate) fn worker(id: &str) -> Worker {
         version: None,
         slots: 1,
         running: 0,
+        draining: false,
         seen_at: 0,
     }
 }
@@ -155,9 +156,9 @@ fn the_third_loss_is_final_and_handing_back_is_free() {
     let mut book = book(spec(1));
     for round in 0..3 {
         assert_eq!(pull(&mut book, &format!("polite.{round}")), Some(1));
-        book.hand_back("polite", 0);
+        book.hand_back(&format!("polite.{round}"), 0);
         assert_eq!(pull(&mut book, &format!("doomed.{round}")), Some(1));
-        book.lose(|_| true, 0);
+        book.lose(&format!("doomed.{round}"), 0);
     }
     assert_eq!(
         book.study().tally.counts,
@@ -174,7 +175,7 @@ fn the_third_loss_is_final_and_handing_back_is_free() {
 fn a_late_result_counts_if_it_is_the_first() {
     let mut book = book(spec(1));
     pull(&mut book, "slow.1");
-    book.lose(|_| true, 0);
+    book.lose("slow.1", 0);
     pull(&mut book, "rival.1");
     assert_eq!(report(&mut book, "slow.1", Some(3.0)), Receipt::Stored);
     assert_eq!(attempts(&book, 1), [AttemptState::Succeeded, AttemptState::Cancelled]);

@@ -157,13 +157,16 @@ impl From<Work> for v1::Work {
 }
 
 impl From<Worker> for v1::Worker {
-    fn from(Worker { name, simulator, version, slots, running, seen_at, .. }: Worker) -> Self {
+    fn from(
+        Worker { name, simulator, version, slots, running, draining, seen_at, .. }: Worker,
+    ) -> Self {
         Self {
             name,
             simulator,
             simulator_version: version,
             slots,
             running,
+            draining,
             seen_time: Some(timestamp(seen_at)),
         }
     }

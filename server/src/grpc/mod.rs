@@ -1,7 +1,7 @@
 //! The services of `saea.v1`, with health and reflection.
 
 mod encode;
-mod log;
+mod layers;
 mod studies;
 mod workers;
 
@@ -9,51 +9,70 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use saea_proto::v1::studies_service_server::StudiesServiceServer;
-use saea_proto::v1::workers_service_server::WorkersServiceServer;
-use tokio::net::TcpListener;
+use axum::middleware::from_fn_with_state;
+use saea_proto::v1::{studies_service_server, workers_service_server};
+use studies_service_server::StudiesServiceServer;
 use tokio_stream::Stream;
-use tonic::transport::Server;
-use tonic::transport::server::TcpIncoming;
+use tonic::service::Routes;
 use tonic::{Response, Status};
+use tonic_health::ServingStatus;
+use tonic_health::server::HealthReporter;
+pub(crate) use workers::MAX_SLOTS;
+use workers_service_server::WorkersServiceServer;
 
+use crate::Tokens;
 use crate::error::Error;
 use crate::service::Service;
+
+/// How soon the health service follows the coordinator's readiness.
+const HEALTH: Duration = Duration::from_millis(500);
 
 type Reply<T> = Result<Response<T>, Status>;
 type Replies<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
 
-/// Serves until the coordinator stops.
-pub(crate) async fn serve(
-    service: Arc<Service>,
-    listener: TcpListener,
-) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
+/// Those of `saea.v1` alone.
+pub(crate) fn own_routes(service: &Arc<Service>) -> Routes {
+    let studies = StudiesServiceServer::new(studies::Studies(service.clone()));
+    Routes::new(studies.max_decoding_message_size(saea_proto::MAX_REQUEST_BYTES))
+        .add_service(WorkersServiceServer::new(workers::Workers(service.clone())))
+        .prepare()
+}
+
+pub(crate) async fn routes(service: &Arc<Service>, tokens: Arc<Tokens>) -> axum::Router {
     let (health, health_service) = tonic_health::server::health_reporter();
-    health.set_serving::<StudiesServiceServer<studies::Studies>>().await;
-    health.set_serving::<WorkersServiceServer<workers::Workers>>().await;
+    report_health(&health, true).await;
+    service.in_background(follow_health(service.clone(), health));
     let reflection = || {
         tonic_reflection::server::Builder::configure()
             .register_encoded_file_descriptor_set(saea_proto::v1::DESCRIPTORS)
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
-    // Pings find a peer that has silently gone, whose pulls would otherwise still get points.
-    Server::builder()
-        .http2_keepalive_interval(Some(Duration::from_secs(20)))
-        .layer(tower::layer::layer_fn(log::Logged))
+    own_routes(service)
         .add_service(health_service)
-        .add_service(reflection().build_v1()?)
-        .add_service(reflection().build_v1alpha()?)
-        .add_service(
-            StudiesServiceServer::new(studies::Studies(service.clone()))
-                .max_decoding_message_size(saea_proto::MAX_REQUEST_BYTES),
-        )
-        .add_service(WorkersServiceServer::new(workers::Workers(service.clone())))
-        .serve_with_incoming_shutdown(
-            TcpIncoming::from(listener).with_nodelay(Some(true)),
-            service.stopping().cancelled(),
-        )
-        .await?;
-    Ok(())
+        .add_service(reflection().build_v1().expect("the descriptors were compiled in"))
+        .add_service(reflection().build_v1alpha().expect("the descriptors were compiled in"))
+        .into_axum_router()
+        .layer(from_fn_with_state(tokens, layers::guard))
+        .layer(from_fn_with_state(service.clone(), layers::record))
+        .with_state(())
+}
+
+async fn follow_health(service: Arc<Service>, health: HealthReporter) {
+    let mut was_ready = true;
+    loop {
+        tokio::time::sleep(HEALTH).await;
+        if service.is_ready() != was_ready {
+            was_ready = !was_ready;
+            report_health(&health, was_ready).await;
+        }
+    }
+}
+
+async fn report_health(health: &HealthReporter, is_ready: bool) {
+    let status = if is_ready { ServingStatus::Serving } else { ServingStatus::NotServing };
+    for name in ["", studies_service_server::SERVICE_NAME, workers_service_server::SERVICE_NAME] {
+        health.set_service_status(name, status).await;
+    }
 }
 
 impl From<Error> for Status {
@@ -65,6 +84,7 @@ impl From<Error> for Status {
             Error::NotFound(_) => tonic::Code::NotFound,
             Error::Taken(_) => tonic::Code::AlreadyExists,
             Error::Refused(_) => tonic::Code::FailedPrecondition,
+            Error::Limit(_) => tonic::Code::ResourceExhausted,
             Error::UsedAttempt => tonic::Code::Aborted,
             Error::Unavailable(_) => tonic::Code::Unavailable,
             Error::Damaged(_) => tonic::Code::DataLoss,

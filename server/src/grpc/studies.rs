@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use prost::Message;
 use saea_core::study::Record;
-use saea_proto::convert::{Malformed, decode_record};
+use saea_proto::convert::decode_record;
 use saea_proto::v1::{self, studies_service_server::StudiesService};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
@@ -19,6 +19,9 @@ const STUDIES_PER_PAGE: u32 = 100;
 const EVALUATIONS_PER_PAGE: u32 = 500;
 /// Well under the 4 MiB that a gRPC client takes by default.
 const PAGE_BYTES: usize = 2 << 20;
+/// Of a study's description, which goes with every status.
+const SPEC_BYTES: usize = 2 << 20;
+const MAX_IMPORT: usize = 200_000;
 
 pub(super) struct Studies(pub(super) Arc<Service>);
 
@@ -29,7 +32,12 @@ impl StudiesService for Studies {
         request: Request<v1::CreateStudyRequest>,
     ) -> Reply<v1::CreateStudyResponse> {
         let v1::CreateStudyRequest { spec, results } = request.into_inner();
-        let spec = spec.unwrap_or_default().try_into()?;
+        let spec = spec.unwrap_or_default();
+        if spec.encoded_len() > SPEC_BYTES {
+            let cause = format!("a study's description may take {} MiB", SPEC_BYTES >> 20);
+            return Err(Error::Limit(format!("{cause}; give it fewer or shorter choices")).into());
+        }
+        let spec = spec.try_into()?;
         let (status, created, report) = self.0.create(spec, decode_results(results)?).await?;
         let (study, report) = (Some(status.into()), Some(report.into()));
         Ok(Response::new(v1::CreateStudyResponse { study, created, report }))
@@ -160,7 +168,11 @@ impl StudiesService for Studies {
     }
 }
 
-fn decode_results(results: Vec<v1::EarlierResult>) -> Result<Vec<(Record, Record)>, Malformed> {
+fn decode_results(results: Vec<v1::EarlierResult>) -> Result<Vec<(Record, Record)>, Status> {
+    if results.len() > MAX_IMPORT {
+        let cause = format!("one import may have {MAX_IMPORT} rows, not {}", results.len());
+        return Err(Error::Limit(format!("nothing was imported: {cause}; split it")).into());
+    }
     let decode = |v1::EarlierResult { variables, outputs }| {
         Ok((decode_record(variables)?, decode_record(outputs)?))
     };

@@ -14,11 +14,14 @@ use super::{Replies, Reply};
 use crate::coordinator::{Ending, Receipt, Report, Worker};
 use crate::error::Error;
 use crate::service::{Answer, Service};
+use crate::store::Beat;
 
 const LONGEST_WAIT: Duration = Duration::from_secs(30);
 const ID_LENGTH: usize = 64;
 const NAME_LENGTH: usize = 200;
-const MAX_SLOTS: u32 = 10_000;
+pub(crate) const MAX_SLOTS: u32 = 10_000;
+/// In one call: one for each slot, and as many results from before a restart.
+const MAX_ATTEMPTS: usize = 2 * MAX_SLOTS as usize;
 /// Results of one stream that may await their commit at once.
 const REPORTS_IN_FLIGHT: usize = 64;
 
@@ -34,9 +37,10 @@ impl WorkersService for Workers {
             simulator_version,
             slots,
             attempt_ids,
+            incarnation,
         } = request.into_inner();
         check_ids(&worker_id, &attempt_ids)?;
-        let name = if name.is_empty() { worker_id.clone() } else { name };
+        let name = if name.is_empty() { "unnamed".to_owned() } else { name };
         check("name", &name, NAME_LENGTH)?;
         check("simulator", &simulator, NAME_LENGTH)?;
         simulator_version
@@ -54,9 +58,10 @@ impl WorkersService for Workers {
             version: simulator_version,
             slots: slots.max(1),
             running: 0,
+            draining: false,
             seen_at: 0,
         };
-        self.0.register(worker, attempt_ids).await?;
+        self.0.register(worker, incarnation, attempt_ids).await?;
         Ok(Response::new(v1::RegisterResponse {
             lease: Some(encode_duration(self.0.lease())),
             heartbeat_interval: Some(encode_duration(self.0.heartbeat_interval())),
@@ -71,6 +76,7 @@ impl WorkersService for Workers {
             Answer::Work(work) => pull_response::Answer::Work(work.into()),
             Answer::Wait => pull_response::Answer::Wait(v1::Wait {}),
             Answer::Finished => pull_response::Answer::Finished(v1::Finished {}),
+            Answer::Drain => pull_response::Answer::Drain(v1::Drain {}),
         };
         Ok(Response::new(v1::PullResponse { answer: Some(answer) }))
     }
@@ -79,10 +85,11 @@ impl WorkersService for Workers {
         &self,
         request: Request<v1::HeartbeatRequest>,
     ) -> Reply<v1::HeartbeatResponse> {
-        let v1::HeartbeatRequest { worker_id, attempt_ids } = request.into_inner();
+        let v1::HeartbeatRequest { worker_id, attempt_ids, draining } = request.into_inner();
         check_ids(&worker_id, &attempt_ids)?;
+        let beat = Beat { worker_id, holding: attempt_ids, draining };
         Ok(Response::new(v1::HeartbeatResponse {
-            cancelled_attempt_ids: self.0.heartbeat(&worker_id, attempt_ids).await?,
+            cancelled_attempt_ids: self.0.heartbeat(beat).await?,
             heartbeat_interval: Some(encode_duration(self.0.heartbeat_interval())),
         }))
     }
@@ -98,8 +105,9 @@ impl WorkersService for Workers {
         tokio::spawn(async move {
             loop {
                 let next = tokio::select! {
-                    next = results.message() => next,
+                    biased;
                     () = service.stopping().cancelled() => Err(Error::stopping().into()),
+                    next = results.message() => next,
                 };
                 let Some(next) = next.transpose() else { break };
                 let receipt = queue(&service, next).await;
@@ -115,9 +123,9 @@ impl WorkersService for Workers {
     }
 
     async fn leave(&self, request: Request<v1::LeaveRequest>) -> Reply<v1::LeaveResponse> {
-        let worker_id = request.into_inner().worker_id;
+        let v1::LeaveRequest { worker_id, incarnation } = request.into_inner();
         check_ids(&worker_id, &[])?;
-        self.0.leave(&worker_id).await?;
+        self.0.leave(&worker_id, incarnation).await?;
         Ok(Response::new(v1::LeaveResponse {}))
     }
 
@@ -127,6 +135,14 @@ impl WorkersService for Workers {
     ) -> Reply<v1::ListWorkersResponse> {
         let workers = self.0.workers().await?.into_iter().map(Into::into).collect();
         Ok(Response::new(v1::ListWorkersResponse { workers }))
+    }
+
+    async fn drain_workers(
+        &self,
+        request: Request<v1::DrainWorkersRequest>,
+    ) -> Reply<v1::DrainWorkersResponse> {
+        let workers = self.0.drain(&request.get_ref().name).await?.into_iter().map(Into::into);
+        Ok(Response::new(v1::DrainWorkersResponse { workers: workers.collect() }))
     }
 }
 
@@ -170,6 +186,9 @@ async fn queue(
 
 fn check_ids(worker_id: &str, attempt_ids: &[String]) -> Result<(), Status> {
     check("worker_id", worker_id, ID_LENGTH)?;
+    if attempt_ids.len() > MAX_ATTEMPTS {
+        return Err(Status::invalid_argument(format!("a call may name {MAX_ATTEMPTS} attempts")));
+    }
     attempt_ids.iter().try_for_each(|id| check("attempt_id", id, ID_LENGTH))
 }
 

@@ -2,10 +2,12 @@
 //! study, so that a status only reads it.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use saea_core::Optimizer;
 use saea_core::study::Outcome;
+use saea_proto::world::off_thread;
+use tokio::time::Instant;
 
 use super::{Service, locked};
 use crate::coordinator::{Advice, Study};
@@ -23,13 +25,13 @@ impl Service {
             return;
         }
         let (service, study) = (self.clone(), study.clone());
-        self.tasks.spawn(self.stop.clone().run_until_cancelled_owned(async move {
+        self.in_background(async move {
             let started = Instant::now();
             // The desk logs an outage, and asks again.
             service.advise(&study).await.ok();
             tokio::time::sleep((started.elapsed() * REST).max(SHORTEST_REST)).await;
             locked(&service.advising).remove(&study.id);
-        }));
+        });
     }
 
     /// Fits the models to the study's results, and stores what they say.
@@ -38,7 +40,7 @@ impl Service {
         let successes = history.iter().filter(|past| matches!(past.outcome, Outcome::Succeeded(_)));
         let results = successes.count() as u32;
         let fit = move || Optimizer::resume(&spec, history, None).ok()?.0.recommend();
-        let recommendation = match tokio::task::spawn_blocking(fit).await {
+        let recommendation = match off_thread(fit).await {
             Ok(recommendation) => recommendation,
             Err(error) if error.is_panic() => {
                 tracing::warn!(study = study.spec.name, "cannot smooth the results: {error}");

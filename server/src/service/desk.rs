@@ -4,14 +4,14 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::{mpsc, watch};
-use tracing::Instrument;
+use tokio::sync::{Notify, mpsc, oneshot};
+use tokio::time::Instant;
 
 use super::errand::{Errand, Message};
 use super::fit::{Fitted, Fitter};
 use super::lobby::Waiting;
 use super::{Service, locked, now};
-use crate::coordinator::{Book, StudyState, Work, Worker};
+use crate::coordinator::{Attempt, AttemptState, Book, StudyState, Work, Worker, word};
 use crate::error::{Error, Result};
 use crate::store::Needs;
 
@@ -24,25 +24,30 @@ pub(super) fn open(service: &Arc<Service>, id: i64) -> mpsc::UnboundedSender<Mes
     let desk = Desk {
         service: service.clone(),
         id,
+        name: String::new(),
         inbox,
         book: None,
-        bell: None,
+        bell: Arc::default(),
+        is_serving: false,
         fitter: Fitter::default(),
         failing: false,
     };
-    let span = tracing::info_span!(parent: None, "study", name = tracing::field::Empty);
-    service.tasks.spawn(desk.run().instrument(span));
+    service.tasks.spawn(desk.run());
     sender
 }
 
 struct Desk {
     service: Arc<Service>,
     id: i64,
+    /// Empty until the study has been read.
+    name: String,
     inbox: mpsc::UnboundedReceiver<Message>,
     /// As last committed or read. Another coordinator may have moved on since.
     book: Option<Book>,
-    /// Present while this coordinator gives the study's points to its workers.
-    bell: Option<watch::Receiver<()>>,
+    /// Rung when the lobby offers a slot.
+    bell: Arc<Notify>,
+    /// Whether this coordinator gives the study's points to its workers.
+    is_serving: bool,
     fitter: Fitter,
     /// Whether the last round failed, so that an outage is logged once.
     failing: bool,
@@ -59,6 +64,16 @@ struct Round {
     /// The pulls taken from the lobby, each with its point.
     pulls: Vec<(Waiting, Option<Work>)>,
     step_is_recorded: bool,
+    barriers: Vec<oneshot::Sender<()>>,
+}
+
+impl Drop for Desk {
+    /// Also after a panic, so that no slot waits for a desk that is gone.
+    fn drop(&mut self) {
+        if self.is_serving {
+            self.service.lobby.withdraw(self.id);
+        }
+    }
 }
 
 impl Desk {
@@ -81,17 +96,13 @@ impl Desk {
     async fn gather(&mut self) -> Option<Round> {
         let mut round = Round::default();
         let mut messages = Vec::new();
-        let bell = async {
-            match &mut self.bell {
-                Some(bell) => bell.changed().await.ok(),
-                None => None,
-            }
-        };
+        // Results that keep coming must not hold up the algorithm's points.
         tokio::select! {
+            biased;
             () = self.service.stop.cancelled() => return None,
-            _ = self.inbox.recv_many(&mut messages, MESSAGES_PER_ROUND) => {}
             fitted = self.fitter.fitted() => round.fitted = Some(fitted),
-            Some(()) = bell => {}
+            _ = self.inbox.recv_many(&mut messages, MESSAGES_PER_ROUND) => {}
+            () = self.bell.notified() => {}
         }
         while messages.len() < MESSAGES_PER_ROUND
             && let Ok(message) = self.inbox.try_recv()
@@ -105,7 +116,8 @@ impl Desk {
                 Message::Revision(revision) => {
                     round.stale |= revision.is_none() || revision > known
                 }
-                Message::Workers(workers) => round.workers = Some(workers),
+                Message::Tick(workers) => round.workers = Some(workers),
+                Message::Barrier(barrier) => round.barriers.push(barrier),
             }
         }
         Some(round)
@@ -115,7 +127,7 @@ impl Desk {
         if let Some(Fitted::Unread(error)) = &round.fitted {
             return Err(error.clone());
         }
-        let service = self.service.clone();
+        let (service, started) = (self.service.clone(), Instant::now());
         let needs = Needs {
             attempts: round
                 .errands
@@ -141,24 +153,40 @@ impl Desk {
                 round.errands.is_empty()
             };
             if stands {
-                self.fitter.hear(book.settle(false));
-                self.book = Some(book);
+                self.settle(book, false, started);
                 return Ok(());
             }
         }
         let (lock, mut book) = service.store.lock(self.id, &needs, service.me.id).await?;
-        let spec = &book.study().spec;
-        if needs.since.is_none() {
-            tracing::Span::current().record("name", &spec.name);
-        }
-        if self.bell.is_none() && service.scope.covers(&spec.name) {
-            self.bell = Some(service.lobby.bell(&spec.simulator.name));
-        }
+        self.name.clone_from(&book.study().spec.name);
+        self.is_serving = service.scope.covers(&self.name);
         self.decide(&mut book, round);
         lock.commit(&book).await?;
-        self.fitter.hear(book.settle(true));
-        self.book = Some(book);
+        self.settle(book, true, started);
         Ok(())
+    }
+
+    /// Takes note of a commit.
+    fn settle(&mut self, mut book: Book, just_read: bool, started: Instant) {
+        let metrics = &self.service.metrics;
+        if book.is_changed() {
+            metrics.commits.observe(started.elapsed().as_secs_f64());
+        }
+        for &(evaluation, ordinal) in &book.changes().attempts {
+            let Attempt { id: attempt, worker_name: worker, state, .. } =
+                &book.evaluation(evaluation).attempts[ordinal];
+            let (study, word) = (&self.name, word(state));
+            match state {
+                AttemptState::Running => {
+                    tracing::debug!(study, evaluation, attempt, worker, "handed out")
+                }
+                AttemptState::Lost => tracing::warn!(study, evaluation, attempt, worker, "{word}"),
+                _ => tracing::info!(study, evaluation, attempt, worker, "{word}"),
+            }
+            metrics.attempts.get_or_create(&vec![("state", word)]).inc();
+        }
+        self.fitter.hear(book.settle(just_read));
+        self.book = Some(book);
     }
 
     fn decide(&self, book: &mut Book, round: &mut Round) {
@@ -174,23 +202,27 @@ impl Desk {
             Some(Fitted::Broke { term, cause }) => book.break_down(*term, cause),
             Some(Fitted::Unread(_)) | None => {}
         }
-        if self.bell.is_some() {
-            let (lobby, spec) = (&self.service.lobby, book.study().spec.clone());
+        if self.is_serving {
             let ready = book.openings(now).min(book.study().tally.counts.queued);
-            let more = lobby.take(
-                &spec.simulator.name,
-                ready.saturating_sub(round.pulls.len() as u32),
-                |worker| book.admits(worker),
-            );
-            round.pulls.extend(more.into_iter().map(|waiting| (waiting, None)));
+            if let most @ 1.. = ready.saturating_sub(round.pulls.len() as u32) {
+                let more =
+                    self.service.lobby.take(&book.study().spec.simulator.name, self.id, most);
+                round.pulls.extend(more.into_iter().map(|waiting| (waiting, None)));
+            }
             for (waiting, work) in &mut round.pulls {
                 *work = book.hand_out(&waiting.pull, now);
             }
             if !book.is_mine() {
-                book.request(lobby.count(&spec.simulator.name, |worker| book.admits(worker)), now);
+                book.request(self.bid(book), now);
             }
         }
         book.conclude(now);
+    }
+
+    /// Tells the lobby how many slots the study could use, and learns how many it is offered.
+    fn bid(&self, book: &Book) -> u32 {
+        let bid = book.bid(!book.is_mine() || self.fitter.has_more(), now());
+        self.service.lobby.bid(self.id, bid, &self.bell)
     }
 
     /// Nothing reaches a worker or a user before it is committed.
@@ -201,18 +233,13 @@ impl Desk {
         for errand in round.errands {
             errand.decision.reply(failure);
         }
-        for (Waiting { pull, reply }, work) in round.pulls {
+        for (Waiting { pull, reply, .. }, work) in round.pulls {
             // A worker that has hung up gets its point when it repeats the pull.
             match (failure, work) {
                 (Some(error @ Error::Unavailable(_)), _) => drop(reply.send(Err(error.clone()))),
                 (None, Some(work)) => {
-                    tracing::debug!(
-                        evaluation = work.number,
-                        worker = pull.worker.name,
-                        "handed out"
-                    );
                     locked(&self.service.handed_out).insert(pull.attempt_id, self.id);
-                    reply.send(Ok(work)).ok();
+                    reply.send(Ok(Some(work))).ok();
                 }
                 _ => {}
             }
@@ -225,7 +252,7 @@ impl Desk {
         let study = book.study();
         self.failing = false;
         if before.is_some_and(|state| state != study.state) {
-            tracing::info!(state = ?study.state, reason = study.reason);
+            tracing::info!(study = self.name, reason = study.reason, "{}", word(&study.state));
         }
         if !study.is_active() {
             self.service.at_rest.send_replace(());
@@ -234,10 +261,10 @@ impl Desk {
         }
         if !book.is_mine() || study.state != StudyState::Running {
             self.fitter.reset();
-        } else if !self.fitter.is_busy() {
-            let waiting =
-                self.service.lobby.count(&study.spec.simulator.name, |worker| book.admits(worker));
-            self.fitter.ask(&self.service, study, book.demand(waiting, now()));
+        }
+        let offers = if self.is_serving { self.bid(book) } else { 0 };
+        if book.is_mine() {
+            self.fitter.ask(&self.service, study, book.demand(offers, now()));
         }
     }
 
@@ -245,22 +272,30 @@ impl Desk {
     async fn recover(&mut self, error: &Error) {
         self.book = None;
         self.fitter.reset();
+        self.service.lobby.withdraw(self.id);
         if matches!(error, Error::NotFound(_)) {
-            self.bell = None;
+            self.is_serving = false;
             return;
         }
         if !std::mem::replace(&mut self.failing, true) {
-            tracing::warn!("{error}");
+            tracing::warn!(study = self.name, "{error}");
         }
         tokio::time::sleep(PAUSE_AFTER_ERROR).await;
     }
 
     fn close_if_idle(&mut self) -> bool {
-        if self.bell.is_some() && self.book.as_ref().is_none_or(|book| book.study().is_active()) {
+        if self.is_serving && self.book.as_ref().is_none_or(|book| book.study().is_active()) {
             return false;
         }
         // Messages are sent under this lock, so none can arrive between the look and the removal.
         let mut desks = locked(&self.service.desks);
-        self.inbox.is_empty() && desks.remove(&self.id).is_some()
+        if !self.inbox.is_empty() {
+            return false;
+        }
+        // Before a new desk can open and bid.
+        self.service.lobby.withdraw(self.id);
+        self.is_serving = false;
+        desks.remove(&self.id);
+        true
     }
 }

@@ -12,8 +12,11 @@ pub(super) enum Message {
     Errand(Errand),
     /// The study's revision in the database; `None` if it is no longer active.
     Revision(Option<i64>),
-    /// The live workers, so that a study is not left with only those that are set aside.
-    Workers(Arc<[Worker]>),
+    /// Time has passed. If any study has set a worker aside, these are the live ones, so that none
+    /// is left with only such workers.
+    Tick(Arc<[Worker]>),
+    /// Dropped once the commits before it have ended.
+    Barrier(oneshot::Sender<()>),
 }
 
 /// A decision, and who waits for it. It is made again if the book turns out to be stale.

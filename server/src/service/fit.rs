@@ -2,11 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use saea_core::study::Outcome;
 use saea_core::{Optimizer, Resumed};
+use saea_proto::world::off_thread;
 use tokio::task::{JoinError, JoinHandle};
+use tokio::time::Instant;
 
 use super::Service;
 use crate::coordinator::{Step, Study};
@@ -51,8 +53,13 @@ pub(super) struct Fitter {
 }
 
 impl Fitter {
-    pub(super) fn is_busy(&self) -> bool {
+    fn is_busy(&self) -> bool {
         self.job.is_some()
+    }
+
+    /// Whether the algorithm may have a point to give.
+    pub(super) fn has_more(&self) -> bool {
+        self.is_busy() || !self.waiting
     }
 
     /// Forgets the algorithm, so that the next step starts from what the database holds.
@@ -73,14 +80,16 @@ impl Fitter {
             return;
         }
         let (news, budget) = (std::mem::take(&mut self.news), study.spec.budget);
-        let span = tracing::Span::current();
+        let (fits, started) = (service.metrics.fits.clone(), Instant::now());
         // After an import or a queued design, the algorithm resumes on the longer history.
         let is_current = |loaded: &Loaded| (loaded.term, loaded.size) == (study.term, study.size());
         let job = match self.idle.take().filter(is_current) {
-            Some(loaded) => tokio::task::spawn_blocking(move || {
-                Ok(span.in_scope(|| loaded.step(news, budget, count)))
+            Some(loaded) => off_thread(move || {
+                let stepped = loaded.step(news, budget, count);
+                fits.observe(started.elapsed().as_secs_f64());
+                Ok(stepped)
             }),
-            None => tokio::spawn(load_and_step(service.clone(), study.clone(), count, span)),
+            None => tokio::spawn(load_and_step(service.clone(), study.clone(), count)),
         };
         self.job = Some((study.term, job));
         self.waiting = true;
@@ -140,19 +149,18 @@ async fn load_and_step(
     service: Arc<Service>,
     study: Study,
     count: u32,
-    span: tracing::Span,
 ) -> Result<(Loaded, Step), Fitted> {
     let snapshot = service.store.snapshot(study.id).await.map_err(Fitted::Unread)?;
     let evaluations = service.store.history(&study).await.map_err(Fitted::Unread)?;
     let term = study.term;
     let work = move || {
-        let _entered = span.enter();
         let resumed = Optimizer::resume(&study.spec, evaluations, snapshot.as_deref());
         let (optimizer, resumed) =
             resumed.map_err(|mistakes| Fitted::Broke { term, cause: mistakes.to_string() })?;
         let saved = (resumed == Resumed::Exactly).then(|| optimizer.revision());
         if saved.is_none() {
             tracing::warn!(
+                study = study.spec.name,
                 "the algorithm's snapshot cannot be used; it restarts from the {} evaluations",
                 study.size()
             );
@@ -160,7 +168,7 @@ async fn load_and_step(
         let loaded = Loaded { optimizer, term, size: study.size(), saved };
         Ok(loaded.step(BTreeMap::new(), study.spec.budget, count))
     };
-    tokio::task::spawn_blocking(work).await.unwrap_or_else(|error| Err(broke(term, error)))
+    off_thread(work).await.unwrap_or_else(|error| Err(broke(term, error)))
 }
 
 fn broke(term: i64, error: JoinError) -> Fitted {

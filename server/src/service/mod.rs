@@ -1,71 +1,132 @@
 //! The running coordinator: tasks that carry its decisions to the database and to waiting workers.
 
 mod advice;
+mod batch;
 mod desk;
 mod errand;
 mod fit;
 mod lobby;
+mod metrics;
 mod patrol;
 mod status;
 mod users;
 mod workers;
 
-use std::collections::{HashMap, HashSet};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, SystemTime};
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::time::Duration;
 
+use saea_proto::world;
 use tokio::sync::{mpsc, watch};
+use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
+use batch::Batcher;
 use errand::{Errand, Message};
 use lobby::Lobby;
+use metrics::Metrics;
+pub(crate) use patrol::this_process;
 pub(crate) use users::Page;
 pub(crate) use workers::Answer;
 
-use crate::Scope;
-use crate::coordinator::{Book, Millis};
+use crate::coordinator::{Book, Millis, Worker};
 use crate::error::{Error, Result};
-use crate::store::{Needs, Process, Store};
+use crate::store::{Beat, Needs, Process, Store};
+use crate::{Config, Scope};
+
+/// The share of their interval for which heartbeats gather, to be committed together.
+const HEARTBEAT_BATCHES: u32 = 20;
 
 pub(crate) struct Service {
     store: Store,
     me: Process,
     scope: Scope,
     lease: Duration,
+    ownership: Duration,
+    max_studies: u32,
     lobby: Lobby,
     /// By study id, the task through which every change to that study goes.
-    desks: Mutex<HashMap<i64, mpsc::UnboundedSender<Message>>>,
+    desks: Mutex<BTreeMap<i64, mpsc::UnboundedSender<Message>>>,
+    /// For a pull's worker and attempt: the worker if it is registered, and whether the attempt exists.
+    admissions: Batcher<(String, String), Option<(Worker, bool)>>,
+    heartbeats: Batcher<Beat, Option<Vec<String>>>,
     /// The study of each attempt lately handed out here, which spares its report a query.
     handed_out: Mutex<HashMap<String, i64>>,
     /// The noisy studies whose advice is being worked out in the background, or just was.
     advising: Mutex<HashSet<i64>>,
     /// Rung when a study comes to rest, so that its watchers need not wait for their next look.
     at_rest: watch::Sender<()>,
+    started: Instant,
+    /// When the database last answered, unless it has failed since.
+    last_contact: Mutex<Option<Instant>>,
+    /// Whether it has failed since the last look at the leases, so that heartbeats may have been lost.
+    has_stumbled: AtomicBool,
+    pub(crate) metrics: Metrics,
     stop: CancellationToken,
     tasks: TaskTracker,
 }
 
 impl Service {
     /// Starts the background work, once the studies that wait for an owner have one.
-    pub(crate) async fn start(store: Store, scope: Scope, lease: Duration) -> Result<Arc<Self>> {
-        let service = Arc::new(Self {
-            store,
-            me: patrol::this_process(),
-            scope,
-            lease,
-            lobby: Lobby::default(),
-            desks: Mutex::default(),
-            handed_out: Mutex::default(),
-            advising: Mutex::default(),
-            at_rest: watch::Sender::new(()),
-            stop: CancellationToken::new(),
-            tasks: TaskTracker::new(),
+    pub(crate) async fn start(store: Store, me: Process, config: &Config) -> Result<Arc<Self>> {
+        let rest = workers::heartbeat_interval(config.lease) / HEARTBEAT_BATCHES;
+        let service = Arc::new_cyclic(|this: &Weak<Self>| {
+            let this = this.clone();
+            let this = move || this.upgrade().ok_or_else(Error::stopping);
+            let again = this.clone();
+            Self {
+                store,
+                me,
+                scope: config.scope.clone(),
+                lease: config.lease,
+                ownership: config.ownership,
+                max_studies: config.max_studies,
+                lobby: Lobby::default(),
+                desks: Mutex::default(),
+                admissions: Batcher::new(Duration::ZERO, move |pulls: Vec<_>| {
+                    let service = this();
+                    async move { service?.store.admissions(&pulls).await }
+                }),
+                heartbeats: Batcher::new(rest, move |beats| {
+                    let service = again();
+                    async move { service?.hear(beats).await }
+                }),
+                handed_out: Mutex::default(),
+                advising: Mutex::default(),
+                at_rest: watch::Sender::new(()),
+                started: Instant::now(),
+                last_contact: Mutex::new(Some(Instant::now())),
+                has_stumbled: AtomicBool::new(false),
+                metrics: Metrics::default(),
+                stop: CancellationToken::new(),
+                tasks: TaskTracker::new(),
+            }
         });
         if service.scope != Scope::Nothing {
+            let stop_unless_started = service.stop.clone().drop_guard();
             service.start_patrols().await?;
+            stop_unless_started.disarm();
         }
         Ok(service)
+    }
+
+    /// Whether it is worth calling: it is not stopping, and its database answers.
+    pub(crate) fn is_ready(&self) -> bool {
+        let in_contact = locked(&self.last_contact).is_some_and(|at| at.elapsed() < self.ownership);
+        !self.stop.is_cancelled() && (in_contact || self.scope == Scope::Nothing)
+    }
+
+    /// Runs `work` until the coordinator stops. A panic in it stops the coordinator, which must not
+    /// seem alive with a part missing.
+    pub(crate) fn in_background(&self, work: impl Future<Output = ()> + Send + 'static) {
+        let stop = self.stop.clone();
+        self.tasks.spawn(async move {
+            let stop_on_panic = stop.drop_guard_ref();
+            stop.run_until_cancelled(work).await;
+            stop_on_panic.disarm();
+        });
     }
 
     /// Cancelled when long calls should end.
@@ -79,7 +140,7 @@ impl Service {
         self.tasks.close();
         self.tasks.wait().await;
         if self.scope != Scope::Nothing
-            && let Err(error) = self.store.remove_coordinator(self.me.id).await
+            && let Err(error) = self.store.remove_coordinator(self.me.id, i64::MAX).await
         {
             tracing::warn!(
                 "the next coordinator will wait a few seconds for these studies: {error}"
@@ -124,14 +185,14 @@ fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 /// Does `work` off the async threads.
 async fn computed<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
-    tokio::task::spawn_blocking(work).await.map_err(|error| match error.try_into_panic() {
+    world::off_thread(work).await.map_err(|error| match error.try_into_panic() {
         Ok(panic) => std::panic::resume_unwind(panic),
         Err(_) => Error::stopping(),
     })
 }
 
 fn now() -> Millis {
-    SystemTime::UNIX_EPOCH.elapsed().map_or(0, millis)
+    millis(world::since_epoch())
 }
 
 fn millis(duration: Duration) -> Millis {
@@ -139,5 +200,5 @@ fn millis(duration: Duration) -> Millis {
 }
 
 fn random_id() -> i64 {
-    (rand::random::<u64>() >> 1) as i64
+    (world::random() >> 1) as i64
 }

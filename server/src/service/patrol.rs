@@ -1,25 +1,26 @@
 //! The coordinator's periodic work: following the database, adopting studies, and expiring leases.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use tokio::time::{Instant, MissedTickBehavior};
+use tokio::time::{Instant, Interval, MissedTickBehavior};
 
 use super::errand::Message;
 use super::{Service, locked, millis, now, random_id};
-use crate::coordinator::Silence;
+use crate::coordinator::{LOOKS_PER_LEASE, Silence};
 use crate::error::Result;
-use crate::store::{Needs, Process};
+use crate::store::{Lease, Needs, Process};
 
-/// How long a coordinator may be silent before others take its studies.
-pub(super) const OWNERSHIP: Duration = Duration::from_secs(5);
 /// How soon a change made by another process is noticed.
 const FOLLOW: Duration = Duration::from_millis(200);
+/// The longest time between two looks, however long a lease is.
+const LONGEST_TICK: Duration = Duration::from_secs(4);
 const FORGET_WORKERS: Duration = Duration::from_secs(7 * 86_400);
 
-pub(super) fn this_process() -> Process {
+pub(crate) fn this_process() -> Process {
     let host = std::fs::read_to_string("/proc/sys/kernel/hostname").unwrap_or_default();
     Process { id: random_id(), host: host.trim().to_owned(), pid: std::process::id() }
 }
@@ -31,128 +32,144 @@ pub(super) fn is_known_dead(other: &Process, me: &Process) -> bool {
     here && (other.pid == me.pid || !Path::new("/proc").join(other.pid.to_string()).exists())
 }
 
-struct Watch {
-    started: Instant,
-    coordinators: Silence<i64>,
-    attempts: Silence<(i64, String)>,
+fn ticks(lease: Duration) -> Interval {
+    let mut ticks = tokio::time::interval((lease / LOOKS_PER_LEASE).min(LONGEST_TICK));
+    ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+    ticks
 }
 
 impl Service {
     pub(super) async fn start_patrols(self: &Arc<Self>) -> Result<()> {
         self.store.coordinator_beat(&self.me, now()).await?;
-        for (other, ..) in self.store.coordinators().await? {
+        for (other, beats, _) in self.store.coordinators().await? {
             if is_known_dead(&other, &self.me) {
-                self.store.remove_coordinator(other.id).await?;
+                self.store.remove_coordinator(other.id, beats).await?;
             }
         }
         self.store.forget_workers(now() - millis(FORGET_WORKERS)).await?;
         self.follow().await?;
-        self.tasks
-            .spawn(self.stop.clone().run_until_cancelled_owned(self.clone().keep_following()));
-        self.tasks.spawn(self.stop.clone().run_until_cancelled_owned(self.clone().keep_watch()));
+        self.in_background(self.clone().keep_following());
+        self.in_background(self.clone().watch_coordinators());
+        self.in_background(self.clone().watch_workers());
         Ok(())
     }
 
     async fn keep_following(self: Arc<Self>) {
+        let mut revisions = BTreeMap::new();
         loop {
             tokio::time::sleep(FOLLOW).await;
-            // The watch reports an outage.
-            self.follow().await.ok();
+            // The watch on the coordinators reports an outage.
+            self.follow_from(&mut revisions).await.ok();
         }
     }
 
     /// Keeps a desk open and current for each active study, and adopts those without an owner.
     pub(super) async fn follow(self: &Arc<Self>) -> Result<()> {
-        let mut others: HashSet<i64> = locked(&self.desks).keys().copied().collect();
+        self.follow_from(&mut BTreeMap::new()).await
+    }
+
+    /// Leaves alone the desks whose studies are still at these `revisions`.
+    async fn follow_from(self: &Arc<Self>, revisions: &mut BTreeMap<i64, i64>) -> Result<()> {
+        let mut others: BTreeSet<i64> = locked(&self.desks).keys().copied().collect();
+        let (before, mut adoptions) = (std::mem::take(revisions), Vec::new());
         for study in self.store.active_studies().await? {
             if !self.scope.covers(&study.name) {
                 continue;
             }
-            others.remove(&study.id);
+            let is_open = others.remove(&study.id);
+            revisions.insert(study.id, study.revision);
             if study.orphaned && study.owner != Some(self.me.id) {
-                if study.owner.is_some() {
-                    tracing::info!(study = study.name, "continuing");
-                }
-                // A failure is logged by the desk, and the next look tries again.
-                self.errand(study.id, Needs::default(), move |book, _| book.adopt(study.owner))
-                    .await
-                    .ok();
-            } else {
+                let adoption =
+                    self.errand(study.id, Needs::default(), move |book, _| book.adopt(study.owner));
+                adoptions.push((study, adoption));
+            } else if !is_open || before.get(&study.id) != Some(&study.revision) {
                 self.send(study.id, Message::Revision(Some(study.revision)));
             }
         }
-        for id in others {
-            self.send(id, Message::Revision(None));
+        others.into_iter().for_each(|id| self.send(id, Message::Revision(None)));
+        for (study, adoption) in adoptions {
+            // A failure is logged by the desk, and the next look tries again.
+            if adoption.await == Ok(true) && study.owner.is_some() {
+                tracing::info!(study = study.name, "taken over");
+                self.metrics.takeovers.inc();
+            }
         }
         Ok(())
     }
 
-    async fn keep_watch(self: Arc<Self>) {
-        let mut watch = Watch {
-            started: Instant::now(),
-            coordinators: Silence::new(OWNERSHIP),
-            attempts: Silence::new(self.lease),
-        };
-        let mut ticks = tokio::time::interval((self.lease / 8).min(OWNERSHIP / 5));
-        ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+    async fn watch_coordinators(self: Arc<Self>) {
+        let (mut ticks, mut silence) = (ticks(self.ownership), Silence::new(self.ownership));
         let mut reachable = true;
         loop {
             ticks.tick().await;
-            let result = self.look(&mut watch).await;
+            let result = self.look_at_coordinators(&mut silence).await;
             match &result {
                 Ok(()) if !reachable => {
                     tracing::info!("the database is back; every lease starts afresh")
                 }
                 Ok(()) => {}
                 Err(error) => {
-                    watch.coordinators.grant_fresh_leases();
-                    watch.attempts.grant_fresh_leases();
+                    silence.grant_fresh_leases();
+                    self.has_stumbled.store(true, Ordering::Relaxed);
                     if reachable {
                         tracing::warn!("{error}; workers keep their results until it is back");
                     }
                 }
             }
             reachable = result.is_ok();
+            *locked(&self.last_contact) = reachable.then(Instant::now);
         }
     }
 
-    async fn look(self: &Arc<Self>, watch: &mut Watch) -> Result<()> {
+    async fn look_at_coordinators(self: &Arc<Self>, silence: &mut Silence<i64>) -> Result<()> {
         self.store.coordinator_beat(&self.me, now()).await?;
-        let beats = self
-            .store
-            .coordinators()
-            .await?
-            .into_iter()
-            .map(|(process, beats, _)| (process.id, Some(beats)));
-        for id in watch.coordinators.look(beats, watch.started.elapsed()) {
-            tracing::warn!("another coordinator has fallen silent; taking over its studies");
-            self.store.remove_coordinator(id).await?;
+        let all = self.store.coordinators().await?;
+        let beats = all.iter().map(|(process, beats, _)| (process.id, Some(*beats)));
+        let silent = silence.look(beats, self.started.elapsed());
+        for (other, beats, _) in all.iter().filter(|(other, ..)| silent.contains(&other.id)) {
+            tracing::warn!(host = other.host, pid = other.pid, "a coordinator has fallen silent");
+            self.store.remove_coordinator(other.id, *beats).await?;
         }
 
-        let leases = self.store.leases(self.me.id).await?;
-        let running: HashSet<&String> = leases.iter().map(|lease| &lease.attempt_id).collect();
-        locked(&self.handed_out).retain(|id, _| running.contains(id));
-        // Errands are not awaited: what a failed one leaves undone, the next look finds again.
-        for lease in leases.iter().filter(|lease| lease.worker_has_left) {
-            let worker_id = lease.worker_id.clone();
-            drop(self.errand(lease.study_id, Needs::default(), move |book, now| {
-                book.hand_back(&worker_id, now)
-            }));
-        }
-        let beats =
-            leases.into_iter().map(|lease| ((lease.study_id, lease.attempt_id), lease.beats));
-        for (study_id, id) in watch.attempts.look(beats, watch.started.elapsed()) {
-            tracing::warn!(attempt = id, "a worker's lease has run out; its point goes to another");
-            drop(self.errand(study_id, Needs::default(), move |book, now| {
-                book.lose(|attempt| attempt.id == id, now)
-            }));
-        }
-
+        self.lobby.review();
+        let workers: Arc<[_]> = match self.lobby.bars_any() {
+            true => self.store.live_workers(now()).await?.into(),
+            false => Arc::default(),
+        };
         let open: Vec<i64> = locked(&self.desks).keys().copied().collect();
-        if !open.is_empty() {
-            let workers: Arc<[_]> = self.store.live_workers(now()).await?.into();
-            open.into_iter().for_each(|id| self.send(id, Message::Workers(workers.clone())));
-        }
+        open.into_iter().for_each(|id| self.send(id, Message::Tick(workers.clone())));
         Ok(())
+    }
+
+    async fn watch_workers(self: Arc<Self>) {
+        let (mut ticks, mut silence) = (ticks(self.lease), Silence::new(self.lease));
+        loop {
+            ticks.tick().await;
+            let leases = self.store.leases(self.me.id).await;
+            if self.has_stumbled.swap(false, Ordering::Relaxed) || leases.is_err() {
+                silence.grant_fresh_leases();
+            }
+            if let Ok(leases) = leases {
+                self.expire(&leases, &mut silence);
+            }
+        }
+    }
+
+    /// Errands are not awaited: what a failed one leaves undone, the next look finds again.
+    fn expire(self: &Arc<Self>, leases: &[Lease], silence: &mut Silence<String>) {
+        let running: BTreeSet<&String> = leases.iter().map(|lease| &lease.attempt_id).collect();
+        locked(&self.handed_out).retain(|id, _| running.contains(id));
+        let beats = leases.iter().map(|lease| (lease.attempt_id.clone(), lease.beats));
+        let silent = silence.look(beats, self.started.elapsed());
+        for lease in leases {
+            let (study, id) = (lease.study_id, lease.attempt_id.clone());
+            if lease.worker_has_left {
+                drop(
+                    self.errand(study, Needs::default(), move |book, now| book.hand_back(&id, now)),
+                );
+            } else if silent.contains(&id) {
+                drop(self.errand(study, Needs::default(), move |book, now| book.expire(&id, now)));
+            }
+        }
     }
 }

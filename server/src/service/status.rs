@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::patrol::{OWNERSHIP, is_known_dead};
+use super::patrol::is_known_dead;
 use super::{Service, computed, millis, now};
 use crate::coordinator::{Leaders, Status, Study};
 use crate::error::{Error, Result};
@@ -16,7 +16,7 @@ impl Service {
             workers = self.store.live_workers(now).await?;
             let coordinators = self.store.coordinators().await?.into_iter();
             let live = coordinators.filter(|(other, _, seen_at)| {
-                now - seen_at < millis(OWNERSHIP * 2) && !is_known_dead(other, &self.me)
+                now - seen_at < millis(self.ownership * 2) && !is_known_dead(other, &self.me)
             });
             owners.extend(live.map(|(other, ..)| other.id));
         }

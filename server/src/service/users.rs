@@ -38,8 +38,14 @@ impl Service {
         })
         .await??;
         let name = spec.name.clone();
+        if self.store.other_studies(&name).await? >= self.max_studies {
+            return Err(Error::Limit(format!(
+                "the database holds {} studies, which is its limit; delete one, or raise --max-studies",
+                self.max_studies
+            )));
+        }
         let mut seeded = spec.clone();
-        seeded.seed.get_or_insert_with(|| rand::random::<u32>().into());
+        seeded.seed.get_or_insert_with(|| saea_proto::world::random() >> 32);
         let (id, now) = (random_id(), now());
         let owner = self.scope.covers(&name).then_some(self.me.id);
         let mut book =

@@ -2,24 +2,33 @@
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
+use tokio::sync::oneshot;
 use tokio::time::Instant;
 
+use super::errand::Message;
 use super::{Service, locked, millis, now};
 use crate::coordinator::{AttemptState, EvaluationState, Pull, Receipt, Report, Work, Worker};
 use crate::error::{Error, Result};
-use crate::store::Needs;
+use crate::store::{Beat, Needs};
 
 /// What a pull gets.
 pub(crate) enum Answer {
     Work(Work),
     Wait,
     Finished,
+    Drain,
 }
 
 fn unregistered() -> Error {
     Error::NotFound("this worker is not registered".into())
+}
+
+/// Several heartbeats may go missing before a lease does, and a cancellation arrives in seconds.
+pub(super) fn heartbeat_interval(lease: Duration) -> Duration {
+    (lease / 6).min(Duration::from_secs(5))
 }
 
 impl Service {
@@ -27,44 +36,37 @@ impl Service {
         self.lease
     }
 
-    /// Several heartbeats may go missing before a lease does, and a cancellation arrives in seconds.
     pub(crate) fn heartbeat_interval(&self) -> Duration {
-        (self.lease / 6).min(Duration::from_secs(5))
+        heartbeat_interval(self.lease)
     }
 
     pub(crate) async fn register(
         self: &Arc<Self>,
         mut worker: Worker,
+        incarnation: i64,
         held: Vec<String>,
     ) -> Result<()> {
-        worker.seen_at = now();
         // A pull of the worker's last process must not get a point that nobody will run.
         self.lobby.dismiss(|pull| pull.worker.id == worker.id);
-        self.store.register_worker(&worker, &held, millis(self.lease)).await?;
-        tracing::info!(
-            worker = worker.name,
-            simulator = worker.simulator,
-            slots = worker.slots,
-            "registered"
-        );
-        let mut studies: BTreeSet<i64> =
-            self.store.studies_of_worker(&worker.id).await?.into_iter().collect();
-        let unfinished = self.store.unfinished_studies(&worker.simulator).await?;
-        studies.extend(
-            unfinished
-                .iter()
-                .filter(|study| study.tally.streaks.is_set_aside(&worker.id))
-                .map(|study| study.id),
-        );
-        for study_id in studies {
-            let (id, held) = (worker.id.clone(), held.clone());
+        // These are named first and lost by name, so that however late this call ends, it spares
+        // what the new process has got meanwhile.
+        for (study, id) in self.store.attempts_before(&worker.id, incarnation).await? {
+            if !held.contains(&id) {
+                let lost =
+                    self.errand(study, Needs::default(), move |book, now| book.lose(&id, now));
+                unless_deleted(lost.await)?;
+            }
+        }
+        for study in self.store.studies_that_bar(&worker).await? {
+            let id = worker.id.clone();
             unless_deleted(
-                self.errand(study_id, Needs::default(), move |book, now| {
-                    book.worker_restarted(&id, &held, now)
-                })
-                .await,
+                self.errand(study, Needs::default(), move |book, _| book.pardon(&id)).await,
             )?;
         }
+        worker.seen_at = now();
+        self.store.register_worker(&worker, incarnation, &held, millis(self.lease)).await?;
+        let Worker { name, simulator, slots, .. } = worker;
+        tracing::info!(worker = name, simulator, slots, "registered");
         Ok(())
     }
 
@@ -77,17 +79,17 @@ impl Service {
         // A frozen worker's pulls must be gone before its lease is, or its lost points would return to it.
         let deadline = Instant::now() + wait.min(self.lease / 2);
         loop {
-            let (worker, repeated) = self
-                .store
-                .worker_and_attempt(worker_id, attempt_id)
-                .await?
-                .ok_or_else(unregistered)?;
+            let admission = self.admissions.ask((worker_id.to_owned(), attempt_id.to_owned()));
+            let (worker, repeated) = admission.await?.ok_or_else(unregistered)?;
             if repeated {
                 return self.work_again(worker_id, attempt_id).await.map(Answer::Work);
+            } else if worker.draining {
+                return Ok(Answer::Drain);
             }
             let simulator = worker.simulator.clone();
             let mut answer = self.lobby.enter(Pull { worker, attempt_id: attempt_id.to_owned() });
             let answered = tokio::select! {
+                biased;
                 answered = &mut answer => answered,
                 () = self.stop.cancelled() => return Err(Error::stopping()),
                 () = tokio::time::sleep_until(deadline) => {
@@ -97,15 +99,12 @@ impl Service {
                 }
             };
             if let Ok(work) = answered {
-                return work.map(Answer::Work);
+                return Ok(work?.map_or(Answer::Wait, Answer::Work));
             } else if Instant::now() >= deadline {
-                let wanted = self
-                    .store
-                    .unfinished_studies(&simulator)
-                    .await?
-                    .iter()
-                    .any(|study| self.scope.covers(&study.spec.name));
-                return Ok(if wanted { Answer::Wait } else { Answer::Finished });
+                let is_wanted = self.lobby.has_bidders(&simulator)
+                    || (self.store.unfinished_studies(&simulator).await?.iter())
+                        .any(|name| self.scope.covers(name));
+                return Ok(if is_wanted { Answer::Wait } else { Answer::Finished });
             }
         }
     }
@@ -123,25 +122,30 @@ impl Service {
     }
 
     /// Renews leases, and returns the attempts whose results are no longer wanted.
-    pub(crate) async fn heartbeat(
-        &self,
-        worker_id: &str,
-        mut held: Vec<String>,
-    ) -> Result<Vec<String>> {
-        if !self.store.worker_beat(worker_id, &held, now(), millis(self.lease)).await? {
-            return Err(unregistered());
+    pub(crate) async fn heartbeat(&self, beat: Beat) -> Result<Vec<String>> {
+        self.heartbeats.ask(beat).await?.ok_or_else(unregistered)
+    }
+
+    /// [`Self::heartbeat`] for many. `None` for a worker that is not registered.
+    pub(super) async fn hear(&self, beats: Vec<Beat>) -> Result<Vec<Option<Vec<String>>>> {
+        let heard = self.store.worker_beats(&beats, now(), millis(self.lease)).await;
+        let draining = heard.inspect_err(|_| self.has_stumbled.store(true, Ordering::Relaxed))?;
+        if draining.values().any(|&is_draining| is_draining) {
+            self.lobby.dismiss(|pull| draining.get(&pull.worker.id) == Some(&true));
         }
-        let found = self.store.find_attempts(&held).await?;
+        let held: Vec<String> = beats.iter().flat_map(|beat| beat.holding.clone()).collect();
         // An attempt that was given up for lost may still be the first to finish.
-        let wanted = found.iter().filter(|found| {
-            found.worker_id == worker_id
-                && (found.attempt.is_reported()
-                    || found.evaluation.is_open()
-                    || found.evaluation == EvaluationState::Lost)
+        let wanted = self.store.find_attempts(&held).await?.into_iter().filter(|found| {
+            found.attempt.is_reported()
+                || found.evaluation.is_open()
+                || found.evaluation == EvaluationState::Lost
         });
-        let wanted: BTreeSet<&String> = wanted.map(|found| &found.attempt_id).collect();
-        held.retain(|id| !wanted.contains(id));
-        Ok(held)
+        let wanted: BTreeSet<_> = wanted.map(|found| (found.worker_id, found.attempt_id)).collect();
+        let unwanted = |Beat { worker_id, mut holding, .. }| {
+            holding.retain(|id| !wanted.contains(&(worker_id.clone(), id.clone())));
+            draining.contains_key(&worker_id).then_some(holding)
+        };
+        Ok(beats.into_iter().map(unwanted).collect())
     }
 
     /// Queues a result. The inner future gives its receipt once it is committed, so that the
@@ -165,24 +169,41 @@ impl Service {
         })
     }
 
-    pub(crate) async fn leave(self: &Arc<Self>, worker_id: &str) -> Result<()> {
-        self.store.worker_leaves(worker_id, now()).await?;
+    pub(crate) async fn leave(self: &Arc<Self>, worker_id: &str, incarnation: i64) -> Result<()> {
+        self.store.worker_leaves(worker_id, incarnation, now()).await?;
         self.lobby.dismiss(|pull| pull.worker.id == worker_id);
-        // A hand-out may be on its way to the database, so the open desks are asked as well.
-        let mut studies: BTreeSet<i64> = locked(&self.desks).keys().copied().collect();
-        studies.extend(self.store.studies_of_worker(worker_id).await?);
-        for study_id in studies {
-            let id = worker_id.to_owned();
-            unless_deleted(
-                self.errand(study_id, Needs::default(), move |book, now| book.hand_back(&id, now))
-                    .await,
-            )?;
+        // A hand-out may be on its way to the database.
+        let open: Vec<i64> = locked(&self.desks).keys().copied().collect();
+        for study in open {
+            let (barrier, passed) = oneshot::channel();
+            self.send(study, Message::Barrier(barrier));
+            passed.await.ok();
+        }
+        for (study, id) in self.store.attempts_left_by(worker_id).await? {
+            let back =
+                self.errand(study, Needs::default(), move |book, now| book.hand_back(&id, now));
+            unless_deleted(back.await)?;
         }
         Ok(())
     }
 
     pub(crate) async fn workers(&self) -> Result<Vec<Worker>> {
         self.store.live_workers(now()).await
+    }
+
+    /// Gives the workers called `name` no more points, and returns them.
+    pub(crate) async fn drain(&self, name: &str) -> Result<Vec<Worker>> {
+        let mut named = self.workers().await?;
+        named.retain(|worker| worker.name == name);
+        if named.is_empty() {
+            let mend = "`saea-client workers` shows those that are alive";
+            return Err(Error::NotFound(format!("there is no worker `{name}`; {mend}")));
+        }
+        self.store.drain_workers(name).await?;
+        self.lobby.dismiss(|pull| pull.worker.name == name);
+        tracing::info!(worker = name, "draining");
+        named.iter_mut().for_each(|worker| worker.draining = true);
+        Ok(named)
     }
 }
 

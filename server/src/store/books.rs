@@ -11,7 +11,7 @@ use super::Store;
 use super::evaluations::read_evaluation;
 use super::sql::{Arg, Dialect, Session, args, to_json};
 use super::studies::read_study;
-use crate::coordinator::{Book, Changes};
+use crate::coordinator::{Book, Changes, word};
 use crate::error::{Error, Result};
 
 /// What a book must hold besides the open evaluations.
@@ -47,6 +47,9 @@ impl Store {
     /// Locks a study, and reads its book for the coordinator `me`.
     pub(crate) async fn lock(&self, id: i64, needs: &Needs, me: i64) -> Result<(Locked<'_>, Book)> {
         let mut session = self.writer().begin().await?;
+        if needs.all {
+            session.take_time().await?;
+        }
         let sql = match self.dialect() {
             Dialect::Postgres => "SELECT * FROM saea_studies WHERE id = $1 FOR NO KEY UPDATE",
             Dialect::Sqlite => "SELECT * FROM saea_studies WHERE id = $1",
@@ -113,7 +116,7 @@ fn study_args(book: &Book) -> Vec<Arg> {
     args![
         study.id,
         study.revision,
-        to_json(&study.state).trim_matches('"'),
+        word(&study.state),
         study.reason.replace('\0', ""),
         study.spec.budget,
         study.issued,

@@ -4,7 +4,7 @@ use saea_core::study::{Origin, Outcome, Value};
 use saea_testkit::Postgres;
 
 use super::sql::args;
-use super::{Database, Needs, Process, Store};
+use super::{Beat, Database, Needs, Process, Store};
 use crate::coordinator::tests::{ME, earlier, owned, pull, result, spec, step, worker};
 use crate::coordinator::{Action, Book, Report, Step, Study};
 use crate::error::Error;
@@ -192,29 +192,50 @@ async fn leases_and_ownership_follow_their_rows(database: Database) {
     let orphaned = async || store.active_studies().await.unwrap()[0].orphaned;
     store.coordinator_beat(&Process { id: ME, host: "here".into(), pid: 1 }, 0).await.unwrap();
     assert!(!orphaned().await);
-    store.remove_coordinator(ME).await.unwrap();
+    store.coordinator_beat(&Process { id: ME, host: "here".into(), pid: 1 }, 0).await.unwrap();
+    store.remove_coordinator(ME, 0).await.unwrap();
+    assert!(!orphaned().await, "it has beaten since");
+    store.remove_coordinator(ME, 1).await.unwrap();
     assert!(orphaned().await);
 
-    let held = ["a.1".to_owned()];
-    assert!(!store.worker_beat("a", &held, 0, 30).await.unwrap());
-    store.register_worker(&worker("a"), &[], 30).await.unwrap();
+    let beat = async |draining| {
+        let beat = |id: &str| Beat { worker_id: id.into(), holding: vec!["a.1".into()], draining };
+        store.worker_beats(&[beat("stranger"), beat("a")], 10, 30).await.unwrap().pop_last()
+    };
+    assert_eq!(beat(false).await, None);
+    store.register_worker(&worker("a"), 5, &[], 30).await.unwrap();
     pull(&mut book, "a.1");
     commit(&store, &mut book).await;
     let lease = async || {
         store.leases(ME).await.unwrap().pop().map(|lease| (lease.beats, lease.worker_has_left))
     };
     assert_eq!((lease().await, store.leases(ME + 1).await.unwrap()), (Some((None, false)), vec![]));
-    assert!(store.worker_beat("a", &held, 10, 30).await.unwrap());
+    assert_eq!(beat(false).await, Some(("a".into(), false)));
     assert_eq!(lease().await, Some((Some(1), false)));
     assert_eq!(
         (store.live_workers(40).await.unwrap()[0].running, store.live_workers(41).await.unwrap()),
         (1, vec![])
     );
-    store.worker_leaves("a", 20).await.unwrap();
-    assert_eq!(
-        (lease().await, store.worker_and_attempt("a", "a.1").await.unwrap()),
-        (Some((Some(1), true)), None)
-    );
+    let pulls = ["a.1", "a.2"].map(|attempt| ("a".to_owned(), attempt.to_owned()));
+    let admissions = async || {
+        let all = store.admissions(&pulls).await.unwrap().into_iter().flatten();
+        all.map(|(worker, repeated)| (worker.draining, repeated)).collect::<Vec<_>>()
+    };
+    assert_eq!(admissions().await, [(false, true), (false, false)]);
+    beat(true).await;
+    assert_eq!(beat(false).await, Some(("a".into(), true)));
+
+    // Calls of this process that come again, and of an earlier one that come late.
+    for (incarnation, lost) in [(4, 0), (5, 0), (6, 1), (0, 1)] {
+        assert_eq!(store.attempts_before("a", incarnation).await.unwrap().len(), lost);
+    }
+    store.worker_leaves("a", 4, 20).await.unwrap();
+    assert_eq!(store.attempts_left_by("a").await.unwrap(), []);
+    store.worker_leaves("a", 5, 20).await.unwrap();
+    assert_eq!(store.attempts_left_by("a").await.unwrap(), [(1, "a.1".to_owned())]);
+    assert_eq!((lease().await, admissions().await), (Some((Some(3), true)), vec![]));
+    store.register_worker(&worker("a"), 6, &[], 30).await.unwrap();
+    assert_eq!(admissions().await, [(false, true), (false, false)]);
 }
 
 async fn migrations_race_safely_and_a_newer_schema_is_refused(database: Database) {

@@ -3,18 +3,25 @@
 mod books;
 #[cfg(test)]
 mod conformance;
+mod copy;
 mod evaluations;
 mod open;
 mod presence;
+mod row;
 mod sql;
 mod studies;
+
+use std::sync::Arc;
 
 use sqlx::{PgPool, SqlitePool};
 
 pub(crate) use books::Needs;
-pub use open::Database;
-pub(crate) use presence::Process;
+pub use open::{Database, SQLITE_MIGRATIONS};
+pub(crate) use presence::{Beat, Lease, Process};
+pub use sql::Arg;
 use sql::{Dialect, Session};
+
+use crate::sandbox::Engine;
 
 pub(crate) struct Store {
     pools: Pools,
@@ -28,13 +35,14 @@ enum Pools {
         writer: SqlitePool,
         readers: SqlitePool,
     },
+    Sandbox(Arc<dyn Engine>),
 }
 
 impl Pools {
     fn dialect(&self) -> Dialect {
         match self {
             Self::Postgres(_) => Dialect::Postgres,
-            Self::Sqlite { .. } => Dialect::Sqlite,
+            Self::Sqlite { .. } | Self::Sandbox(_) => Dialect::Sqlite,
         }
     }
 }
@@ -42,6 +50,10 @@ impl Pools {
 impl Store {
     fn new(pools: Pools) -> Self {
         Self { writes: books::Statements::new(pools.dialect()), pools }
+    }
+
+    pub(crate) fn on(engine: Arc<dyn Engine>) -> Self {
+        Self::new(Pools::Sandbox(engine))
     }
 
     fn dialect(&self) -> Dialect {
@@ -52,6 +64,7 @@ impl Store {
         match &self.pools {
             Pools::Postgres(pool) => Session::Postgres(pool),
             Pools::Sqlite { readers, .. } => Session::Sqlite(readers),
+            Pools::Sandbox(engine) => Session::Sandbox(&**engine),
         }
     }
 
@@ -59,6 +72,7 @@ impl Store {
         match &self.pools {
             Pools::Postgres(pool) => Session::Postgres(pool),
             Pools::Sqlite { writer, .. } => Session::Sqlite(writer),
+            Pools::Sandbox(engine) => Session::Sandbox(&**engine),
         }
     }
 
@@ -70,6 +84,7 @@ impl Store {
                 readers.close().await;
                 writer.close().await;
             }
+            Pools::Sandbox(_) => {}
         }
     }
 }

@@ -17,7 +17,8 @@ use crate::error::{Error, Result};
 
 const POSTGRES_MIGRATIONS: &[(&str, &str)] =
     &[("studies", include_str!("../../../migrations/postgres/0001_studies.sql"))];
-const SQLITE_MIGRATIONS: &[(&str, &str)] =
+/// Each with its name, in order.
+pub const SQLITE_MIGRATIONS: &[(&str, &str)] =
     &[("studies", include_str!("../../../migrations/sqlite/0001_studies.sql"))];
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
@@ -35,6 +36,14 @@ enum Place {
 }
 
 impl Database {
+    /// With the password that is in the file at `path`. A SQLite file has none.
+    pub fn with_password_file(self, path: &Path) -> Result<Self> {
+        let Place::Postgres(options) = self.0 else { return Ok(self) };
+        let password = saea_proto::read_secret(path).map_err(Error::Invalid)?;
+        let options = options.password(password.trim_end_matches(['\r', '\n']));
+        Ok(Self(Place::Postgres(Box::new(options))))
+    }
+
     /// The file, if the database is one.
     pub fn path(&self) -> Option<&Path> {
         match &self.0 {
@@ -201,7 +210,14 @@ fn explain(database: &Database, error: MigrateError) -> Error {
         sqlx::Error::Database(error) => {
             (error.code().is_some_and(|code| PASSING.contains(&&*code)), error.message().to_owned())
         }
-        sqlx::Error::Io(error) => (true, error.to_string()),
+        sqlx::Error::Io(error) if error.kind() != std::io::ErrorKind::InvalidData => {
+            (true, error.to_string())
+        }
+        tls @ (sqlx::Error::Io(_) | sqlx::Error::Tls(_)) => {
+            return Error::Refused(format!(
+                "cannot open the database {database}: {tls}; check sslmode and sslrootcert in its URL"
+            ));
+        }
         other => (false, other.to_string()),
     };
     let advice = match (&database.0, passing) {

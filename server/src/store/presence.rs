@@ -1,7 +1,11 @@
 //! Who is alive: the rows that workers and coordinators keep beating.
 
+use std::collections::BTreeMap;
+
+use serde_json::json;
+
 use super::Store;
-use super::sql::{Row, args, to_json};
+use super::sql::{Arg, Row, args, to_json};
 use crate::coordinator::{Millis, Worker};
 use crate::error::Result;
 
@@ -13,12 +17,19 @@ pub(crate) struct Process {
     pub(crate) pid: u32,
 }
 
+/// A worker's heartbeat.
+pub(crate) struct Beat {
+    pub(crate) worker_id: String,
+    /// The attempts whose leases it renews.
+    pub(crate) holding: Vec<String>,
+    pub(crate) draining: bool,
+}
+
 /// A running attempt, and its worker's signs of life.
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) struct Lease {
     pub(crate) study_id: i64,
     pub(crate) attempt_id: String,
-    pub(crate) worker_id: String,
     /// The count of the worker's heartbeats, if the latest one named this attempt.
     pub(crate) beats: Option<i64>,
     pub(crate) worker_has_left: bool,
@@ -32,6 +43,7 @@ fn read_worker(row: &Row, running: u32) -> Result<Worker> {
         version: row.get("version")?,
         slots: row.count("slots")?,
         running,
+        draining: row.count("draining")? == 1,
         seen_at: row.get("seen_at")?,
     })
 }
@@ -40,50 +52,84 @@ impl Store {
     pub(crate) async fn register_worker(
         &self,
         worker: &Worker,
+        incarnation: i64,
         holding: &[String],
         lease: Millis,
     ) -> Result<()> {
-        let sql = "INSERT INTO saea_workers (id, name, simulator, version, slots, holding, seen_at, live_until, beats) \
-            VALUES ($1, $2, $3, $4, $5, $6, $7, $8, 0) ON CONFLICT (id) DO UPDATE SET name = $2, simulator = $3, version = $4, \
-            slots = $5, holding = $6, seen_at = $7, live_until = $8, beats = saea_workers.beats + 1, left_at = NULL";
+        let sql = "INSERT INTO saea_workers AS w \
+            (id, name, simulator, version, slots, holding, seen_at, live_until, incarnation, draining, beats) \
+            VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, 0, 0) ON CONFLICT (id) DO UPDATE SET name = $2, simulator = $3, \
+            version = $4, slots = $5, holding = $6, seen_at = $7, live_until = $8, beats = w.beats + 1, left_at = NULL, \
+            incarnation = CASE WHEN $9 > w.incarnation THEN $9 ELSE w.incarnation END, \
+            draining = CASE WHEN $9 = w.incarnation AND $9 <> 0 THEN w.draining ELSE 0 END";
         let Worker { id, name, simulator, version, slots, seen_at, .. } = worker.clone();
+        let (holding, live_until) = (to_json(holding), seen_at + lease);
         let args =
-            args![id, name, simulator, version, slots, to_json(holding), seen_at, seen_at + lease];
+            args![id, name, simulator, version, slots, holding, seen_at, live_until, incarnation];
         self.writer().run(sql, args).await.map(drop)
     }
 
-    /// Renews the leases of the attempts `holding`. `false` if the worker is not registered.
-    pub(crate) async fn worker_beat(
+    /// Renews the leases that the `beats` name. Gives the workers that are registered, each with
+    /// whether it is being drained.
+    pub(crate) async fn worker_beats(
         &self,
-        id: &str,
-        holding: &[String],
+        beats: &[Beat],
         now: Millis,
         lease: Millis,
-    ) -> Result<bool> {
-        let sql = "UPDATE saea_workers SET beats = beats + 1, holding = $2, seen_at = $3, live_until = $4 \
-            WHERE id = $1 AND left_at IS NULL RETURNING id";
-        Ok(!self.writer().run(sql, args![id, to_json(holding), now, now + lease]).await?.is_empty())
+    ) -> Result<BTreeMap<String, bool>> {
+        let sql = format!(
+            "WITH heard (worker, held, leaving) AS ({}) \
+             UPDATE saea_workers SET beats = beats + 1, holding = held, draining = draining | leaving, \
+             seen_at = $2, live_until = $3 FROM heard WHERE id = worker AND left_at IS NULL RETURNING id, draining",
+            self.dialect().select_json("saea_workers", "id, holding, draining", "$1"),
+        );
+        let row = |Beat { worker_id, holding, draining }: &Beat| json!({ "id": worker_id, "holding": to_json(holding), "draining": u8::from(*draining) });
+        let rows = to_json(&beats.iter().map(row).collect::<Vec<_>>());
+        let read = |row: &Row| Ok((row.get("id")?, row.count("draining")? == 1));
+        self.writer().run(sql, args![rows, now, now + lease]).await?.iter().map(read).collect()
     }
 
-    pub(crate) async fn worker_leaves(&self, id: &str, now: Millis) -> Result<()> {
-        self.writer()
-            .run("UPDATE saea_workers SET left_at = $2 WHERE id = $1", args![id, now])
-            .await
-            .map(drop)
-    }
-
-    /// A registered worker, and whether the attempt `attempt_id` exists: all that a pull must know.
-    pub(crate) async fn worker_and_attempt(
+    /// Unless a later `incarnation` of it has registered.
+    pub(crate) async fn worker_leaves(
         &self,
         id: &str,
-        attempt_id: &str,
-    ) -> Result<Option<(Worker, bool)>> {
-        let sql = "SELECT *, (SELECT number FROM saea_attempts WHERE id = $2) AS attempt \
-            FROM saea_workers WHERE id = $1 AND left_at IS NULL";
-        let rows = self.reader().run(sql, args![id, attempt_id]).await?;
-        rows.first()
-            .map(|row| Ok((read_worker(row, 0)?, row.get::<Option<i64>>("attempt")?.is_some())))
-            .transpose()
+        incarnation: i64,
+        now: Millis,
+    ) -> Result<()> {
+        let sql =
+            "UPDATE saea_workers SET left_at = $3 WHERE id = $1 AND (incarnation <= $2 OR $2 = 0)";
+        self.writer().run(sql, args![id, incarnation, now]).await.map(drop)
+    }
+
+    pub(crate) async fn drain_workers(&self, name: &str) -> Result<()> {
+        let sql = "UPDATE saea_workers SET draining = 1 WHERE name = $1";
+        self.writer().run(sql, args![name]).await.map(drop)
+    }
+
+    /// All that `pulls` must know, from the id of the worker and of the attempt: the worker if it is
+    /// registered, and whether the attempt exists.
+    pub(crate) async fn admissions(
+        &self,
+        pulls: &[(String, String)],
+    ) -> Result<Vec<Option<(Worker, bool)>>> {
+        let (workers, attempts): (Vec<String>, Vec<String>) = pulls.iter().cloned().unzip();
+        let sql = format!(
+            "SELECT *, (SELECT count(*) FROM saea_attempts a WHERE {}) AS repeated \
+             FROM saea_workers w WHERE {} AND left_at IS NULL",
+            self.dialect().is_in("a.id", "text", "$2"),
+            self.dialect().is_in("w.id", "text", "$1"),
+        );
+        let rows = self.reader().run(sql, args![to_json(&workers), to_json(&attempts)]).await?;
+        let repeated = match rows.first().map(|row| row.count("repeated")).transpose()? {
+            Some(1..) => self.find_attempts(&attempts).await?,
+            _ => Vec::new(),
+        };
+        let workers = rows.iter().map(|row| read_worker(row, 0)).collect::<Result<Vec<_>>>()?;
+        let admit = |(worker_id, attempt_id): &(String, String)| {
+            let worker = workers.iter().find(|worker| worker.id == *worker_id)?.clone();
+            Some((worker, repeated.iter().any(|found| found.attempt_id == *attempt_id)))
+        };
+        Ok(pulls.iter().map(admit).collect())
     }
 
     pub(crate) async fn live_workers(&self, now: Millis) -> Result<Vec<Worker>> {
@@ -107,7 +153,7 @@ impl Store {
 
     /// The running attempts of the studies that `owner` owns.
     pub(crate) async fn leases(&self, owner: i64) -> Result<Vec<Lease>> {
-        let sql = "SELECT a.study_id, a.id, a.worker_id, w.beats, COALESCE(w.holding, '[]') AS holding, w.left_at \
+        let sql = "SELECT a.study_id, a.id, w.beats, COALESCE(w.holding, '[]') AS holding, w.left_at \
             FROM saea_attempts a LEFT JOIN saea_workers w ON w.id = a.worker_id \
             WHERE a.state = 'running' AND (SELECT owner FROM saea_studies s WHERE s.id = a.study_id) = $1";
         let read = |row: &Row| {
@@ -116,7 +162,6 @@ impl Store {
             Ok(Lease {
                 study_id: row.get("study_id")?,
                 attempt_id,
-                worker_id: row.get("worker_id")?,
                 beats: row.get::<Option<i64>>("beats")?.filter(|_| named),
                 worker_has_left: row.get::<Option<i64>>("left_at")?.is_some(),
             })
@@ -124,10 +169,31 @@ impl Store {
         self.reader().run(sql, args![owner]).await?.iter().map(read).collect()
     }
 
-    /// The studies of which a worker has a running attempt.
-    pub(crate) async fn studies_of_worker(&self, id: &str) -> Result<Vec<i64>> {
-        let sql = "SELECT DISTINCT study_id FROM saea_attempts WHERE worker_id = $1 AND state = 'running'";
-        self.reader().run(sql, args![id]).await?.iter().map(|row| row.get("study_id")).collect()
+    /// Study and id of a worker's running attempts, if `incarnation` of it has yet to register.
+    pub(crate) async fn attempts_before(
+        &self,
+        id: &str,
+        incarnation: i64,
+    ) -> Result<Vec<(i64, String)>> {
+        self.running_attempts("(w.incarnation < $2 OR $2 = 0)", args![id, incarnation]).await
+    }
+
+    /// The same, if the worker has left.
+    pub(crate) async fn attempts_left_by(&self, id: &str) -> Result<Vec<(i64, String)>> {
+        self.running_attempts("w.left_at IS NOT NULL", args![id]).await
+    }
+
+    async fn running_attempts(
+        &self,
+        condition: &str,
+        args: Vec<Arg>,
+    ) -> Result<Vec<(i64, String)>> {
+        let sql = format!(
+            "SELECT a.study_id, a.id FROM saea_attempts a JOIN saea_workers w ON w.id = a.worker_id \
+             WHERE a.worker_id = $1 AND a.state = 'running' AND {condition}"
+        );
+        let read = |row: &Row| Ok((row.get("study_id")?, row.get("id")?));
+        self.reader().run(sql, args).await?.iter().map(read).collect()
     }
 
     pub(crate) async fn coordinator_beat(&self, process: &Process, now: Millis) -> Result<()> {
@@ -154,8 +220,9 @@ impl Store {
             .collect()
     }
 
-    /// Leaves the coordinator's studies free for any other to adopt.
-    pub(crate) async fn remove_coordinator(&self, id: i64) -> Result<()> {
-        self.writer().run("DELETE FROM saea_coordinators WHERE id = $1", args![id]).await.map(drop)
+    /// Leaves a coordinator's studies free for any other to adopt, unless it has gone past `beats`.
+    pub(crate) async fn remove_coordinator(&self, id: i64, beats: i64) -> Result<()> {
+        let sql = "DELETE FROM saea_coordinators WHERE id = $1 AND beats <= $2";
+        self.writer().run(sql, args![id, beats]).await.map(drop)
     }
 }

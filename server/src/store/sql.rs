@@ -1,20 +1,24 @@
 //! One way to run SQL on either engine.
 
+use std::fmt::Display;
 use std::sync::Arc;
 use std::time::Duration;
 
-use serde::de::DeserializeOwned;
-use serde::de::value::{Error as WordError, StrDeserializer};
-use sqlx::postgres::{PgPool, PgRow, Postgres};
-use sqlx::sqlite::{Sqlite, SqlitePool, SqliteRow};
-use sqlx::{AssertSqlSafe, Decode, Row as _, Transaction, Type};
+use sqlx::postgres::{PgPool, Postgres};
+use sqlx::sqlite::{Sqlite, SqlitePool};
+use sqlx::{AssertSqlSafe, Transaction};
 
+pub(super) use super::row::Row;
 use crate::error::{Error, Result};
+use crate::sandbox::{Engine, Statements};
 
 /// A database that is cut off sends no error, so a statement cannot wait for ever.
 const PATIENCE: Duration = Duration::from_secs(30);
 
-pub(super) enum Arg {
+/// A value of SQL, or a null of its type.
+#[derive(Clone, Debug)]
+#[allow(missing_docs)]
+pub enum Arg {
     Integer(Option<i64>),
     Text(Option<String>),
     Bytes(Option<Vec<u8>>),
@@ -85,6 +89,8 @@ pub(super) enum Session<'a> {
     Sqlite(&'a SqlitePool),
     PostgresTransaction(Transaction<'static, Postgres>),
     SqliteTransaction(Transaction<'static, Sqlite>),
+    Sandbox(&'a dyn Engine),
+    SandboxTransaction(Box<dyn Statements>),
 }
 
 macro_rules! fetch {
@@ -118,6 +124,13 @@ impl Session<'_> {
             Self::SqliteTransaction(transaction) => {
                 fetch!(&mut **transaction, sql, args, Row::Sqlite)
             }
+            Self::Sandbox(engine) => {
+                let mut statements = patiently(engine.open(false)).await?;
+                let rows = plain(&mut *statements, &sql, args)?;
+                patiently(statements.finish()).await?;
+                rows
+            }
+            Self::SandboxTransaction(statements) => plain(&mut **statements, &sql, args)?,
         })
     }
 
@@ -128,62 +141,55 @@ impl Session<'_> {
             Self::Sqlite(pool) => {
                 Self::SqliteTransaction(patiently(pool.begin_with("BEGIN IMMEDIATE")).await?)
             }
+            Self::Sandbox(engine) => Self::SandboxTransaction(patiently(engine.open(true)).await?),
             transaction => transaction,
         })
     }
 
+    /// Starts a transaction that reads all as it stood at one moment, and holds up no writer.
+    pub(super) async fn snapshot(self) -> Result<Self> {
+        Ok(match self {
+            Self::Postgres(pool) => {
+                let begin = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY";
+                Self::PostgresTransaction(patiently(pool.begin_with(begin)).await?)
+            }
+            Self::Sqlite(pool) => Self::SqliteTransaction(patiently(pool.begin()).await?),
+            other => other.begin().await?,
+        })
+    }
+
+    /// Lets this transaction think for long between statements, without being taken for frozen.
+    pub(super) async fn take_time(&mut self) -> Result<()> {
+        if matches!(self, Self::PostgresTransaction(_)) {
+            self.run("SET LOCAL idle_in_transaction_session_timeout = '60s'", args![]).await?;
+        }
+        Ok(())
+    }
+
     pub(super) async fn commit(self) -> Result<()> {
         match self {
-            Self::Postgres(_) | Self::Sqlite(_) => Ok(()),
+            Self::Postgres(_) | Self::Sqlite(_) | Self::Sandbox(_) => Ok(()),
+            Self::SandboxTransaction(statements) => patiently(statements.finish()).await,
             Self::PostgresTransaction(transaction) => patiently(transaction.commit()).await,
             Self::SqliteTransaction(transaction) => patiently(transaction.commit()).await,
         }
     }
 }
 
-async fn patiently<T>(call: impl Future<Output = sqlx::Result<T>>) -> Result<T> {
-    let unavailable =
-        |cause: &dyn std::fmt::Display| Error::Unavailable(format!("the database failed: {cause}"));
+fn plain(statements: &mut dyn Statements, sql: &str, args: Vec<Arg>) -> Result<Vec<Row>> {
+    let (columns, rows) = statements.run(sql, args).map_err(|error| unavailable(&error))?;
+    Ok(rows.into_iter().map(|values| Row::Plain(columns.clone(), values)).collect())
+}
+
+async fn patiently<T, E: Display>(call: impl Future<Output = Result<T, E>>) -> Result<T> {
     match tokio::time::timeout(PATIENCE, call).await {
         Ok(result) => result.map_err(|error| unavailable(&error)),
         Err(_) => Err(unavailable(&"it does not answer")),
     }
 }
 
-pub(super) enum Row {
-    Postgres(PgRow),
-    Sqlite(SqliteRow),
-}
-
-impl Row {
-    pub(super) fn get<'r, T>(&'r self, column: &str) -> Result<T>
-    where
-        T: Decode<'r, Postgres> + Type<Postgres> + Decode<'r, Sqlite> + Type<Sqlite>,
-    {
-        match self {
-            Self::Postgres(row) => row.try_get(column),
-            Self::Sqlite(row) => row.try_get(column),
-        }
-        .map_err(|error| damaged(column, error))
-    }
-
-    pub(super) fn count(&self, column: &str) -> Result<u32> {
-        self.get::<i64>(column)?.try_into().map_err(|error| damaged(column, error))
-    }
-
-    pub(super) fn json<T: DeserializeOwned>(&self, column: &str) -> Result<T> {
-        serde_json::from_str(self.get(column)?).map_err(|error| damaged(column, error))
-    }
-
-    /// An enum that is stored as the name of its variant.
-    pub(super) fn word<T: DeserializeOwned>(&self, column: &str) -> Result<T> {
-        T::deserialize(StrDeserializer::<WordError>::new(self.get(column)?))
-            .map_err(|error| damaged(column, error))
-    }
-}
-
-fn damaged(column: &str, error: impl std::fmt::Display) -> Error {
-    Error::Damaged(format!("column `{column}`: {error}"))
+fn unavailable(cause: &dyn Display) -> Error {
+    Error::Unavailable(format!("the database failed: {cause}"))
 }
 
 pub(super) fn to_json(value: &(impl serde::Serialize + ?Sized)) -> String {

@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use super::Store;
 use super::sql::{Row, args, to_json};
-use crate::coordinator::{Book, Study};
+use crate::coordinator::{Book, Study, Worker};
 use crate::error::Result;
+
+const UNFINISHED: &str = "state IN ('running', 'paused')";
 
 /// A study that a coordinator has work to do for.
 #[derive(Debug, PartialEq, Eq)]
@@ -103,11 +105,40 @@ impl Store {
         self.reader().run(sql, args![]).await?.iter().map(read).collect()
     }
 
-    /// The studies that want, or may again want, workers of `simulator`.
-    pub(crate) async fn unfinished_studies(&self, simulator: &str) -> Result<Vec<Study>> {
-        let sql =
-            "SELECT * FROM saea_studies WHERE simulator = $1 AND state IN ('running', 'paused')";
-        self.reader().run(sql, args![simulator]).await?.iter().map(read_study).collect()
+    /// The names of the studies that want, or may again want, workers of `simulator`.
+    pub(crate) async fn unfinished_studies(&self, simulator: &str) -> Result<Vec<String>> {
+        let sql = format!("SELECT name FROM saea_studies WHERE simulator = $1 AND {UNFINISHED}");
+        self.reader().run(sql, args![simulator]).await?.iter().map(|row| row.get("name")).collect()
+    }
+
+    pub(crate) async fn all_unfinished(&self) -> Result<Vec<Study>> {
+        let sql = format!("SELECT * FROM saea_studies WHERE {UNFINISHED} ORDER BY name");
+        self.reader().run(sql, args![]).await?.iter().map(read_study).collect()
+    }
+
+    /// The unfinished studies that have set `worker` aside.
+    pub(crate) async fn studies_that_bar(&self, worker: &Worker) -> Result<Vec<i64>> {
+        // Only those that mention it are read.
+        let sql = format!(
+            "SELECT * FROM saea_studies WHERE simulator = $1 AND {UNFINISHED} AND replace(tally, $2, '') <> tally"
+        );
+        let rows = self.reader().run(sql, args![&*worker.simulator, to_json(&worker.id)]).await?;
+        let studies = rows.iter().map(read_study).collect::<Result<Vec<_>>>()?.into_iter();
+        Ok(studies.filter(|s| s.tally.streaks.is_set_aside(&worker.id)).map(|s| s.id).collect())
+    }
+
+    /// How many studies are in each state.
+    pub(crate) async fn study_counts(&self) -> Result<Vec<(String, u32)>> {
+        let sql = "SELECT state, count(*) AS studies FROM saea_studies GROUP BY state";
+        let read = |row: &Row| Ok((row.get("state")?, row.count("studies")?));
+        self.reader().run(sql, args![]).await?.iter().map(read).collect()
+    }
+
+    /// How many studies a new one called `name` would join; 0 if there is one of that name.
+    pub(crate) async fn other_studies(&self, name: &str) -> Result<u32> {
+        let sql = "SELECT count(*) AS studies FROM saea_studies \
+            WHERE NOT EXISTS (SELECT id FROM saea_studies WHERE name = $1)";
+        self.reader().run(sql, args![name]).await?.first().map_or(Ok(0), |row| row.count("studies"))
     }
 
     /// Removes a study with all that belongs to it. `false` if it is under way, or gone already.

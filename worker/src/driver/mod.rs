@@ -9,19 +9,22 @@ mod persistent;
 pub(crate) mod point;
 mod process;
 mod program;
+mod script;
 mod transcript;
 
 use std::ffi::OsString;
+use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use saea_core::study::{Domain, Record, Spec, Value, Variable};
 use saea_simulators::Builtin;
-use tokio::time::timeout;
+use tokio::time::{Instant, timeout};
 use tokio_util::sync::CancellationToken;
 
 use self::persistent::Persistent;
 use self::program::Program;
+pub use self::script::Script;
 use self::transcript::Transcript;
 use crate::Error;
 use crate::os::Exit;
@@ -48,6 +51,7 @@ enum Kind {
     Builtin(Arc<Builtin>),
     OneShot(Program),
     Persistent(Program),
+    Script(Arc<dyn Script>),
 }
 
 impl Driver {
@@ -58,6 +62,12 @@ impl Driver {
         };
         let program = Program::new(name, arguments).map_err(Error::Command)?;
         Ok(Self(if args.persistent { Kind::Persistent(program) } else { Kind::OneShot(program) }))
+    }
+
+    /// For the trials in `trials/`; no promise to other programs.
+    #[doc(hidden)]
+    pub fn scripted(script: Arc<dyn Script>) -> Self {
+        Self(Kind::Script(script))
     }
 
     /// Refuses a study that does not fit a built-in. Of a command, nothing is known beforehand.
@@ -77,16 +87,19 @@ impl Driver {
     pub(crate) fn check_point(&self, point: &Record, outputs: &[String]) -> Result<(), Error> {
         match &self.0 {
             Kind::Builtin(builtin) => builtin::check(builtin, point, outputs),
-            Kind::OneShot(_) | Kind::Persistent(_) => Ok(()),
+            Kind::OneShot(_) | Kind::Persistent(_) | Kind::Script(_) => Ok(()),
         }
     }
 
     /// A simulator for one slot. It starts no process before its first point.
-    pub(crate) fn simulator(&self) -> Simulator {
+    pub(crate) fn simulator(&self, work_folder: PathBuf) -> Simulator {
         Simulator(match self.0.clone() {
             Kind::Builtin(builtin) => State::Builtin(builtin),
-            Kind::OneShot(program) => State::OneShot(program),
-            Kind::Persistent(program) => State::Persistent(Box::new(Persistent::new(program))),
+            Kind::OneShot(program) => State::OneShot(program.working_in(&work_folder)),
+            Kind::Persistent(program) => {
+                State::Persistent(Box::new(Persistent::new(program.working_in(&work_folder))))
+            }
+            Kind::Script(script) => State::Script(script),
         })
     }
 }
@@ -98,6 +111,7 @@ enum State {
     Builtin(Arc<Builtin>),
     OneShot(Program),
     Persistent(Box<Persistent>),
+    Script(Arc<dyn Script>),
 }
 
 impl Simulator {
@@ -106,6 +120,7 @@ impl Simulator {
         let (start, mut transcript) = (Instant::now(), Transcript::default());
         let verdict = match &mut self.0 {
             State::Builtin(builtin) => builtin::simulate(builtin, job, abort).await,
+            State::Script(script) => script::simulate(&**script, job, abort).await,
             State::OneShot(program) => {
                 one_shot::simulate(program, job, &mut transcript, abort).await
             }
@@ -118,6 +133,13 @@ impl Simulator {
         let verdict =
             verdict.map_err(|why| if abort.is_cancelled() { Failure::Aborted } else { why });
         Simulation { verdict, log: transcript.log(), duration: start.elapsed() }
+    }
+
+    /// Removes what the last simulation left in the work folder, unless its process lives on.
+    pub(crate) async fn tidy(&mut self) {
+        if let State::OneShot(program) = &self.0 {
+            program.remove_work_folder().await;
+        }
     }
 
     pub(crate) async fn close(self) {

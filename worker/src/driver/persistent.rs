@@ -91,18 +91,21 @@ impl Persistent {
             warn!("the simulator printed a second answer, {}, so it is restarted", quote(stray));
             dialogue.process.kill(transcript).await;
         }
+        self.program.remove_work_folder().await;
         let process = Process::start(&self.program).map_err(Failure::Failed)?;
         Ok(Dialogue { process, has_answered: false, waits_visibly: false })
     }
 
     /// Ends the simulator's input, so that it can exit in good order, and kills it if it does not.
     pub(super) async fn close(self) {
-        let Some(Dialogue { mut process, .. }) = self.idle else { return };
-        let mut transcript = Transcript::default();
-        process.end_input();
-        if timeout(FAREWELL, process.finish(&mut transcript)).await.is_err() {
-            process.kill(&mut transcript).await;
+        if let Some(Dialogue { mut process, .. }) = self.idle {
+            let mut transcript = Transcript::default();
+            process.end_input();
+            if timeout(FAREWELL, process.finish(&mut transcript)).await.is_err() {
+                process.kill(&mut transcript).await;
+            }
         }
+        self.program.remove_work_folder().await;
     }
 }
 

@@ -2,16 +2,26 @@
 
 use std::env;
 use std::ffi::{OsStr, OsString};
-use std::fs::File;
-use std::io::Read;
+use std::fs::{self, File};
+use std::io::{ErrorKind, Read};
 use std::path::{Path, PathBuf};
 
+use saea_proto::world::off_thread;
 use tokio::process::Command;
+use tracing::warn;
 
 use crate::os;
 
 /// The service's credentials, which are none of a simulator's business.
-const SECRETS: [&str; 2] = ["SAEA_TOKEN", "SAEA_DB"];
+const SECRETS: [&str; 7] = [
+    "SAEA_TOKEN",
+    "SAEA_TOKEN_FILE",
+    "SAEA_TLS_CERT",
+    "SAEA_TLS_KEY",
+    "SAEA_DB",
+    "SAEA_DB_PASSWORD_FILE",
+    "PGPASSWORD",
+];
 
 /// Programs whose first argument, unless it is an option, is the path of a script.
 const INTERPRETERS: [&str; 14] = [
@@ -23,6 +33,7 @@ const INTERPRETERS: [&str; 14] = [
 pub(super) struct Program {
     name: OsString,
     arguments: Vec<OsString>,
+    work_folder: Option<PathBuf>,
 }
 
 impl Program {
@@ -31,7 +42,26 @@ impl Program {
         let path = locate(Path::new(name))?;
         check_first_line(&path)?;
         check_script(&path, arguments)?;
-        Ok(Self { name: name.to_owned(), arguments: arguments.to_vec() })
+        Ok(Self { name: name.to_owned(), arguments: arguments.to_vec(), work_folder: None })
+    }
+
+    /// With a folder for its scratch files, which it finds in `SAEA_WORKDIR`.
+    pub(super) fn working_in(self, folder: &Path) -> Self {
+        Self { work_folder: std::path::absolute(folder).ok(), ..self }
+    }
+
+    /// Off the async thread, since a solver may leave gigabytes.
+    pub(super) async fn remove_work_folder(&self) {
+        let folder = self.work_folder.clone();
+        // An empty one is the usual case, and goes at once.
+        let Some(folder) = folder.filter(|path| fs::remove_dir(path).is_err()) else { return };
+        let remove = move || match fs::remove_dir_all(&folder) {
+            Err(error) if error.kind() != ErrorKind::NotFound => {
+                warn!("cannot remove the work folder {}: {error}", folder.display());
+            }
+            _ => {}
+        };
+        let _ = off_thread(remove).await;
     }
 
     pub(super) fn name(&self) -> &OsStr {
@@ -41,6 +71,11 @@ impl Program {
     pub(super) fn command(&self) -> Command {
         let mut command = Command::new(&self.name);
         command.args(&self.arguments);
+        if let Some(folder) = &self.work_folder {
+            // A simulator that needs the folder will say so itself, and most do not.
+            let _ = os::create_private_folder(folder);
+            command.env("SAEA_WORKDIR", folder);
+        }
         for secret in SECRETS {
             command.env_remove(secret);
         }

@@ -29,6 +29,17 @@ pub async fn stop_signal() {
     .await;
 }
 
+/// Resolves on SIGUSR1. It is caught from this call on.
+pub(crate) fn drain_signal() -> impl Future<Output = ()> {
+    let signal = signal(SignalKind::user_defined1());
+    async {
+        match signal {
+            Ok(mut signal) => drop(signal.recv().await),
+            Err(_) => future::pending().await,
+        }
+    }
+}
+
 fn is_ignored(signal: libc::c_int) -> bool {
     // SAFETY: all zeros is a valid `sigaction`, and with no new action the call only fills it.
     unsafe {

@@ -4,14 +4,14 @@ use std::collections::VecDeque;
 use std::future;
 use std::sync::Arc;
 
-use saea_proto::describe;
 use saea_proto::v1::{Receipt, ReportRequest};
+use saea_proto::{Turn, describe};
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, sleep_until};
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::{Code, Status};
 
-use super::link::{Link, PATIENCE, overdue, within};
+use super::link::Link;
 
 /// `Ok` if the result is stored or no longer needed; otherwise why the coordinator will not take it.
 type Acknowledgement = Result<(), String>;
@@ -57,28 +57,30 @@ impl Rounds {
                 let Some(letter) = self.letters.recv().await else { return };
                 self.unanswered.push_back(letter);
             }
-            let Err(status) = self.stream().await else { return };
+            let turn = self.link.channel.turn();
+            let Err(status) = self.stream(turn).await else { return };
             if matches!(status.code(), Code::InvalidArgument | Code::OutOfRange) {
                 // Sending it again would only hold up those behind it.
                 if let Some(letter) = self.unanswered.pop_front() {
                     let _ = letter.sender.send(Err(describe(&status)));
                 }
             } else if !self.unanswered.is_empty() {
+                self.link.channel.move_on(turn);
                 self.link.back_off(&status, &mut self.failures).await;
             }
         }
     }
 
     /// Serves one stream until it breaks, or the courier is dropped.
-    async fn stream(&mut self) -> Result<(), Status> {
+    async fn stream(&mut self, turn: Turn) -> Result<(), Status> {
         // A send fails only on a broken stream, and the receiving half tells why that broke.
         let (outgoing, reports) = mpsc::unbounded_channel();
         for letter in &self.unanswered {
             let _ = outgoing.send(letter.report.clone());
         }
-        let mut client = self.link.client();
-        let mut receipts =
-            within(PATIENCE, client.report(UnboundedReceiverStream::new(reports))).await?;
+        let (link, mut client) = (self.link.clone(), self.link.client());
+        let call = client.report(UnboundedReceiverStream::new(reports));
+        let mut receipts = link.within(link.patience(), call).await?;
         let mut waiting_since = Instant::now();
         loop {
             tokio::select! {
@@ -96,8 +98,9 @@ impl Rounds {
                     let _ = outgoing.send(letter.report.clone());
                     self.unanswered.push_back(letter);
                 }
-                () = sleep_until(waiting_since + PATIENCE), if !self.unanswered.is_empty() => {
-                    return Err(overdue());
+                status = link.channel.moved_on(turn) => return Err(status),
+                () = sleep_until(waiting_since + link.patience()), if !self.unanswered.is_empty() => {
+                    return Err(link.overdue(turn));
                 }
             }
         }

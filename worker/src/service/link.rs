@@ -1,6 +1,6 @@
 //! The worker's standing with its coordinator: registration, leases, and patience in an outage.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
@@ -9,18 +9,22 @@ use saea_proto::convert::{decode_duration, encode_duration};
 use saea_proto::v1::pull_response::Answer;
 use saea_proto::v1::workers_service_client::WorkersServiceClient;
 use saea_proto::v1::{HeartbeatRequest, LeaveRequest, PullRequest, RegisterRequest, Work};
-use saea_proto::{Address, describe};
+use saea_proto::{Address, Channel, Turn, describe, world};
+use tokio::sync::Notify;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 use tokio_util::sync::CancellationToken;
-use tonic::transport::Channel;
 use tonic::{Code, Response, Status};
 use tracing::{info, warn};
 
 use super::random_id;
 use crate::{Config, Error};
 
-/// How long an answer may be overdue before the call is made again.
-pub(super) const PATIENCE: Duration = Duration::from_secs(15);
+/// How long an answer may be overdue before the call is made again: a quarter of a lease, but no
+/// less than the first, and no more than the second, or the third if there is another coordinator.
+const PATIENCE: [Duration; 3] =
+    [Duration::from_millis(250), Duration::from_secs(15), Duration::from_secs(3)];
+/// Until the coordinator has named its own.
+const USUAL_LEASE: Duration = Duration::from_secs(30);
 const LONG_POLL: Duration = Duration::from_secs(30);
 /// The least time from a pull that brought nothing to the next.
 const IDLE_PULLS: Duration = Duration::from_millis(200);
@@ -30,7 +34,11 @@ const LEAVING: Duration = Duration::from_secs(2);
 
 pub(super) struct Link {
     server: Address,
-    channel: Channel,
+    pub(super) channel: Channel,
+    /// Cancelled once the worker is to take no more points.
+    pub(super) drain: CancellationToken,
+    /// Rung when an attempt ends.
+    released: Notify,
     identity: RegisterRequest,
     state: Mutex<State>,
     /// Held while registering, so that many calls that meet NOT_FOUND register once.
@@ -41,10 +49,19 @@ pub(super) struct Link {
 }
 
 struct State {
-    /// By id. An attempt has a way to cancel it from the moment that it has a point.
-    attempts: HashMap<String, Option<CancellationToken>>,
+    /// By id.
+    attempts: BTreeMap<String, Stage>,
     heartbeat_interval: Duration,
-    longest_backoff: Duration,
+    lease: Duration,
+}
+
+#[derive(Clone)]
+enum Stage {
+    Pulling,
+    /// The pull has failed, and its lost answer may have been a point.
+    InDoubt,
+    /// It has a point, and this calls it off.
+    Running(CancellationToken),
 }
 
 /// An attempt whose lease is renewed until this is dropped.
@@ -56,11 +73,12 @@ pub(super) struct Attempt {
 impl Drop for Attempt {
     fn drop(&mut self) {
         self.link.state().attempts.remove(&self.id);
+        self.link.released.notify_one();
     }
 }
 
 impl Link {
-    pub(super) fn new(config: &Config, worker_id: &str) -> Self {
+    pub(super) fn new(config: &Config, worker_id: &str, incarnation: i64) -> Self {
         let identity = RegisterRequest {
             worker_id: worker_id.to_owned(),
             name: config.name.clone(),
@@ -68,15 +86,18 @@ impl Link {
             simulator_version: config.version.clone(),
             slots: config.slots,
             attempt_ids: Vec::new(),
+            incarnation,
         };
         let state = State {
-            attempts: HashMap::new(),
+            attempts: BTreeMap::new(),
             heartbeat_interval: Duration::from_secs(1),
-            longest_backoff: LONGEST_BACKOFF,
+            lease: USUAL_LEASE,
         };
         Self {
             server: config.server.clone(),
             channel: config.server.channel(),
+            drain: config.drain.child_token(),
+            released: Notify::new(),
             identity,
             state: Mutex::new(state),
             registering: tokio::sync::Mutex::new(()),
@@ -97,13 +118,48 @@ impl Link {
         self.state().heartbeat_interval
     }
 
+    pub(super) fn patience(&self) -> Duration {
+        let [least, alone, with_others] = PATIENCE;
+        let most = if self.channel.has_others() { with_others } else { alone };
+        (self.state().lease / 4).clamp(least, most)
+    }
+
+    /// The reply to `call`, if it comes within `limit`.
+    pub(super) async fn within<T>(
+        &self,
+        limit: Duration,
+        call: impl Future<Output = Result<Response<T>, Status>>,
+    ) -> Result<T, Status> {
+        let turn = self.channel.turn();
+        timeout(limit, call).await.map_err(|_| self.overdue(turn))?.map(Response::into_inner)
+    }
+
+    /// Gives up on the coordinator of `turn`, if there is another.
+    pub(super) fn overdue(&self, turn: Turn) -> Status {
+        self.channel.move_on(turn);
+        Status::deadline_exceeded("it does not answer")
+    }
+
+    fn set_stage(&self, id: &str, stage: Stage) {
+        self.state().attempts.insert(id.to_owned(), stage);
+    }
+
+    /// Resolves once the worker is being drained, and has no point left.
+    pub(super) async fn drained(&self) {
+        self.drain.cancelled().await;
+        info!("draining: this worker finishes what it is running, and exits");
+        while self.state().attempts.values().any(|stage| matches!(stage, Stage::Running(_))) {
+            self.released.notified().await;
+        }
+    }
+
     fn state(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Keeps the lease of an attempt that an earlier process finished.
     pub(super) fn hold(self: &Arc<Self>, id: &str) -> Attempt {
-        self.state().attempts.insert(id.to_owned(), Some(CancellationToken::new()));
+        self.set_stage(id, Stage::Running(CancellationToken::new()));
         Attempt { link: self.clone(), id: id.to_owned() }
     }
 
@@ -135,9 +191,9 @@ impl Link {
         // Pulls under way are named too: one may have been granted a point already.
         let attempt_ids = self.state().attempts.keys().cloned().collect();
         let request = RegisterRequest { attempt_ids, ..self.identity.clone() };
-        let terms = within(PATIENCE, self.client().register(request)).await?;
+        let terms = self.within(self.patience(), self.client().register(request)).await?;
         if let Some(lease) = terms.lease.map(decode_duration) {
-            self.state().longest_backoff = (lease / 6).clamp(FIRST_BACKOFF, LONGEST_BACKOFF);
+            self.state().lease = lease;
         }
         self.set_heartbeat_interval(terms.heartbeat_interval.map(decode_duration));
         self.registrations.fetch_add(1, Ordering::Relaxed);
@@ -182,52 +238,76 @@ impl Link {
     }
 
     /// Waits for a point. `abort` is cancelled if the coordinator loses interest in it.
-    pub(super) async fn pull(self: &Arc<Self>, abort: &CancellationToken) -> (Attempt, Work) {
-        loop {
+    /// `None` if the worker is being drained.
+    pub(super) async fn pull(
+        self: &Arc<Self>,
+        abort: &CancellationToken,
+    ) -> Option<(Attempt, Work)> {
+        while !self.drain.is_cancelled() {
             let attempt = Attempt { link: self.clone(), id: random_id() };
-            self.state().attempts.insert(attempt.id.clone(), None);
+            self.set_stage(&attempt.id, Stage::Pulling);
             let request = PullRequest {
                 worker_id: self.worker_id(),
                 attempt_id: attempt.id.clone(),
                 wait: Some(encode_duration(LONG_POLL)),
             };
             let pull = || async {
-                within(LONG_POLL + PATIENCE, self.client().pull(request.clone())).await
+                let limit = LONG_POLL.min(self.state().lease / 2) + self.patience();
+                let reply = self.within(limit, self.client().pull(request.clone())).await;
+                self.set_stage(
+                    &attempt.id,
+                    if reply.is_ok() { Stage::Pulling } else { Stage::InDoubt },
+                );
+                reply
             };
             loop {
                 let start = Instant::now();
                 // ABORTED: a lost response carried a point, and that attempt has since ended.
                 let reply = self.insist(Some(Code::Aborted), pull).await;
                 let is_id_used_up = reply.is_none();
-                if let Some(Answer::Work(work)) = reply.and_then(|reply| reply.answer) {
-                    self.state().attempts.insert(attempt.id.clone(), Some(abort.clone()));
-                    return (attempt, work);
+                match reply.and_then(|reply| reply.answer) {
+                    Some(Answer::Work(work)) => {
+                        self.set_stage(&attempt.id, Stage::Running(abort.clone()));
+                        return Some((attempt, work));
+                    }
+                    Some(Answer::Drain(_)) => {
+                        self.drain.cancel();
+                        return None;
+                    }
+                    _ => sleep_until(start + IDLE_PULLS).await,
                 }
-                sleep_until(start + IDLE_PULLS).await;
                 if is_id_used_up {
                     break;
                 }
             }
         }
+        None
     }
 
     /// Sends heartbeats for ever, and cancels the attempts that their replies name.
     pub(super) async fn keep_leases(self: Arc<Self>) {
         let beat = || async {
-            let attempt_ids = {
-                let state = self.state();
-                let running = state.attempts.iter().filter(|(_, abort)| abort.is_some());
-                running.map(|(id, _)| id.clone()).collect()
+            let mut named = self.state().attempts.clone();
+            named.retain(|_, stage| !matches!(stage, Stage::Pulling));
+            let request = HeartbeatRequest {
+                worker_id: self.worker_id(),
+                attempt_ids: named.keys().cloned().collect(),
+                draining: self.drain.is_cancelled(),
             };
-            let request = HeartbeatRequest { worker_id: self.worker_id(), attempt_ids };
-            within(PATIENCE, self.client().heartbeat(request)).await
+            Ok((self.within(self.patience(), self.client().heartbeat(request)).await?, named))
         };
+        let mut is_draining = false;
         loop {
-            sleep(self.heartbeat_interval()).await;
-            let reply = self.insist(None, beat).await.unwrap_or_default();
+            tokio::select! {
+                biased;
+                () = self.drain.cancelled(), if !is_draining => is_draining = true,
+                () = sleep(self.heartbeat_interval()) => {}
+            }
+            let (reply, named) = self.insist(None, beat).await.unwrap_or_default();
             self.set_heartbeat_interval(reply.heartbeat_interval.map(decode_duration));
             for id in &reply.cancelled_attempt_ids {
-                if let Some(Some(abort)) = self.state().attempts.get(id) {
+                // One that was in doubt may have got its point since.
+                if let Some(Stage::Running(abort)) = named.get(id) {
                     abort.cancel();
                 }
             }
@@ -236,15 +316,21 @@ impl Link {
 
     /// Hands back every point. If that fails, their leases run out instead.
     pub(super) async fn leave(&self) {
-        let request = LeaveRequest { worker_id: self.worker_id() };
-        if let Err(status) = within(LEAVING, self.client().leave(request)).await {
-            info!("could not say goodbye to {}: {}", self.server, describe(&status));
+        let request =
+            LeaveRequest { worker_id: self.worker_id(), incarnation: self.identity.incarnation };
+        for _ in self.server.urls() {
+            let turn = self.channel.turn();
+            let Err(status) = self.within(LEAVING, self.client().leave(request.clone())).await
+            else {
+                return;
+            };
+            info!("could not say goodbye to {}: {}", self.channel.url(turn), describe(&status));
         }
     }
 
     pub(super) fn note_success(&self) {
         if self.is_down.swap(false, Ordering::Relaxed) {
-            info!("the coordinator at {} answers again", self.server);
+            info!("the coordinator at {} answers again", self.channel.url(self.channel.turn()));
         }
     }
 
@@ -264,21 +350,9 @@ impl Link {
 
     /// Jittered, so that the workers of a restarted coordinator do not all call at once.
     async fn pause(&self, failures: &mut u32) {
-        let longest = self.state().longest_backoff;
+        let longest = (self.state().lease / 6).clamp(FIRST_BACKOFF, LONGEST_BACKOFF);
         let pause = FIRST_BACKOFF.saturating_mul(2u32.saturating_pow(*failures)).min(longest);
         *failures = failures.saturating_add(1);
-        sleep(pause.mul_f64(rand::random_range(0.5..1.0))).await;
+        sleep(pause.mul_f64(0.5 + 0.5 * world::random() as f64 / u64::MAX as f64)).await;
     }
-}
-
-/// The reply to `call`, if it comes in time.
-pub(super) async fn within<T>(
-    limit: Duration,
-    call: impl Future<Output = Result<Response<T>, Status>>,
-) -> Result<T, Status> {
-    timeout(limit, call).await.map_err(|_| overdue())?.map(Response::into_inner)
-}
-
-pub(super) fn overdue() -> Status {
-    Status::deadline_exceeded("it does not answer")
 }

@@ -8,12 +8,13 @@ mod spool;
 
 use std::panic;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use tokio::task::{JoinSet, spawn_blocking};
-use tokio::time::{sleep, timeout};
+use saea_proto::world::{self, off_thread};
+use tokio::task::JoinSet;
+use tokio::time::{Instant, sleep, timeout};
 use tokio_util::sync::CancellationToken;
-use tracing::{info, warn};
+use tracing::{debug, info, warn};
 
 use self::courier::Courier;
 use self::link::Link;
@@ -30,21 +31,24 @@ const FLUSH_AFTER: Duration = Duration::from_millis(50);
 
 /// Serves the coordinator until `stop`, waiting for it whenever it cannot be reached.
 ///
-/// On `stop`, running simulations are killed and their points handed back.
+/// On `stop`, running simulations are killed and their points handed back. It also returns once
+/// the worker is [drained](Config::drain).
 pub async fn run(config: Config, driver: Driver, stop: CancellationToken) -> Result<(), Error> {
     if !(1..=MAX_SLOTS).contains(&config.slots) {
         let slots = config.slots;
         return Err(Error::Setting(format!("a worker has 1 to {MAX_SLOTS} slots, not {slots}")));
     }
-    let spool = Spool::open(&config.spool);
+    let (spool, stop) = (Spool::open(&config.spool), stop.child_token());
     let backlog: Vec<_> = spool.own_results().into_iter().chain(spool.orphaned_results()).collect();
-    let link = Arc::new(Link::new(&config, spool.worker_id()));
+    let link = Arc::new(Link::new(&config, spool.worker_id(), spool.next_incarnation()));
     // Siblings' results bear their ids, and hold no lease of this worker's.
     let reports = backlog.iter().map(|spooled| &spooled.parcel.report);
     let own = reports.filter(|report| report.worker_id == spool.worker_id());
     let held: Vec<_> = own.map(|report| link.hold(&report.attempt_id)).collect();
-    let Some(joined) = stop.run_until_cancelled(link.join()).await else { return Ok(()) };
-    joined?;
+    match stop.run_until_cancelled(link.drain.run_until_cancelled(link.join())).await.flatten() {
+        Some(joined) => joined?,
+        None => return Ok(()),
+    }
 
     // Dropping a set ends its tasks.
     let (mut chores, mut slots) = (JoinSet::new(), JoinSet::new());
@@ -56,11 +60,14 @@ pub async fn run(config: Config, driver: Driver, stop: CancellationToken) -> Res
     worker.deliver_backlog(backlog).await;
     drop(held);
     chores.spawn(worker.clone().deliver_for_siblings());
-    for _ in 0..config.slots {
-        slots.spawn(slot::serve(worker.clone(), driver.simulator()));
+    chores.spawn(worker.clone().stop_when_drained());
+    for slot in 0..config.slots {
+        let simulator = driver.simulator(worker.spool.work_folder(slot));
+        slots.spawn(slot::serve(worker.clone(), simulator));
     }
     loop {
         let ended = tokio::select! {
+            biased;
             ended = slots.join_next() => ended,
             ended = chores.join_next() => ended,
         };
@@ -97,13 +104,20 @@ impl Worker {
                     sleep(LAST_DELIVERY).await;
                 };
                 tokio::select! {
+                    biased;
                     receipt = receipt => receipt,
                     () = last_call => return self.abandon(spooled).await,
                 }
             }
         };
         match receipt {
-            Ok(()) => spooled.discard(),
+            Ok(()) => {
+                let Parcel { work, report } = &spooled.parcel;
+                let (study, evaluation, attempt) =
+                    (&work.study, work.evaluation, &report.attempt_id);
+                debug!(study, evaluation, attempt, "acknowledged");
+                spooled.discard();
+            }
             Err(reason) => self.spool.set_aside(spooled, &reason),
         }
     }
@@ -130,10 +144,16 @@ impl Worker {
             // A thousand workers may share a network drive: each looks at most 1% of the time.
             sleep(self.link.heartbeat_interval().max(cost * 100)).await;
             let (worker, start) = (self.clone(), Instant::now());
-            let orphans = spawn_blocking(move || worker.spool.orphaned_results()).await;
+            let orphans = off_thread(move || worker.spool.orphaned_results()).await;
             cost = start.elapsed();
             self.deliver_backlog(orphans.unwrap_or_default()).await;
         }
+    }
+
+    /// Idle slots then need no word from a coordinator, which may be down.
+    async fn stop_when_drained(self: Arc<Self>) {
+        self.link.drained().await;
+        self.stop.cancel();
     }
 
     async fn spool_and_deliver(&self, parcel: Parcel) {
@@ -143,5 +163,5 @@ impl Worker {
 
 /// An id that no other worker or attempt has.
 fn random_id() -> String {
-    format!("{:032x}", rand::random::<u128>())
+    format!("{:016x}{:016x}", world::random(), world::random())
 }

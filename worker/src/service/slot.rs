@@ -9,7 +9,7 @@ use std::time::Duration;
 use saea_proto::convert::{decode_duration, decode_record};
 use saea_proto::v1::Work;
 use tokio_util::sync::CancellationToken;
-use tracing::info;
+use tracing::{debug, info};
 
 use super::Worker;
 use super::report::Parcel;
@@ -19,19 +19,21 @@ pub(super) async fn serve(worker: Arc<Worker>, mut simulator: Simulator) {
     loop {
         let abort = worker.stop.child_token();
         let pull = worker.stop.run_until_cancelled(worker.link.pull(&abort));
-        let Some((attempt, work)) = pull.await else { break };
-        let simulation = simulate(&mut simulator, &work, &abort).await;
+        let Some((attempt, work)) = pull.await.flatten() else { break };
         let (study, evaluation) = (work.study.clone(), work.evaluation);
+        debug!(study, evaluation, attempt = attempt.id, "started");
+        let simulation = simulate(&mut simulator, &work, &abort).await;
         match Parcel::new(worker.link.worker_id(), attempt.id.clone(), work, simulation) {
             Some(parcel) => {
-                info!("{parcel}: {}", parcel.summary());
+                info!(study, evaluation, attempt = attempt.id, "{}", parcel.summary());
                 worker.spool_and_deliver(parcel).await;
             }
             None if worker.stop.is_cancelled() => {
-                info!("handing back evaluation {evaluation} of `{study}`");
+                info!(study, evaluation, attempt = attempt.id, "handing back")
             }
-            None => info!("evaluation {evaluation} of `{study}` is no longer wanted"),
+            None => info!(study, evaluation, attempt = attempt.id, "no longer wanted"),
         }
+        simulator.tidy().await;
     }
     simulator.close().await;
 }

@@ -3,6 +3,8 @@
 //! ```text
 //! ROOT/0/lock             locked by the worker that uses this folder
 //! ROOT/0/id               that worker's id, and its host
+//! ROOT/0/incarnation      the number of its latest process
+//! ROOT/0/work/…           its slots' work folders
 //! ROOT/0/ATTEMPT.result   a length-prefixed `Parcel`
 //! ROOT/1/…                the next worker's
 //! ROOT/aside/…            results that the coordinator would not take
@@ -10,13 +12,14 @@
 //!
 //! No trouble with the disk stops a worker: it says so, and keeps the result in memory.
 
+use std::collections::BTreeSet;
 use std::fs::{self, File, TryLockError};
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use prost::Message;
-use tokio::task::spawn_blocking;
+use saea_proto::world::{self, off_thread};
 use tracing::warn;
 
 use super::random_id;
@@ -24,6 +27,7 @@ use super::report::Parcel;
 use crate::os;
 
 const EXTENSION: &str = "result";
+const WORK: &str = "work";
 
 pub(super) struct Spool {
     root: PathBuf,
@@ -58,6 +62,7 @@ impl Spool {
         let mut spool = Self { root, own: None, worker_id: random_id(), is_failing };
         let opened = claim(&spool.root).and_then(|(folder, lock)| {
             let identified = identify(&folder.join("id"), &mut spool.worker_id);
+            let _ = fs::remove_dir_all(folder.join(WORK));
             spool.own = Some((folder, lock));
             identified
         });
@@ -67,6 +72,25 @@ impl Spool {
 
     pub(super) fn worker_id(&self) -> &str {
         &self.worker_id
+    }
+
+    /// The time, or more if an earlier process of this id had a clock that was ahead.
+    pub(super) fn next_incarnation(&self) -> i64 {
+        let now = i64::try_from(world::since_epoch().as_micros()).unwrap_or(0).max(1);
+        let Some(path) = self.own.as_ref().map(|own| own.0.join("incarnation")) else { return now };
+        let last = fs::read_to_string(&path).unwrap_or_default().parse::<i64>().unwrap_or(0);
+        let next = now.max(last.saturating_add(1));
+        // Without the file, the clock will do.
+        let _ = fs::write(path, next.to_string());
+        next
+    }
+
+    /// What a crash leaves in it is removed by the next worker of this spool.
+    pub(super) fn work_folder(&self, slot: u32) -> PathBuf {
+        match &self.own {
+            Some((folder, _)) => folder.join(WORK).join(slot.to_string()),
+            None => std::env::temp_dir().join(format!("saea-{}", random_id())),
+        }
     }
 
     /// The results that the last owner of this folder left.
@@ -82,9 +106,10 @@ impl Spool {
         let mut results = Vec::new();
         for folder in entries(&self.root).filter(|path| is_numbered(path) && !is_own(path)) {
             // Locking an empty folder could only turn away a worker that is starting.
-            if result_files(&folder).next().is_some()
+            if result_files(&folder).chain(entries(&folder.join(WORK))).next().is_some()
                 && let Ok(Some(_lock)) = lock(&folder)
             {
+                let _ = fs::remove_dir_all(folder.join(WORK));
                 results.extend(result_files(&folder).filter_map(|path| self.load(path)));
             }
         }
@@ -124,7 +149,7 @@ impl Spool {
     pub(super) async fn flush(&self, spooled: &mut Spooled) {
         spooled.path = spooled.path.take().or_else(|| self.write(&spooled.parcel));
         if let Some(path) = spooled.path.clone()
-            && let Ok(Err(error)) = spawn_blocking(move || os::make_durable(&path)).await
+            && let Ok(Err(error)) = off_thread(move || os::make_durable(&path)).await
             // A sibling may have delivered it meanwhile.
             && error.kind() != io::ErrorKind::NotFound
         {
@@ -211,7 +236,8 @@ fn file_name(parcel: &Parcel) -> String {
 }
 
 fn entries(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
-    fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path())
+    let entries = fs::read_dir(folder).into_iter().flatten().flatten();
+    entries.map(|entry| entry.path()).collect::<BTreeSet<_>>().into_iter()
 }
 
 fn result_files(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {

@@ -205,6 +205,10 @@ impl WorkersService for Coordinator {
         Ok(Response::new(LeaveResponse {}))
     }
 
+    async fn drain_workers(&self, _: Request<DrainWorkersRequest>) -> Reply<DrainWorkersResponse> {
+        Err(Status::unimplemented("workers never ask"))
+    }
+
     async fn list_workers(&self, _: Request<ListWorkersRequest>) -> Reply<ListWorkersResponse> {
         Err(Status::unimplemented("workers never ask"))
     }

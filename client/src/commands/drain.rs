@@ -1,0 +1,11 @@
+//! `drain`.
+
+use saea_proto::v1::DrainWorkersRequest;
+
+use crate::connection::Connection;
+use crate::error::Result;
+
+pub(super) async fn run(connection: &Connection, name: String, json: bool) -> Result<()> {
+    let reply = connection.workers().drain_workers(DrainWorkersRequest { name }).await;
+    super::workers::print(connection.answer(reply)?.workers, json)
+}

@@ -1,0 +1,85 @@
+//! How to run a coordinator.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::time::Duration;
+
+use crate::{Database, Error, Tls, Tokens};
+
+/// How to run a coordinator.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Config {
+    /// Where the studies are.
+    pub database: Database,
+    /// Where to serve gRPC. By default, a free port of the loopback address.
+    pub listen: SocketAddr,
+    /// Where to serve health, readiness and metrics. By default, nowhere.
+    pub http: Option<SocketAddr>,
+    /// How long a worker may be silent before its points go to others: 30 s by default.
+    pub lease: Duration,
+    /// How long another coordinator may be silent before this one takes its studies: 5 s by default.
+    pub ownership: Duration,
+    /// Which studies to run: all, by default.
+    pub scope: Scope,
+    /// How many studies the database may hold: 10,000 by default.
+    pub max_studies: u32,
+    /// Who may do what.
+    pub tokens: Tokens,
+    /// Whether to listen beyond the loopback address even with no token.
+    pub allow_anonymous: bool,
+    /// With it, both addresses are served by TLS alone.
+    pub tls: Option<Tls>,
+}
+
+impl Config {
+    /// The defaults, on `database`.
+    pub fn new(database: Database) -> Self {
+        Self {
+            database,
+            listen: (Ipv4Addr::LOCALHOST, 0).into(),
+            http: None,
+            lease: Duration::from_secs(30),
+            ownership: Duration::from_secs(5),
+            scope: Scope::All,
+            max_studies: 10_000,
+            tokens: Tokens::default(),
+            allow_anonymous: false,
+            tls: None,
+        }
+    }
+
+    pub(crate) fn check(&self) -> Result<(), Error> {
+        let range = Duration::from_millis(100)..=Duration::from_secs(30 * 86_400);
+        for (name, time, usual) in [("lease", self.lease, 30), ("ownership", self.ownership, 5)] {
+            if !range.contains(&time) {
+                return Err(Error::Invalid(format!(
+                    "the {name} must be from 100ms to 30 days; {usual}s suits most"
+                )));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The studies whose algorithms a coordinator runs, and whose points its workers get.
+/// It answers users about every study of the database in any case.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Scope {
+    /// Every unfinished one.
+    All,
+    /// The one of this name.
+    Study(String),
+    /// None.
+    Nothing,
+}
+
+impl Scope {
+    pub(crate) fn covers(&self, name: &str) -> bool {
+        match self {
+            Self::All => true,
+            Self::Study(only) => only == name,
+            Self::Nothing => false,
+        }
+    }
+}

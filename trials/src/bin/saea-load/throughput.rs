@@ -1,0 +1,69 @@
+//! Sixteen workers whose simulator takes no time, beside pgbench and Optuna on the same cluster.
+
+use std::path::Path;
+use std::process::Command;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use saea_testkit::Process;
+use tokio::time::sleep;
+
+use crate::rig::{Rig, SIMULATOR};
+
+const WORKERS: usize = 16;
+const SECONDS: u64 = 20;
+
+pub(crate) async fn run(rig: &Rig, python: Option<&Path>) -> Result<()> {
+    let ours = ours(rig).await?;
+    println!("saea: {ours:.0} evaluations a second");
+    let (workers, seconds) = (WORKERS.to_string(), SECONDS.to_string());
+    let file = |name: &str, text: &str| {
+        let path = rig.folder.path().join(name);
+        std::fs::write(&path, text).map(|()| path)
+    };
+    let mut pgbench = Command::new(rig.postgres.program("pgbench"));
+    pgbench.args(["-n", "-M", "prepared", "-j", "2", "-c", &workers, "-T", &seconds, "-f"]);
+    pgbench.arg(file("commits.sql", include_str!("commits.sql"))?).arg(rig.postgres.url());
+    let bare = number_after("tps = ", &mut pgbench)?;
+    println!("pgbench: {bare:.0}; saea has {:.2} of that", ours / bare);
+    if let Some(python) = python {
+        let mut optuna = Command::new(python);
+        optuna.arg(file("peer.py", include_str!("../../../optuna_peer.py"))?);
+        let theirs =
+            number_after("trials a second: ", optuna.args([rig.postgres.url(), workers, seconds]))?;
+        println!("Optuna: {theirs:.1}; saea has {:.0} times that", ours / theirs);
+    }
+    Ok(())
+}
+
+async fn ours(rig: &Rig) -> Result<f64> {
+    let coordinator = rig.coordinator(&[]).await?;
+    coordinator.submit("trivial", 10_000_000).await?;
+    let mut command = rig.command("saea-worker")?;
+    command.args([
+        "--simulator",
+        SIMULATOR,
+        "--spool",
+        "spool",
+        "--server",
+        &coordinator.address.to_string(),
+    ]);
+    let _workers = [(); WORKERS].map(|()| Process::spawn(&mut command));
+    sleep(Duration::from_secs(2)).await;
+    let (before, started) = (coordinator.count("trivial").await?, Instant::now());
+    sleep(Duration::from_secs(SECONDS)).await;
+    Ok(f64::from(coordinator.count("trivial").await? - before) / started.elapsed().as_secs_f64())
+}
+
+fn number_after(label: &str, command: &mut Command) -> Result<f64> {
+    let output =
+        command.output().with_context(|| format!("cannot run {:?}", command.get_program()))?;
+    ensure!(
+        output.status.success(),
+        "{command:?} failed:\n{}",
+        String::from_utf8_lossy(&output.stderr)
+    );
+    let text = String::from_utf8(output.stdout)?;
+    let number = text.split_once(label).and_then(|(_, rest)| rest.split_whitespace().next());
+    Ok(number.with_context(|| format!("no `{label}` in {text}"))?.parse()?)
+}

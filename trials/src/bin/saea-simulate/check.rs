@@ -1,0 +1,216 @@
+//! The guarantees, checked on the tables and on the wire with none of the coordinator's own code.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use prost::Message;
+use rusqlite::types::FromSql;
+use rusqlite::{Connection, Params};
+use saea_core::Optimizer;
+use saea_core::study::{Outcome, Record, Spec, Value};
+use saea_proto::v1::pull_response::Answer;
+use saea_proto::v1::{PullRequest, PullResponse, Receipt, ReportResponse};
+
+use crate::faults::Blame;
+use crate::solver::objective;
+use crate::user::{Meddling, Wish};
+use crate::world::Sim;
+
+/// They note what a transaction has done. A note is a violation, unless its `owner` made it.
+pub(crate) const TRIGGERS: &str = "
+    CREATE TABLE notes (what TEXT, owner BIGINT);
+    CREATE TRIGGER issued AFTER INSERT ON saea_evaluations WHEN NEW.origin = 'algorithm' BEGIN
+        INSERT INTO notes SELECT 'fencing: a coordinator that is not the owner issued a point', owner
+        FROM saea_studies WHERE id = NEW.study_id;
+    END;
+    CREATE TRIGGER rewritten AFTER UPDATE ON saea_evaluations
+    WHEN OLD.state = 'succeeded' AND (NEW.state, NEW.outputs) <> (OLD.state, OLD.outputs) BEGIN
+        INSERT INTO notes VALUES ('a stored value was changed', NULL);
+    END;
+    CREATE TRIGGER undone AFTER UPDATE ON saea_studies
+    WHEN NEW.issued < OLD.issued OR NEW.budget < OLD.budget OR NEW.term < OLD.term BEGIN
+        INSERT INTO notes VALUES ('fencing: a commit undid a later one', NULL);
+    END";
+
+/// Each row is a violation, in any state that is committed.
+const ALWAYS: &str = "
+    SELECT 'budget: the rows are not the units taken' FROM saea_studies s
+    WHERE issued <> (SELECT count(*) FROM saea_evaluations WHERE study_id = s.id AND origin <> 'imported')
+    UNION ALL SELECT 'leases: an evaluation has the wrong number of running attempts' FROM saea_evaluations e
+    WHERE (state = 'running') <> (SELECT count(*) FROM saea_attempts a
+        WHERE (a.study_id, a.number, a.state) = (e.study_id, e.number, 'running'))
+    UNION ALL SELECT 'leases: only the third loss is final' FROM saea_evaluations
+    WHERE (state = 'lost' AND losses <> 3) OR (state IN ('queued', 'running') AND losses >= 3)
+    UNION ALL SELECT 'more simulations run than max_parallel allows' FROM saea_studies s
+    WHERE spec ->> '$.simulator.max_parallel'
+        < (SELECT count(*) FROM saea_attempts WHERE study_id = s.id AND state = 'running')";
+
+/// The same, once all is over.
+const AT_THE_END: &str = "
+    SELECT 'a point was issued twice' FROM saea_evaluations GROUP BY study_id, point HAVING count(*) > 1
+    UNION ALL SELECT 'a point is out of its bounds' FROM saea_evaluations
+    WHERE NOT (point ->> 'a' BETWEEN 0 AND 1 AND point ->> 'b' BETWEEN 0 AND 1)
+    UNION ALL SELECT 'a snapshot could not be used' FROM saea_studies WHERE tally ->> 'restarted_at' IS NOT NULL
+    UNION ALL SELECT 'a status counts wrongly' FROM saea_studies s, json_each(tally, '$.counts') c
+    WHERE c.key <> 'lost_attempts' AND c.value <> (SELECT count(*) FROM saea_evaluations
+        WHERE study_id = s.id AND state = c.key AND origin <> 'imported')";
+
+/// Each stored result with its simulation's serial number: those that count, and those that came second.
+const STORED: &str =
+    "SELECT serial FROM (SELECT outputs ->> 'serial' AS serial FROM saea_evaluations
+    UNION ALL SELECT outputs ->> 'serial' FROM saea_attempts) WHERE serial IS NOT NULL";
+
+fn column<T: FromSql>(database: &Connection, sql: &str, params: impl Params) -> Vec<T> {
+    let mut statement = database.prepare_cached(sql).unwrap();
+    statement.query_map(params, |row| row.get(0)).unwrap().map(Result::unwrap).collect()
+}
+
+fn forbid(sim: &Sim, database: &Connection, sql: &str, params: impl Params) {
+    column::<String>(database, sql, params)
+        .iter()
+        .for_each(|violation| sim.require(false, violation));
+}
+
+/// Just before coordinator `id` commits.
+pub(crate) fn commit(sim: &Sim, database: &Connection, id: i64) {
+    sim.count("commits", 1);
+    forbid(sim, database, "SELECT what FROM notes WHERE owner IS NOT ?", [id]);
+    column::<i64>(database, "DELETE FROM notes", []);
+    forbid(sim, database, ALWAYS, []);
+}
+
+/// The messages in a body of gRPC.
+fn messages<M: Message + Default>(mut bytes: &[u8]) -> Vec<M> {
+    let mut messages = Vec::new();
+    while let Some(([_, length @ ..], rest)) = bytes.split_first_chunk::<5>() {
+        let (message, rest) = rest.split_at(u32::from_be_bytes(*length) as usize);
+        messages.push(M::decode(message).unwrap());
+        bytes = rest;
+    }
+    messages
+}
+
+/// As the answer to a pull leaves a coordinator.
+pub(crate) async fn hand_out(sim: &Sim, request: &[u8], response: &[u8]) {
+    let answer = messages::<PullResponse>(response).pop().and_then(|response| response.answer);
+    let Some(Answer::Work(work)) = answer else { return };
+    let attempt = messages::<PullRequest>(request).remove(0).attempt_id;
+    let sql = "SELECT number FROM saea_attempts WHERE id = ?";
+    let stored: Vec<u32> = column(&*sim.database.0.lock().await, sql, [attempt]);
+    sim.require(stored == [work.evaluation], "a point was handed out before its commit");
+}
+
+/// As acknowledgements leave a coordinator.
+pub(crate) async fn receipts(sim: &Sim, bytes: &[u8]) {
+    for receipt in messages::<ReportResponse>(bytes) {
+        sim.event(format_args!("{} is {:?}", receipt.attempt_id, receipt.receipt()));
+        sim.require(receipt.receipt() != Receipt::Unknown, "a result was turned away");
+        let sql = "SELECT 1 FROM saea_attempts WHERE id = ? AND state IN ('succeeded', 'failed')";
+        let stored: Vec<i64> = column(&*sim.database.0.lock().await, sql, [receipt.attempt_id]);
+        sim.require(stored.len() == 1, "a result was acknowledged before its commit");
+    }
+}
+
+pub(crate) fn is_at_rest(database: &Connection) -> bool {
+    column::<i64>(database, "SELECT 1 FROM saea_studies WHERE active OR state = 'paused'", [])
+        .is_empty()
+}
+
+pub(crate) fn end(sim: &Sim, database: &Connection, wishes: &[Wish], blame: Blame, slots: u32) {
+    forbid(sim, database, AT_THE_END, []);
+    let simulations = std::mem::take(&mut sim.state().simulations);
+    let mut starts = BTreeMap::new();
+    simulations.iter().for_each(|run| *starts.entry(&run.point).or_insert(0) += 1);
+    let issued: Vec<String> =
+        column(database, "SELECT point FROM saea_evaluations WHERE origin <> 'imported'", []);
+    sim.require(
+        starts.keys().all(|point| issued.contains(point)),
+        "budget: a point ran with no unit",
+    );
+
+    // `retry` clears a failure's outputs, and a later value takes their place.
+    let retried = wishes.iter().any(|wish| wish.meddling == Meddling::Retry);
+    let stored: Vec<u32> = column(database, STORED, []);
+    let distinct: BTreeSet<usize> = stored.iter().map(|&serial| serial as usize).collect();
+    sim.require(distinct.len() == stored.len(), "a result is stored twice");
+    for (serial, run) in simulations.iter().enumerate().filter(|(_, run)| run.has_ended) {
+        let is_cleared = retried && objective(&serde_json::from_str(&run.point).unwrap()).is_nan();
+        sim.require(
+            distinct.contains(&serial) || is_cleared,
+            format_args!("simulation {serial} ended, and is lost"),
+        );
+    }
+    let is_wanted_again =
+        |point: &str| retried && objective(&serde_json::from_str(point).unwrap()).is_nan();
+    let repeats =
+        starts.iter().filter(|(point, _)| !is_wanted_again(point)).map(|(_, n)| n - 1).sum();
+    let losses = column::<u32>(
+        database,
+        "SELECT sum(tally ->> '$.counts.lost_attempts') FROM saea_studies",
+        [],
+    )[0];
+    sim.count("simulations", simulations.len());
+    if blame == Blame::Service {
+        sim.count("runs with faults of the service alone", 1);
+        sim.count("simulations repeated in those runs", repeats);
+        sim.require(repeats == 0 && losses == 0, "a fault of the service cost an attempt");
+    } else {
+        sim.count("simulations repeated where workers and their network failed too", repeats);
+    }
+    for wish in wishes {
+        study(
+            sim,
+            database,
+            wish,
+            losses < 3 && (slots == 1 && losses == 0 || wish.spec.algorithm.name != "auto"),
+        );
+    }
+}
+
+fn study(sim: &Sim, database: &Connection, Wish { spec, meddling }: &Wish, is_repeatable: bool) {
+    let select = |what: &str| {
+        let sql = format!(
+            "SELECT {what} FROM saea_evaluations e JOIN saea_studies s ON s.id = study_id WHERE name = ? ORDER BY number"
+        );
+        column::<String>(database, &sql, [&spec.name])
+    };
+    let records = |what| {
+        select(what).iter().map(|text| serde_json::from_str(text).unwrap()).collect::<Vec<Record>>()
+    };
+    let (points, outputs, states) = (records("point"), records("outputs"), select("e.state"));
+    for ((point, outputs), state) in points.iter().zip(&outputs).zip(&states) {
+        let y = objective(point);
+        let is_right = match state.as_str() {
+            "succeeded" => outputs["y"] == Value::Double(y),
+            "failed" => y.is_nan(),
+            "cancelled" => *meddling == Meddling::Cancel,
+            other => other == "lost",
+        };
+        sim.require(
+            is_right,
+            format_args!("an evaluation is {state} with {outputs:?}, and should give {y}"),
+        );
+    }
+    let (rows, wanted) =
+        (points.len(), spec.budget as usize + usize::from(*meddling == Meddling::Import));
+    let is_spent = rows == wanted || (rows < wanted && *meddling == Meddling::Cancel);
+    sim.require(
+        is_spent,
+        format_args!("budget: {} has {rows} rows, and should have {wanted}", spec.name),
+    );
+    if is_repeatable && matches!(meddling, Meddling::None | Meddling::Pause) {
+        sim.count("histories compared bit for bit", 1);
+        sim.require(points == undisturbed(spec), "the history is not that of an undisturbed study");
+    }
+}
+
+fn undisturbed(spec: &Spec) -> Vec<Record> {
+    let mut optimizer = Optimizer::new(spec).unwrap();
+    let step = || {
+        let proposal = optimizer.ask()?;
+        let y = objective(&proposal.point);
+        let value = Outcome::Succeeded([("y".to_owned(), Value::Double(y))].into());
+        optimizer.tell(proposal.index, if y.is_nan() { &Outcome::Failed } else { &value });
+        Some(proposal.point)
+    };
+    std::iter::from_fn(step).collect()
+}

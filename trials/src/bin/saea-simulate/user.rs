@@ -1,0 +1,141 @@
+//! A user, who submits a study, may meddle with it, and waits for its end.
+
+use std::sync::Arc;
+
+use saea_core::study::{AlgorithmSpec, Direction, Objective, Spec, Value, Variable};
+use saea_proto::Channel;
+use saea_proto::convert::encode_record;
+use saea_proto::v1::studies_service_client::StudiesServiceClient;
+use saea_proto::v1::{self, StudyAction, StudyState};
+use tokio::time::{sleep, timeout};
+use tonic::{Code, Response, Status};
+
+use crate::solver::objective;
+use crate::world::Sim;
+
+/// What the user has asked for.
+pub(crate) struct Wish {
+    /// With the last budget.
+    pub(crate) spec: Spec,
+    pub(crate) meddling: Meddling,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Meddling {
+    None,
+    Pause,
+    Extend,
+    Import,
+    Retry,
+    Cancel,
+}
+
+impl Wish {
+    pub(crate) fn new(sim: &Sim, number: usize) -> Self {
+        let mut spec = Spec::default();
+        spec.name = format!("s{number}");
+        (spec.budget, spec.seed) = (4 + sim.below(9) as u32, Some(sim.below(1 << 30) as u64));
+        let (name, options): (_, &[_]) = match sim.below(10) {
+            0 => ("auto", &[]),
+            1..=2 => ("fsapso", &["swarm", "initial"]),
+            3..=5 => ("pso", &["swarm"]),
+            _ => ("random", &[]),
+        };
+        spec.algorithm = AlgorithmSpec::named(name);
+        spec.algorithm.options.extend(options.iter().map(|&key| (key.into(), Value::Integer(4))));
+        spec.variables = ["a", "b"].map(|name| Variable::continuous(name, 0.0, 1.0)).into();
+        // A fixed variable tells the solver's log which study a point is of.
+        spec.variables.push(Variable::continuous("study", number as f64, number as f64));
+        spec.objectives.push(Objective::new("y", Direction::Minimize));
+        spec.simulator.name = "sim".into();
+        spec.simulator.max_parallel = sim.chance(0.2).then_some(2);
+        let kinds = [
+            Meddling::Pause,
+            Meddling::Extend,
+            Meddling::Import,
+            Meddling::Retry,
+            Meddling::Cancel,
+        ];
+        Self { spec, meddling: kinds.get(sim.below(12)).copied().unwrap_or(Meddling::None) }
+    }
+}
+
+pub(crate) struct User {
+    pub(crate) sim: Arc<Sim>,
+    pub(crate) channel: Channel,
+}
+
+impl User {
+    /// Repeats `call` until a coordinator answers it.
+    async fn insist<T, F>(&self, call: impl Fn(StudiesServiceClient<Channel>) -> F)
+    where
+        F: Future<Output = Result<Response<T>, Status>>,
+    {
+        loop {
+            let (turn, client) =
+                (self.channel.turn(), StudiesServiceClient::new(self.channel.clone()));
+            match timeout(self.sim.lease / 2, call(client)).await.map(|reply| reply.map(drop)) {
+                Ok(Ok(())) => return,
+                // The study has ended meanwhile.
+                Ok(Err(status)) if status.code() == Code::FailedPrecondition => return,
+                Ok(Err(status)) => self.sim.require(status.code() == Code::Unavailable, status),
+                Err(_) => self.channel.move_on(turn),
+            }
+            sleep(self.sim.lease / 20).await;
+        }
+    }
+
+    async fn update(&self, name: &str, action: StudyAction, budget: Option<u32>) {
+        self.sim.event(format_args!("the user asks for {action:?} of {name}"));
+        let request = &v1::UpdateStudyRequest { name: name.into(), action: action.into(), budget };
+        self.insist(|mut client| async move { client.update_study(request.clone()).await }).await;
+    }
+
+    /// Submits the study, and meddles.
+    pub(crate) async fn begin(&self, wish: &mut Wish) {
+        let (name, spec) = (&wish.spec.name.clone(), Some((&wish.spec).into()));
+        let request = &v1::CreateStudyRequest { spec, results: Vec::new() };
+        self.insist(|mut client| async move { client.create_study(request.clone()).await }).await;
+        sleep(self.sim.leases(0.05, 1.0)).await;
+        match wish.meddling {
+            Meddling::None => {}
+            Meddling::Pause => self.update(name, StudyAction::Pause, None).await,
+            Meddling::Retry => self.update(name, StudyAction::Retry, None).await,
+            Meddling::Cancel => self.update(name, StudyAction::Cancel, None).await,
+            Meddling::Extend => {
+                wish.spec.budget += 3;
+                self.update(name, StudyAction::Resume, Some(wish.spec.budget)).await;
+            }
+            Meddling::Import => {
+                let study = name[1..].parse().unwrap();
+                let point = [("a", 0.123), ("b", 0.456), ("study", study)];
+                let point = point.map(|(name, x)| (name.to_owned(), Value::Double(x))).into();
+                let outputs = [("y".to_owned(), Value::Double(objective(&point)))].into();
+                let result = v1::EarlierResult {
+                    variables: encode_record(&point),
+                    outputs: encode_record(&outputs),
+                };
+                let request =
+                    &v1::AddEvaluationsRequest { study: name.clone(), results: vec![result] };
+                self.insist(
+                    |mut client| async move { client.add_evaluations(request.clone()).await },
+                )
+                .await;
+            }
+        }
+    }
+
+    /// Whether the study has ended. One that is paused is resumed.
+    pub(crate) async fn look(&self, name: &str) -> bool {
+        let sql = "SELECT state, active FROM saea_studies WHERE name = ?";
+        let read = |row: &rusqlite::Row<'_>| Ok((row.get::<_, String>(0)?, row.get::<_, bool>(1)?));
+        let (state, is_active) =
+            self.sim.database.0.lock().await.query_one(sql, [name], read).unwrap();
+        let state = StudyState::from_str_name(&format!("STUDY_STATE_{}", state.to_uppercase()));
+        if state == Some(StudyState::Paused) {
+            self.update(name, StudyAction::Resume, None).await;
+            return false;
+        }
+        !is_active
+    }
+}

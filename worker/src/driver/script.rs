@@ -1,0 +1,19 @@
+//! A simulator that is a future of this process, and so can run on a virtual clock.
+
+use std::fmt::Debug;
+use std::pin::Pin;
+
+use saea_core::study::Record;
+use tokio_util::sync::CancellationToken;
+
+use super::{Failure, Job, Verdict};
+
+/// A simulator for the trials in `trials/`; no promise to other programs.
+pub trait Script: Debug + Send + Sync {
+    /// The outputs, or why there are none. Dropping the future calls the simulation off.
+    fn run(&self, point: Record) -> Pin<Box<dyn Future<Output = Result<Record, String>> + Send>>;
+}
+
+pub(super) async fn simulate(script: &dyn Script, job: &Job, abort: &CancellationToken) -> Verdict {
+    job.limit(script.run(job.point.clone()), abort).await?.map_err(Failure::Failed)
+}
