@@ -93,8 +93,11 @@ fn the_beams_front_is_the_unbeaten_feasible_rows() {
     let status = site.json("run short.toml --workers 2 -- python3 beam.py");
     let rows = site.rows("beam-front --db saea.db");
     let feasible = || rows.iter().filter(|row| number(&row["safety"]) >= 1.5);
+    // The two steels give one shape the same costs, and then neither design beats the other.
+    let costs = |row: &Value| ["mass", "deflection"].map(|name| number(&row[name]));
     let beats = |a: &Value, b: &Value| {
-        a != b && ["mass", "deflection"].iter().all(|name| number(&a[name]) <= number(&b[name]))
+        let (a, b) = (costs(a), costs(b));
+        a != b && a[0] <= b[0] && a[1] <= b[1]
     };
     let front: Vec<Value> =
         feasible().filter(|b| !feasible().any(|a| beats(a, b))).cloned().collect();
