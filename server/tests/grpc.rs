@@ -1,5 +1,8 @@
 //! The protocol as an outside client meets it, over a real socket.
 
+#[path = "grpc/by_hand.rs"]
+mod by_hand;
+
 use std::time::Duration;
 
 use saea_core::study::{AlgorithmSpec, Direction, Objective, Spec, Value, Variable};

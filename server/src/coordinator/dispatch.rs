@@ -13,6 +13,8 @@ pub(crate) struct Pull {
     pub(crate) worker: Worker,
     /// The id that its attempt will have.
     pub(crate) attempt_id: String,
+    /// The only study that may serve it, if there is one.
+    pub(crate) study: Option<String>,
 }
 
 /// A point that is leased to a worker.

@@ -3,6 +3,7 @@
 //! Most are methods of the [`Book`], the part of one study that a transaction reads and writes.
 
 mod book;
+mod by_hand;
 mod control;
 mod dispatch;
 mod explain;
@@ -16,6 +17,7 @@ mod streaks;
 pub(crate) mod tests;
 
 pub(crate) use book::{Book, Changes};
+pub(crate) use by_hand::BY_HAND;
 pub(crate) use control::Action;
 pub(crate) use dispatch::{Bid, Pull, Step, Work};
 pub(crate) use explain::{Leaders, Status};

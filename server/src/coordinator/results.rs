@@ -81,7 +81,9 @@ impl Book {
         if counts {
             self.end_lease(number, AttemptState::Cancelled, now);
             let tally = &mut self.study.tally;
-            tally.streaks.record(&attempt.worker_id, &attempt.worker_name, succeeded);
+            if !attempt.is_by_hand() {
+                tally.streaks.record(&attempt.worker_id, &attempt.worker_name, succeeded);
+            }
             if succeeded {
                 tally.standings.enter(&spec, number, &outputs);
             } else {

@@ -53,7 +53,11 @@ pub(crate) fn step(book: &Book, count: usize) -> Step {
 /// Attempts are named `worker.anything`. Gives the number of the evaluation handed out.
 pub(crate) fn pull(book: &mut Book, attempt: &str) -> Option<u32> {
     book.record(&step(book, book.demand(1, 0) as usize), 0);
-    let pull = Pull { worker: worker(attempt.split('.').next()?), attempt_id: attempt.into() };
+    let pull = Pull {
+        worker: worker(attempt.split('.').next()?),
+        attempt_id: attempt.into(),
+        study: None,
+    };
     book.hand_out(&pull, 0).map(|work| work.number)
 }
 

@@ -133,6 +133,7 @@ impl From<Attempt> for v1::Attempt {
             AttemptState::Cancelled => v1::AttemptState::Cancelled,
         };
         Self {
+            by_hand: attempt.is_by_hand(),
             worker: attempt.worker_name,
             state: state.into(),
             start_time: Some(timestamp(attempt.started_at)),

@@ -1,5 +1,6 @@
 //! The services of `saea.v1`, with health and reflection.
 
+mod by_hand;
 mod encode;
 mod layers;
 mod studies;

@@ -10,7 +10,7 @@ use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Status};
 
-use super::{Replies, Reply};
+use super::{Replies, Reply, by_hand};
 use crate::coordinator::Action;
 use crate::error::Error;
 use crate::service::{Page, Service};
@@ -165,6 +165,20 @@ impl StudiesService for Studies {
             self.0.queue(&study, decode_record(variables)?, budget).await?;
         let (study, evaluation) = (Some(status.into()), Some(evaluation.into()));
         Ok(Response::new(v1::QueueEvaluationResponse { study, evaluation, created }))
+    }
+
+    async fn ask_evaluation(
+        &self,
+        request: Request<v1::AskEvaluationRequest>,
+    ) -> Reply<v1::AskEvaluationResponse> {
+        by_hand::ask(&self.0, request.into_inner()).await
+    }
+
+    async fn tell_evaluation(
+        &self,
+        request: Request<v1::TellEvaluationRequest>,
+    ) -> Reply<v1::TellEvaluationResponse> {
+        by_hand::tell(&self.0, request.into_inner()).await
     }
 }
 

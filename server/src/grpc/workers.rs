@@ -16,9 +16,9 @@ use crate::error::Error;
 use crate::service::{Answer, Service};
 use crate::store::Beat;
 
-const LONGEST_WAIT: Duration = Duration::from_secs(30);
-const ID_LENGTH: usize = 64;
-const NAME_LENGTH: usize = 200;
+pub(super) const LONGEST_WAIT: Duration = Duration::from_secs(30);
+pub(super) const ID_LENGTH: usize = 64;
+pub(super) const NAME_LENGTH: usize = 200;
 pub(crate) const MAX_SLOTS: u32 = 10_000;
 /// In one call: one for each slot, and as many results from before a restart.
 const MAX_ATTEMPTS: usize = 2 * MAX_SLOTS as usize;
@@ -192,7 +192,7 @@ fn check_ids(worker_id: &str, attempt_ids: &[String]) -> Result<(), Status> {
     attempt_ids.iter().try_for_each(|id| check("attempt_id", id, ID_LENGTH))
 }
 
-fn check(field: &str, text: &str, most: usize) -> Result<(), Status> {
+pub(super) fn check(field: &str, text: &str, most: usize) -> Result<(), Status> {
     if (1..=most).contains(&text.chars().count()) && !text.chars().any(char::is_control) {
         return Ok(());
     }

@@ -101,6 +101,13 @@ impl Lobby {
         locked(&self.0).get(simulator).is_some_and(|room| !room.bidders.is_empty())
     }
 
+    /// Whether `study` could use another slot.
+    pub(super) fn has_room(&self, study: i64) -> bool {
+        locked(&self.0)
+            .values()
+            .any(|room| room.bidders.get(&study).is_some_and(|b| b.bid.room > 0))
+    }
+
     /// Whether any study has set a worker aside.
     pub(super) fn bars_any(&self) -> bool {
         let bars = |room: &Room| room.bidders.values().any(|bidder| !bidder.bid.barred.is_empty());
@@ -160,7 +167,8 @@ impl Room {
 
 impl Bidder {
     fn would_take(&self, pull: &Pull) -> bool {
-        self.offers < self.bid.room && self.bid.admits(&pull.worker)
+        let is_meant = pull.study.as_ref().is_none_or(|name| *name == self.bid.spec.name);
+        is_meant && self.offers < self.bid.room && self.bid.admits(&pull.worker)
     }
 }
 
@@ -175,7 +183,7 @@ mod tests {
     }
 
     fn pulls(lobby: &Lobby, count: usize) -> Vec<impl Sized> {
-        let pull = |k: usize| Pull { worker: worker("w"), attempt_id: k.to_string() };
+        let pull = |k: usize| Pull { worker: worker("w"), attempt_id: k.to_string(), study: None };
         (0..count).map(|k| lobby.enter(pull(k))).collect()
     }
 

@@ -2,6 +2,7 @@
 
 mod advice;
 mod batch;
+mod by_hand;
 mod desk;
 mod errand;
 mod fit;

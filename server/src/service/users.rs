@@ -168,7 +168,7 @@ impl Service {
         Ok(evaluation)
     }
 
-    async fn study(&self, name: &str) -> Result<Study> {
+    pub(super) async fn study(&self, name: &str) -> Result<Study> {
         // No study has such a name, and Postgres would refuse to look.
         if !name.contains('\0')
             && let Some(study) = self.store.study(name).await?

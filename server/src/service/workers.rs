@@ -87,7 +87,8 @@ impl Service {
                 return Ok(Answer::Drain);
             }
             let simulator = worker.simulator.clone();
-            let mut answer = self.lobby.enter(Pull { worker, attempt_id: attempt_id.to_owned() });
+            let mut answer =
+                self.lobby.enter(Pull { worker, attempt_id: attempt_id.to_owned(), study: None });
             let answered = tokio::select! {
                 biased;
                 answered = &mut answer => answered,

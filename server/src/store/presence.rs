@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::Store;
 use super::sql::{Arg, Row, args, to_json};
-use crate::coordinator::{Millis, Worker};
+use crate::coordinator::{BY_HAND, Millis, Worker};
 use crate::error::Result;
 
 /// A coordinator.
@@ -151,11 +151,11 @@ impl Store {
             .map(drop)
     }
 
-    /// The running attempts of the studies that `owner` owns.
+    /// The running attempts of the studies that `owner` owns, but for those by hand.
     pub(crate) async fn leases(&self, owner: i64) -> Result<Vec<Lease>> {
         let sql = "SELECT a.study_id, a.id, w.beats, COALESCE(w.holding, '[]') AS holding, w.left_at \
             FROM saea_attempts a LEFT JOIN saea_workers w ON w.id = a.worker_id \
-            WHERE a.state = 'running' AND (SELECT owner FROM saea_studies s WHERE s.id = a.study_id) = $1";
+            WHERE a.state = 'running' AND a.worker_id <> $2 AND (SELECT owner FROM saea_studies s WHERE s.id = a.study_id) = $1";
         let read = |row: &Row| {
             let attempt_id: String = row.get("id")?;
             let named = row.json::<Vec<String>>("holding")?.contains(&attempt_id);
@@ -166,7 +166,7 @@ impl Store {
                 worker_has_left: row.get::<Option<i64>>("left_at")?.is_some(),
             })
         };
-        self.reader().run(sql, args![owner]).await?.iter().map(read).collect()
+        self.reader().run(sql, args![owner, BY_HAND]).await?.iter().map(read).collect()
     }
 
     /// Study and id of a worker's running attempts, if `incarnation` of it has yet to register.
