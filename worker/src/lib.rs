@@ -3,6 +3,7 @@
 //! A [`Driver`] says what a simulation is, a [`Config`] says whom to serve, and [`run`] joins them.
 
 pub mod cli;
+mod closure;
 mod config;
 mod driver;
 mod error;
@@ -15,4 +16,7 @@ pub use driver::Script;
 pub use driver::{Driver, DriverArgs};
 pub use error::Error;
 pub use os::stop_signal;
+pub use saea_core::study::{Record, Value};
+pub use saea_proto::{AccessArgs, Address};
 pub use service::run;
+pub use tokio_util::sync::CancellationToken;
