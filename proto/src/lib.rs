@@ -4,12 +4,15 @@ mod access;
 mod address;
 mod channel;
 pub mod convert;
+mod shell;
 #[doc(hidden)]
 pub mod world;
 
 pub use access::{AccessArgs, Token, read_secret};
 pub use address::{Address, BadAddress, DEFAULT_SERVER};
 pub use channel::{Channel, Turn, describe};
+#[doc(hidden)]
+pub use shell::{Shell, completions};
 
 /// The longest request that `StudiesService` takes. An import comes in one, to be all or nothing.
 pub const MAX_REQUEST_BYTES: usize = 64 << 20;

@@ -7,7 +7,7 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::{Parser, Subcommand};
-use saea_proto::Token;
+use saea_proto::{Shell, Token};
 use saea_server::{Config, Database, Error, Role, Server, Tls, Tokens};
 use tokio::signal::unix::{SignalKind, signal};
 use tracing_subscriber::EnvFilter;
@@ -82,6 +82,11 @@ enum Action {
         /// The studies [default: all]
         names: Vec<String>,
     },
+    /// Print a script that completes this program's options in a shell
+    Completions {
+        /// The shell
+        shell: Shell,
+    },
 }
 
 fn main() -> ExitCode {
@@ -110,6 +115,7 @@ impl Args {
     async fn run(&self) -> Result<(), Error> {
         let done = match &self.action {
             None => return serve(self.config()?, self.wait_for_db).await,
+            Some(Action::Completions { shell }) => saea_proto::completions::<Self>(*shell),
             Some(Action::Secrets { folder, host }) => {
                 saea_server::write_secrets(folder, host)?;
                 format!("The secrets are in {}.\n", folder.display())

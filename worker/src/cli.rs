@@ -61,6 +61,11 @@ struct Cli {
 enum Action {
     /// Simulate one point with no coordinator: a flat JSON object in, one of outputs out
     Try(Trial),
+    /// Print a script that completes this program's options in a shell
+    Completions {
+        /// The shell
+        shell: saea_proto::Shell,
+    },
 }
 
 #[derive(Args)]
@@ -106,6 +111,10 @@ pub fn main() -> ExitCode {
     }
     let outcome = match cli.action.take() {
         Some(Action::Try(trial)) => try_point(trial),
+        Some(Action::Completions { shell }) => {
+            write!(io::stdout(), "{}", saea_proto::completions::<Cli>(shell))
+                .map_err(|error| Trouble::Failure(format!("cannot write the script: {error}")))
+        }
         None => serve(cli),
     };
     let (code, message) = match outcome {

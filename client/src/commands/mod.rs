@@ -12,6 +12,7 @@ mod list;
 mod logs;
 mod queue;
 mod run;
+mod sdk;
 mod status;
 mod submit;
 mod watch;
@@ -20,11 +21,12 @@ mod workers;
 use std::path::PathBuf;
 
 use saea_proto::v1::StudyAction;
-use saea_proto::{AccessArgs, Address, DEFAULT_SERVER};
+use saea_proto::{AccessArgs, Address, DEFAULT_SERVER, Shell};
 use saea_server::{Database, Scope};
 
 use crate::connection::Connection;
 use crate::error::{Error, Result};
+use crate::{show, study_file};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Common options")]
@@ -99,6 +101,16 @@ pub(crate) enum Command {
         #[arg(value_name = "STUDY.toml")]
         file: PathBuf,
     },
+    /// Print the JSON Schema of a study file, for editors
+    Schema,
+    /// Print a script that completes this program's commands in a shell
+    Completions {
+        /// The shell
+        shell: Shell,
+    },
+    /// For the Python package
+    #[command(subcommand, hide = true)]
+    Sdk(sdk::Command),
 }
 
 #[derive(clap::Args)]
@@ -156,6 +168,11 @@ impl Command {
             }
             Self::Init { file } => init::run(&file, json),
             Self::Check { file } => check::run(&file, json),
+            Self::Schema => show::text(study_file::SCHEMA.trim_end()),
+            Self::Completions { shell } => {
+                show::text(&saea_proto::completions::<crate::Args>(shell))
+            }
+            Self::Sdk(command) => sdk::run(command, options).await,
         }
     }
 }

@@ -62,7 +62,7 @@ pub(super) async fn run(args: Args, options: &Options) -> Result<()> {
 }
 
 /// A folder for this database alone, where the next run finds any result that this one could not store.
-fn spool(database: &Database) -> PathBuf {
+pub(super) fn spool(database: &Database) -> PathBuf {
     let name = || database.to_string().replace(|c: char| !c.is_ascii_alphanumeric(), "-").into();
     database.path().map_or_else(name, PathBuf::from).with_added_extension("spool")
 }

@@ -17,6 +17,9 @@ use crate::error::{Error, Result};
 use crate::show;
 use fields::Log;
 
+/// The form of a study file, as a JSON Schema.
+pub(crate) const SCHEMA: &str = include_str!("schema.json");
+
 /// Far above any study, and far below a mesh that was named by mistake.
 const MAX_BYTES: u64 = 1 << 20;
 
