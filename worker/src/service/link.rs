@@ -252,7 +252,8 @@ impl Link {
                 wait: Some(encode_duration(LONG_POLL)),
             };
             let pull = || async {
-                let limit = LONG_POLL.min(self.state().lease / 2) + self.patience();
+                let wait = LONG_POLL.min(self.state().lease / 2);
+                let limit = wait + self.patience();
                 let reply = self.within(limit, self.client().pull(request.clone())).await;
                 self.set_stage(
                     &attempt.id,
