@@ -1,11 +1,13 @@
 //! Reaching a coordinator: a remote one, or one started in this process on a database.
 
 use std::error::Error as _;
+use std::net::SocketAddr;
 use std::path::Path;
 
 use saea_proto::v1::studies_service_client::StudiesServiceClient;
 use saea_proto::v1::workers_service_client::WorkersServiceClient;
 use saea_proto::{Address, Channel, DEFAULT_SERVER, MAX_REQUEST_BYTES, Token, describe, v1};
+use saea_server::dashboard::sign_in_query;
 use saea_server::{Config, Database, Role, Scope, Server};
 use tonic::{Code, Response, Status};
 
@@ -18,6 +20,7 @@ pub(crate) struct Connection {
     address: Address,
     channel: Channel,
     embedded: Option<(Server, Database)>,
+    dashboard: Option<String>,
 }
 
 impl Connection {
@@ -25,12 +28,17 @@ impl Connection {
     pub(crate) async fn remote(address: Address) -> Self {
         let channel = address.channel();
         channel.seek().await;
-        Self { channel, address, embedded: None }
+        Self { channel, address, embedded: None, dashboard: None }
     }
 
-    pub(crate) async fn embedded(database: Database, scope: Scope) -> Result<Self> {
+    /// With `http`, it serves the dashboard there.
+    pub(crate) async fn embedded(
+        database: Database,
+        scope: Scope,
+        http: Option<SocketAddr>,
+    ) -> Result<Self> {
         let mut config = Config::new(database);
-        config.scope = scope;
+        (config.scope, config.http) = (scope, http);
         // Other users of this machine can reach its port, but perhaps not its database.
         let token = Token::random();
         config.tokens.add(Role::User, token.clone());
@@ -41,6 +49,9 @@ impl Connection {
             .parse::<Address>()
             .map_err(|error| Error::Failure(error.to_string()))?;
         Ok(Self {
+            dashboard: server
+                .http_address()
+                .map(|at| format!("http://{at}/{}", sign_in_query(&token))),
             embedded: Some((server, config.database)),
             ..Self::remote(address.with_token(token)).await
         })
@@ -59,6 +70,11 @@ impl Connection {
             (None, address) if address == DEFAULT_SERVER => String::new(),
             (None, address) => format!(" --server {}", shell_word(&address)),
         }
+    }
+
+    /// The link that lets a browser into the dashboard of this process.
+    pub(crate) fn dashboard(&self) -> Option<&str> {
+        self.dashboard.as_deref()
     }
 
     pub(crate) fn address(&self) -> &Address {

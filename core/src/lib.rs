@@ -6,6 +6,8 @@
 mod algorithm;
 #[doc(hidden)]
 pub mod benchmark;
+#[doc(hidden)]
+pub mod insight;
 mod kernel;
 mod optimizer;
 mod search;

@@ -13,7 +13,7 @@ pub struct Config {
     pub database: Database,
     /// Where to serve gRPC. By default, a free port of the loopback address.
     pub listen: SocketAddr,
-    /// Where to serve health, readiness and metrics. By default, nowhere.
+    /// Where to serve the dashboard, health, readiness and metrics. By default, nowhere.
     pub http: Option<SocketAddr>,
     /// How long a worker may be silent before its points go to others: 30 s by default.
     pub lease: Duration,

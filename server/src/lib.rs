@@ -2,7 +2,11 @@
 
 mod config;
 mod coordinator;
+#[doc(hidden)]
+pub mod dashboard;
 mod error;
+#[doc(hidden)]
+pub mod export;
 mod front;
 mod grpc;
 #[doc(hidden)]
@@ -51,7 +55,9 @@ impl Server {
         let mut doors = JoinSet::new();
         doors.spawn(door.serve(grpc::routes(&service, tokens.clone()).await, stop.clone()));
         if let Some(door) = http {
-            doors.spawn(door.serve(front::operations(service.clone(), tokens), stop.clone()));
+            let pages = dashboard::routes(service.clone(), config);
+            let routes = front::operations(service.clone(), tokens).merge(pages);
+            doors.spawn(door.serve(routes, stop.clone()));
         }
         Ok(Self { address, http_address, service, doors })
     }

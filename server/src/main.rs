@@ -28,7 +28,7 @@ struct Args {
     /// Where to serve gRPC
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:50051")]
     listen: SocketAddr,
-    /// Where to serve /healthz, /readyz and /metrics
+    /// Where to serve the dashboard, /healthz, /readyz and /metrics
     #[arg(long, value_name = "ADDRESS")]
     http: Option<SocketAddr>,
     /// How long a worker may be silent before its points go to others
@@ -177,7 +177,8 @@ async fn serve(config: Config, patience: Duration) -> Result<(), Error> {
     };
     tracing::info!("listening on {} with the database {}", server.address(), config.database);
     if let Some(address) = server.http_address() {
-        tracing::info!("health, readiness and metrics are on {address}");
+        let scheme = if config.tls.is_some() { "https" } else { "http" };
+        tracing::info!("the dashboard, the probes and the metrics are on {scheme}://{address}");
     }
     let result = tokio::select! {
         () = told_to_stop => Ok(()),

@@ -3,6 +3,7 @@
 mod best;
 mod check;
 mod control;
+mod dashboard;
 mod delete;
 mod drain;
 mod export;
@@ -11,6 +12,7 @@ mod init;
 mod list;
 mod logs;
 mod queue;
+mod report;
 mod run;
 mod sdk;
 mod status;
@@ -89,6 +91,10 @@ pub(crate) enum Command {
     Queue(queue::Args),
     /// Show an evaluation's attempts, with the end of the simulator's log
     Logs(logs::Args),
+    /// Write a study's plots and tables as one HTML file, to mail or print
+    Report(report::Args),
+    /// Show a database's studies in a browser [default: saea.db]
+    Dashboard(dashboard::Args),
     /// Write a study file to start from
     Init {
         /// The file to write
@@ -166,6 +172,10 @@ impl Command {
             Self::Logs(args) => {
                 options.connected(async |to| logs::run(to, &args, json).await).await
             }
+            Self::Report(args) => {
+                options.connected(async |to| report::run(to, &args, json).await).await
+            }
+            Self::Dashboard(args) => dashboard::run(args, options).await,
             Self::Init { file } => init::run(&file, json),
             Self::Check { file } => check::run(&file, json),
             Self::Schema => show::text(study_file::SCHEMA.trim_end()),
@@ -182,16 +192,9 @@ impl Options {
         Ok(self.db.as_deref().map(str::parse).transpose()?)
     }
 
-    /// Runs `command` on a connection. A mistyped path must not leave an empty database behind.
+    /// Runs `command` on a connection.
     async fn connected(&self, command: impl AsyncFnOnce(&Connection) -> Result<()>) -> Result<()> {
-        if let Some(path) =
-            self.database()?.as_ref().and_then(Database::path).filter(|path| !path.exists())
-        {
-            return Err(Error::BadInput(format!(
-                "there is no database {}; `saea-client run` makes one",
-                path.display()
-            )));
-        }
+        self.database()?.as_ref().map_or(Ok(()), must_exist)?;
         self.connected_creating(command).await
     }
 
@@ -200,7 +203,7 @@ impl Options {
         command: impl AsyncFnOnce(&Connection) -> Result<()>,
     ) -> Result<()> {
         let connection = match self.database()? {
-            Some(database) => Connection::embedded(database, Scope::Nothing).await?,
+            Some(database) => Connection::embedded(database, Scope::Nothing, None).await?,
             None => {
                 let given = self
                     .server
@@ -217,4 +220,11 @@ impl Options {
         connection.close().await;
         result
     }
+}
+
+/// A mistyped path must not leave an empty database behind.
+fn must_exist(database: &Database) -> Result<()> {
+    let Some(path) = database.path().filter(|path| !path.exists()) else { return Ok(()) };
+    let cause = format!("there is no database {}; `saea-client run` makes one", path.display());
+    Err(Error::BadInput(cause))
 }

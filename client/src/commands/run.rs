@@ -1,5 +1,6 @@
 //! `run`: a coordinator and a worker in this process, the same ones as in a cluster.
 
+use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use saea_core::study::Spec;
@@ -11,7 +12,7 @@ use super::import::{self, Import};
 use super::{Options, submit, watch};
 use crate::connection::{Connection, DEFAULT_DATABASE};
 use crate::error::{Error, Result};
-use crate::show::Summary;
+use crate::show::{self, Summary};
 use crate::study_file;
 
 #[derive(clap::Args)]
@@ -22,6 +23,9 @@ pub(crate) struct Args {
     /// How many simulations to run at once
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..=1000))]
     workers: u32,
+    /// Serve the dashboard while the study runs [default: 127.0.0.1:8080]
+    #[arg(long, value_name = "ADDRESS", num_args = 0..=1, default_missing_value = "127.0.0.1:8080")]
+    http: Option<SocketAddr>,
     #[command(flatten)]
     import: import::Flags,
     #[command(flatten)]
@@ -41,7 +45,10 @@ pub(super) async fn run(args: Args, options: &Options) -> Result<()> {
     let database: Database = options.db.as_deref().unwrap_or(DEFAULT_DATABASE).parse()?;
 
     let connection =
-        Connection::embedded(database.clone(), Scope::Study(spec.name.clone())).await?;
+        Connection::embedded(database.clone(), Scope::Study(spec.name.clone()), args.http).await?;
+    if let Some(link) = connection.dashboard() {
+        show::note(&format!("The dashboard is at {link}"));
+    }
     let mut config = saea_worker::Config::new(&spec.simulator.name, connection.address().clone());
     config.slots = args.workers;
     config.version.clone_from(&spec.simulator.version);

@@ -13,6 +13,7 @@ use saea_core::study::Value;
 use saea_proto::v1::Origin;
 
 pub(crate) use progress::Progress;
+pub(crate) use saea_server::export::word as state;
 pub(crate) use summary::Summary;
 
 use crate::error::Result;
@@ -50,13 +51,8 @@ fn printable(text: &str) -> String {
     text.replace("\r\n", "\n").replace('\r', "\n").replace(steers, "\u{fffd}")
 }
 
-/// `EVALUATION_STATE_TIMED_OUT` as `timed out`.
-pub(crate) fn state(name: &str) -> String {
-    name.split_once("_STATE_").map_or(name, |(_, state)| state).to_lowercase().replace('_', " ")
-}
-
 pub(crate) fn origin(origin: Origin) -> String {
-    origin.as_str_name().trim_start_matches("ORIGIN_").to_lowercase()
+    state(origin.as_str_name())
 }
 
 /// To the second, in UTC.

@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 
 use saea_core::study::{Spec, nearest};
+use saea_server::export::{LEADING, OUTPUT_PREFIX, OWN_PREFIX, TRAILING, restored};
 
-use super::formula::restored;
+use super::Problem;
 use super::grid::{self, Row, SEPARATORS, letters};
-use super::{LEADING, OUTPUT_PREFIX, OWN_PREFIX, Problem, TRAILING};
 
 /// How far down the names may be.
 const TITLE_ROWS: usize = 100;

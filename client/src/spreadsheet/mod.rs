@@ -1,6 +1,5 @@
-//! CSV files as spreadsheets treat them: reading earlier results, and what an export must heed.
+//! Reading earlier results from CSV files, as spreadsheets save them.
 
-mod formula;
 mod grid;
 mod header;
 mod number;
@@ -14,23 +13,12 @@ use std::path::Path;
 use encoding_rs::WINDOWS_1252;
 use saea_core::study::{Record, Spec};
 
-pub(crate) use formula::inert;
 pub(crate) use number::Decimal;
 pub(crate) use table::choice;
 
 use crate::error::{Error, Result};
 use crate::{show, text};
 use grid::Row;
-
-/// The columns that an export puts before the study's own, and after them.
-pub(crate) const LEADING: [&str; 2] = ["evaluation", "state"];
-pub(crate) const TRAILING: [&str; 9] = [
-    "feasible", "pareto", "origin", "attempts", "worker", "started", "ended", "seconds", "message",
-];
-/// Goes before one of those names if the study uses it.
-pub(crate) const OWN_PREFIX: &str = "saea_";
-/// Goes before an output that is named like a variable.
-pub(crate) const OUTPUT_PREFIX: &str = "output_";
 
 const MAX_BYTES: u64 = saea_proto::MAX_REQUEST_BYTES as u64;
 const PROBLEMS_SHOWN: usize = 10;

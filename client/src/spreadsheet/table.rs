@@ -1,8 +1,8 @@
 //! Turning the rows under the names into designs and their outputs.
 
 use saea_core::study::{Domain, Record, Spec, Value};
+use saea_server::export::restored;
 
-use super::formula::restored;
 use super::grid::{self, Row, letters};
 use super::header::Header;
 use super::number::{self, Decimal, Unread};

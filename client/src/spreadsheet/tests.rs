@@ -1,8 +1,8 @@
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 use saea_core::study::{Direction, Domain, Objective, Spec, Value, Variable};
+use saea_server::export::{inert, restored};
 
-use super::formula::{inert, restored};
 use super::number::{self, Unread};
 use super::{Decimal, Entry, parse};
 

@@ -24,7 +24,7 @@ pub use auto::Estimate;
 pub(crate) use auto::answer;
 pub use catalog::algorithms;
 pub(crate) use catalog::{build, check, replicates};
-pub(crate) use design::start;
+pub(crate) use design::{latin_hypercube, start};
 use options::Options;
 
 use crate::kernel::Matrix;

@@ -1,5 +1,6 @@
 //! Global models of the cost, trained on a study's history.
 
+mod chart;
 mod cubic;
 mod expansion;
 pub(crate) mod gaussian;
@@ -11,10 +12,11 @@ mod scale;
 
 use serde::{Deserialize, Serialize};
 
+pub(crate) use chart::Chart;
 use cubic::Cubic;
 pub(crate) use expansion::Expansion;
 use kriging::Kriging;
-pub(crate) use scale::penalty_ceiling;
+pub(crate) use scale::{long_side, penalty_ceiling};
 
 use crate::kernel::{Matrix, squared_distance};
 use crate::study::History;

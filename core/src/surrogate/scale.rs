@@ -39,3 +39,12 @@ pub(super) fn normalise(costs: &mut [f64]) -> Scale {
     costs.iter_mut().for_each(|half| *half /= half_unit);
     Scale { level, half_unit }
 }
+
+/// 1 if `values` reach further above their median than below it, and else -1. A model's warp can
+/// only shorten a tail that points upwards.
+pub(crate) fn long_side(values: &[f64]) -> f64 {
+    let mut sorted = values.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    let [low, middle, high] = [0, sorted.len() / 2, sorted.len() - 1].map(|k| sorted[k]);
+    if high - middle >= middle - low { 1.0 } else { -1.0 }
+}

@@ -67,6 +67,11 @@ impl Tokens {
         self.0.push((role, token));
     }
 
+    /// Those that may see studies.
+    pub(crate) fn readers(&self) -> impl Iterator<Item = &Token> {
+        self.0.iter().filter(|(role, _)| *role != Role::Worker).map(|(_, token)| token)
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         self.0.is_empty()
     }

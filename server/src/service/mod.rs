@@ -130,6 +130,11 @@ impl Service {
         });
     }
 
+    /// For reading only: every change goes through a desk.
+    pub(crate) fn store(&self) -> &Store {
+        &self.store
+    }
+
     /// Cancelled when long calls should end.
     pub(crate) fn stopping(&self) -> &CancellationToken {
         &self.stop

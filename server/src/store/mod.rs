@@ -6,6 +6,7 @@ mod conformance;
 mod copy;
 mod evaluations;
 mod open;
+mod outlines;
 mod presence;
 mod row;
 mod sql;

@@ -2,11 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::chart::Chart;
 use super::scene::Scene;
 use super::window::Window;
 use crate::algorithm::Context;
 use crate::kernel::squared_distance;
+use crate::surrogate::Chart;
 use crate::surrogate::gp::Detail;
 
 /// Fewer results cannot tell noise from landscape.

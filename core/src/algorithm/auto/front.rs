@@ -6,7 +6,6 @@ use rand::seq::IndexedRandom;
 use serde::{Deserialize, Serialize};
 
 use super::FEWEST_RESULTS;
-use super::chart::Chart;
 use super::merit::Merit;
 use super::moves::View;
 use super::opening::Opening;
@@ -17,6 +16,7 @@ use super::window::Window;
 use crate::algorithm::{Context, Generator};
 use crate::kernel::Matrix;
 use crate::study::{Kind, spread};
+use crate::surrogate::Chart;
 use crate::surrogate::gp::Detail;
 
 const OFFSPRING: usize = 60;

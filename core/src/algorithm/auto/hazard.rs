@@ -1,9 +1,9 @@
 //! Where the simulator fails. A failure has no value to model, only a place.
 
-use super::chart::Chart;
 use crate::algorithm::Context;
 use crate::kernel::{Matrix, axpy, dot, squared_distance};
 use crate::search::{Function, HalfSpace, shortest};
+use crate::surrogate::Chart;
 
 /// All but the latest evaluations are forgotten, which bounds the cost of a proposal.
 const REMEMBERED: usize = 2000;

@@ -6,7 +6,6 @@
 
 mod answer;
 mod bandit;
-mod chart;
 mod descent;
 mod front;
 mod hazard;

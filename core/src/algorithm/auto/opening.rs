@@ -4,10 +4,10 @@ use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
 use super::FEWEST_RESULTS;
-use super::chart::Chart;
 use super::hazard::Hazard;
 use crate::algorithm::{Context, Generator, design};
 use crate::study::Kind;
+use crate::surrogate::Chart;
 
 /// The design keeps this far from the walls, where few optima lie and a point tells least.
 const MARGIN: f64 = 0.1;

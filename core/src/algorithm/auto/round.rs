@@ -10,7 +10,6 @@ use serde::{Deserialize, Serialize};
 
 use super::FEWEST_RESULTS;
 use super::bandit::{Bandit, Move};
-use super::chart::Chart;
 use super::descent::{self, Descent};
 use super::merit::Merit;
 use super::moves::View;
@@ -19,6 +18,7 @@ use super::scene::Scene;
 use super::survey::{self, Survey};
 use super::window::Window;
 use crate::algorithm::{Context, Generator};
+use crate::surrogate::Chart;
 use crate::surrogate::gp::Detail;
 
 const SMALLEST_DESIGN: usize = 7;

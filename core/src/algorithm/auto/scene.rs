@@ -2,12 +2,12 @@
 
 use std::borrow::Cow;
 
-use super::chart::Chart;
 use super::hazard::Hazard;
 use super::window::Window;
 use crate::algorithm::Context;
 use crate::kernel::{Matrix, dot};
 use crate::search::Function;
+use crate::surrogate::Chart;
 use crate::surrogate::gp::{Detail, GaussianProcess, Metric};
 
 /// The most pending and failed points that a proposal keeps away from, the latest first.

@@ -3,11 +3,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::chart::Chart;
 use crate::algorithm::Context;
 use crate::kernel::Matrix;
 use crate::study::excess;
 use crate::surrogate::gp::{Covariance, Fit, GaussianProcess, Metric};
+use crate::surrogate::{Chart, long_side};
 
 const POINTS_PER_VARIABLE: usize = 14;
 const FEWEST_POINTS: usize = 25;
@@ -169,13 +169,4 @@ fn values(cx: Context<'_>, output: usize, successes: &[usize], sign: f64) -> Vec
         if is_alone { 0.0 } else { 1e-10 * first.map(f64::abs).reduce(f64::min).unwrap_or(0.0) };
     let seen = |value: f64| if value.abs() < least { 0.0 } else { sign * value };
     successes.iter().copied().filter_map(value).map(seen).collect()
-}
-
-/// 1 if `values` reach further above their median than below it, and else -1. A model's warp can
-/// only shorten a tail that points upwards.
-fn long_side(values: &[f64]) -> f64 {
-    let mut sorted = values.to_vec();
-    sorted.sort_by(f64::total_cmp);
-    let [low, middle, high] = [0, sorted.len() / 2, sorted.len() - 1].map(|k| sorted[k]);
-    if high - middle >= middle - low { 1.0 } else { -1.0 }
 }

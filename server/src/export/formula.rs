@@ -9,14 +9,14 @@ fn is_risky(piece: &str) -> bool {
 }
 
 /// `text` with a `'` wherever a formula could begin.
-pub(crate) fn inert(text: &str) -> String {
+pub fn inert(text: &str) -> String {
     let guard = |piece| if is_risky(piece) { "'" } else { "" };
     let pieces = text.split_inclusive(BREAKS).flat_map(|piece| [guard(piece), piece]);
     pieces.collect::<String>().replace('\0', "\u{fffd}")
 }
 
 /// Undoes [`inert`].
-pub(super) fn restored(text: &str) -> String {
+pub fn restored(text: &str) -> String {
     let pieces = text.split_inclusive(BREAKS);
     pieces
         .map(|piece| piece.strip_prefix('\'').filter(|rest| is_risky(rest)).unwrap_or(piece))

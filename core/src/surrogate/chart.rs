@@ -14,14 +14,14 @@ const APART: f64 = 0.5;
 const SHARED: usize = 200;
 const WIDTHS: (usize, usize) = (4, 16);
 
-pub(super) struct Chart<'a> {
+pub(crate) struct Chart<'a> {
     kinds: &'a [Kind],
     /// Where each of the cube's coordinates begins, and last how many there are.
     places: Vec<usize>,
 }
 
 impl<'a> Chart<'a> {
-    pub(super) fn new(space: &'a Space) -> Self {
+    pub(crate) fn new(space: &'a Space) -> Self {
         let kinds = space.kinds();
         let choices = kinds.iter().filter(|kind| matches!(kind, Kind::Choice(_))).count();
         let widest = (SHARED / choices.max(1)).clamp(WIDTHS.0, WIDTHS.1);
@@ -34,16 +34,16 @@ impl<'a> Chart<'a> {
         Self { kinds, places }
     }
 
-    pub(super) fn width(&self) -> usize {
+    pub(crate) fn width(&self) -> usize {
         self.places[self.kinds.len()]
     }
 
     /// Where the cube's coordinate `k` begins.
-    pub(super) fn place(&self, k: usize) -> usize {
+    pub(crate) fn place(&self, k: usize) -> usize {
         self.places[k]
     }
 
-    pub(super) fn of(&self, x: &[f64]) -> Vec<f64> {
+    pub(crate) fn of(&self, x: &[f64]) -> Vec<f64> {
         let mut seen = Vec::with_capacity(self.width());
         for (k, (&u, kind)) in x.iter().zip(self.kinds).enumerate() {
             let Kind::Choice(count @ 3..) = *kind else {
@@ -63,7 +63,7 @@ impl<'a> Chart<'a> {
         seen
     }
 
-    pub(super) fn of_all<'b>(&self, points: impl IntoIterator<Item = &'b [f64]>) -> Matrix {
+    pub(crate) fn of_all<'b>(&self, points: impl IntoIterator<Item = &'b [f64]>) -> Matrix {
         Matrix::from_rows(self.width(), points.into_iter().map(|x| self.of(x)))
     }
 }

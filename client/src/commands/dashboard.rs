@@ -1,0 +1,43 @@
+//! `dashboard`: serves the pages of a database, and runs none of its studies.
+
+use std::net::SocketAddr;
+
+use saea_server::Scope;
+use serde_json::json;
+
+use super::Options;
+use crate::connection::{Connection, DEFAULT_DATABASE};
+use crate::error::{Error, Result};
+use crate::show;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// Where to serve it; port 0 takes a free one
+    #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:8080")]
+    http: SocketAddr,
+}
+
+pub(super) async fn run(args: Args, options: &Options) -> Result<()> {
+    if options.server.is_some() {
+        return Err(Error::BadInput(
+            "a coordinator serves its own dashboard, if it is started with --http; \
+             this command is for a database, given by --db"
+                .into(),
+        ));
+    }
+    let database = options.db.as_deref().unwrap_or(DEFAULT_DATABASE).parse()?;
+    super::must_exist(&database)?;
+    let interrupt = saea_worker::stop_signal();
+    let connection = Connection::embedded(database, Scope::Nothing, Some(args.http)).await?;
+    let link = connection.dashboard().unwrap_or_default();
+    let shown = if options.json {
+        show::json(&json!({ "url": link }))
+    } else {
+        show::text(&format!("The dashboard is at {link}\nCtrl-C stops it."))
+    };
+    if shown.is_ok() {
+        interrupt.await;
+    }
+    connection.close().await;
+    shown
+}

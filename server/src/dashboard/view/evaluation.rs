@@ -1,0 +1,58 @@
+//! One evaluation's page: every digit of its design and its outputs, and each attempt with its log.
+
+use maud::{Markup, html};
+use saea_core::study::Record;
+use saea_proto::convert::{Malformed, decode_duration, decode_record};
+use saea_proto::v1::{Attempt, Evaluation, Origin};
+
+use super::words::{log, moment, span};
+use super::{address, badge, card, frame};
+use crate::dashboard::facts::millis;
+use crate::export::word;
+
+pub(in crate::dashboard) fn evaluation(
+    study: &str,
+    found: Evaluation,
+) -> Result<Markup, Malformed> {
+    let (title, state, origin) =
+        (format!("Evaluation {}", found.number), found.state(), found.origin());
+    let attempts =
+        html! { @for (it, number) in found.attempts.iter().zip(1..) { (attempt(it, number)) } };
+    let content = html! {
+        header #headline {
+            h1 { (title) " " (badge(&word(state.as_str_name()))) }
+            p.note {
+                "Of " a href=(address("study", &[("name", study)])) { (study) }
+                @match origin {
+                    Origin::Imported => " · imported",
+                    Origin::Queued => " · queued by a user",
+                    _ => {}
+                }
+            }
+            @if !found.message.is_empty() { p.notice.bad { (found.message) } }
+        }
+        (card("variables", "Variables", Some(values(&decode_record(found.variables)?))))
+        (card("outputs", "Outputs", Some(values(&decode_record(found.outputs)?))))
+        (card("attempts", "Attempts", (!found.attempts.is_empty()).then_some(attempts)))
+    };
+    Ok(frame::live(&format!("{title} of {study}"), content))
+}
+
+fn values(record: &Record) -> Markup {
+    html! {
+        @if record.is_empty() { p.empty { "None." } }
+        .scroll.tall { table.values { @for (name, value) in record { tr { th { (name) } td { (value) } } } } }
+    }
+}
+
+fn attempt(attempt: &Attempt, number: u32) -> Markup {
+    html! {
+        h3 { "Attempt " (number) " " (badge(&word(attempt.state().as_str_name()))) }
+        p.note {
+            "On " (attempt.worker) " from " (moment(attempt.start_time.map(millis).unwrap_or_default()))
+            @if let Some(took) = attempt.duration { ", for " (span(decode_duration(took).as_secs_f64())) }
+            @if !attempt.message.is_empty() { ": " (attempt.message) }
+        }
+        @if !attempt.log.trim().is_empty() { (log(attempt.log.trim_end())) }
+    }
+}

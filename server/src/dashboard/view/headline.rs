@@ -1,0 +1,168 @@
+//! The top of a study's page: how it stands, in a few figures.
+
+use maud::{Markup, html};
+use saea_proto::convert::decode_duration;
+use saea_proto::v1::{Counts, StudyState};
+
+use super::plot::share;
+use super::words::{capitalised, counted, moment, number, percent, prose, rounded, span};
+use super::{answer, badge, convergence};
+use crate::dashboard::facts::{Facts, MOST_ROWS, millis};
+use crate::dashboard::pace::time_left;
+use crate::export::word;
+
+pub(super) fn headline(facts: &Facts) -> Markup {
+    let (spec, study) = (&facts.spec, &facts.study);
+    let goals = spec.objectives.iter().map(|goal| {
+        let mut goal = goal.clone();
+        goal.reference = None;
+        goal.to_string()
+    });
+    let is_trouble = matches!(study.state(), StudyState::Paused | StudyState::Failed);
+    html! {
+        header #headline {
+            h1 { (spec.name) " " (badge(&word(study.state().as_str_name()))) }
+            p.note {
+                (capitalised(&goals.collect::<Vec<_>>().join(", ")))
+                " · " (counted(spec.variables.len(), "variable"))
+                " · simulator " (spec.simulator.name) " · algorithm " (spec.algorithm)
+                " · submitted " (moment(study.create_time.map(millis).unwrap_or_default()))
+            }
+            @if is_trouble { p.notice.warn { (prose(&capitalised(&study.reason))) } }
+            @if !study.waiting.is_empty() { p.notice { (prose(&capitalised(&study.waiting))) } }
+            // The failures have a section of their own.
+            @for note in study.notes.iter().filter(|note| !note.starts_with("the latest failure")) {
+                p.notice.warn { (prose(&capitalised(note))) }
+            }
+            @if facts.rows.len() == MOST_ROWS as usize {
+                p.notice { "The plots and the table end at evaluation " (MOST_ROWS) "." }
+            }
+            .tiles { (best(facts)) (progress(facts)) (budget(facts)) (time(facts)) (workers(facts)) }
+        }
+    }
+}
+
+fn tile(label: &str, figure: &str, detail: Markup) -> Markup {
+    html! { .tile { h3 title=(label) { (label) } p.figure { (figure) } div.note { (detail) } } }
+}
+
+/// The first objective's best value; in a noisy study, as it is expected to be.
+pub(super) fn best_value(facts: &Facts) -> Option<String> {
+    if let Some(expected) = facts.study.forecast.as_ref().and_then(|it| it.estimates.first()) {
+        return Some(format!(
+            "{} ± {}",
+            rounded(expected.value, 4),
+            rounded(expected.standard_error, 2)
+        ));
+    }
+    let leader = facts.leader.as_ref().filter(|_| facts.study.best.is_some())?;
+    Some(number(leader.outputs.get(facts.outputs.first()?)?.as_f64()?))
+}
+
+fn best(facts: &Facts) -> Markup {
+    if let Some(front) = &facts.study.front {
+        let detail = html! { "hypervolume " (number(front.hypervolume)) };
+        return tile("Pareto front", &counted(front.size, "design"), detail);
+    }
+    let label = format!("Best {}", facts.outputs.first().map_or("", String::as_str));
+    let Some(value) = best_value(facts) else {
+        let why = if facts.leader.is_some() { "no design is feasible" } else { "no result yet" };
+        return tile(&label, "–", html! { (why) });
+    };
+    let detail = match (answer::gain(facts, 0), &facts.study.forecast) {
+        (_, Some(_)) => "expected, ± one standard error".to_owned(),
+        (Some(gain), _) => format!("{gain} than the {}", answer::first_name(facts)),
+        (None, _) => format!("in evaluation {}", facts.leader.as_ref().map_or(0, |it| it.number)),
+    };
+    tile(&label, &value, html! { (detail) })
+}
+
+/// Whether more evaluations seem worth their price.
+fn progress(facts: &Facts) -> Markup {
+    const FEWEST: u32 = 12;
+    let ended = facts.rows.iter().rev().find(|row| row.has_succeeded() || row.has_failed());
+    let ended = ended.map_or(0, |row| row.number);
+    let records =
+        if facts.has_front() { facts.volumes.clone() } else { convergence::records(facts, 0) };
+    let (Some(&(_, first)), Some(&(number, last))) = (records.first(), records.last()) else {
+        return tile("Last improvement", "–", html! {});
+    };
+    let number = facts.front.iter().copied().max().unwrap_or(number);
+    let lately = (ended / 4).max(1);
+    let before = records.iter().rfind(|record| record.0 + lately <= ended).map_or(first, |it| it.1);
+    let gain = (last / 2.0 - before / 2.0).abs() / (before / 2.0).abs();
+    let figure = match ended.saturating_sub(number) {
+        0 => "Latest run".to_owned(),
+        since => format!("{} ago", counted(since, "run")),
+    };
+    let detail = html! {
+        @if ended < FEWEST { "too early to judge" }
+        @else if last == before { "no gain in the last " (lately) " runs" }
+        @else {
+            "the last " (lately) " runs gained "
+            @if gain < 10.0 { (percent(gain)) } @else { (rounded((last - before).abs(), 3)) }
+            @if facts.has_front() { " in hypervolume" }
+        }
+    };
+    tile("Last improvement", &figure, detail)
+}
+
+pub(super) fn ended(counts: Counts) -> (u32, u32) {
+    let failed = counts.failed + counts.timed_out + counts.lost;
+    (counts.succeeded + failed, failed)
+}
+
+/// The budget as a bar: successes, failures, and what is running.
+pub(super) fn meter(facts: &Facts) -> Markup {
+    let (counts, (ended, _)) = (facts.counts(), ended(facts.counts()));
+    let parts =
+        [("running", ended + counts.running), ("failed", ended), ("feasible", counts.succeeded)];
+    html! {
+        svg.meter aria-hidden="true" {
+            rect.track width="100%" height="100%" {}
+            @for (class, count) in parts {
+                rect.bar.(class) width=(share(f64::from(count) / f64::from(facts.spec.budget))) height="100%" {}
+            }
+        }
+    }
+}
+
+fn budget(facts: &Facts) -> Markup {
+    let (counts, (ended, failed)) = (facts.counts(), ended(facts.counts()));
+    let kinds =
+        [(failed, "failed"), (counts.running, "running"), (counts.imported, "imported free")];
+    let kinds =
+        kinds.iter().filter(|kind| kind.0 > 0).map(|(count, kind)| format!("{count} {kind}"));
+    let detail = html! { (meter(facts)) (kinds.collect::<Vec<_>>().join(", ")) };
+    tile("Budget used", &format!("{ended} of {}", facts.spec.budget), detail)
+}
+
+fn time(facts: &Facts) -> Markup {
+    let elapsed = span(facts.study.elapsed.map(decode_duration).unwrap_or_default().as_secs_f64());
+    match (facts.study.state(), time_left(facts).filter(|_| facts.slots != Some(0))) {
+        (StudyState::Running, Some(left)) => {
+            tile("Time left", &span(left), html! { "at the present pace, after " (elapsed) })
+        }
+        (StudyState::Running, None) => {
+            tile("Time left", "–", html! { "not known; " (elapsed) " so far" })
+        }
+        (StudyState::Paused | StudyState::Failed, _) => {
+            tile("Time taken", &elapsed, html! { "so far" })
+        }
+        _ => tile("Time taken", &elapsed, prose(&facts.study.reason)),
+    }
+}
+
+fn workers(facts: &Facts) -> Markup {
+    let mut seconds: Vec<f64> = facts.rows.iter().filter_map(|row| row.seconds).collect();
+    seconds.sort_unstable_by(f64::total_cmp);
+    let detail = html! {
+        @if let Some(&median) = seconds.get(seconds.len() / 2) { "a run takes about " (span(median)) }
+    };
+    let running = facts.counts().running;
+    match facts.slots {
+        Some(0) if running == 0 => tile("Busy slots", "No worker", detail),
+        Some(slots) => tile("Busy slots", &format!("{running} of {}", slots.max(running)), detail),
+        None => tile("Workers", &facts.workers.len().to_string(), detail),
+    }
+}

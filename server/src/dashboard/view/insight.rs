@@ -1,0 +1,178 @@
+//! What the models say: each variable's importance, slices, and how far to believe them.
+
+use maud::{Markup, html};
+use saea_core::insight::{Accuracy, Effect, Insight, Prediction, Trust};
+
+use super::axis::Axis;
+use super::plot::{Size, dots, legend, line, plot, share};
+use super::words::{counted, rounded};
+use super::{card, evaluation_link};
+use crate::dashboard::facts::Facts;
+use crate::dashboard::findings::Findings;
+
+const MOST_BARS: usize = 12;
+
+pub(super) fn insight(facts: &Facts) -> Markup {
+    let content = match &facts.findings {
+        Findings::Awaited => html! { p.empty { "Fitting a model to the results…" } },
+        Findings::Absent(reason) => html! { p.empty { "There is no model: " (reason) "." } },
+        Findings::Found { insights, anchor } => html! {
+            @for (k, insight) in insights.iter().enumerate() {
+                @let is_objective = facts.spec.objectives.iter().any(|it| it.output == insight.output);
+                details.model id={ "model-" (k) } open[k == 0 || (is_objective && !facts.is_live)] {
+                    summary { b { (insight.output) } " " (verdict(insight.accuracy.trust)) }
+                    (warning(insight))
+                    .halves { (importance(facts, insight)) (accuracy(insight)) }
+                    (slices(facts, insight, *anchor))
+                }
+            }
+        },
+    };
+    card("insight", "Which variables matter", facts.leader.is_some().then_some(content))
+}
+
+fn verdict(trust: Trust) -> Markup {
+    let (tone, words) = match trust {
+        Trust::Good => ("good", "accurate model"),
+        Trust::Rough => ("warn", "rough model"),
+        Trust::Poor => ("bad", "poor model"),
+        Trust::Unproven => ("bad", "too few results"),
+    };
+    html! { span.badge.(tone) { (words) } }
+}
+
+fn warning(Insight { accuracy, effects, .. }: &Insight) -> Markup {
+    html! {
+        @match accuracy.trust {
+            Trust::Good => {}
+            Trust::Rough => p.notice.warn {
+                b { "Read this as a hint." } " The model has the broad picture only."
+            },
+            Trust::Poor => p.notice.bad {
+                b { "Do not trust this model." }
+                " It predicts results that it has not seen too poorly, so the importances and the slices \
+                 may be wrong. The best design is a real result, and does not depend on it."
+            },
+            Trust::Unproven => p.notice.bad {
+                b { "Do not trust this model yet." } " It has seen "
+                (counted(accuracy.checks.len(), "distinct design")) ", too few to check it in "
+                (counted(effects.len(), "variable")) "."
+            },
+        }
+    }
+}
+
+fn importance(facts: &Facts, Insight { effects, output, .. }: &Insight) -> Markup {
+    let (shown, rest) = effects.split_at(effects.len().min(MOST_BARS));
+    let longest = shown.first().map_or(0.0, |effect| effect.share.total).max(0.01);
+    let points = |share: f64| format!("{:.1}%", 100.0 * share);
+    html! {
+        div {
+            h3 { "Importance" }
+            (legend(&[(true, "bar feasible", "alone"), (true, "bar joint", "together with others")]))
+            .bars {
+                @for Effect { variable, share: part, .. } in shown {
+                    @let name = &facts.spec.variables[*variable].name;
+                    span title=(name) { (name) }
+                    svg {
+                        title { (points(part.alone)) " alone, " (points(part.total)) " in all" }
+                        rect.bar.joint width=(share(part.total / longest)) height="100%" {}
+                        rect.bar.feasible width=(share(part.alone / longest)) height="100%" {}
+                    }
+                    span.number { (points(part.total)) }
+                }
+            }
+            p.note {
+                "Each variable's share of the variance of " (output) " over the whole of the bounds"
+                @if !facts.spec.linear.is_empty() { ", also where linear constraints allow no design" }
+                " (Sobol indices). "
+                @if let Some(next) = rest.first() {
+                    "None of the other " (rest.len()) " has more than " (points(next.share.total)) "."
+                }
+            }
+        }
+    }
+}
+
+fn accuracy(Insight { accuracy, output, fitted, .. }: &Insight) -> Markup {
+    let Accuracy { checks, explained, error, .. } = accuracy;
+    let mut x = Axis::over("", checks.iter().map(|check| check.0));
+    if !x.is_log() {
+        let all = checks.iter().flat_map(|&(result, guess)| [result, guess]);
+        x = Axis::linear("", all.clone().fold(f64::MAX, f64::min), all.fold(f64::MIN, f64::max));
+    }
+    let [x, y] = ["Simulated", "Predicted"]
+        .map(|kind| x.clone().with_margin().labelled(format!("{kind} {output}")));
+    let marks = html! {
+        path.line.limit d=(line([(0.0, 0.0), (1.0, 1.0)])) {}
+        path.dot.feasible d=(dots(checks.iter().map(|&(result, guess)| (x.place(result), y.place(guess))))) {}
+    };
+    html! {
+        div {
+            h3 { "Accuracy on unseen designs" }
+            @if !checks.is_empty() { (plot(&x, &y, Size::Medium, marks)) }
+            p.note {
+                "Cross-validated on " (counted(checks.len(), "distinct design")) " among the model's " (fitted)
+                " results: it explains "
+                b { @if *explained > 0.0 { ((100.0 * explained).floor()) "%" } @else { "none" } }
+                " of their variance, with a typical error of " (rounded(*error, 2)) "."
+            }
+        }
+    }
+}
+
+fn slices(facts: &Facts, Insight { effects, output, .. }: &Insight, anchor: u32) -> Markup {
+    let sliced = || effects.iter().filter(|effect| !effect.slice.is_empty());
+    let predictions = || sliced().flat_map(|effect| &effect.slice).map(|(_, at)| at);
+    let column = facts.outputs.get_index_of(output);
+    let own = facts.row(anchor).zip(column).and_then(|(row, column)| row.value(column));
+    // One axis for all, so that slopes compare. It holds the curves, and the bands within reason.
+    let curves: Vec<f64> = predictions().map(|at| at.value).chain(own).collect();
+    let (low, high) = curves.iter().fold((f64::MAX, f64::MIN), |(a, b), &v| (v.min(a), v.max(b)));
+    let reach = high / 2.0 - low / 2.0;
+    let ends = predictions().flat_map(|at| [at.low.max(low - reach), at.high.min(high + reach)]);
+    let (low, high) = ends.fold((low, high), |(a, b), v| (v.min(a), v.max(b)));
+    let y = Axis::linear(output, low, high).with_margin();
+    let limit = facts.spec.constraints.iter().find(|it| it.output == *output);
+    let limits = limit.into_iter().flat_map(|it| [it.min, it.max]).flatten();
+    let limits: Vec<f64> = limits.filter(|&limit| y.holds(limit)).map(|it| y.place(it)).collect();
+    html! {
+        h3 { "Slices through evaluation " (evaluation_link(facts, anchor)) }
+        (legend(&[
+            (true, "line mean", "predicted, as one variable moves"),
+            (true, "band", "95% range"),
+            (true, "dot best large", "simulated"),
+            (!limits.is_empty(), "line limit", "limit"),
+        ]))
+        .slices {
+            @for effect in sliced() {
+                @let x = Axis::of(&facts.spec.variables[effect.variable]);
+                @let value = facts.design(anchor).map(|design| &design[effect.variable]);
+                (plot(&x, &y, Size::Small, html! {
+                    (curve(effect, &x, &y))
+                    @for &limit in &limits { path.line.limit d=(line([(0.0, limit), (1.0, limit)])) {} }
+                    @if let Some((value, own)) = value.zip(own) {
+                        path.dot.best.large d=(dots([(x.place_value(value), y.place(own))])) {}
+                    }
+                }))
+            }
+        }
+    }
+}
+
+/// Choices have no order, so each gets a level stretch of its own.
+fn curve(Effect { slice, .. }: &Effect, x: &Axis, y: &Axis) -> Markup {
+    let mut pieces =
+        vec![Vec::from_iter(slice.iter().map(|(value, at)| (x.place_value(value), at)))];
+    if x.has_choices() {
+        let half = 0.3 / slice.len() as f64;
+        pieces = pieces[0].iter().map(|&(u, at)| vec![(u - half, at), (u + half, at)]).collect();
+    }
+    html! {
+        @for piece in pieces {
+            @let along = |part: fn(&Prediction) -> f64| piece.iter().map(move |&(u, at)| (u, y.place(part(at))));
+            path.band d=(line(along(|at| at.low).chain(along(|at| at.high).rev()))) {}
+            path.line.mean d=(line(along(|at| at.value))) {}
+        }
+    }
+}
