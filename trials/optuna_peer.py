@@ -10,7 +10,9 @@ WARM_UP = 5
 
 
 def ellipsoid(trial: optuna.Trial) -> float:
-    return float(sum(k * trial.suggest_float(f"x{k}", -5, 5) ** 2 for k in range(1, 11)))
+    return float(
+        sum(k * trial.suggest_float(f"x{k}", -5, 5) ** 2 for k in range(1, 11))
+    )
 
 
 def work(url: str, seconds: int) -> None:
@@ -28,7 +30,8 @@ def main() -> None:
     storage.engine.dispose()
     fork = multiprocessing.get_context("fork")
     workers = [
-        fork.Process(target=work, args=(url, seconds + 2 * WARM_UP)) for _ in range(count)
+        fork.Process(target=work, args=(url, seconds + 2 * WARM_UP))
+        for _ in range(count)
     ]
     for worker in workers:
         worker.start()
@@ -37,8 +40,13 @@ def main() -> None:
         worker.join()
     if any(worker.exitcode for worker in workers):
         sys.exit("a worker failed")
-    ends = [trial.datetime_complete.timestamp() for trial in study.trials]
-    print("trials a second:", sum(start <= end < start + seconds for end in ends) / seconds)
+    ends = [
+        t.datetime_complete.timestamp() for t in study.trials if t.datetime_complete
+    ]
+    print(
+        "trials a second:",
+        sum(start <= end < start + seconds for end in ends) / seconds,
+    )
 
 
 if __name__ == "__main__":

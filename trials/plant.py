@@ -94,8 +94,12 @@ def first_failure(program: Path, bug: str) -> tuple[str, str] | None:
     """Its seed, and what the simulation says."""
     command = [str(program), f"--runs={RUNS}", "--max-failures=1", "--threads=1"]
     environment = os.environ | {"PLANTED": bug}
-    ran = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
-    found = re.search(r"FAILED: (.*?); replay it with --seed (\d+)", ran.stdout, re.DOTALL)
+    ran = subprocess.run(
+        command, env=environment, capture_output=True, text=True, check=False
+    )
+    found = re.search(
+        r"FAILED: (.*?); replay it with --seed (\d+)", ran.stdout, re.DOTALL
+    )
     return (found[2], " ".join(found[1].split())) if found else None
 
 

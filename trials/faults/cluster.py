@@ -18,8 +18,12 @@ WORKERS = ("w1", "w2", "w3")
 SERVERS = [f"{name}:50051" for name in COORDINATORS]
 
 
-def docker(*words: str, stdin: str = "", check: bool = True) -> subprocess.CompletedProcess[str]:
-    ran = subprocess.run(["docker", *words], input=stdin, capture_output=True, text=True, check=False)
+def docker(
+    *words: str, stdin: str = "", check: bool = True
+) -> subprocess.CompletedProcess[str]:
+    ran = subprocess.run(
+        ["docker", *words], input=stdin, capture_output=True, text=True, check=False
+    )
     if check and ran.returncode:
         raise RuntimeError(f"docker {' '.join(words)}: {ran.stderr}")
     return ran
@@ -36,8 +40,12 @@ class Node:
     def container(self) -> str:
         return f"{self.project}-{self.name}"
 
-    def shell(self, script: str, stdin: str = "", check: bool = True) -> subprocess.CompletedProcess[str]:
-        return docker("exec", "-i", self.container, "sh", "-c", script, stdin=stdin, check=check)
+    def shell(
+        self, script: str, stdin: str = "", check: bool = True
+    ) -> subprocess.CompletedProcess[str]:
+        return docker(
+            "exec", "-i", self.container, "sh", "-c", script, stdin=stdin, check=check
+        )
 
     def start(self) -> None:
         """Starts its program, and again whenever that ends, unless the file `down` is there."""
@@ -46,7 +54,14 @@ class Node:
         docker("exec", "--detach", self.container, "sh", "-c", loop)
 
     def connect(self, network: str) -> None:
-        docker("network", "connect", "--alias", self.name, f"{self.project}-{network}", self.container)
+        docker(
+            "network",
+            "connect",
+            "--alias",
+            self.name,
+            f"{self.project}-{network}",
+            self.container,
+        )
 
     def disconnect(self, network: str) -> None:
         docker("network", "disconnect", f"{self.project}-{network}", self.container)
@@ -87,13 +102,23 @@ def running(image: str, binaries: Path, logs: Path) -> Iterator[dict[str, Node]]
             first, *others = node.networks
             size = "200m" if node.name == "db" else "4m"
             docker(
-                *("run", "--detach", "--init", "--name", node.container, "--user", "postgres"),
+                *(
+                    "run",
+                    "--detach",
+                    "--init",
+                    "--name",
+                    node.container,
+                    "--user",
+                    "postgres",
+                ),
                 *("--network", f"{project}-{first}", "--network-alias", node.name),
                 *("--tmpfs", f"/disk:size={size},mode=1777"),
                 *(f"--volume={mount}" for mount in mounts),
                 *(image, "sleep", "infinity"),
             )
-            stack.callback(docker, "rm", "--force", "--volumes", node.container, check=False)
+            stack.callback(
+                docker, "rm", "--force", "--volumes", node.container, check=False
+            )
             for network in others:
                 node.connect(network)
         cluster["db"].shell(
@@ -105,7 +130,11 @@ def running(image: str, binaries: Path, logs: Path) -> Iterator[dict[str, Node]]
                 node.start()
         deadline = time.monotonic() + 60
         for server in SERVERS:
-            while cluster["user"].shell(f"saea-client list --server {server}", check=False).returncode:
+            while (
+                cluster["user"]
+                .shell(f"saea-client list --server {server}", check=False)
+                .returncode
+            ):
                 if time.monotonic() > deadline:
                     raise RuntimeError(f"{server} does not start; see {logs}")
                 time.sleep(0.3)

@@ -61,7 +61,9 @@ OF_WORKERS: dict[str, tuple[Fault, tuple[str, ...]]] = {
 }
 
 
-def inflict(cluster: dict[str, Node], count: int, workers_too: bool, rng: random.Random) -> Counter[str]:
+def inflict(
+    cluster: dict[str, Node], count: int, workers_too: bool, rng: random.Random
+) -> Counter[str]:
     """Returns once all have healed. Faults of different nodes overlap."""
     faults = OF_THE_SERVICE | OF_WORKERS if workers_too else OF_THE_SERVICE
     made: Counter[str] = Counter()

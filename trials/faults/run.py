@@ -31,13 +31,19 @@ simulator.name = "sim"
 PATIENCE = 180
 
 
-def keep_submitting(user: Node, first: int, algorithm: str, enough: threading.Event) -> None:
+def keep_submitting(
+    user: Node, first: int, algorithm: str, enough: threading.Event
+) -> None:
     """One study after another. A command that fails is given again, as a user would."""
     deadline = float("inf")
     for number in itertools.count(first):
-        user.shell(f"cat >/tmp/{number}.toml", STUDY.format(number=number, algorithm=algorithm))
+        user.shell(
+            f"cat >/tmp/{number}.toml", STUDY.format(number=number, algorithm=algorithm)
+        )
         submit = f"timeout 30 saea-client submit /tmp/{number}.toml --watch --server {','.join(SERVERS)}"
-        while user.shell(submit, check=False).returncode and time.monotonic() < deadline:
+        while (
+            user.shell(submit, check=False).returncode and time.monotonic() < deadline
+        ):
             if enough.is_set():
                 deadline = min(deadline, time.monotonic() + PATIENCE)
             time.sleep(0.5)
@@ -53,13 +59,22 @@ def table(database: Node, name: str) -> Rows:
 
 def trial(args: argparse.Namespace, faults: int, workers_too: bool) -> bool:
     """On a cluster of its own. Returns whether all was well."""
-    print(f"\n{faults} faults of", "all parts" if workers_too else "coordinators and Postgres", flush=True)
+    print(
+        f"\n{faults} faults of",
+        "all parts" if workers_too else "coordinators and Postgres",
+        flush=True,
+    )
     logs = Path(tempfile.mkdtemp(prefix="saea-faults-"))
     logs.chmod(0o777)
-    with running(args.image, args.binaries, logs) as cluster, ThreadPoolExecutor() as pool:
+    with (
+        running(args.image, args.binaries, logs) as cluster,
+        ThreadPoolExecutor() as pool,
+    ):
         enough = threading.Event()
         users = [
-            pool.submit(keep_submitting, cluster["user"], 10_000 * place, algorithm, enough)
+            pool.submit(
+                keep_submitting, cluster["user"], 10_000 * place, algorithm, enough
+            )
             for place, algorithm in enumerate(["auto", "pso", "random"], 1)
         ]
         try:
@@ -70,9 +85,16 @@ def trial(args: argparse.Namespace, faults: int, workers_too: bool) -> bool:
             user.result()
         # Results that came second may still be on their way.
         time.sleep(4)
-        tables = {name: table(cluster["db"], name) for name in ("studies", "evaluations", "attempts")}
+        tables = {
+            name: table(cluster["db"], name)
+            for name in ("studies", "evaluations", "attempts")
+        }
     violations, counts = check(logs, tables, workers_too)
-    for name, count in [*sorted(made.items()), *counts.items(), ("violations", len(violations))]:
+    for name, count in [
+        *sorted(made.items()),
+        *counts.items(),
+        ("violations", len(violations)),
+    ]:
         print(f"{count:8}  {name}", flush=True)
     if violations:
         (logs / "tables.json").write_text(json.dumps(tables))
@@ -89,12 +111,16 @@ def main() -> None:
     add("--faults", type=int, default=600, help="of all parts, in a second run")
     add("--seed", type=int, default=1)
     add("--binaries", type=Path, default=Path("target/release"))
-    add("--image", default=os.environ.get("SAEA_POSTGRES_IMAGE", "postgres:17-bookworm"))
+    add(
+        "--image", default=os.environ.get("SAEA_POSTGRES_IMAGE", "postgres:17-bookworm")
+    )
     args = parser.parse_args()
     if not shutil.which("docker") or not (args.binaries / "saea-server").is_file():
         parser.error(f"this needs Docker, and the three programs in {args.binaries}")
     plans = [(args.service_faults, False), (args.faults, True)]
-    passed = [trial(args, faults, workers_too) for faults, workers_too in plans if faults]
+    passed = [
+        trial(args, faults, workers_too) for faults, workers_too in plans if faults
+    ]
     sys.exit(0 if all(passed) else 1)
 
 
