@@ -11,4 +11,5 @@ mod harness;
 mod imports;
 mod local;
 mod operations;
+mod python;
 mod storage;

@@ -32,7 +32,10 @@ impl Tls {
     }
 
     pub(super) fn acceptor(&self) -> Result<TlsAcceptor> {
-        #[allow(deprecated, reason = "ring has no post-quantum key exchange; aws-lc is slow to build")]
+        #[allow(
+            deprecated,
+            reason = "ring has no post-quantum key exchange; aws-lc is slow to build"
+        )]
         let provider = Arc::new(ring::default_provider());
         let builder = ServerConfig::builder_with_provider(provider.clone())
             .with_safe_default_protocol_versions();

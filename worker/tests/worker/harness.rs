@@ -77,7 +77,10 @@ impl Scratch {
     /// Runs `saea-worker` to its end.
     pub(crate) async fn run(&self, arguments: &[&str], input: impl AsRef<[u8]>) -> Ended {
         let mut command = self.command(WORKER);
-        command.args(arguments).env("SAEA_TOKEN", "a-secret-of-some-length").env("SAEA_DB", "secret");
+        command
+            .args(arguments)
+            .env("SAEA_TOKEN", "a-secret-of-some-length")
+            .env("SAEA_DB", "secret");
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         let mut child = command.spawn().unwrap();
         // A worker that refuses its arguments reads nothing.

@@ -1,0 +1,168 @@
+"""Calling `StudiesService` on whichever of several coordinators works."""
+
+import codecs
+import os
+import re
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TypeAlias
+
+import grpc
+
+from ._errors import BadInput, Error, NotFound, Refused, Unavailable
+from ._protocol import Message, message
+
+File: TypeAlias = str | os.PathLike[str]
+
+PAUSE = 0.2
+OPTIONS = [
+    # The programs use no proxy either, and one would not reach a local coordinator.
+    ("grpc.enable_http_proxy", 0),
+    ("grpc.max_receive_message_length", 64 << 20),
+    ("grpc.initial_reconnect_backoff_ms", 200),
+    ("grpc.max_reconnect_backoff_ms", 1000),
+    ("grpc.min_reconnect_backoff_ms", 5000),
+    ("grpc.use_local_subchannel_pool", 1),
+    # Without pings, a call on a connection that has silently died would wait for ever.
+    ("grpc.keepalive_time_ms", 5000),
+    ("grpc.keepalive_timeout_ms", 5000),
+    ("grpc.http2.ping_timeout_ms", 5000),
+    ("grpc.http2.max_pings_without_data", 0),
+]
+ERRORS: dict[grpc.StatusCode, type[Error]] = {
+    grpc.StatusCode.INVALID_ARGUMENT: BadInput,
+    grpc.StatusCode.ALREADY_EXISTS: BadInput,
+    grpc.StatusCode.NOT_FOUND: NotFound,
+    grpc.StatusCode.FAILED_PRECONDITION: Refused,
+}
+# A coordinator that stops may cancel a call under way.
+OUTAGES = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED)
+
+
+class Link:
+    """`tls` has the files of the authority, the certificate and the key."""
+
+    def __init__(
+        self, server: str, token: str | None, tls: list[File | None], patience: float
+    ) -> None:
+        if token is not None and not re.fullmatch("[!-~]{16,512}", token):
+            raise BadInput("a token is one word of 16 to 512 ASCII characters")
+        ca, cert, key = (read_secret(f).encode() if f else None for f in tls)
+        if (cert is None) != (key is None):
+            raise BadInput("give both tls_cert and tls_key, or neither")
+        self.server, self._patience = server, patience
+        self._channels = [
+            _open(url.strip(), ca, cert, key) for url in server.split(",")
+        ]
+        self._metadata = (("authorization", f"Bearer {token}"),) if token else ()
+        self._turn, self._has_answered = 0, False
+        #: The arguments of a `Worker` that reaches the same coordinators.
+        self.for_worker: dict[str, str] = {"server": server}
+        for name, value in zip(
+            ["token", "tls_ca", "tls_cert", "tls_key"], [token, *tls]
+        ):
+            if value:
+                self.for_worker[name] = os.fspath(value)
+
+    def close(self) -> None:
+        for channel in self._channels:
+            channel.close()
+
+    def call(self, method: str, /, repeat: bool = True, **fields: object) -> Message:
+        """With `repeat`, the call rides out a failover or a restart."""
+        request, tries, deadline = _request(method, fields), 0, None
+        while True:
+            try:
+                call = self._channel().unary_unary(*_signature(method))
+                response = call(request, metadata=self._metadata)
+            except grpc.RpcError as error:
+                tries, deadline = (
+                    tries + 1,
+                    deadline or time.monotonic() + self._patience,
+                )
+                # One that has never answered is most likely not there.
+                waits = self._has_answered and time.monotonic() < deadline
+                self._move_on(error, repeat and (tries < len(self._channels) or waits))
+            else:
+                self._has_answered = True
+                return response
+
+    def watch(self, name: str) -> Iterator[Message]:
+        """The study after each change, through any outage."""
+        while True:
+            call = self._channel().unary_stream(*_signature("WatchStudy"))
+            request = _request("WatchStudy", {"name": name})
+            stream = call(request, metadata=self._metadata)
+            try:
+                yield from (response.study for response in stream)
+                return
+            except grpc.RpcError as error:
+                self._move_on(error, goes_on=True)
+            finally:
+                stream.cancel()
+
+    def _channel(self) -> grpc.Channel:
+        return self._channels[self._turn % len(self._channels)]
+
+    def _move_on(self, error: grpc.RpcError, goes_on: bool) -> None:
+        code, cause = error.code(), error.details()
+        if code in ERRORS:
+            raise ERRORS[code](cause) from None
+        if code not in OUTAGES:
+            raise Error(f"{self.server} refuses: {cause}") from None
+        self._turn += 1
+        if not goes_on:
+            raise Unavailable(
+                f"cannot reach the coordinator at {self.server}: {cause}\n"
+                "Start `saea-server`, or give its address. For a local study, give `db`."
+            ) from None
+        if self._turn % len(self._channels) == 0:
+            time.sleep(PAUSE)
+
+
+def read_secret(file: File) -> str:
+    """The text of a file, in UTF-8 or with a byte-order mark. An error never quotes it."""
+    try:
+        data = Path(file).read_bytes()
+    except OSError as error:
+        raise BadInput(f"cannot read {file}: {error.strerror}") from None
+    is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return data.decode("utf-16" if is_wide else "utf-8-sig", errors="replace")
+
+
+def _open(
+    url: str, ca: bytes | None, cert: bytes | None, key: bytes | None
+) -> grpc.Channel:
+    if "@" in url:
+        raise BadInput("a coordinator's address has no user or password; give `token`")
+    parts = re.fullmatch(r"(?:(https?)://)?([\w.-]+|\[[\w:.%]+\])(:\d+)?/?", url)
+    if not parts:
+        mend = "write one such as http://127.0.0.1:50051"
+        raise BadInput(f"`{url}` is not a coordinator's address; {mend}")
+    scheme, host, port = parts.groups()
+    if scheme == "https" or (scheme is None and (ca or cert)):
+        credentials = grpc.ssl_channel_credentials(ca, key, cert)
+        return grpc.secure_channel(
+            f"dns:///{host}{port or ':443'}", credentials, OPTIONS
+        )
+    if ca or cert:
+        raise BadInput(
+            f"certificates are given, but {url} is not encrypted; write https://"
+        )
+    return grpc.insecure_channel(f"dns:///{host}{port or ':80'}", OPTIONS)
+
+
+def _signature(method: str) -> tuple[str, Message, Message]:
+    return (
+        f"/saea.v1.StudiesService/{method}",
+        message(f"{method}Request").SerializeToString,
+        message(f"{method}Response").FromString,
+    )
+
+
+def _request(method: str, fields: dict[str, object]) -> Message:
+    try:
+        return message(f"{method}Request")(**fields)
+    except (TypeError, ValueError) as error:
+        raise BadInput(f"an argument is wrong: {error}") from None

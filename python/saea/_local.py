@@ -1,0 +1,72 @@
+"""Coordinators of this process's own, on a database."""
+
+import json
+import os
+import subprocess
+import tempfile
+import threading
+
+from ._errors import NotFound
+from ._link import File, Link
+from ._programs import Tethered, failure
+
+
+class Local:
+    """One coordinator answers about all studies, and runs none. Each study that is given
+    points to has another, so that no other study of the database gets this one's workers.
+    """
+
+    def __init__(self, db: File, patience: float) -> None:
+        self._db = os.fspath(db)
+        self._is_file = "://" not in self._db and not self._db.startswith("sqlite:")
+        if self._is_file:
+            self._db = os.path.abspath(os.path.expanduser(self._db))
+        self._patience, self._lock = patience, threading.Lock()
+        self._hosts: dict[str | None, tuple[Tethered, Link]] = {}
+
+    def link(self, study: str | None, *, runs: bool, creates: bool) -> Link:
+        """To the coordinator that `runs` the study; otherwise any will do."""
+        with self._lock:
+            scope = study if runs or study in self._hosts else None
+            if (
+                scope in self._hosts
+                and self._hosts[scope][0].process.poll() is not None
+            ):
+                self._end(scope)
+            if scope not in self._hosts:
+                # A mistyped path must not leave an empty database behind.
+                if self._is_file and not creates and not os.path.exists(self._db):
+                    raise NotFound(
+                        f"there is no database {self._db}; `submit` makes one"
+                    )
+                self._hosts[scope] = self._start(scope)
+            return self._hosts[scope][1]
+
+    def close(self) -> None:
+        with self._lock:
+            for scope in list(self._hosts):
+                self._end(scope)
+
+    def _end(self, scope: str | None) -> None:
+        host, link = self._hosts.pop(scope)
+        link.close()
+        host.stop()
+
+    def _start(self, study: str | None) -> tuple[Tethered, Link]:
+        arguments = ["sdk", "host", f"--db={self._db}"]
+        arguments += [] if study is None else [f"--study={study}"]
+        with tempfile.TemporaryFile() as log:
+            host = Tethered(
+                "saea-client", arguments, stdout=subprocess.PIPE, stderr=log
+            )
+            line = host.process.stdout.readline() if host.process.stdout else b""
+            if not line:
+                status = host.process.wait()
+                log.seek(0)
+                raise failure(status, log.read())
+        started = json.loads(line)
+        link = Link(
+            f"http://{started['address']}", started["token"], [None] * 3, self._patience
+        )
+        link.for_worker["spool"] = os.path.abspath(started["spool"])
+        return host, link

@@ -1,0 +1,75 @@
+"""From what a user's function gives, or raises, to what can be stored."""
+
+import json
+import traceback
+from collections.abc import Mapping
+from datetime import timedelta
+from decimal import Decimal
+from numbers import Real
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from ._errors import BadInput
+
+Value: TypeAlias = float | int | str | bool
+
+
+def plain(value: Any) -> Any:
+    """`value` in the types of JSON, also if it is NumPy's or another array library's."""
+    if value is None or isinstance(value, bool):
+        return value
+    if isinstance(value, str):
+        return value.encode(errors="replace").decode()
+    if isinstance(value, int) and abs(value) < 2**63:
+        return int(value)
+    if isinstance(value, Mapping):
+        return {plain(str(key)): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, timedelta):
+        return f"{value // timedelta(milliseconds=1)}ms"
+    # NumPy's long double is its own list.
+    if hasattr(value, "tolist") and type(listed := value.tolist()) is not type(value):
+        return plain(listed)
+    if isinstance(value, Real | Decimal):
+        try:
+            return float(value)
+        except OverflowError:
+            return float("-inf" if value < 0 else "inf")
+    return plain(str(value))
+
+
+def storable(record: Mapping[str, object]) -> dict[str, Value]:
+    """As a worker has it: a list or a table is text, and None is left out."""
+    return {
+        name: json.dumps(value) if isinstance(value, list | dict) else value
+        for name, value in plain(dict(record)).items()
+        if value is not None
+    }
+
+
+def number(result: object) -> float:
+    """`result` as one number, which an array of one is too."""
+    value = plain(result)
+    while isinstance(value, list) and len(value) == 1:
+        value = value[0]
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise BadInput(f"the result is {result!r:.200}, not a number")
+    return value
+
+
+def outputs(result: Any) -> dict[str, Value] | float:
+    """What a function has given: outputs by name, or the only one."""
+    return storable(result) if hasattr(result, "keys") else number(result)
+
+
+def explain(error: BaseException) -> tuple[str, str]:
+    """An exception that this package has caught, in one line and as a traceback."""
+    frames = traceback.extract_tb(error.__traceback__)
+    theirs = [f for f in frames if Path(f.filename).parent != Path(__file__).parent]
+    if isinstance(error, BadInput) and not theirs:
+        return plain(str(error)), ""
+    line = f"{type(error).__name__}: {error}".removesuffix(": ")
+    if theirs:
+        line += f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})"
+    return plain(line), plain("".join(traceback.format_exception(error)))

@@ -1,0 +1,161 @@
+"""A function as a worker.
+
+The worker is `saea-worker`, and each of its slots is a Python process with a copy of the
+function. So no lease depends on the GIL, and a function that hangs or crashes is ended
+and replaced like any other simulator.
+"""
+
+from __future__ import annotations
+
+import inspect
+import os
+import signal
+import subprocess
+import tempfile
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, SupportsFloat, TypeAlias
+
+from . import _slot
+from ._errors import BadInput, Error
+from ._programs import Tethered
+
+Simulator: TypeAlias = Callable[[dict[str, Any]], Mapping[str, object] | SupportsFloat]
+Option: TypeAlias = str | int | os.PathLike[str] | None
+
+
+class Worker:
+    """A worker in the background, until `stop`, the end of a `with` block or Python's.
+
+    It takes the arguments of `work`.
+    """
+
+    def __init__(
+        self,
+        function: Simulator,
+        simulator: str,
+        *,
+        server: str | None = None,
+        slots: int = 1,
+        token: str | None = None,
+        quiet: bool = False,
+        **options: Option,
+    ) -> None:
+        check_signature(function, {}, wanted="one argument, a dict of the variables")
+        options.update(simulator=simulator, server=server, slots=slots)
+        flags = [
+            f"--{name.replace('_', '-')}" + ("" if value is True else f"={value}")
+            for name, value in options.items()
+            if value is not None and value is not False
+        ]
+        environment = dict(os.environ)
+        if quiet:
+            environment.setdefault("RUST_LOG", "warn")
+        if token is not None:
+            environment["SAEA_TOKEN"] = token
+            environment.pop("SAEA_TOKEN_FILE", None)
+        if server is not None and server.startswith("http://"):
+            for name in ["SAEA_TLS_CA", "SAEA_TLS_CERT", "SAEA_TLS_KEY"]:
+                environment.pop(name, None)
+        self._folder = tempfile.TemporaryDirectory(prefix="saea-")
+        try:
+            command = _slot.prepare(function, Path(self._folder.name, "function"))
+            arguments = [*flags, "--persistent", "--", *command]
+            self._program = Tethered("saea-worker", arguments, env=environment)
+        except BaseException:
+            self._folder.cleanup()
+            raise
+
+    def wait(self, timeout: float | None = None) -> bool:
+        """Whether it has ended within `timeout` seconds. Raises if it has failed."""
+        try:
+            status = self._program.process.wait(timeout)
+        except subprocess.TimeoutExpired:
+            return False
+        # A signal may come before the worker is ready for it.
+        if status not in (0, -signal.SIGTERM, -signal.SIGUSR1):
+            kind = BadInput if status == 2 else Error
+            raise kind(
+                f"saea-worker ended with status {status}; its message is on stderr"
+            )
+        return True
+
+    def drain(self) -> None:
+        """Has it finish what it is running, and then end."""
+        self._program.process.send_signal(signal.SIGUSR1)
+
+    def stop(self) -> None:
+        """Ends its simulations, and hands their points back at no cost."""
+        self._program.stop()
+        self._folder.cleanup()
+
+    def __enter__(self) -> Worker:  # noqa: PYI034 (Python 3.10 has no Self)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+
+def work(
+    function: Simulator,
+    simulator: str,
+    *,
+    server: str | None = None,
+    slots: int = 1,
+    token: str | None = None,
+    quiet: bool = False,
+    **options: Option,
+) -> None:
+    """Simulates for the studies that name `simulator`, until it is stopped or drained.
+
+    `function` gets a dict of the variables, and gives a dict of outputs or a number. An
+    exception is a failed evaluation. Each of the `slots` is a process with its own copy
+    of the function. `quiet` leaves out the log's line for each evaluation. `options` are
+    those of `saea-worker`, with `_` for `-`.
+    """
+    with (
+        Worker(
+            function,
+            simulator,
+            server=server,
+            slots=slots,
+            token=token,
+            quiet=quiet,
+            **options,
+        ) as worker,
+        _passing_signals(worker._program.process),
+    ):
+        worker.wait()
+
+
+def check_signature(
+    function: Callable[..., object], *args: object, wanted: str
+) -> None:
+    """A function that cannot take its arguments would only burn budget."""
+    if not callable(function):
+        raise BadInput(f"{function!r:.200} is not a function")
+    try:
+        signature = inspect.signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):
+        return
+    try:
+        signature.bind(*args)
+    except TypeError as error:
+        raise BadInput(f"the function must take {wanted}: {error}") from None
+
+
+@contextmanager
+def _passing_signals(process: subprocess.Popen[bytes]) -> Iterator[None]:
+    """In a container, all processes end with the first. It must wait for the worker."""
+    is_main = threading.current_thread() is threading.main_thread()
+    numbers = [signal.SIGTERM, signal.SIGUSR1] if is_main else []
+    numbers = [n for n in numbers if signal.getsignal(n) == signal.SIG_DFL]
+    for number in numbers:
+        signal.signal(number, lambda caught, _: process.send_signal(caught))
+    try:
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)

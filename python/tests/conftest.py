@@ -1,0 +1,32 @@
+"""Each test runs in a folder of its own, with the programs of SAEA_BINARIES or target/debug."""
+
+import os
+
+import pytest
+from rig import BINARIES, ROOT, Processes, Server
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in [n for n in os.environ if n.startswith(("SAEA_", "RUST_LOG"))]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("SAEA_BINARIES", str(BINARIES))
+    monkeypatch.setenv("PATH", str(BINARIES), prepend=os.pathsep)
+    monkeypatch.setenv("PYTHONPATH", str(ROOT / "python"))
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
+
+
+@pytest.fixture
+def processes():
+    started = Processes()
+    yield started
+    started.end()
+
+
+@pytest.fixture
+def server(processes, monkeypatch):
+    """A coordinator, at the address in SAEA_SERVER."""
+    started = Server(processes)
+    monkeypatch.setenv("SAEA_SERVER", started.address)
+    return started
