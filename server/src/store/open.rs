@@ -23,6 +23,16 @@ pub const SQLITE_MIGRATIONS: &[(&str, &str)] =
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 
+/// For each session of Postgres. An acknowledged result must be on disk, and a frozen coordinator
+/// must not keep its locks. A plan that is made while a table is small is kept while it grows, so
+/// it must go by index; and by a plain scan, which alone prunes dead entries. The price that this
+/// puts on the few scans of a whole table would have them compiled.
+const SETTINGS: &str = "SELECT \
+    CASE current_setting('synchronous_commit') WHEN 'off' THEN set_config('synchronous_commit', 'on', false) END, \
+    set_config('idle_in_transaction_session_timeout', '5s', false), \
+    set_config('enable_seqscan', 'off', false), set_config('enable_bitmapscan', 'off', false), \
+    set_config('jit', 'off', false), set_config('plan_cache_mode', 'force_generic_plan', false)";
+
 /// Where studies are stored: a `postgres://` URL, or the path of a SQLite file.
 ///
 /// It prints without its password.
@@ -148,10 +158,7 @@ async fn open_postgres(options: &PgConnectOptions) -> Result<Pools, MigrateError
             })
         })
         .after_connect(|connection, _| {
-            // An acknowledged result must be on disk, and a frozen coordinator must not keep its locks.
-            let settings = "SELECT set_config('idle_in_transaction_session_timeout', '5s', false), \
-                CASE current_setting('synchronous_commit') WHEN 'off' THEN set_config('synchronous_commit', 'on', false) END";
-            Box::pin(async move { sqlx::query(settings).execute(connection).await.map(drop) })
+            Box::pin(async move { sqlx::query(SETTINGS).execute(connection).await.map(drop) })
         });
     Ok(Pools::Postgres(pool.connect_lazy_with(options)))
 }

@@ -21,11 +21,15 @@ pub(crate) async fn run(rig: &Rig, python: Option<&Path>) -> Result<()> {
         let path = rig.folder.path().join(name);
         std::fs::write(&path, text).map(|()| path)
     };
-    let mut pgbench = Command::new(rig.postgres.program("pgbench"));
-    pgbench.args(["-n", "-M", "prepared", "-j", "2", "-c", &workers, "-T", &seconds, "-f"]);
-    pgbench.arg(file("commits.sql", include_str!("commits.sql"))?).arg(rig.postgres.url());
-    let bare = number_after("tps = ", &mut pgbench)?;
-    println!("pgbench: {bare:.0}; saea has {:.2} of that", ours / bare);
+    // Its clients queue for the study's row, so a single one may do better.
+    for clients in [&workers, "1"] {
+        let mut pgbench = Command::new(rig.postgres.program("pgbench"));
+        pgbench.env("PGOPTIONS", "-c enable_seqscan=off -c enable_bitmapscan=off -c jit=off");
+        pgbench.args(["-n", "-M", "prepared", "-j", "2", "-c", clients, "-T", &seconds, "-f"]);
+        pgbench.arg(file("commits.sql", include_str!("commits.sql"))?).arg(rig.postgres.url());
+        let bare = number_after("tps = ", &mut pgbench)?;
+        println!("pgbench, {clients} at once: {bare:.0}; saea has {:.2} of that", ours / bare);
+    }
     if let Some(python) = python {
         let mut optuna = Command::new(python);
         optuna.arg(file("peer.py", include_str!("../../../optuna_peer.py"))?);
