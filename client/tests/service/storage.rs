@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use saea_testkit::Postgres;
+use saea_testkit::{Postgres, wait_for};
 use serde_json::Value;
 
 use crate::harness::{SIMULATOR, Site, undisturbed};
@@ -110,4 +110,20 @@ fn the_postgres_database_of_each_release_opens_whole_and_goes_on() {
         );
         opens(&Site::new("random", 1), &release, &postgres.url());
     }
+}
+
+#[test]
+fn postgres_reads_a_few_rows_for_each_evaluation_and_not_the_history() {
+    let Some(postgres) = Postgres::start() else { return };
+    let site = Site::new("random", 400);
+    site.edit_study("name = 'sim'", "name = 'ellipsoid'");
+    site.edit_study("y = ", "value = ");
+    site.json(&format!("run study.toml --db {}", postgres.url()));
+    let total = |what: &str| -> u32 {
+        let tables = "pg_stat_user_tables WHERE relname IN ('saea_evaluations', 'saea_attempts')";
+        postgres.query(&format!("SELECT sum({what}) FROM {tables}")).parse().unwrap()
+    };
+    wait_for("the statistics", || (total("n_tup_ins") == 800).then_some(()));
+    let read = total("seq_tup_read + idx_tup_fetch");
+    assert!(read < 400 * 30, "{read} rows");
 }

@@ -57,10 +57,11 @@ impl Store {
         let study =
             read_study(session.run(sql, args![id]).await?.first().ok_or_else(Error::deleted)?)?;
         let of_study = "SELECT * FROM saea_evaluations WHERE study_id = $1";
+        let is_needed = self.dialect().is_in("id", "text", "$3");
+        let attempted = format!("SELECT number FROM saea_attempts WHERE {is_needed}");
         let mut sql = format!(
-            "{of_study} AND state IN ('queued', 'running') UNION ALL {of_study} AND revision > $2 \
-             UNION ALL {of_study} AND number IN (SELECT number FROM saea_attempts WHERE {})",
-            self.dialect().is_in("id", "text", "$3"),
+            "{of_study} AND state IN ('queued', 'running') UNION ALL {of_study} AND revision > $2 UNION ALL {}",
+            self.dialect().numbered(of_study, &attempted),
         );
         if needs.failures {
             sql += &format!(" UNION ALL {of_study} AND state IN ('failed', 'timed_out', 'lost')");

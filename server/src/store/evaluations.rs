@@ -73,10 +73,9 @@ impl Store {
         if numbers.is_empty() {
             return Ok(Vec::new());
         }
-        let sql = format!(
-            "SELECT * FROM saea_evaluations WHERE study_id = $1 AND {} ORDER BY number",
-            self.dialect().is_in("number", "bigint", "$2"),
-        );
+        let (dialect, select) =
+            (self.dialect(), "SELECT * FROM saea_evaluations WHERE study_id = $1");
+        let sql = dialect.numbered(select, &dialect.items("bigint", "$2")) + " ORDER BY number";
         let rows = self.reader().run(sql, args![study_id, to_json(numbers)]).await?;
         rows.iter().map(read_evaluation).collect()
     }
@@ -120,12 +119,13 @@ impl Store {
         logs: bool,
     ) -> Result<()> {
         let numbers: Vec<u32> = evaluations.iter().map(|evaluation| evaluation.number).collect();
-        let sql = format!(
-            "SELECT number, id, worker_id, worker_name, state, started_at, ended_at, duration, message, {} AS log \
-             FROM saea_attempts WHERE study_id = $1 AND {} ORDER BY number, ordinal",
+        let select = format!(
+            "SELECT number, ordinal, id, worker_id, worker_name, state, started_at, ended_at, duration, message, \
+             {} AS log FROM saea_attempts WHERE study_id = $1",
             if logs { "log" } else { "''" },
-            self.dialect().is_in("number", "bigint", "$2"),
         );
+        let wanted = self.dialect().items("bigint", "$2");
+        let sql = self.dialect().numbered(&select, &wanted) + " ORDER BY number, ordinal";
         for row in session.run(sql, args![study_id, to_json(&numbers)]).await? {
             if let Ok(at) = numbers.binary_search(&row.count("number")?) {
                 evaluations[at].attempts.push(read_attempt(&row)?);

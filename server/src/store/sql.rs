@@ -58,13 +58,33 @@ pub(super) enum Dialect {
 }
 
 impl Dialect {
-    /// The condition that `column`, of SQL type `kind`, is in the JSON array `parameter`.
+    /// A `SELECT` of the items, of SQL type `kind`, in the JSON array `parameter`.
+    pub(super) fn items(self, kind: &str, parameter: &str) -> String {
+        match self {
+            Self::Postgres => format!("SELECT json_array_elements_text({parameter}::json)::{kind}"),
+            Self::Sqlite => format!("SELECT value FROM json_each({parameter})"),
+        }
+    }
+
+    /// The condition that `column` is among those [`Self::items`].
     pub(super) fn is_in(self, column: &str, kind: &str, parameter: &str) -> String {
+        let items = self.items(kind, parameter);
+        match self {
+            Self::Postgres => format!("{column} = ANY(ARRAY({items}))"),
+            Self::Sqlite => format!("{column} IN ({items})"),
+        }
+    }
+
+    /// The rows of `select`, which ends in a condition, whose `number` the query `numbers` gives.
+    /// Postgres is made to look each one up, since it might else read all of a study that it takes
+    /// to be small.
+    pub(super) fn numbered(self, select: &str, numbers: &str) -> String {
         match self {
             Self::Postgres => format!(
-                "{column} = ANY(ARRAY(SELECT json_array_elements_text({parameter}::json)::{kind}))"
+                "SELECT found.* FROM (SELECT DISTINCT item FROM ({numbers}) list (item)) items, \
+                 LATERAL ({select} AND number = item OFFSET 0) found"
             ),
-            Self::Sqlite => format!("{column} IN (SELECT value FROM json_each({parameter}))"),
+            Self::Sqlite => format!("{select} AND number IN ({numbers})"),
         }
     }
 
