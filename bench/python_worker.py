@@ -21,7 +21,7 @@ import saea
 from service import free_port, running, wait_until_it_works
 
 BINARIES = Path(os.environ["SAEA_BINARIES"]).resolve()
-EVALUATIONS = 1000
+EVALUATIONS = 400
 ROUNDS = 5
 
 

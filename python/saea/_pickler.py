@@ -3,11 +3,26 @@
 import functools
 import linecache
 import marshal
+import pickle
+import sys
 from collections.abc import Callable
-from types import CodeType
-from typing import Any
+from types import CodeType, FunctionType
+from typing import Any, BinaryIO
 
 import cloudpickle
+
+
+def dump(function: Callable[..., object], file: BinaryIO) -> None:
+    pickler = _Pickler(file)
+    # The dict fills while the function is written.
+    pickler.dump((function, pickler.of_script))
+
+
+def load(file: BinaryIO) -> Any:
+    function, of_script = pickle.load(file)
+    # `multiprocessing` looks a script's functions and classes up by their names.
+    vars(sys.modules["__main__"]).update(of_script)
+    return function
 
 
 def _reduce_code(code: CodeType) -> Any:
@@ -33,7 +48,16 @@ def _cached(function: Callable[..., object], parameters: dict[str, Any]) -> obje
     return functools.lru_cache(**parameters)(function)
 
 
-class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     dispatch_table = cloudpickle.Pickler.dispatch_table.new_child(
         {CodeType: _reduce_code, type(functools.cache(print)): _reduce_cached}
     )
+
+    def __init__(self, file: BinaryIO) -> None:
+        super().__init__(file)
+        self.of_script: dict[str, object] = {}
+
+    def reducer_override(self, value: object) -> Any:
+        if isinstance(value, FunctionType | type) and value.__module__ == "__main__":
+            self.of_script[value.__qualname__] = value
+        return super().reducer_override(value)

@@ -11,8 +11,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from . import _pickler
 from ._errors import BadInput
-from ._pickler import Pickler
 from ._values import explain, outputs
 
 #: The file begins with the parent's `sys.path`, by which this package is found too.
@@ -39,7 +39,7 @@ def prepare(function: Callable[..., object], path: Path) -> list[str]:
     with path.open("wb") as file:
         pickle.dump(([os.path.abspath(entry) for entry in sys.path], sys.argv), file)
         try:
-            Pickler(file).dump(function)
+            _pickler.dump(function, file)
         except Exception as error:
             raise BadInput(f"cannot copy the function: {error}. {MEND}") from error
     command = [sys.executable, "-u", "-c", START, str(path)]
@@ -60,7 +60,7 @@ def serve(file: BinaryIO) -> None:
     os.dup2(2, 1)
     is_loading = True
     with file:
-        function = pickle.load(file)
+        function = _pickler.load(file)
     is_loading = False
     libc = ctypes.CDLL(None)
     for line in points:

@@ -14,6 +14,7 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.setenv("SAEA_BINARIES", str(BINARIES))
     monkeypatch.setenv("PATH", str(BINARIES), prepend=os.pathsep)
     monkeypatch.setenv("PYTHONPATH", str(ROOT / "python"))
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
 
 

@@ -123,7 +123,7 @@ def test_the_end_of_python_ends_the_function_and_hands_its_point_back(
     heed = (
         "\n    import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
     )
-    script = processes.python(heed + WAITER, env={**os.environ, "TMPDIR": os.getcwd()})
+    script = processes.python(heed + WAITER)
     [slot] = wait_for(lambda: lines("starts"))
     script.send_signal(how)
     assert script.wait() == (0 if how == signal.SIGTERM else -how)
@@ -193,3 +193,21 @@ def test_minimize_with_workers_calls_copies_of_the_function():
         workers=2,
     )
     assert result.nfev == 4 and result.fun == result.x[0] + 10
+
+
+def test_a_scripts_function_can_have_a_pool_of_its_own(processes):
+    script = processes.python("""
+        import multiprocessing, saea
+
+        def square(value):
+            return value * value
+
+        def simulate(x):
+            with multiprocessing.get_context("fork").Pool(1) as pool:
+                return sum(pool.map(square, x))
+
+        for workers in [1, 2]:
+            result = saea.minimize(simulate, [(2, 3)], 2, workers=workers)
+            assert (result.fun, result.nfail) == (square(result.x[0]), 0)
+    """)
+    assert script.wait() == 0
