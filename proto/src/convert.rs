@@ -69,21 +69,48 @@ fn decode_value(value: v1::Value, name: &str) -> Result<Value, Malformed> {
     })
 }
 
+impl From<&Objective> for v1::Objective {
+    fn from(objective: &Objective) -> Self {
+        let direction = match objective.direction {
+            Direction::Minimize => v1::Direction::Minimize.into(),
+            Direction::Maximize => v1::Direction::Maximize.into(),
+        };
+        Self { output: objective.output.clone(), direction, reference: objective.reference }
+    }
+}
+
+impl TryFrom<v1::Objective> for Objective {
+    type Error = Malformed;
+
+    fn try_from(message: v1::Objective) -> Result<Self, Malformed> {
+        let direction = match message.direction() {
+            v1::Direction::Minimize => Direction::Minimize,
+            v1::Direction::Maximize => Direction::Maximize,
+            v1::Direction::Unspecified => {
+                let output = message.output;
+                return Err(Malformed(format!("the objective `{output}` has no direction")));
+            }
+        };
+        let mut objective = Self::new(message.output, direction);
+        objective.reference = message.reference;
+        Ok(objective)
+    }
+}
+
+impl From<&Constraint> for v1::Constraint {
+    fn from(limit: &Constraint) -> Self {
+        Self { output: limit.output.clone(), min: limit.min, max: limit.max }
+    }
+}
+
+impl From<v1::Constraint> for Constraint {
+    fn from(limit: v1::Constraint) -> Self {
+        Self::new(limit.output, limit.min, limit.max)
+    }
+}
+
 impl From<&Spec> for v1::StudySpec {
     fn from(spec: &Spec) -> Self {
-        let objective = |objective: &Objective| v1::Objective {
-            output: objective.output.clone(),
-            direction: match objective.direction {
-                Direction::Minimize => v1::Direction::Minimize.into(),
-                Direction::Maximize => v1::Direction::Maximize.into(),
-            },
-            reference: objective.reference,
-        };
-        let constraint = |limit: &Constraint| v1::Constraint {
-            output: limit.output.clone(),
-            min: limit.min,
-            max: limit.max,
-        };
         let term =
             |(name, weight): &(String, f64)| v1::Term { variable: name.clone(), weight: *weight };
         let linear = |limit: &LinearConstraint| v1::LinearConstraint {
@@ -100,8 +127,8 @@ impl From<&Spec> for v1::StudySpec {
                 options: encode_record(&spec.algorithm.options),
             }),
             variables: spec.variables.iter().map(encode_variable).collect(),
-            objectives: spec.objectives.iter().map(objective).collect(),
-            constraints: spec.constraints.iter().map(constraint).collect(),
+            objectives: spec.objectives.iter().map(Into::into).collect(),
+            constraints: spec.constraints.iter().map(Into::into).collect(),
             linear_constraints: spec.linear.iter().map(linear).collect(),
             noisy: spec.noisy,
             stop: Some(v1::Stop {
@@ -131,24 +158,9 @@ impl TryFrom<v1::StudySpec> for Spec {
         }
         spec.variables =
             message.variables.into_iter().map(decode_variable).collect::<Result<_, _>>()?;
-        for objective in message.objectives {
-            let direction = match objective.direction() {
-                v1::Direction::Minimize => Direction::Minimize,
-                v1::Direction::Maximize => Direction::Maximize,
-                v1::Direction::Unspecified => {
-                    return Err(Malformed(format!(
-                        "the objective `{}` has no direction",
-                        objective.output
-                    )));
-                }
-            };
-            let mut goal = Objective::new(objective.output, direction);
-            goal.reference = objective.reference;
-            spec.objectives.push(goal);
-        }
-        let limits = message.constraints.into_iter();
-        spec.constraints =
-            limits.map(|limit| Constraint::new(limit.output, limit.min, limit.max)).collect();
+        spec.objectives =
+            message.objectives.into_iter().map(TryInto::try_into).collect::<Result<_, _>>()?;
+        spec.constraints = message.constraints.into_iter().map(Into::into).collect();
         for v1::LinearConstraint { terms, min, max } in message.linear_constraints {
             let terms = terms.into_iter().map(|term| (term.variable, term.weight));
             spec.linear.push(LinearConstraint::new(terms, min, max));

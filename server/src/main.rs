@@ -9,7 +9,6 @@ use std::time::Duration;
 use clap::{Parser, Subcommand};
 use saea_proto::{Shell, Token};
 use saea_server::{Config, Database, Error, Role, Server, Tls, Tokens};
-use tokio::signal::unix::{SignalKind, signal};
 use tracing_subscriber::EnvFilter;
 
 /// Runs saea's studies: proposes points, hands them to workers, and stores every result.
@@ -162,15 +161,8 @@ impl Args {
 
 async fn serve(config: Config, patience: Duration) -> Result<(), Error> {
     // Each worker takes a file, and the usual soft limit is 1,024.
-    rlimit::increase_nofile_limit(u64::MAX).ok();
-    let mut interrupt = signal(SignalKind::interrupt()).map_err(cannot_start)?;
-    let mut terminate = signal(SignalKind::terminate()).map_err(cannot_start)?;
-    let mut told_to_stop = std::pin::pin!(async {
-        tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
-        }
-    });
+    saea_os::raise_open_file_limit();
+    let mut told_to_stop = std::pin::pin!(saea_os::stop_signal());
     let server = tokio::select! {
         server = start(&config, patience) => server?,
         () = &mut told_to_stop => return Ok(()),

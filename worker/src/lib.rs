@@ -7,7 +7,6 @@ mod closure;
 mod config;
 mod driver;
 mod error;
-mod os;
 mod service;
 
 pub use config::Config;
@@ -17,6 +16,7 @@ pub use driver::{Driver, DriverArgs};
 pub use error::Error;
 pub use os::stop_signal;
 pub use saea_core::study::{Record, Value};
+use saea_os as os;
 pub use saea_proto::{AccessArgs, Address};
 pub use service::run;
 pub use tokio_util::sync::CancellationToken;

@@ -45,6 +45,8 @@ impl Book {
             }
             (Action::Resubmit(spec), _) => {
                 self.study.spec = Arc::new(amended(&self.study.spec, spec)?);
+                // Its timeout may now fit their wall time.
+                self.study.tally.streaks.ask_again();
                 // A script that repeats the command must not burn the budget: one more failure pauses it again.
                 let tally = &mut self.study.tally;
                 tally.forgiven =

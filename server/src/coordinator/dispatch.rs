@@ -21,6 +21,8 @@ pub(crate) struct Pull {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Work {
     pub(crate) spec: Arc<Spec>,
+    /// Of the study.
+    pub(crate) created_at: Millis,
     pub(crate) number: u32,
     pub(crate) point: Record,
 }
@@ -187,6 +189,7 @@ impl Book {
     }
 
     fn work(&self, number: u32) -> Work {
-        Work { spec: self.study.spec.clone(), number, point: self.evaluation(number).point.clone() }
+        let (spec, created_at) = (self.study.spec.clone(), self.study.created_at);
+        Work { spec, created_at, number, point: self.evaluation(number).point.clone() }
     }
 }

@@ -59,6 +59,8 @@ fn waiting(study: &Study, workers: &[Worker], elapsed: Millis) -> Option<String>
         )
     } else if suited.is_empty() {
         Some(no_worker(study, workers))
+    } else if let Some(reason) = objection(study, &suited) {
+        Some(format!("its workers decline it: {reason}"))
     } else if idle == 0 || counts.running == 0 {
         (idle == 0 && counts.running == 0).then(|| "its workers are busy with other studies".into())
     } else if simulator.max_parallel.is_some_and(|limit| counts.running >= limit) {
@@ -71,6 +73,11 @@ fn waiting(study: &Study, workers: &[Worker], elapsed: Millis) -> Option<String>
     } else {
         None
     }
+}
+
+/// Why `workers` decline the study, if they all do.
+fn objection<'a>(study: &'a Study, workers: &[&Worker]) -> Option<&'a str> {
+    workers.iter().try_fold("", |_, worker| study.tally.streaks.objection(&worker.id))
 }
 
 fn no_worker(study: &Study, workers: &[Worker]) -> String {

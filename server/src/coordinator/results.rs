@@ -18,6 +18,8 @@ pub(crate) enum Ending {
     Succeeded,
     Failed,
     TimedOut,
+    /// It never began: the worker cannot serve this study.
+    Declined,
 }
 
 #[derive(Clone, Debug)]
@@ -64,6 +66,7 @@ impl Book {
                 (Ending::Failed, _) => {
                     (EvaluationState::Failed, AttemptState::Failed, report.message.clone())
                 }
+                (Ending::Declined, _) => return self.decline(report, now),
                 (Ending::TimedOut, _) => {
                     (EvaluationState::TimedOut, AttemptState::TimedOut, report.message.clone())
                 }
@@ -139,6 +142,16 @@ impl Book {
             self.end_lease(number, AttemptState::HandedBack, now);
             self.move_to(number, EvaluationState::Queued);
         }
+    }
+
+    /// Takes a point back, and offers its worker no more.
+    fn decline(&mut self, report: &Report, now: Millis) -> Receipt {
+        if self.leased_to(&report.attempt_id).is_some() {
+            self.hand_back(&report.attempt_id, now);
+            let reason = &report.message[..report.message.floor_char_boundary(MESSAGE_BYTES)];
+            self.study.tally.streaks.decline(&report.worker_id, storable(reason));
+        }
+        Receipt::Stored
     }
 
     /// A worker has started anew, and may have been mended.

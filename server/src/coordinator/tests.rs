@@ -241,6 +241,21 @@ fn a_running_success_lifts_the_hold_and_sets_the_failing_worker_aside() {
 }
 
 #[test]
+fn a_worker_that_declines_costs_nothing_and_is_not_asked_again_until_it_restarts() {
+    let mut book = book(spec(5));
+    assert_eq!(pull(&mut book, "unfit.1"), Some(1));
+    let declined = Report { ending: Ending::Declined, ..result("unfit.1", None) };
+    assert_eq!([0; 2].map(|now| book.report(&declined, now)), [Receipt::Stored; 2]);
+    book.pardon_if_alone(&[worker("unfit")]);
+    assert_eq!(pull(&mut book, "unfit.2"), None);
+    let status = Status::new(book.study().clone(), Leaders::default(), true, &[worker("unfit")], 0);
+    assert_eq!(status.waiting.as_deref(), Some("its workers decline it: no licence"));
+    assert_eq!(book.study().tally.counts, Counts { queued: 1, ..Counts::default() });
+    book.pardon("unfit");
+    assert_eq!(pull(&mut book, "unfit.3"), Some(1));
+}
+
+#[test]
 fn a_lone_worker_is_never_set_aside() {
     let mut book = book(spec(99));
     evaluate(&mut book, "a", 1, Some(1.0));

@@ -1,34 +1,33 @@
 //! Making the tokens, certificates and password of a small installation.
 
-use std::fs::{self, DirBuilder, File};
+use std::fs;
 use std::io::Write;
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::Path;
 
 use rcgen::{BasicConstraints, CertificateParams, DnType, ExtendedKeyUsagePurpose, IsCa, Issuer};
 use rcgen::{KeyPair, KeyUsagePurpose};
+use saea_os::Readers;
 use saea_proto::{Token, read_secret};
 
 use super::Role;
 use crate::error::{Error, Result};
 
-const PRIVATE: u32 = 0o600;
+const PRIVATE: Readers = Readers::Owner;
 /// Postgres reads its password as another user. The folder around it all keeps others out.
-const SHARED: u32 = 0o644;
+const SHARED: Readers = Readers::All;
 
 /// Fills `folder` with one folder each for the `server`, the `database` and the three roles.
 ///
 /// What is there is kept, but for the server's certificate, which is made anew for `hosts` and
 /// for this machine's loopback address.
 pub fn write_secrets(folder: &Path, hosts: &[String]) -> Result<()> {
-    let make = |path: &Path, mode| {
-        DirBuilder::new().recursive(true).mode(mode).create(path).map_err(|e| unwritten(path, &e))
-    };
+    let make =
+        |path: &Path, mode| saea_os::create_folder(path, mode).map_err(|e| unwritten(path, &e));
     let random = || Ok(format!("{}\n", Token::random().expose()));
     let (server, database) = (folder.join("server"), folder.join("database"));
-    make(folder, 0o700)?;
-    make(&server, 0o700)?;
-    make(&database, 0o755)?;
+    make(folder, PRIVATE)?;
+    make(&server, PRIVATE)?;
+    make(&database, SHARED)?;
     keep(&database.join("password"), SHARED, random)?;
 
     let mut authority = named("saea authority", Vec::new())?;
@@ -50,7 +49,7 @@ pub fn write_secrets(folder: &Path, hosts: &[String]) -> Result<()> {
     let mut tokens = String::new();
     for role in Role::ALL.map(Role::word) {
         let folder = folder.join(role);
-        make(&folder, 0o700)?;
+        make(&folder, PRIVATE)?;
         tokens += &format!("{role} {}\n", keep(&folder.join("token"), PRIVATE, random)?.trim());
         keep(&folder.join("ca.pem"), PRIVATE, || Ok(root.clone()))?;
         keep(&folder.join("cert.pem"), PRIVATE, || {
@@ -81,7 +80,7 @@ fn key(path: &Path) -> Result<KeyPair> {
 }
 
 /// The text of the file, which is made if it is not there.
-fn keep(path: &Path, mode: u32, make: impl FnOnce() -> Result<String>) -> Result<String> {
+fn keep(path: &Path, mode: Readers, make: impl FnOnce() -> Result<String>) -> Result<String> {
     if !path.exists() {
         write(path, mode, &make()?)?;
     }
@@ -89,9 +88,9 @@ fn keep(path: &Path, mode: u32, make: impl FnOnce() -> Result<String>) -> Result
 }
 
 /// Whole or not at all, since a coordinator or Postgres may be starting.
-fn write(path: &Path, mode: u32, text: &str) -> Result<()> {
+fn write(path: &Path, mode: Readers, text: &str) -> Result<()> {
     let draft = path.with_added_extension("new");
-    let file = File::options().write(true).create(true).truncate(true).mode(mode).open(&draft);
+    let file = saea_os::create_file(&draft, mode);
     let written = file.and_then(|mut file| file.write_all(text.as_bytes()).and(file.sync_all()));
     written.and_then(|()| fs::rename(&draft, path)).map_err(|error| unwritten(path, &error))
 }

@@ -146,13 +146,16 @@ impl From<Attempt> for v1::Attempt {
 }
 
 impl From<Work> for v1::Work {
-    fn from(Work { spec, number, point }: Work) -> Self {
+    fn from(Work { spec, created_at, number, point }: Work) -> Self {
         Self {
             study: spec.name.clone(),
             evaluation: number,
             variables: encode_record(&point),
             required_outputs: spec.required_outputs(),
             timeout: spec.simulator.timeout.map(encode_duration),
+            objectives: spec.objectives.iter().map(Into::into).collect(),
+            constraints: spec.constraints.iter().map(Into::into).collect(),
+            study_create_time: Some(timestamp(created_at)),
         }
     }
 }

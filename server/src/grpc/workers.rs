@@ -157,6 +157,7 @@ async fn queue(
         v1::Outcome::Succeeded => Ending::Succeeded,
         v1::Outcome::Failed => Ending::Failed,
         v1::Outcome::TimedOut => Ending::TimedOut,
+        v1::Outcome::Declined => Ending::Declined,
         v1::Outcome::Unspecified => {
             return Err(Status::invalid_argument("the report has no outcome"));
         }

@@ -1,7 +1,6 @@
 //! The coordinator's periodic work: following the database, adopting studies, and expiring leases.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
@@ -21,15 +20,14 @@ const LONGEST_TICK: Duration = Duration::from_secs(4);
 const FORGET_WORKERS: Duration = Duration::from_secs(7 * 86_400);
 
 pub(crate) fn this_process() -> Process {
-    let host = std::fs::read_to_string("/proc/sys/kernel/hostname").unwrap_or_default();
-    Process { id: random_id(), host: host.trim().to_owned(), pid: std::process::id() }
+    Process { id: random_id(), host: saea_os::host_name(), pid: std::process::id() }
 }
 
 /// Whether `other` ran on this machine and is dead, so that a restart need not wait for its lease.
 /// A restarted container gets its old process id again. A wrong guess only moves the ownership.
 pub(super) fn is_known_dead(other: &Process, me: &Process) -> bool {
     let here = !me.host.is_empty() && other.host == me.host && other.id != me.id;
-    here && (other.pid == me.pid || !Path::new("/proc").join(other.pid.to_string()).exists())
+    here && (other.pid == me.pid || saea_os::has_ended(other.pid))
 }
 
 fn ticks(lease: Duration) -> Interval {

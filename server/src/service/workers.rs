@@ -119,7 +119,12 @@ impl Service {
         let study = self.store.study_by_id(found.study_id).await?.ok_or(Error::UsedAttempt)?;
         let evaluation =
             self.store.evaluation(found.study_id, found.number).await?.ok_or(Error::UsedAttempt)?;
-        Ok(Work { spec: study.spec, number: found.number, point: evaluation.point })
+        Ok(Work {
+            spec: study.spec,
+            created_at: study.created_at,
+            number: found.number,
+            point: evaluation.point,
+        })
     }
 
     /// Renews leases, and returns the attempts whose results are no longer wanted.

@@ -1,6 +1,7 @@
 //! A started command, whose three pipes are served together so that none can block the others.
 
 use std::collections::VecDeque;
+use std::process::Stdio;
 use std::{future, io};
 
 use saea_core::study::Record;
@@ -25,7 +26,9 @@ pub(super) struct Process {
 
 impl Process {
     pub(super) fn start(program: &Program) -> Result<Self, String> {
-        let (tree, pipes) = Tree::spawn(program.command())
+        let mut command = program.command();
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        let (tree, pipes) = Tree::spawn(command)
             .map_err(|error| format!("cannot start `{}`: {error}", program.name().display()))?;
         let buffers = [vec![0; CHUNK_BYTES], vec![0; CHUNK_BYTES]];
         Ok(Self { tree, pipes, unsent: VecDeque::new(), is_input_complete: false, buffers })

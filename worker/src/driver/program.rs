@@ -73,7 +73,7 @@ impl Program {
         command.args(&self.arguments);
         if let Some(folder) = &self.work_folder {
             // A simulator that needs the folder will say so itself, and most do not.
-            let _ = os::create_private_folder(folder);
+            let _ = os::create_folder(folder, os::Readers::Owner);
             command.env("SAEA_WORKDIR", folder);
         }
         for secret in SECRETS {

@@ -139,7 +139,7 @@ impl Spool {
             (folder.join(file_name(parcel)), parcel.encode_length_delimited_to_vec());
         // Someone may have cleaned the folder away.
         let written = fs::write(&path, &bytes).or_else(|_| {
-            os::create_private_folder(folder)?;
+            os::create_folder(folder, os::Readers::Owner)?;
             fs::write(&path, &bytes).inspect_err(|_| drop(fs::remove_file(&path)))
         });
         self.note(written).then_some(path)
@@ -179,7 +179,7 @@ impl Spool {
 
     fn aside(&self) -> io::Result<PathBuf> {
         let folder = self.root.join("aside");
-        os::create_private_folder(&folder).map(|()| folder)
+        os::create_folder(&folder, os::Readers::Owner).map(|()| folder)
     }
 
     /// Whether the disk did its part. The first of a run of failures is shown to the user.
@@ -200,7 +200,7 @@ fn claim(root: &Path) -> io::Result<(PathBuf, File)> {
     let mut number = 0u64;
     loop {
         let folder = root.join(number.to_string());
-        os::create_private_folder(&folder)?;
+        os::create_folder(&folder, os::Readers::Owner)?;
         if let Some(lock) = lock(&folder)? {
             return Ok((folder, lock));
         }

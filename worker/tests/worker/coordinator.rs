@@ -87,6 +87,7 @@ impl Coordinator {
             variables: encode_record(&[("x1".to_owned(), Value::Integer(x))].into()),
             required_outputs: vec!["value".into()],
             timeout: timeout.map(encode_duration),
+            ..Work::default()
         };
         self.with(|state| state.queue.extend(points.into_iter().map(work)));
     }

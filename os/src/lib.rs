@@ -1,20 +1,22 @@
-//! Everything that needs Unix. A port to another system replaces this module and no other.
+//! Everything that needs Unix. A port to another system replaces this crate and no other.
+//!
+//! It serves saea's own programs, and is no promise to others.
 
 #[cfg(target_os = "linux")]
 mod activity;
+mod files;
+mod janitor;
 mod keeper;
 mod tree;
 
-use std::ffi::{CStr, CString};
-use std::fs::{DirBuilder, File};
-use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::DirBuilderExt;
-use std::path::Path;
+use std::ffi::CStr;
 use std::task::Poll;
-use std::{future, io, mem, ptr};
+use std::{future, mem, ptr};
 
+pub use files::*;
+pub use janitor::Janitor;
 use tokio::signal::unix::{SignalKind, signal};
-pub(crate) use tree::{Activity, Exit, Pipes, Tree, has_unread, read_now};
+pub use tree::{Activity, Exit, Pipes, Tree, has_unread, read_now};
 
 /// Resolves on SIGINT, SIGTERM or SIGHUP. Under `nohup`, SIGHUP stays ignored.
 pub async fn stop_signal() {
@@ -30,7 +32,7 @@ pub async fn stop_signal() {
 }
 
 /// Resolves on SIGUSR1. It is caught from this call on.
-pub(crate) fn drain_signal() -> impl Future<Output = ()> {
+pub fn drain_signal() -> impl Future<Output = ()> {
     let signal = signal(SignalKind::user_defined1());
     async {
         match signal {
@@ -49,7 +51,8 @@ fn is_ignored(signal: libc::c_int) -> bool {
     }
 }
 
-pub(crate) fn host_name() -> String {
+/// This machine's name.
+pub fn host_name() -> String {
     let mut buffer = [0u8; 256];
     // SAFETY: the call writes no more than the length given, which leaves the last NUL in place.
     unsafe { libc::gethostname(buffer.as_mut_ptr().cast(), buffer.len() - 1) };
@@ -57,19 +60,10 @@ pub(crate) fn host_name() -> String {
     if name.is_empty() { "worker".to_owned() } else { name.into_owned() }
 }
 
-/// Whether this user may execute the file.
-pub(crate) fn is_executable(path: &Path) -> bool {
-    let Ok(name) = CString::new(path.as_os_str().as_bytes()) else { return false };
-    // SAFETY: `name` is a C string that outlives the call.
-    path.is_file() && unsafe { libc::access(name.as_ptr(), libc::X_OK) } == 0
-}
-
-/// Creates a folder, and its missing parents, for this user's eyes only.
-pub(crate) fn create_private_folder(path: &Path) -> io::Result<()> {
-    DirBuilder::new().recursive(true).mode(0o700).create(path)
-}
-
-/// Makes a file, and its name in its folder, outlast a power cut.
-pub(crate) fn make_durable(path: &Path) -> io::Result<()> {
-    path.ancestors().take(2).try_for_each(|part| File::open(part)?.sync_all())
+/// Whether this machine certainly has no process of that id.
+pub fn has_ended(process: u32) -> bool {
+    let Ok(process @ 1..) = libc::pid_t::try_from(process) else { return false };
+    // SAFETY: the call takes no pointers, and signal 0 is never sent.
+    let is_refused = unsafe { libc::kill(process, 0) } != 0;
+    is_refused && std::io::Error::last_os_error().raw_os_error() == Some(libc::ESRCH)
 }

@@ -6,29 +6,32 @@ use std::net::Shutdown;
 use std::os::fd::AsRawFd;
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::ExitStatusExt;
-use std::process::{ExitStatus, Stdio};
+use std::process::ExitStatus;
 
 use tokio::process::{Child, ChildStderr, ChildStdin, ChildStdout, Command};
 
 use super::keeper;
 
 /// A command and its descendants. They all end when this is dropped, or this process dies.
-pub(crate) struct Tree {
+pub struct Tree {
     keeper: Child,
     lifeline: UnixStream,
     exit: Option<Exit>,
 }
 
 /// A command's standard streams; `None` once closed.
-pub(crate) struct Pipes {
-    pub(crate) stdin: Option<ChildStdin>,
-    pub(crate) stdout: Option<ChildStdout>,
-    pub(crate) stderr: Option<ChildStderr>,
+pub struct Pipes {
+    /// What it reads.
+    pub stdin: Option<ChildStdin>,
+    /// What it prints.
+    pub stdout: Option<ChildStdout>,
+    /// What it complains of.
+    pub stderr: Option<ChildStderr>,
 }
 
 /// What a simulator is doing about its input.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Activity {
+pub enum Activity {
     /// It is not ready for the next point.
     Busy,
     /// It waits for the next point, and can do nothing until that comes.
@@ -38,10 +41,10 @@ pub(crate) enum Activity {
 }
 
 impl Tree {
-    pub(crate) fn spawn(mut command: Command) -> io::Result<(Self, Pipes)> {
+    /// Starts `command`. [`Pipes`] has those of its streams that are piped.
+    pub fn spawn(mut command: Command) -> io::Result<(Self, Pipes)> {
         let (lifeline, far_end) = UnixStream::pair()?;
         lifeline.set_nonblocking(true)?;
-        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         // SAFETY: the closure runs between `fork` and `exec`, owns the socket, and neither
         // allocates nor takes a lock.
         unsafe { command.pre_exec(move || keeper::split(far_end.as_raw_fd())) };
@@ -52,7 +55,7 @@ impl Tree {
     }
 
     /// Waits until the command has ended, and its descendants with it. Safe to cancel.
-    pub(crate) async fn wait(&mut self) -> Exit {
+    pub async fn wait(&mut self) -> Exit {
         // The keeper's own status says nothing of the command's.
         let _ = self.keeper.wait().await;
         *self.exit.get_or_insert_with(|| {
@@ -63,13 +66,13 @@ impl Tree {
     }
 
     /// Has every process ended, by SIGTERM and then SIGKILL. [`Self::wait`] tells when they have.
-    pub(crate) fn terminate(&self) {
+    pub fn terminate(&self) {
         // This fails only if the keeper has already gone.
         let _ = self.lifeline.shutdown(Shutdown::Write);
     }
 
     /// What the processes are doing about the pipe that `stdin` feeds.
-    pub(crate) fn activity(&self, stdin: &ChildStdin) -> Activity {
+    pub fn activity(&self, stdin: &ChildStdin) -> Activity {
         match self.keeper.id().filter(|_| !has_unread(stdin)) {
             None => Activity::Busy,
             #[cfg(target_os = "linux")]
@@ -81,7 +84,7 @@ impl Tree {
 }
 
 /// Whether the pipe holds more than a line end that nobody has read.
-pub(crate) fn has_unread(stdin: &ChildStdin) -> bool {
+pub fn has_unread(stdin: &ChildStdin) -> bool {
     let mut unread: libc::c_int = 0;
     // SAFETY: this request writes one `int`.
     unsafe { libc::ioctl(stdin.as_raw_fd(), libc::FIONREAD, &mut unread) };
@@ -89,7 +92,7 @@ pub(crate) fn has_unread(stdin: &ChildStdin) -> bool {
 }
 
 /// Reads what a child's pipe holds at this moment, which Tokio may not have noticed yet.
-pub(crate) fn read_now<'a>(pipe: &impl AsRawFd, buffer: &'a mut [u8]) -> &'a [u8] {
+pub fn read_now<'a>(pipe: &impl AsRawFd, buffer: &'a mut [u8]) -> &'a [u8] {
     // SAFETY: the kernel writes within the length given. Tokio has made the pipe non-blocking.
     let count = unsafe { libc::read(pipe.as_raw_fd(), buffer.as_mut_ptr().cast(), buffer.len()) };
     &buffer[..usize::try_from(count).unwrap_or(0)]
@@ -97,15 +100,21 @@ pub(crate) fn read_now<'a>(pipe: &impl AsRawFd, buffer: &'a mut [u8]) -> &'a [u8
 
 /// How a command ended; unknown if its keeper was killed.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Exit(Option<ExitStatus>);
+pub struct Exit(Option<ExitStatus>);
 
 impl Exit {
-    pub(crate) fn is_success(self) -> bool {
+    /// Its exit status, unless it was killed.
+    pub fn code(self) -> Option<i32> {
+        self.0?.code()
+    }
+
+    /// Whether it exited with 0.
+    pub fn is_success(self) -> bool {
         self.0.is_some_and(|status| status.success())
     }
 
     /// Whether it died of a signal that stops a worker too. Shells report one as 128 + its number.
-    pub(crate) fn is_by_stop_signal(self) -> bool {
+    pub fn is_by_stop_signal(self) -> bool {
         let signal = self.0.and_then(|status| status.signal().or(status.code().map(|n| n - 128)));
         matches!(signal, Some(libc::SIGINT | libc::SIGTERM | libc::SIGHUP))
     }
