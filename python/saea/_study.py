@@ -47,7 +47,8 @@ class Study:
 
     def watch(self) -> Iterator[Status]:
         """How it stands now and after changes, while it is active. Outlasts any outage."""
-        return map(read_status, self._client._link(self.name).watch(self.name))
+        for study in self._client._link(self.name).watch(self.name):
+            yield read_status(study)
 
     def wait(self) -> Status:
         """How it stands once it is no longer active."""

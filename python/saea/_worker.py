@@ -25,6 +25,9 @@ from ._programs import Tethered
 Simulator: TypeAlias = Callable[[dict[str, Any]], Mapping[str, object] | SupportsFloat]
 Option: TypeAlias = str | int | os.PathLike[str] | None
 
+#: A worker goes on though nothing else refers to it.
+_started: set[Worker] = set()
+
 
 class Worker:
     """A worker in the background, until `stop`, the end of a `with` block or Python's.
@@ -67,6 +70,7 @@ class Worker:
         except BaseException:
             self._folder.cleanup()
             raise
+        _started.add(self)
 
     def wait(self, timeout: float | None = None) -> bool:
         """Whether it has ended within `timeout` seconds. Raises if it has failed."""
@@ -88,6 +92,7 @@ class Worker:
 
     def stop(self) -> None:
         """Ends its simulations, and hands their points back at no cost."""
+        _started.discard(self)
         self._program.stop()
         self._folder.cleanup()
 

@@ -171,3 +171,10 @@ def test_a_local_coordinator_ends_with_its_python(processes):
     wait_for(lambda: all(map(has_ended, hosts)))
     assert [study.tell(point, 1).number for point in study.pending()] == [1, 2]
     assert study.status().state == "finished"
+
+
+def test_a_watch_keeps_its_local_coordinator():
+    watched = saea.Client(db="saea.db").submit(spec(1)).watch()
+    assert next(watched).state == "running"
+    saea.Client(db="saea.db").study("test").cancel()
+    assert [status.state for status in watched][-1] == "cancelled"
