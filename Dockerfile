@@ -34,5 +34,5 @@ COPY --from=build /out/ /usr/local/bin/
 COPY --chown=saea:saea examples /home/saea/examples
 USER 10001
 WORKDIR /home/saea
-EXPOSE 50051
+EXPOSE 50051 8080
 CMD ["saea-client", "--help"]

@@ -2,6 +2,8 @@
 #
 #   docker compose up -d
 #   docker compose exec server saea-client submit examples/shaft.toml --watch
+#
+# The dashboard is at http://127.0.0.1:8080.
 
 x-program: &program
   image: ${SAEA_IMAGE:-saea:local}
@@ -84,6 +86,7 @@ services:
     networks: [default, store, work]
     ports:
       - "127.0.0.1:${SAEA_PORT:-50051}:50051"
+      - "127.0.0.1:${SAEA_HTTP_PORT:-8080}:8080"
 
   # A second coordinator, for other machines: by TLS, and only with a client certificate.
   gateway:

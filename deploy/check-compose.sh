@@ -28,9 +28,10 @@ own=$project-own
 scratch=$(mktemp -d)
 free_port() { python3 -c 'import socket; print(socket.create_server(("127.0.0.1", 0)).getsockname()[1])'; }
 SAEA_PORT=$(free_port)
+SAEA_HTTP_PORT=$(free_port)
 # An address of this machine that the certificate names only if SAEA_HOST works.
 SAEA_GATEWAY=127.0.0.2:$(free_port)
-export SAEA_PORT SAEA_GATEWAY SAEA_HOST=127.0.0.2 SAEA_IMAGE=$project
+export SAEA_PORT SAEA_HTTP_PORT SAEA_GATEWAY SAEA_HOST=127.0.0.2 SAEA_IMAGE=$project
 
 compose() { $COMPOSE --project-name "$project" --file docker-compose.yml "$@"; }
 
@@ -101,8 +102,9 @@ mapfile -t containers < <(compose ps --quiet postgres server shaft yagi)
 expect "five containers run" "${#containers[@]}" 5
 users=$(for id in "${containers[@]}"; do docker exec "$id" stat -c %u /proc/1; done)
 expect "none runs as root" "$(grep -cx 0 <<<"$users")" 0
-ports=$(for id in "${containers[@]}"; do docker port "$id"; done)
-expect "one port is published, on loopback" "$ports" "50051/tcp -> 127.0.0.1:$SAEA_PORT"
+ports=$(for id in "${containers[@]}"; do docker port "$id"; done | sort)
+expect "two ports are published, on loopback" "$ports" "50051/tcp -> 127.0.0.1:$SAEA_PORT
+8080/tcp -> 127.0.0.1:$SAEA_HTTP_PORT"
 compose exec -T server tar -C /run/saea -c user worker | tar -C "$scratch" -x
 expect "a worker's container has no secret but its own" \
     "$(compose exec -T yagi sh -c 'find /run/saea -type f ! -path "*/worker/*"')" ""
@@ -125,6 +127,17 @@ for example in shaft yagi; do
     expect "examples/$example.toml finishes" "$(field state <"$scratch/summary")" finished
     expect "with no failure" "$(field failed <"$scratch/summary")" 0
 done
+
+title() {
+    python3 - "$SAEA_HTTP_PORT" "$1" <<'PYTHON'
+import http.client, re, sys
+site = http.client.HTTPConnection("127.0.0.1", int(sys.argv[1]))
+site.request("GET", "/study?name=shaft", headers={"Authorization": f"Bearer {sys.argv[2]}"})
+print(re.findall(r"<title>(\w[\w ]*\w)", site.getresponse().read().decode())[0])
+PYTHON
+}
+expect "the dashboard asks for a token" "$(title none)" "Sign in"
+expect "and shows the study to a reader" "$(title "$(compose exec -T server cat /run/saea/read-only/token)")" shaft
 
 submit_bowl() {
     docker exec -i "$own" sh -c 'cat >bowl.toml' <<TOML

@@ -1,15 +1,26 @@
 //! Real parts for tests. All of it panics rather than return errors, and cleans up when dropped.
 
+mod browser;
 mod fuzz;
 mod postgres;
 mod process;
 
+use std::io::Write;
 use std::net::TcpListener;
 use std::time::{Duration, Instant};
 
+pub use browser::Browser;
 pub use fuzz::fuzz;
 pub use postgres::Postgres;
 pub use process::{Process, Signal};
+
+/// Says that a test is skipped for lack of `program`. In CI, that is a failure.
+fn skip(program: &str) {
+    assert!(std::env::var_os("CI").is_none(), "CI must have {program} installed");
+    let test = std::thread::current().name().unwrap_or("a test").to_owned();
+    // The test harness would swallow `eprintln!`.
+    writeln!(std::io::stderr(), "SKIPPED {test}: {program} is not installed").ok();
+}
 
 /// Waits until `check` gives something, and fails the test if `what` never happens.
 #[track_caller]

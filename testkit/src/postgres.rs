@@ -1,7 +1,6 @@
 //! A Postgres cluster of a test's own.
 
 use std::fs::Permissions;
-use std::io::Write;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
@@ -9,7 +8,7 @@ use std::process::{Command, Stdio};
 
 use tempfile::TempDir;
 
-use crate::{Process, Signal, free_port, wait_for};
+use crate::{Process, Signal, free_port, skip, wait_for};
 
 /// Postgres refuses to run as root, so under root it runs as `nobody`.
 const NOBODY: u32 = 65534;
@@ -27,10 +26,7 @@ impl Postgres {
     /// and gives `None`; in CI that is a failure.
     pub fn start() -> Option<Self> {
         let Some(programs) = programs() else {
-            assert!(std::env::var_os("CI").is_none(), "CI must have Postgres installed");
-            let test = std::thread::current().name().unwrap_or("a test").to_owned();
-            // The test harness would swallow `eprintln!`.
-            writeln!(std::io::stderr(), "SKIPPED {test}: Postgres (initdb) is not installed").ok();
+            skip("Postgres (initdb)");
             return None;
         };
         let folder = TempDir::new().unwrap();

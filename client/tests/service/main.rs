@@ -3,8 +3,10 @@
 mod access;
 mod answers;
 mod bad_input;
+mod browser;
 mod cluster;
 mod commands;
+mod dashboard;
 mod examples;
 mod failover;
 mod harness;

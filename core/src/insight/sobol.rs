@@ -1,5 +1,9 @@
 //! Sobol indices, by picking and freezing: two samples `A` and `B` of the cube, and for each
-//! coordinate `k` the sample `A` with that coordinate taken from `B`.
+//! coordinate `k` the same two with that coordinate swapped.
+//!
+//! So each pair of points gives the change that `k` makes in two settings of the others. The mean
+//! square of the changes is the total index, and the mean of their product the first-order one.
+//! The two agree exactly where `k` acts alone, however small the samples are.
 
 use rand::SeedableRng;
 
@@ -7,8 +11,8 @@ use crate::algorithm::{Generator, latin_hypercube};
 use crate::study::Space;
 
 /// The size of a sample times the cost of a round of predictions, and the limits of that size.
-const WORK: usize = 1 << 29;
-const SAMPLES: (usize, usize) = (96, 4096);
+const WORK: usize = 1 << 28;
+const SAMPLES: (usize, usize) = (64, 4096);
 
 /// A variable's part in an output's variance, with all variables spread evenly over their ranges.
 #[derive(Clone, Copy, Debug)]
@@ -38,14 +42,17 @@ pub(super) fn shares(
     // The variance, times `count` as the sums below are.
     let variance = (both().map(|y| (y - mean).powi(2)).sum::<f64>() / 2.0).max(f64::MIN_POSITIVE);
     (0..space.dim()).map(move |k| {
-        let mut mixed = a.clone();
-        mixed.iter_mut().zip(&b).for_each(|(x, other)| x[k] = other[k]);
+        let changes = |sample: &[Vec<f64>], values: &[f64], other: &[Vec<f64>]| {
+            let mut swapped = sample.to_vec();
+            swapped.iter_mut().zip(other).for_each(|(x, other)| x[k] = other[k]);
+            function(&swapped).iter().zip(values).map(|(new, old)| new - old).collect::<Vec<_>>()
+        };
         let (mut alone, mut total) = (0.0, 0.0);
-        for ((y, y_a), y_b) in function(&mixed).into_iter().zip(&of_a).zip(&of_b) {
-            alone += (y_b - mean) * (y - y_a);
-            total += (y - y_a).powi(2) / 2.0;
+        for (there, back) in changes(&a, &of_a, &b).into_iter().zip(changes(&b, &of_b, &a)) {
+            alone -= there * back / 2.0;
+            total += (there * there + back * back) / 4.0;
         }
-        let total = (total / variance).min(1.0);
-        Share { alone: (alone / variance).max(0.0).min(total), total }
+        let [alone, total] = [alone, total].map(|part| (part / variance).clamp(0.0, 1.0));
+        Share { alone, total }
     })
 }

@@ -98,6 +98,15 @@ fn importance_holds_on_the_clustered_results_of_a_search() {
 }
 
 #[test]
+fn a_small_sample_finds_no_interaction_in_a_sum() {
+    let space = Space::new(&cube(100, 0.0, 1.0).variables, &[]);
+    let sums = |points: &[Vec<f64>]| points.iter().map(|x| x.iter().sum()).collect();
+    for Share { alone, total } in sobol::shares(&space, 500, sums) {
+        assert!((total - alone).abs() < 1e-9 && (0.005..0.02).contains(&total), "{alone} {total}");
+    }
+}
+
+#[test]
 fn choices_count_in_no_order_and_fixed_variables_not_at_all() {
     let spec = study(vec![
         Variable::continuous("fixed", 1.0, 1.0),

@@ -14,7 +14,7 @@ use crate::error::{Error, Result};
 use crate::service::Service;
 
 /// While a study runs, a fit is followed by a rest this many times as long.
-const REST: u32 = 10;
+const REST: u32 = 5;
 const SHORTEST_REST: Duration = Duration::from_secs(3);
 /// How many values of variables one query reads.
 pub(super) const VALUES_PER_QUERY: usize = 20_000;
@@ -103,8 +103,9 @@ fn start_thread() -> Result<rayon::ThreadPool> {
 
 /// Elsewhere than on Linux, the priority is that of the whole process.
 fn lower_priority() {
-    if cfg!(target_os = "linux") {
-        // SAFETY: `nice` touches no memory. If it fails, the thread keeps its priority.
-        unsafe { libc::nice(10) };
+    #[cfg(target_os = "linux")]
+    // SAFETY: `nice` touches no memory. If it fails, the thread keeps its priority.
+    unsafe {
+        libc::nice(10);
     }
 }

@@ -18,13 +18,13 @@ impl Store {
         since: Option<i64>,
     ) -> Result<Vec<Evaluation>> {
         let mut args = args![study_id, *numbers.start(), *numbers.end()];
-        // The sum keeps the planner to the index of revisions.
+        // The orders, and the sum, keep the planner to the right index.
         let condition = match since {
             Some(revision) => {
                 args.push(revision.into());
-                "revision > $4 AND number + 0 BETWEEN $2 AND $3"
+                "revision > $4 AND number + 0 BETWEEN $2 AND $3 ORDER BY revision"
             }
-            None => "number BETWEEN $2 AND $3",
+            None => "number BETWEEN $2 AND $3 ORDER BY number",
         };
         let sql = format!(
             "SELECT number, state, origin, losses, created_at, message, outputs, '{{}}' AS point \

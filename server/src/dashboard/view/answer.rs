@@ -1,7 +1,7 @@
 //! The best design beside the start: its outputs, its margins, and its place within the bounds.
 
 use maud::{Markup, html};
-use saea_core::study::{Domain, Value, Variable};
+use saea_core::study::{Domain, LinearConstraint, Value, Variable};
 use saea_proto::v1::Origin;
 
 use super::axis::Axis;
@@ -14,11 +14,16 @@ use crate::dashboard::facts::{Design, Facts, Row};
 const ON_BOUND: f64 = 1e-3;
 /// A constraint with a smaller margin, as a share of its limit, is what holds the design back.
 const ACTIVE: f64 = 0.01;
+const HAIR: f64 = 1e-9;
 const MOST_NAMED: usize = 12;
 
-/// The first design that the algorithm issued, which has the start values.
+/// What to compare the best with: the algorithm's first design, which has the start values, or in
+/// a study with none, the first result.
 pub(super) fn first(facts: &Facts) -> Option<&Row> {
-    facts.rows.iter().find(|row| row.origin == Origin::Algorithm)
+    let has_start = facts.spec.variables.iter().any(|variable| variable.start.is_some());
+    let is_it =
+        |row: &&Row| if has_start { row.origin == Origin::Algorithm } else { row.has_succeeded() };
+    facts.rows.iter().find(is_it)
 }
 
 /// An imported result may have taken the start's place, and many studies have none.
@@ -31,6 +36,10 @@ pub(super) fn first_name(facts: &Facts) -> &'static str {
     if starts.peek().is_some() && starts.all(is_same) { "start" } else { "first design" }
 }
 
+fn first_word(facts: &Facts) -> &'static str {
+    first_name(facts).trim_end_matches(" design")
+}
+
 /// Such as `23% lower`: the leader's output in `column`, against the first design's.
 pub(super) fn gain(facts: &Facts, column: usize) -> Option<String> {
     let before = first(facts)?.value(column)?;
@@ -38,7 +47,8 @@ pub(super) fn gain(facts: &Facts, column: usize) -> Option<String> {
     let (ratio, way) = (after / before, if after < before { "lower" } else { "higher" });
     let change = match ratio {
         _ if after == before => return None,
-        0.01..10.0 => percent((ratio - 1.0).abs()),
+        0.01..10.0 if before > 0.0 => percent((ratio - 1.0).abs()),
+        1e-300..1e300 if before > 0.0 => format!("{}×", rounded(ratio.max(1.0 / ratio), 2)),
         _ => rounded((after - before).abs(), 4),
     };
     Some(format!("{change} {way}"))
@@ -64,7 +74,7 @@ pub(super) fn answer(facts: &Facts) -> Markup {
 fn heading(facts: &Facts, what: &str, last: Markup) -> Markup {
     let leader = if facts.study.best.is_some() { "Best" } else { "Nearest" };
     html! {
-        thead { tr { th { (what) } th.number { (capitalised(first_name(facts))) } th.number { (leader) } th { (last) } } }
+        thead { tr { th { (what) } th.number { (capitalised(first_word(facts))) } th.number { (leader) } th { (last) } } }
     }
 }
 
@@ -100,32 +110,37 @@ fn outputs(facts: &Facts, leader: &Design) -> Markup {
                         @else if let Some(value) = observed { (exact(value)) }
                     }
                     td {
-                        @if let Some((limit, value)) = limit.zip(value) { (margin(value, limit.min, limit.max, false)) }
+                        @if let Some((limit, value)) = limit.zip(value) { (margin(value, limit.min, limit.max)) }
                         @else if let Some((_, value)) = expected.zip(observed) { "observed " (exact(value)) }
                         @else { (gain(facts, column).unwrap_or_default()) }
                     }
                 }
             }
             @for limit in &spec.linear {
-                @let value = sum(&limit.terms, &best_design).unwrap_or_default();
+                @let value = tidied(sum(&limit.terms, &best_design).unwrap_or_default(), limit);
                 tr {
                     th title=(limit.expression()) { (limit.expression()) }
-                    td.number { (start_design.and_then(|it| sum(&limit.terms, it)).map(number).unwrap_or_default()) }
+                    td.number { (start_design.and_then(|it| sum(&limit.terms, it)).map(|it| number(tidied(it, limit))).unwrap_or_default()) }
                     td.number.lead { (number(value)) }
-                    td { (margin(value, limit.min, limit.max, true)) }
+                    td { (margin(value, limit.min, limit.max)) }
                 }
             }
         } }
     }
 }
 
-/// The distance to the nearer limit. One that `is_kept` can seem broken only by rounding.
-fn margin(value: f64, min: Option<f64>, max: Option<f64>, is_kept: bool) -> Markup {
+/// Every design keeps a linear constraint, so only rounding puts its `sum` a hair off the limit.
+fn tidied(sum: f64, LinearConstraint { min, max, .. }: &LinearConstraint) -> f64 {
+    let sum = sum.max(min.unwrap_or(sum)).min(max.unwrap_or(f64::MAX));
+    min.iter().chain(max).copied().find(|limit| (sum - limit).abs() < HAIR).unwrap_or(sum)
+}
+
+/// The distance to the nearer limit.
+fn margin(value: f64, min: Option<f64>, max: Option<f64>) -> Markup {
     let sides =
         [min.map(|min| (value - min, min, "min")), max.map(|max| (max - value, max, "max"))];
     let nearer = sides.into_iter().flatten().min_by(|a, b| a.0.total_cmp(&b.0));
     let Some((room, limit, side)) = nearer else { return html! {} };
-    let room = if is_kept && room < 1e-9 { 0.0 } else { room };
     let size = if limit == 0.0 { rounded(room.abs(), 3) } else { percent((room / limit).abs()) };
     let way = if value < limit { "under" } else { "over" };
     html! {
@@ -158,7 +173,10 @@ fn variables(facts: &Facts, leader: &Design) -> Markup {
     let pairs = || facts.spec.variables.iter().zip(leader.variables.values());
     let bounded = pairs().filter(|(variable, value)| bound(variable, value).is_some());
     let bounded: Vec<&str> = bounded.map(|(variable, _)| variable.name.as_str()).collect();
-    let key = legend(&[(!start.is_empty(), "dot start", "first"), (true, "dot feasible", "best")]);
+    let key = legend(&[
+        (!start.is_empty(), "dot start", first_word(facts)),
+        (true, "dot feasible", "best"),
+    ]);
     html! {
         .scroll.tall { table.design {
             (heading(facts, "Variable", key))

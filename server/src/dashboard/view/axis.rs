@@ -4,8 +4,10 @@ use saea_core::study::{Domain, Scale, Value, Variable};
 
 use super::words::{self, rounded};
 
-/// Positive values that span this ratio get a logarithmic axis.
+/// Positive values that span this ratio get a logarithmic axis, if half of them would otherwise
+/// crowd into this share of its length.
 const DECADES: f64 = 100.0;
+const CROWDED: f64 = 0.15;
 /// The room beyond the outermost values, as a share of their range.
 const MARGIN: f64 = 0.05;
 /// A narrower range, as a share of its values, would need ticks with too many digits.
@@ -47,13 +49,10 @@ impl Axis {
     }
 
     /// One that just holds `values`, which are finite.
-    pub(super) fn over(label: &str, values: impl IntoIterator<Item = f64>) -> Self {
-        let ends = |(low, high): (f64, f64), value: f64| (low.min(value), high.max(value));
-        match values.into_iter().fold((f64::MAX, f64::MIN), ends) {
+    pub(super) fn over(label: &str, values: impl IntoIterator<Item = f64>, is_log: bool) -> Self {
+        match extremes(values) {
             (low, high) if low > high => Self::linear(label, 0.0, 1.0),
-            (low, high) if low > 0.0 && high / low >= DECADES => {
-                Self::new(label, low.log10(), high.log10(), Kind::Log)
-            }
+            (low, high) if is_log => Self::new(label, low.log10(), high.log10(), Kind::Log),
             (low, high) => Self::linear(label, low, high),
         }
     }
@@ -62,18 +61,22 @@ impl Axis {
     /// crowds its later values together, so the first ones have a say of their own.
     pub(super) fn robust(label: &str, values: &[f64], musts: &[f64]) -> Self {
         const FIRST: usize = 20;
+        // The least, the median and the greatest, once a `share`th is left out at each end.
         let middle = |values: &[f64], share: usize| {
-            let mut sorted = values.to_vec();
+            let (mut sorted, cut) = (values.to_vec(), values.len() / share);
             sorted.sort_unstable_by(f64::total_cmp);
-            sorted.drain(..sorted.len() / share);
-            sorted.truncate(sorted.len() - values.len() / share);
-            sorted.first().into_iter().chain(sorted.last()).copied().collect::<Vec<_>>()
+            let last = sorted.len().checked_sub(1)?;
+            Some([cut, last / 2, last - cut].map(|k| sorted[k]))
         };
-        let core =
-            [middle(values, 10), middle(&values[..values.len().min(FIRST)], 4), musts.into()];
-        let core = Self::over(label, core.concat());
-        let is_near = |&value: &f64| (-1.5..=2.5).contains(&core.unclamped(value));
-        Self::over(label, values.iter().copied().filter(is_near).chain(musts.iter().copied()))
+        let (all, first) = (middle(values, 10), middle(&values[..values.len().min(FIRST)], 4));
+        let core = || all.into_iter().chain(first).flatten().chain(musts.iter().copied());
+        let (low, high) = extremes(core());
+        let is_log = values.iter().chain(musts).all(|&value| value > 0.0)
+            && high / low >= DECADES
+            && all.is_some_and(|[_, median, _]| median < CROWDED * high);
+        let core = Self::over(label, core(), is_log);
+        let near = values.iter().filter(|&&value| (-1.5..=2.5).contains(&core.unclamped(value)));
+        Self::over(label, near.chain(musts).copied(), is_log)
     }
 
     /// From bound to bound.
@@ -168,6 +171,11 @@ impl Axis {
     }
 }
 
+/// The least and the greatest.
+pub(super) fn extremes(values: impl IntoIterator<Item = f64>) -> (f64, f64) {
+    values.into_iter().fold((f64::MAX, f64::MIN), |(low, high), it| (low.min(it), high.max(it)))
+}
+
 /// The multiples from `low` to `high` of a round step, which is `least` or more.
 fn multiples(low: f64, high: f64, most: usize, least: f64) -> Vec<f64> {
     let rough = (high / most as f64 - low / most as f64).max(least);
@@ -188,8 +196,9 @@ mod tests {
 
     #[test]
     fn ticks_are_round_and_log_axes_are_for_many_decades() {
-        assert_eq!(labels(&Axis::over("", [-0.1, 0.35])), "-0.1 0 0.1 0.2 0.3");
-        assert_eq!(labels(&Axis::over("", [2e-7, 30.0])), "1e-6 1e-4 0.01 1");
+        assert_eq!(labels(&Axis::robust("", &[-0.1, 0.35], &[])), "-0.1 0 0.1 0.2 0.3");
+        assert_eq!(labels(&Axis::robust("", &[2e-7, 1.0, 30.0], &[])), "1e-6 1e-4 0.01 1");
+        assert_eq!(labels(&Axis::robust("", &[2e-7, 20.0, 30.0], &[])), "10 20 30");
         assert_eq!(labels(&Axis::count("", 2)), "0 1 2");
     }
 

@@ -61,10 +61,9 @@ fn to_the_present(facts: &Facts, x: &Axis, y: &Axis, steps: &[(u32, f64)]) -> St
 
 fn volume(facts: &Facts) -> Markup {
     let (x, volumes) = (across(facts), facts.volumes.iter().map(|stage| stage.1));
-    let (low, high) = volumes.fold((f64::MAX, 0.0), |(low, high), v| (v.min(low), v.max(high)));
-    let y = Axis::linear("Hypervolume", low, high).with_margin();
+    let y = Axis::over("Hypervolume", volumes, false).with_margin();
     let marks = html! { path.line.best d=(to_the_present(facts, &x, &y, &facts.volumes)) {} };
-    html! { figure { (plot(&x, &y, Size::Medium, marks)) } }
+    html! { figure.whole { (plot(&x, &y, Size::Medium, marks)) } }
 }
 
 fn objective(facts: &Facts, k: usize) -> Markup {
@@ -88,7 +87,7 @@ fn objective(facts: &Facts, k: usize) -> Markup {
         }
         path.line.best d=(to_the_present(facts, &x, &y, &records)) {}
     };
-    let size = if facts.has_front() { Size::Medium } else { Size::Large };
+    let size = if facts.has_front() { Size::Small } else { Size::Large };
     let beyond = values.iter().filter(|&&value| !y.holds(value)).count();
     html! {
         figure.valueless[values.is_empty()] {

@@ -54,6 +54,9 @@ pub(super) fn failures(facts: &Facts) -> Markup {
                 (counted(rest.len(), "other cause")) ", whose messages are in the export."
             }
         }
+        @if facts.is_live {
+            p.note { "Once a cause is mended, " code { "saea-client retry" } " runs the failures again, at no cost to the budget." }
+        }
     };
     card("failures", "Failures by cause", (!groups.is_empty()).then_some(content))
 }

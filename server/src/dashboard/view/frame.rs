@@ -69,6 +69,7 @@ pub(in crate::dashboard) fn sign_in(complaint: Option<&str>) -> Markup {
         form.card.alone method="post" {
             h1 { "Sign in" }
             @if let Some(complaint) = complaint { p.notice.bad role="alert" { (complaint) } }
+            input type="text" name="user" value="saea" autocomplete="username" hidden;
             label for="token" { "A read-only or user token" }
             input #token name="token" type="password" autocomplete="current-password" required autofocus;
             button { "Open the dashboard" }

@@ -85,26 +85,20 @@ fn progress(facts: &Facts) -> Markup {
     let records =
         if facts.has_front() { facts.volumes.clone() } else { convergence::records(facts, 0) };
     let (Some(&(_, first)), Some(&(number, last))) = (records.first(), records.last()) else {
-        return tile("Last improvement", "–", html! {});
+        return tile("Recent progress", "–", html! {});
     };
-    let number = facts.front.iter().copied().max().unwrap_or(number);
-    let lately = (ended / 4).max(1);
+    if ended < FEWEST {
+        return tile("Recent progress", "–", html! { "too early to judge" });
+    }
+    let (number, lately) = (facts.front.iter().copied().max().unwrap_or(number), ended / 4);
     let before = records.iter().rfind(|record| record.0 + lately <= ended).map_or(first, |it| it.1);
-    let gain = (last / 2.0 - before / 2.0).abs() / (before / 2.0).abs();
-    let figure = match ended.saturating_sub(number) {
-        0 => "Latest run".to_owned(),
-        since => format!("{} ago", counted(since, "run")),
+    let (figure, span) = match (last / 2.0 - before / 2.0).abs() / (before / 2.0).abs() {
+        _ if last == before => ("None".to_owned(), lately.max(ended.saturating_sub(number))),
+        gain @ ..10.0 => (percent(gain), lately),
+        _ => (rounded((last - before).abs(), 3), lately),
     };
-    let detail = html! {
-        @if ended < FEWEST { "too early to judge" }
-        @else if last == before { "no gain in the last " (lately) " runs" }
-        @else {
-            "the last " (lately) " runs gained "
-            @if gain < 10.0 { (percent(gain)) } @else { (rounded((last - before).abs(), 3)) }
-            @if facts.has_front() { " in hypervolume" }
-        }
-    };
-    tile("Last improvement", &figure, detail)
+    let detail = html! { @if facts.has_front() { "hypervolume, " } "in the last " (span) " runs" @if facts.spec.noisy && last != before { ", perhaps by luck" } };
+    tile("Recent progress", &figure, detail)
 }
 
 pub(super) fn ended(counts: Counts) -> (u32, u32) {
@@ -157,7 +151,7 @@ fn workers(facts: &Facts) -> Markup {
     let mut seconds: Vec<f64> = facts.rows.iter().filter_map(|row| row.seconds).collect();
     seconds.sort_unstable_by(f64::total_cmp);
     let detail = html! {
-        @if let Some(&median) = seconds.get(seconds.len() / 2) { "a run takes about " (span(median)) }
+        @if let Some(&median) = seconds.get(seconds.len() / 2) { "a typical run takes " (span(median)) }
     };
     let running = facts.counts().running;
     match facts.slots {

@@ -3,11 +3,11 @@
 use maud::{Markup, html};
 use saea_core::insight::{Accuracy, Effect, Insight, Prediction, Trust};
 
-use super::axis::Axis;
+use super::axis::{Axis, extremes};
 use super::plot::{Size, dots, legend, line, plot, share};
 use super::words::{counted, rounded};
 use super::{card, evaluation_link};
-use crate::dashboard::facts::Facts;
+use crate::dashboard::facts::{Facts, Row};
 use crate::dashboard::findings::Findings;
 
 const MOST_BARS: usize = 12;
@@ -84,8 +84,9 @@ fn importance(facts: &Facts, Insight { effects, output, .. }: &Insight) -> Marku
             }
             p.note {
                 "Each variable's share of the variance of " (output) " over the whole of the bounds"
-                @if !facts.spec.linear.is_empty() { ", also where linear constraints allow no design" }
                 " (Sobol indices). "
+                @if !facts.spec.linear.is_empty() { "That includes designs that the linear constraints rule out. " }
+                @if facts.rows.iter().any(Row::has_failed) { "The model does not know where simulations fail. " }
                 @if let Some(next) = rest.first() {
                     "None of the other " (rest.len()) " has more than " (points(next.share.total)) "."
                 }
@@ -96,11 +97,10 @@ fn importance(facts: &Facts, Insight { effects, output, .. }: &Insight) -> Marku
 
 fn accuracy(Insight { accuracy, output, fitted, .. }: &Insight) -> Markup {
     let Accuracy { checks, explained, error, .. } = accuracy;
-    let mut x = Axis::over("", checks.iter().map(|check| check.0));
-    if !x.is_log() {
-        let all = checks.iter().flat_map(|&(result, guess)| [result, guess]);
-        x = Axis::linear("", all.clone().fold(f64::MAX, f64::min), all.fold(f64::MIN, f64::max));
-    }
+    let results: Vec<f64> = checks.iter().map(|check| check.0).collect();
+    let is_log = Axis::robust("", &results, &results).is_log();
+    let guesses = checks.iter().map(|check| check.1).filter(|_| !is_log);
+    let x = Axis::over("", guesses.chain(results), is_log);
     let [x, y] = ["Simulated", "Predicted"]
         .map(|kind| x.clone().with_margin().labelled(format!("{kind} {output}")));
     let marks = html! {
@@ -127,12 +127,10 @@ fn slices(facts: &Facts, Insight { effects, output, .. }: &Insight, anchor: u32)
     let column = facts.outputs.get_index_of(output);
     let own = facts.row(anchor).zip(column).and_then(|(row, column)| row.value(column));
     // One axis for all, so that slopes compare. It holds the curves, and the bands within reason.
-    let curves: Vec<f64> = predictions().map(|at| at.value).chain(own).collect();
-    let (low, high) = curves.iter().fold((f64::MAX, f64::MIN), |(a, b), &v| (v.min(a), v.max(b)));
+    let (low, high) = extremes(predictions().map(|at| at.value).chain(own));
     let reach = high / 2.0 - low / 2.0;
     let ends = predictions().flat_map(|at| [at.low.max(low - reach), at.high.min(high + reach)]);
-    let (low, high) = ends.fold((low, high), |(a, b), v| (v.min(a), v.max(b)));
-    let y = Axis::linear(output, low, high).with_margin();
+    let y = Axis::over(output, ends.chain([low, high]), false).with_margin();
     let limit = facts.spec.constraints.iter().find(|it| it.output == *output);
     let limits = limit.into_iter().flat_map(|it| [it.min, it.max]).flatten();
     let limits: Vec<f64> = limits.filter(|&limit| y.holds(limit)).map(|it| y.place(it)).collect();

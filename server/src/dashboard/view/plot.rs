@@ -30,9 +30,9 @@ pub(super) enum Size {
 
 pub(super) fn plot(x: &Axis, y: &Axis, size: Size, marks: Markup) -> Markup {
     let (class, across, up, letters) = match size {
-        Size::Large => ("large", 6, 7, 36),
-        Size::Medium => ("medium", 5, 5, 28),
-        Size::Small => ("small", 4, 4, 20),
+        Size::Large => ("large", 7, 8, 36),
+        Size::Medium => ("medium", 6, 6, 28),
+        Size::Small => ("small", 4, 5, 20),
     };
     let (across, up) = (x.ticks(across), y.ticks(up));
     let room = if x.has_choices() { 30 / across.len().max(1) } else { 12 };
@@ -55,7 +55,7 @@ pub(super) fn plot(x: &Axis, y: &Axis, size: Size, marks: Markup) -> Markup {
                 line.edge x2="100%" y1="100%" y2="100%" {}
                 text.label.middle x="50%" y="100%" dy="34" { (label(x)) }
                 svg y="50%" {
-                    text.label.middle transform="rotate(-90)" y={ "-" (7 * widest + 14) } { (label(y)) }
+                    text.label.middle transform="rotate(-90)" y={ "-" (7 * widest + 18) } { (label(y)) }
                 }
                 (stretched(marks))
             }

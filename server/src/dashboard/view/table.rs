@@ -14,6 +14,8 @@ use crate::export::word;
 
 const ROWS_PER_PAGE: usize = 20;
 const BEST_ROWS: usize = 10;
+/// Sorting by a variable keeps every design in memory: so many values at most.
+const MOST_VALUES: usize = 5_000_000;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Column {
@@ -62,6 +64,11 @@ impl Column {
             Self::Worker => "Worker",
             Self::Seconds => "Took",
         }
+    }
+
+    fn sorts(self, facts: &Facts) -> bool {
+        !matches!(self, Self::Variable(_))
+            || facts.rows.len() * facts.spec.variables.len() <= MOST_VALUES
     }
 
     fn is_text(self) -> bool {
@@ -118,13 +125,14 @@ impl Order {
 
     /// The evaluations whose variables [`Self::sorted`] needs.
     pub(in crate::dashboard) fn designs_to_sort(self, facts: &Facts) -> Vec<u32> {
-        let count = if matches!(self.column, Column::Variable(_)) { facts.rows.len() } else { 0 };
-        (1..=count as u32).collect()
+        let needs_them = matches!(self.column, Column::Variable(_)) && self.column.sorts(facts);
+        facts.rows.iter().take_while(|_| needs_them).map(|row| row.number).collect()
     }
 
     /// The numbers of all rows. Empty cells come last either way.
     pub(in crate::dashboard) fn sorted(self, facts: &Facts) -> Vec<u32> {
-        let key = |row: &Row| (self.column.value(facts, row), row.number);
+        let column = if self.column.sorts(facts) { self.column } else { Column::Number };
+        let key = |row: &Row| (column.value(facts, row), row.number);
         let mut keys: Vec<_> = facts.rows.iter().map(key).collect();
         keys.sort_by(|a, b| match (&a.0, &b.0) {
             (Some(a), Some(b)) if self.descends => compare(b, a),
@@ -206,6 +214,7 @@ fn grid(facts: &Facts, columns: &[Column], numbers: &[u32], order: Option<Order>
 }
 
 fn heading(facts: &Facts, column: Column, order: Option<Order>) -> Markup {
+    let order = order.filter(|_| column.sorts(facts));
     let (name, current) = (column.heading(facts), order.filter(|order| order.column == column));
     let way = current.map(|order| if order.descends { "descending" } else { "ascending" });
     let next = Order { column, descends: current.is_some_and(|order| !order.descends), page: 1 };

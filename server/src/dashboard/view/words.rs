@@ -32,7 +32,7 @@ pub(super) fn exact(given: &Value) -> Markup {
 
 pub(super) fn percent(share: f64) -> String {
     match 100.0 * share {
-        x if x != 0.0 && x.abs() < 0.01 => "under 0.01%".to_owned(),
+        x if x != 0.0 && x.abs() < 0.01 => "< 0.01%".to_owned(),
         x => format!("{}%", rounded(x, if x.abs() < 99.5 { 2 } else { 3 })),
     }
 }
@@ -45,7 +45,7 @@ pub(super) fn counted(count: impl TryInto<u64>, noun: &str) -> String {
 pub(super) fn span(seconds: f64) -> String {
     let (whole, minutes) = (seconds.round() as u64, (seconds / 60.0).round() as u64);
     match whole {
-        _ if seconds < 0.9995 => format!("{} ms", rounded(1000.0 * seconds, 3)),
+        _ if seconds < 0.995 => format!("{} ms", rounded(1000.0 * seconds, 2)),
         0..60 => format!("{} s", rounded(seconds, 2)),
         60..600 => format!("{} min {} s", whole / 60, whole % 60),
         _ if minutes < 60 => format!("{minutes} min"),

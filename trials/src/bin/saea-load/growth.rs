@@ -21,7 +21,8 @@ pub(crate) async fn run(rig: &Rig, sizes: &[u32]) -> Result<()> {
     );
     let mut coordinator = rig.coordinator(&[]).await?;
     for &size in sizes {
-        fill(&coordinator, size).await?;
+        coordinator.submit(NAME, size).await?;
+        fill(&coordinator, NAME, size).await?;
         coordinator.submit(NAME, size + SAMPLES + 1).await?;
         let (mut slot, mut times) =
             (Slot::register(&coordinator.address).await?, [const { Vec::new() }; 3]);
@@ -58,8 +59,8 @@ async fn timed<T>(call: impl Future<Output = Result<T>>) -> Result<Duration> {
     call.await.map(|_| started.elapsed())
 }
 
-async fn fill(coordinator: &Coordinator, size: u32) -> Result<()> {
-    coordinator.submit(NAME, size).await?;
+/// Works on the study `name` until it has `size` results.
+pub(crate) async fn fill(coordinator: &Coordinator, name: &str, size: u32) -> Result<()> {
     let mut workers = JoinSet::<Result<()>>::new();
     for _ in 0..64 {
         let mut slot = Slot::register(&coordinator.address).await?;
@@ -70,7 +71,7 @@ async fn fill(coordinator: &Coordinator, size: u32) -> Result<()> {
             }
         });
     }
-    while coordinator.count(NAME).await? < size {
+    while coordinator.count(name).await? < size {
         sleep(Duration::from_millis(200)).await;
         workers.try_join_next().transpose()?.transpose()?;
     }

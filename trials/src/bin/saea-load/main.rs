@@ -1,6 +1,7 @@
 //! Measures a real coordinator on a Postgres cluster of its own. See docs/trials.md.
 
 mod crowd;
+mod dashboard;
 mod failover;
 mod growth;
 mod rig;
@@ -37,6 +38,16 @@ enum Trial {
         #[arg(long, value_delimiter = ',', default_value = "1000,10000,100000")]
         sizes: Vec<u32>,
     },
+    /// The time and the size of the dashboard's page of a large study
+    Page {
+        #[arg(long, default_value_t = 10)]
+        variables: u32,
+    },
+    /// What twenty open dashboards cost the hand-out of work
+    Readers {
+        #[arg(long, default_value_t = 8)]
+        rounds: u32,
+    },
     /// How long a study stands still when its owner is stopped, killed or frozen
     Failover {
         #[arg(long, default_value = "5s")]
@@ -55,6 +66,8 @@ async fn main() -> Result<()> {
             crowd::run(&rig, workers, studies, simulation).await
         }
         Trial::Growth { sizes } => growth::run(&rig, &sizes).await,
+        Trial::Page { variables } => dashboard::page(&rig, variables).await,
+        Trial::Readers { rounds } => dashboard::readers(&rig, rounds).await,
         Trial::Failover { ownership } => failover::run(&rig, &ownership).await,
     }
 }

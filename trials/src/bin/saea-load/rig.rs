@@ -65,11 +65,15 @@ impl Rig {
 impl Coordinator {
     /// Creates or extends a random search in 10 variables.
     pub(crate) async fn submit(&self, name: &str, budget: u32) -> Result<()> {
+        self.submit_in(10, name, budget).await
+    }
+
+    pub(crate) async fn submit_in(&self, variables: u32, name: &str, budget: u32) -> Result<()> {
         let mut spec = Spec::default();
         (spec.name, spec.budget) = (name.into(), budget);
         spec.algorithm = AlgorithmSpec::named("random");
         spec.variables =
-            (1..=10).map(|k| Variable::continuous(format!("x{k}"), -5.0, 5.0)).collect();
+            (1..=variables).map(|k| Variable::continuous(format!("x{k}"), -5.0, 5.0)).collect();
         spec.objectives.push(Objective::new("value", Direction::Minimize));
         spec.simulator.name = SIMULATOR.into();
         let request = v1::CreateStudyRequest { spec: Some((&spec).into()), results: Vec::new() };
