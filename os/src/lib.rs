@@ -51,6 +51,14 @@ fn is_ignored(signal: libc::c_int) -> bool {
     }
 }
 
+/// Has the calling thread give way to others. Only Linux has a priority for each thread.
+pub fn lower_thread_priority() {
+    if cfg!(target_os = "linux") {
+        // SAFETY: the call takes no pointers. If it fails, the thread keeps its priority.
+        unsafe { libc::nice(10) };
+    }
+}
+
 /// This machine's name.
 pub fn host_name() -> String {
     let mut buffer = [0u8; 256];

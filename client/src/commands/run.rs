@@ -59,6 +59,11 @@ pub(super) async fn run(args: Args, options: &Options) -> Result<()> {
 
     let (summary, interrupted) = result?;
     summary.print(options.json)?;
+    if args.http.is_some() {
+        show::note(&format!(
+            "The dashboard has stopped; `saea-client dashboard{flags}` serves it again."
+        ));
+    }
     if interrupted {
         let saved = summary.evaluations();
         return Err(Error::Interrupted(format!(

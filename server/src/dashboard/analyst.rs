@@ -97,15 +97,6 @@ impl Analyst {
 
 fn start_thread() -> Result<rayon::ThreadPool> {
     let builder = rayon::ThreadPoolBuilder::new().num_threads(1).thread_name(|_| "insight".into());
-    let started = builder.start_handler(|_| lower_priority()).build();
+    let started = builder.start_handler(|_| saea_os::lower_thread_priority()).build();
     started.map_err(|error| Error::Unavailable(format!("cannot start a thread: {error}")))
-}
-
-/// Elsewhere than on Linux, the priority is that of the whole process.
-fn lower_priority() {
-    #[cfg(target_os = "linux")]
-    // SAFETY: `nice` touches no memory. If it fails, the thread keeps its priority.
-    unsafe {
-        libc::nice(10);
-    }
 }
