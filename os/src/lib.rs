@@ -75,3 +75,30 @@ pub fn has_ended(process: u32) -> bool {
     let is_refused = unsafe { libc::kill(process, 0) } != 0;
     is_refused && std::io::Error::last_os_error().raw_os_error() == Some(libc::ESRCH)
 }
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+    use std::path::Path;
+
+    fn check(path: &Path) -> usize {
+        if path.is_dir() {
+            return fs::read_dir(path).unwrap().map(|entry| check(&entry.unwrap().path())).sum();
+        }
+        let text = fs::read_to_string(path).unwrap_or_default();
+        for word in
+            ["os::unix", "signal::unix", "os::fd", "libc::", "rlimit::", "\"/proc", "\"/dev/"]
+        {
+            assert!(!text.contains(word), "{} has {word}, which belongs in os/", path.display());
+        }
+        1
+    }
+
+    #[test]
+    fn no_other_part_of_the_programs_needs_unix() {
+        let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("..");
+        for part in ["client", "core", "proto", "server", "simulators", "worker"] {
+            assert!(check(&root.join(part).join("src")) > 0);
+        }
+    }
+}
