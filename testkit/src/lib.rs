@@ -35,6 +35,19 @@ pub fn wait_for<T>(what: &str, mut check: impl FnMut() -> Option<T>) -> T {
     }
 }
 
+/// Whether `program` is on the PATH. If not, it says that the test is skipped; in CI that is a failure.
+pub fn is_installed(program: &str) -> bool {
+    let folders = std::env::var_os("PATH").unwrap_or_default();
+    let is_there = std::env::split_paths(&folders).any(|folder| folder.join(program).is_file());
+    if !is_there {
+        assert!(std::env::var_os("CI").is_none(), "CI must have {program} installed");
+        let test = std::thread::current().name().unwrap_or("a test").to_owned();
+        // The test harness would swallow `eprintln!`.
+        writeln!(std::io::stderr(), "SKIPPED {test}: {program} is not installed").ok();
+    }
+    is_there
+}
+
 /// A loopback port for a server that will be restarted. It lies below those that the system gives
 /// to outgoing connections, which could take it while the server is down.
 pub fn free_port() -> u16 {

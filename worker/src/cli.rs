@@ -7,10 +7,11 @@ use std::time::Duration;
 
 use clap::builder::NonEmptyStringValueParser;
 use clap::{Args, Parser, Subcommand};
-use saea_proto::{AccessArgs, Address, DEFAULT_SERVER, world};
+use saea_proto::{AccessArgs, Address, DEFAULT_SERVER};
 use tokio_util::sync::CancellationToken;
 use tracing_subscriber::EnvFilter;
 
+use crate::driver::folder::Keepsake;
 use crate::driver::{Failure, Job, point};
 use crate::{Config, Driver, DriverArgs, Error, os, run, stop_signal};
 
@@ -25,6 +26,7 @@ const POINT_BYTES: u64 = 4 << 20;
 #[command(after_help = "Examples:
   saea-worker --simulator shaft --slots 4
   saea-worker --simulator bracket-fem -- python3 bracket.py
+  saea-worker --simulator bracket-fem --driver bracket-driver.toml
   echo '{\"x1\": 1, \"x2\": 2}' | saea-worker try --simulator ackley")]
 struct Cli {
     #[command(subcommand)]
@@ -47,6 +49,15 @@ struct Cli {
     /// Where results wait until the coordinator has them [default: in ~/.local/state/saea]
     #[arg(long, value_name = "DIR")]
     spool: Option<PathBuf>,
+    /// How long this worker may live, such as 4h; it takes no point that would not end by then
+    #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
+    wall_time: Option<Duration>,
+    /// How long a point takes at most [default: its study's timeout, or else by those so far]
+    #[arg(long, value_name = "TIME", requires = "wall_time", value_parser = humantime::parse_duration)]
+    expect: Option<Duration>,
+    /// Exit after this long with nothing to simulate
+    #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
+    exit_when_idle: Option<Duration>,
     /// The form of the log on stderr
     #[arg(long, value_name = "FORMAT", env = "SAEA_LOG_FORMAT", default_value = "text")]
     #[arg(value_parser = ["text", "json"])]
@@ -71,7 +82,7 @@ enum Action {
 #[derive(Args)]
 struct Trial {
     /// Without a COMMAND, the built-in simulator to try
-    #[arg(long, value_name = "NAME", required_unless_present = "command")]
+    #[arg(long, value_name = "NAME", required_unless_present_any = ["command", "driver"])]
     simulator: Option<String>,
     /// Fail unless this output is a finite number, as a study with that objective would
     #[arg(long, value_name = "OUTPUT")]
@@ -134,6 +145,8 @@ fn serve(cli: Cli) -> Result<(), Trouble> {
     let mut config = Config::new(&simulator, server);
     config.slots = cli.slots;
     config.version = cli.simulator_version;
+    (config.wall_time, config.expected_time) = (cli.wall_time, cli.expect);
+    config.exit_when_idle = cli.exit_when_idle;
     config.name = cli.name.unwrap_or(config.name);
     config.spool = cli.spool.unwrap_or(config.spool);
     Ok(until_signal(async |stop| {
@@ -153,23 +166,30 @@ fn try_point(trial: Trial) -> Result<(), Trouble> {
         Trouble::BadInput(format!("stdin must hold one flat JSON object, like {example}: {cause}"))
     })?;
     driver.check_point(&point, &trial.require)?;
-    let job = Job { point, required: trial.require, timeout: trial.timeout };
-    let simulation = until_signal(async |stop| {
-        let folder = std::env::temp_dir().join(format!("saea-try-{:016x}", world::random()));
-        let mut simulator = driver.simulator(folder);
+    let job = Job { number: 1, point, required: trial.require, timeout: trial.timeout };
+    let scratch = driver.scratch(None)?;
+    let (simulation, trace) = until_signal(async |stop| {
+        let mut simulator = driver.simulator(scratch.as_ref(), 0);
+        simulator.trace = Some(String::new());
         let simulation = simulator.simulate(&job, &stop).await;
-        simulator.tidy().await;
+        let mut trace = simulator.trace.take().unwrap_or_default();
+        // A log of one line is the answer, or is quoted in the failure.
+        if trace.is_empty() && simulation.log.trim().contains('\n') {
+            trace = format!("{}\n", simulation.log.trim_end());
+        }
+        let keepsake = Keepsake::new(job, &simulation.verdict, None);
+        if let Some((shelf, keepsake)) = simulator.shelf().zip(keepsake.as_ref()) {
+            trace += &format!("--- the work folder is {}\n", shelf.place(keepsake).display());
+        }
+        simulator.tidy(keepsake).await;
         simulator.close().await;
-        simulation
+        (simulation, trace)
     })?;
-    // A log of one line is the answer, or is quoted in the failure.
-    if simulation.log.trim().contains('\n') {
-        let _ = writeln!(io::stderr(), "{}", simulation.log.trim_end());
-    }
+    let _ = write!(io::stderr(), "{trace}");
     match simulation.verdict {
         Ok(outputs) => writeln!(io::stdout(), "{}", serde_json::json!(outputs))
             .map_err(|error| Trouble::Failure(format!("cannot write the outputs: {error}"))),
-        Err(Failure::Failed(message) | Failure::TimedOut(message)) => {
+        Err(Failure::Failed(message) | Failure::TimedOut(message) | Failure::Declined(message)) => {
             Err(Trouble::Failure(message))
         }
         Err(Failure::Aborted) => Err(Trouble::Failure("interrupted".to_owned())),

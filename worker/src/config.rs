@@ -2,10 +2,12 @@
 
 use std::env;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use saea_proto::Address;
 use tokio_util::sync::CancellationToken;
 
+use crate::driver::folder::name_for;
 use crate::os;
 
 /// Whom a worker serves, and under what name.
@@ -26,6 +28,12 @@ pub struct Config {
     pub spool: PathBuf,
     /// Once this is cancelled, the worker takes no more points, finishes those it has, and leaves.
     pub drain: CancellationToken,
+    /// How long the worker may live. It starts no point that would not end by then.
+    pub wall_time: Option<Duration>,
+    /// How long a point takes at most, if that is less than its study's timeout.
+    pub expected_time: Option<Duration>,
+    /// How long the worker may have no point before it leaves.
+    pub exit_when_idle: Option<Duration>,
 }
 
 impl Config {
@@ -36,8 +44,8 @@ impl Config {
         let authority = url.split_once("://").map_or(url.as_str(), |(_, rest)| rest);
         let spool = state_folder()
             .join("saea/spool")
-            .join(folder_name(authority.trim_end_matches('/')))
-            .join(folder_name(simulator));
+            .join(name_for(authority.trim_end_matches('/')))
+            .join(name_for(simulator));
         let simulator = simulator.to_owned();
         Self {
             simulator,
@@ -47,6 +55,9 @@ impl Config {
             name: os::host_name(),
             spool,
             drain: CancellationToken::new(),
+            wall_time: None,
+            expected_time: None,
+            exit_when_idle: None,
         }
     }
 }
@@ -54,18 +65,6 @@ impl Config {
 fn state_folder() -> PathBuf {
     let chosen = env::var_os("XDG_STATE_HOME").map(PathBuf::from).filter(|path| path.is_absolute());
     chosen.or_else(|| Some(env::home_dir()?.join(".local/state"))).unwrap_or_else(env::temp_dir)
-}
-
-/// Percent-encodes `text`, so that it is one folder whatever it holds, and no other text's.
-fn folder_name(text: &str) -> String {
-    let encode = |(place, byte): (usize, u8)| {
-        if byte.is_ascii_alphanumeric() || b"-_".contains(&byte) || (byte == b'.' && place > 0) {
-            char::from(byte).to_string()
-        } else {
-            format!("%{byte:02X}")
-        }
-    };
-    text.bytes().enumerate().map(encode).collect()
 }
 
 #[cfg(test)]

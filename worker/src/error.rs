@@ -7,16 +7,16 @@ pub enum Error {
     /// There is no command, and no built-in simulator of that name.
     #[error("{0}")]
     UnknownSimulator(String),
-    /// The command cannot be run.
+    /// The command cannot be run, or the driver file has a mistake.
     #[error("{0}")]
     Command(String),
-    /// The variables or the outputs are not those of the built-in simulator.
+    /// The variables or the outputs are not those of the built-in simulator or the driver file.
     #[error("{0}")]
     Mismatch(String),
     /// A setting is out of range, in the worker's view or the coordinator's.
     #[error("{0}")]
     Setting(String),
-    /// The server will not have this worker, or is no coordinator.
+    /// The server will not have this worker, is no coordinator, or never answered.
     #[error("{0}")]
     Refused(String),
 }

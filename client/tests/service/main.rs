@@ -7,6 +7,7 @@ mod browser;
 mod cluster;
 mod commands;
 mod dashboard;
+mod drivers;
 mod examples;
 mod failover;
 mod harness;

@@ -87,7 +87,8 @@ fn studies_get_equal_shares_of_the_slots() {
 #[test]
 fn work_folders_start_empty_and_go_even_after_a_crash() {
     let site = Site::new("random", 3);
-    let prelude = "ls \"$SAEA_WORKDIR\" >>found; mkdir \"$SAEA_WORKDIR/mesh\" || exit 1\n";
+    let prelude = "ls \"$SAEA_WORKDIR\" >>found; mkdir \"$SAEA_WORKDIR/mesh\" || exit 1\n\
+        printf %s \"$SAEA_WORKDIR\" >folder\n";
     site.write("simulator.sh", &(prelude.to_owned() + &site.read("simulator.sh")));
     let _server = site.server("saea.db", "30s");
     site.write("hold-2", "");
@@ -95,8 +96,8 @@ fn work_folders_start_empty_and_go_even_after_a_crash() {
     let mut worker = site.worker("a", "");
     site.wait_for_lines("starts", 2);
     worker.end(Signal::Kill);
-    let folder = site.path("spool-a/0/work/0");
-    assert!(folder.join("mesh").exists());
+    let folder = std::path::PathBuf::from(site.read("folder"));
+    assert!(folder.starts_with(site.path("spool-a").canonicalize().unwrap()));
     let mut worker = site.worker("a", "");
     assert_eq!(site.finished()["failed"], 0);
     worker.end(Signal::Terminate);

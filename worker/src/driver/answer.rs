@@ -87,7 +87,7 @@ pub(super) fn is_garbled(line: &str) -> bool {
     line.starts_with('{') || line.chars().all(|c| c.is_ascii_digit() || "*+-.,eEdD".contains(c))
 }
 
-fn list(names: &[impl AsRef<str>]) -> String {
+pub(super) fn list(names: &[impl AsRef<str>]) -> String {
     const SHOWN: usize = 12;
     let shown: Vec<_> = names.iter().take(SHOWN).map(|name| quote(name.as_ref())).collect();
     match names.len() {

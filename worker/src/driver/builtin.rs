@@ -22,7 +22,7 @@ pub(super) fn named(name: &str) -> Result<Arc<Builtin>, Error> {
     };
     Err(Error::UnknownSimulator(format!(
         "no built-in simulator is called {}; {guess} To run your own, end the command line with \
-         `-- COMMAND`, such as `-- python3 simulate.py`",
+         `-- COMMAND`, such as `-- python3 simulate.py`, or give a --driver",
         quote(name)
     )))
 }

@@ -51,7 +51,7 @@ pub(super) fn parse(text: &str) -> Result<Fields, String> {
     while !scanner.take('}') {
         let key = scanner.string()?;
         scanner.expect(':', "`:`")?;
-        let field = scanner.field()?;
+        let field = scanner.field('}')?;
         if fields.get(&key).is_some_and(|earlier| *earlier != field) {
             return Err(format!("{} has two values", quote(&key)));
         }
@@ -62,6 +62,25 @@ pub(super) fn parse(text: &str) -> Result<Fields, String> {
         }
     }
     if scanner.peek().is_some() { Err(scanner.wanted("nothing more")) } else { Ok(fields) }
+}
+
+/// The elements of the array that `text` begins with.
+pub(super) fn items(text: &str) -> Result<Vec<Field>, String> {
+    let (mut scanner, mut items) = (Scanner { rest: text }, Vec::new());
+    scanner.expect('[', "`[`")?;
+    while !scanner.take(']') {
+        items.push(scanner.field(']')?);
+        if !scanner.take(',') {
+            scanner.expect(']', "`,` or `]`")?;
+            break;
+        }
+    }
+    Ok(items)
+}
+
+/// The object or the array that `text` begins with.
+pub(super) fn first(text: &str) -> Result<&str, String> {
+    Scanner { rest: text }.nested()
 }
 
 struct Scanner<'a> {
@@ -95,13 +114,14 @@ impl<'a> Scanner<'a> {
         }
     }
 
-    fn field(&mut self) -> Result<Field, String> {
+    /// `end` closes what the field is in.
+    fn field(&mut self, end: char) -> Result<Field, String> {
         match self.peek() {
             Some('"') => self.string().map(|text| Field::Plain(Value::Text(text))),
             Some('[' | '{') => self.nested().map(|text| Field::Nested(text.to_owned())),
             Some(',' | '}') | None => Err(self.wanted("a value")),
             Some(_) => {
-                let length = self.rest.find([',', '}', '"']).ok_or(CUT_SHORT)?;
+                let length = self.rest.find([',', end, '"']).ok_or(CUT_SHORT)?;
                 Ok(Field::bare(self.advance(length).trim_end()))
             }
         }

@@ -2,14 +2,13 @@
 
 use std::env;
 use std::ffi::{OsStr, OsString};
-use std::fs::{self, File};
-use std::io::{ErrorKind, Read};
+use std::fs::File;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use saea_proto::world::off_thread;
 use tokio::process::Command;
-use tracing::warn;
 
+use super::folder;
 use crate::os;
 
 /// The service's credentials, which are none of a simulator's business.
@@ -24,9 +23,9 @@ const SECRETS: [&str; 7] = [
 ];
 
 /// Programs whose first argument, unless it is an option, is the path of a script.
-const INTERPRETERS: [&str; 14] = [
-    "bash", "dash", "julia", "lua", "node", "octave", "perl", "php", "pypy", "python", "Rscript",
-    "ruby", "sh", "zsh",
+const INTERPRETERS: [&str; 17] = [
+    "bash", "csh", "dash", "julia", "ksh", "lua", "node", "octave", "perl", "php", "pypy",
+    "python", "Rscript", "ruby", "sh", "tcsh", "zsh",
 ];
 
 #[derive(Clone, Debug)]
@@ -46,22 +45,14 @@ impl Program {
     }
 
     /// With a folder for its scratch files, which it finds in `SAEA_WORKDIR`.
-    pub(super) fn working_in(self, folder: &Path) -> Self {
-        Self { work_folder: std::path::absolute(folder).ok(), ..self }
+    pub(super) fn working_in(self, work_folder: Option<PathBuf>) -> Self {
+        Self { work_folder, ..self }
     }
 
-    /// Off the async thread, since a solver may leave gigabytes.
     pub(super) async fn remove_work_folder(&self) {
-        let folder = self.work_folder.clone();
-        // An empty one is the usual case, and goes at once.
-        let Some(folder) = folder.filter(|path| fs::remove_dir(path).is_err()) else { return };
-        let remove = move || match fs::remove_dir_all(&folder) {
-            Err(error) if error.kind() != ErrorKind::NotFound => {
-                warn!("cannot remove the work folder {}: {error}", folder.display());
-            }
-            _ => {}
-        };
-        let _ = off_thread(remove).await;
+        if let Some(path) = &self.work_folder {
+            folder::clear(path.clone(), None).await;
+        }
     }
 
     pub(super) fn name(&self) -> &OsStr {
@@ -69,18 +60,43 @@ impl Program {
     }
 
     pub(super) fn command(&self) -> Command {
-        let mut command = Command::new(&self.name);
+        let mut command = command(&self.name);
         command.args(&self.arguments);
         if let Some(folder) = &self.work_folder {
             // A simulator that needs the folder will say so itself, and most do not.
             let _ = os::create_folder(folder, os::Readers::Owner);
             command.env("SAEA_WORKDIR", folder);
         }
-        for secret in SECRETS {
-            command.env_remove(secret);
-        }
         command
     }
+}
+
+/// A command with the worker's environment, less its secrets.
+pub(super) fn command(program: &OsStr) -> Command {
+    let mut command = Command::new(program);
+    for secret in SECRETS {
+        command.env_remove(secret);
+    }
+    command
+}
+
+pub(super) fn is_bare(name: &Path) -> bool {
+    name.parent().is_none_or(|parent| parent.as_os_str().is_empty())
+}
+
+/// The program of that name in one of `folders`, or else on the PATH.
+pub(super) fn installed(name: &Path, folders: Option<OsString>) -> Option<PathBuf> {
+    match folders {
+        Some(folders) => env::split_paths(&folders)
+            .map(|folder| folder.join(name))
+            .find(|path| os::is_executable(path)),
+        None => on_path(name).find(|path| os::is_executable(path)),
+    }
+}
+
+/// Refuses a file that cannot be run. `is_final` unless it is yet to be filled in.
+pub(super) fn check_file(path: &Path, is_final: bool) -> Result<(), String> {
+    locate(path).and_then(|path| if is_final { check_first_line(&path) } else { Ok(()) })
 }
 
 fn on_path(name: &Path) -> impl Iterator<Item = PathBuf> {
@@ -88,11 +104,11 @@ fn on_path(name: &Path) -> impl Iterator<Item = PathBuf> {
     env::split_paths(&folders).map(|folder| folder.join(name)).collect::<Vec<_>>().into_iter()
 }
 
-fn locate(name: &Path) -> Result<PathBuf, String> {
+pub(super) fn locate(name: &Path) -> Result<PathBuf, String> {
     let shown = name.display();
-    let is_bare = name.parent().is_none_or(|parent| parent.as_os_str().is_empty());
+    let is_bare = is_bare(name);
     let found = if is_bare {
-        on_path(name).find(|path| os::is_executable(path))
+        installed(name, None)
     } else {
         os::is_executable(name).then(|| name.to_owned())
     };
@@ -149,23 +165,33 @@ fn check_first_line(script: &Path) -> Result<(), String> {
     }
 }
 
-/// Refuses `python3 missing.py`, and lets pass whatever might not be the path of a script.
-fn check_script(program: &Path, arguments: &[OsString]) -> Result<(), String> {
-    let name = program.file_name().unwrap_or_default().to_string_lossy();
-    let family = name.trim_end_matches(|c: char| c.is_ascii_digit() || c == '.');
-    let harmless: &[&str] = match family {
+/// Which of an interpreter's arguments may be the path of its script.
+pub(super) fn script_place(program: &Path, arguments: &[OsString]) -> Option<usize> {
+    let family = family(program);
+    let harmless: &[&str] = match family.as_str() {
         "python" | "pypy" => &["-u", "-B", "-E", "-I", "-O", "-OO", "-s", "-S"],
         "bash" | "dash" | "sh" | "zsh" => &["-e", "-u", "-x", "-eu", "-eux"],
         _ => &[],
     };
-    let first = arguments.iter().find(|word| !harmless.iter().any(|option| word == option));
-    let Some(script) = first.map(Path::new) else { return Ok(()) };
+    let place = arguments.iter().position(|word| !harmless.iter().any(|option| word == option))?;
+    let is_option = arguments[place].to_string_lossy().starts_with(['-', '+']);
+    (INTERPRETERS.contains(&family.as_str()) && !is_option).then_some(place)
+}
+
+/// Its name, without a version.
+fn family(program: &Path) -> String {
+    let name = program.file_name().unwrap_or_default().to_string_lossy();
+    name.trim_end_matches(|c: char| c.is_ascii_digit() || c == '.').to_owned()
+}
+
+/// Refuses `python3 missing.py`, and lets pass whatever might not be the path of a script.
+pub(super) fn check_script(program: &Path, arguments: &[OsString]) -> Result<(), String> {
+    let Some(place) = script_place(program, arguments) else { return Ok(()) };
+    let script = Path::new(&arguments[place]);
     // Node adds an extension, shells search the PATH, and Python looks into archives.
-    let is_missing = INTERPRETERS.contains(&family)
-        && !script.to_string_lossy().starts_with(['-', '+'])
-        && script.extension().is_some()
+    let is_missing = script.extension().is_some()
         && !script.ancestors().any(Path::is_file)
         && matches!(script.try_exists(), Ok(false))
-        && !(family.ends_with("sh") && on_path(script).any(|path| path.is_file()));
+        && !(family(program).ends_with("sh") && on_path(script).any(|path| path.is_file()));
     if is_missing { Err(missing("script", script)) } else { Ok(()) }
 }

@@ -8,7 +8,7 @@ use saea_core::study::Record;
 use super::{answer, quote};
 
 /// How much of the log's end goes with a report, in bytes.
-const LOG_BYTES: usize = 16 << 10;
+pub(super) const LOG_BYTES: usize = 16 << 10;
 /// How much of the end of stderr may be quoted in a failure, in bytes.
 const QUOTED_BYTES: usize = 1 << 10;
 /// The longest line that can be an answer, in bytes.
@@ -19,6 +19,7 @@ pub(super) struct Transcript<'a> {
     /// Both streams, in the order in which they were read.
     log: Vec<u8>,
     stderr: Vec<u8>,
+    notes: String,
     /// The line of stdout that has not ended yet.
     open: Line,
     /// The last line of stdout that has ended and is not blank.
@@ -47,6 +48,11 @@ impl<'a> Transcript<'a> {
         append(&mut self.stderr, bytes, QUOTED_BYTES);
     }
 
+    /// A line of the worker's own, for the log alone.
+    pub(super) fn add_note(&mut self, note: &str) {
+        self.notes += &format!("saea-worker: {note}\n");
+    }
+
     pub(super) fn add_stdout(&mut self, bytes: &[u8]) {
         append(&mut self.log, bytes, LOG_BYTES);
         // A lone CR ends a line too: progress bars leave one before the answer.
@@ -73,7 +79,8 @@ impl<'a> Transcript<'a> {
 
     /// Keeps what has been printed so far in the log, but out of the answer.
     pub(super) fn disregard(&mut self) {
-        *self = Self { log: mem::take(&mut self.log), sought: self.sought, ..Self::default() };
+        let (log, notes) = (mem::take(&mut self.log), mem::take(&mut self.notes));
+        *self = Self { log, notes, sought: self.sought, ..Self::default() };
     }
 
     /// The last line that [`answer::is_answer`].
@@ -116,7 +123,12 @@ impl<'a> Transcript<'a> {
     }
 
     pub(super) fn log(&self) -> String {
-        end(&self.log, LOG_BYTES)
+        let gap = if self.log.ends_with(b"\n") || self.log.is_empty() || self.notes.is_empty() {
+            ""
+        } else {
+            "\n"
+        };
+        end(&[&self.log, gap.as_bytes(), self.notes.as_bytes()].concat(), LOG_BYTES)
     }
 }
 

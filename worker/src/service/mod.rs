@@ -3,6 +3,7 @@
 mod courier;
 mod link;
 mod report;
+mod shift;
 mod slot;
 mod spool;
 
@@ -19,6 +20,7 @@ use tracing::{debug, info, warn};
 use self::courier::Courier;
 use self::link::Link;
 use self::report::Parcel;
+use self::shift::Shift;
 use self::spool::{Spool, Spooled};
 use crate::{Config, Driver, Error};
 
@@ -38,22 +40,39 @@ pub async fn run(config: Config, driver: Driver, stop: CancellationToken) -> Res
         let slots = config.slots;
         return Err(Error::Setting(format!("a worker has 1 to {MAX_SLOTS} slots, not {slots}")));
     }
+    if let Some((wall, expected)) =
+        config.wall_time.zip(config.expected_time).filter(|(wall, expected)| wall <= expected)
+    {
+        let [wall, expected] = [wall, expected].map(humantime::format_duration);
+        return Err(Error::Setting(format!("a wall time of {wall} holds no point of {expected}")));
+    }
     let (spool, stop) = (Spool::open(&config.spool), stop.child_token());
+    let scratch = driver.scratch(spool.work_folder().as_deref())?;
     let backlog: Vec<_> = spool.own_results().into_iter().chain(spool.orphaned_results()).collect();
     let link = Arc::new(Link::new(&config, spool.worker_id(), spool.next_incarnation()));
     // Siblings' results bear their ids, and hold no lease of this worker's.
     let reports = backlog.iter().map(|spooled| &spooled.parcel.report);
     let own = reports.filter(|report| report.worker_id == spool.worker_id());
     let held: Vec<_> = own.map(|report| link.hold(&report.attempt_id)).collect();
-    match stop.run_until_cancelled(link.drain.run_until_cancelled(link.join())).await.flatten() {
-        Some(joined) => joined?,
-        None => return Ok(()),
-    }
-
     // Dropping a set ends its tasks.
     let (mut chores, mut slots) = (JoinSet::new(), JoinSet::new());
+    let shift = Arc::new(Shift::new(&config));
+    if shift.is_limited() {
+        chores.spawn(shift.clone().keep_time(link.drain.clone(), stop.clone()));
+    }
+    match stop.run_until_cancelled(link.drain.run_until_cancelled(link.join())).await.flatten() {
+        Some(joined) => joined?,
+        None if stop.is_cancelled() || config.drain.is_cancelled() => return Ok(()),
+        None => {
+            return Err(Error::Refused(format!(
+                "the coordinator at {} never answered",
+                config.server
+            )));
+        }
+    }
+
     let (courier, rounds) = Courier::new(link.clone());
-    let worker = Arc::new(Worker { link: link.clone(), courier, spool, stop });
+    let worker = Arc::new(Worker { link: link.clone(), courier, spool, shift, stop });
     chores.spawn(rounds);
     chores.spawn(link.clone().keep_leases());
     // Before any pull, which might be given the very point that one of these settles.
@@ -62,7 +81,7 @@ pub async fn run(config: Config, driver: Driver, stop: CancellationToken) -> Res
     chores.spawn(worker.clone().deliver_for_siblings());
     chores.spawn(worker.clone().stop_when_drained());
     for slot in 0..config.slots {
-        let simulator = driver.simulator(worker.spool.work_folder(slot));
+        let simulator = driver.simulator(scratch.as_ref(), slot);
         slots.spawn(slot::serve(worker.clone(), simulator));
     }
     loop {
@@ -80,6 +99,8 @@ pub async fn run(config: Config, driver: Driver, stop: CancellationToken) -> Res
     }
     chores.shutdown().await;
     link.leave().await;
+    // While the spool is still locked.
+    drop(scratch);
     Ok(())
 }
 
@@ -88,6 +109,7 @@ struct Worker {
     link: Arc<Link>,
     courier: Courier,
     spool: Spool,
+    shift: Arc<Shift>,
     stop: CancellationToken,
 }
 
@@ -154,10 +176,6 @@ impl Worker {
     async fn stop_when_drained(self: Arc<Self>) {
         self.link.drained().await;
         self.stop.cancel();
-    }
-
-    async fn spool_and_deliver(&self, parcel: Parcel) {
-        self.deliver(self.spool.save(parcel)).await;
     }
 }
 

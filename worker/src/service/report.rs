@@ -36,6 +36,7 @@ impl Parcel {
             Ok(outputs) => (Outcome::Succeeded, encode_record(&outputs), String::new()),
             Err(Failure::Failed(message)) => (Outcome::Failed, Vec::new(), message),
             Err(Failure::TimedOut(message)) => (Outcome::TimedOut, Vec::new(), message),
+            Err(Failure::Declined(message)) => (Outcome::Declined, Vec::new(), message),
             Err(Failure::Aborted) => return None,
         };
         message.truncate(message.floor_char_boundary(MESSAGE_BYTES));
@@ -53,6 +54,7 @@ impl Parcel {
         let seconds = self.report.duration.map(decode_duration).unwrap_or_default().as_secs_f64();
         match self.report.outcome() {
             Outcome::Succeeded => format!("done in {seconds:.3} s"),
+            Outcome::Declined => format!("declining the study: {}", self.report.message),
             _ => format!(
                 "failed after {seconds:.3} s: {}",
                 self.report.message.replace(char::is_control, " ")

@@ -4,49 +4,95 @@
 //! makes a study with one slot repeatable.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
+use saea_core::study::Spec;
 use saea_proto::convert::{decode_duration, decode_record};
-use saea_proto::v1::Work;
+use saea_proto::v1::{Outcome, Work};
 use tokio_util::sync::CancellationToken;
-use tracing::{debug, info};
+use tracing::{debug, info, warn};
 
 use super::Worker;
 use super::report::Parcel;
+use crate::driver::folder::Keepsake;
 use crate::driver::{Failure, Job, Simulation, Simulator};
+use crate::os;
 
 pub(super) async fn serve(worker: Arc<Worker>, mut simulator: Simulator) {
     loop {
+        worker.shift.close_if_due(&worker.link.drain);
         let abort = worker.stop.child_token();
         let pull = worker.stop.run_until_cancelled(worker.link.pull(&abort));
         let Some((attempt, work)) = pull.await.flatten() else { break };
         let (study, evaluation) = (work.study.clone(), work.evaluation);
         debug!(study, evaluation, attempt = attempt.id, "started");
-        let simulation = simulate(&mut simulator, &work, &abort).await;
-        match Parcel::new(worker.link.worker_id(), attempt.id.clone(), work, simulation) {
-            Some(parcel) => {
-                info!(study, evaluation, attempt = attempt.id, "{}", parcel.summary());
-                worker.spool_and_deliver(parcel).await;
+        let turn = worker.shift.begin(&study, work.timeout.map(decode_duration));
+        let (simulation, keepsake) = match &turn {
+            Ok(_) => simulate(&mut simulator, &work, &abort).await,
+            Err(reason) => (unstarted(Failure::Declined(reason.clone())), None),
+        };
+        worker.shift.note(&study, simulation.duration);
+        let parcel = Parcel::new(worker.link.worker_id(), attempt.id.clone(), work, simulation);
+        match &parcel {
+            Some(parcel) if parcel.report.outcome() == Outcome::Declined => {
+                warn!(study, evaluation, attempt = attempt.id, "{}", parcel.summary());
             }
+            Some(parcel) => info!(study, evaluation, attempt = attempt.id, "{}", parcel.summary()),
             None if worker.stop.is_cancelled() => {
                 info!(study, evaluation, attempt = attempt.id, "handing back")
             }
             None => info!(study, evaluation, attempt = attempt.id, "no longer wanted"),
         }
-        simulator.tidy().await;
+        let deliver = async {
+            if let Some(parcel) = parcel {
+                worker.deliver(worker.spool.save(parcel)).await;
+            }
+        };
+        // The result does not wait for a slow disk, nor its folder for a coordinator that is down.
+        tokio::join!(biased; deliver, simulator.tidy(keepsake));
     }
     simulator.close().await;
 }
 
-async fn simulate(simulator: &mut Simulator, work: &Work, abort: &CancellationToken) -> Simulation {
-    let failure = match decode_record(work.variables.clone()) {
-        _ if abort.is_cancelled() => Failure::Aborted,
-        Ok(point) => {
-            let (required, timeout) = (work.required_outputs.clone(), work.timeout);
-            let job = Job { point, required, timeout: timeout.map(decode_duration) };
-            return simulator.simulate(&job, abort).await;
+async fn simulate(
+    simulator: &mut Simulator,
+    work: &Work,
+    abort: &CancellationToken,
+) -> (Simulation, Option<Keepsake>) {
+    let point = match decode_record(work.variables.clone()) {
+        _ if abort.is_cancelled() => return (unstarted(Failure::Aborted), None),
+        Ok(point) => point,
+        Err(error) => {
+            return (
+                unstarted(Failure::Failed(format!("this worker cannot read the point: {error}"))),
+                None,
+            );
         }
-        Err(error) => Failure::Failed(format!("this worker cannot read the point: {error}")),
     };
+    let (required, timeout) = (work.required_outputs.clone(), work.timeout.map(decode_duration));
+    let job = Job { number: work.evaluation, point, required, timeout };
+    let mut simulation = simulator.simulate(&job, abort).await;
+    let Some(shelf) = simulator.shelf() else { return (simulation, None) };
+    let keepsake = Keepsake::new(job, &simulation.verdict, Some(study(work)));
+    if let Some(keepsake) = keepsake.as_ref().filter(|_| simulation.verdict.is_err()) {
+        let (place, host) = (shelf.place(keepsake), os::host_name());
+        simulation.log +=
+            &format!("\nsaea-worker: the work folder is {} on {host}\n", place.display());
+    }
+    (simulation, keepsake)
+}
+
+fn unstarted(failure: Failure) -> Simulation {
     Simulation { verdict: Err(failure), log: String::new(), duration: Duration::ZERO }
+}
+
+/// As much of the study as ranks its results, and when it was made.
+fn study(work: &Work) -> (Spec, SystemTime) {
+    let mut spec = Spec::default();
+    spec.name.clone_from(&work.study);
+    spec.objectives =
+        work.objectives.iter().filter_map(|goal| goal.clone().try_into().ok()).collect();
+    spec.constraints = work.constraints.iter().cloned().map(Into::into).collect();
+    let seconds = work.study_create_time.and_then(|time| u32::try_from(time.seconds).ok());
+    (spec, SystemTime::UNIX_EPOCH + Duration::from_secs(seconds.unwrap_or(0).into()))
 }

@@ -86,11 +86,8 @@ impl Spool {
     }
 
     /// What a crash leaves in it is removed by the next worker of this spool.
-    pub(super) fn work_folder(&self, slot: u32) -> PathBuf {
-        match &self.own {
-            Some((folder, _)) => folder.join(WORK).join(slot.to_string()),
-            None => std::env::temp_dir().join(format!("saea-{}", random_id())),
-        }
+    pub(super) fn work_folder(&self) -> Option<PathBuf> {
+        self.own.as_ref().map(|(folder, _)| folder.join(WORK))
     }
 
     /// The results that the last owner of this folder left.

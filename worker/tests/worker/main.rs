@@ -1,6 +1,7 @@
 //! The real `saea-worker`, with real simulator processes and a scripted coordinator.
 
 mod coordinator;
+mod driver_file;
 mod harness;
 mod one_shot;
 mod persistent;

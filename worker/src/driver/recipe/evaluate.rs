@@ -1,0 +1,329 @@
+//! One evaluation of a recipe: fill a fresh folder, run the commands, and read the results.
+
+use std::collections::{BTreeMap, HashSet};
+use std::ffi::OsString;
+use std::fmt::Write;
+use std::path::Path;
+use std::sync::Arc;
+use std::{fs, io};
+
+use saea_core::study::Record;
+use saea_proto::world::off_thread;
+use tokio::time::Instant;
+use tokio_util::sync::CancellationToken;
+
+use super::dakota::Dakota;
+use super::read::{self, Results};
+use super::template::Context;
+use super::{Recipe, stock};
+use crate::driver::object::{Field, Fields};
+use crate::driver::transcript::Transcript;
+use crate::driver::{Failure, Job, Verdict, answer, quote};
+use crate::os;
+
+/// What each work folder's name begins with, as under Dakota.
+const FOLDER: &str = "workdir.";
+/// Of a longer deck, a trace shows only the lines that were filled in.
+const SHOWN_LINES: usize = 200;
+
+/// All that depends on a point.
+pub(super) struct Inputs {
+    /// One for each deck.
+    pub(super) decks: Vec<String>,
+    pub(super) parameters: Option<String>,
+    /// One list for each step.
+    pub(super) arguments: Vec<Vec<OsString>>,
+}
+
+impl Recipe {
+    /// The folder for a job, within its slot's.
+    pub(in crate::driver) fn folder(slot: &Path, job: &Job) -> std::path::PathBuf {
+        slot.join(format!("{FOLDER}{}", job.number))
+    }
+
+    /// A `trace` gets the inputs, the commands with their output, and what each rule matched.
+    pub(in crate::driver) async fn simulate(
+        self: &Arc<Self>,
+        folder: &Path,
+        job: &Job,
+        (transcript, trace): (&mut Transcript<'_>, &mut Option<String>),
+        abort: &CancellationToken,
+    ) -> Verdict {
+        let crashed = |panic| Failure::Failed(format!("the driver crashed: {panic}"));
+        let shared = Arc::new((self.clone(), folder.to_owned(), job.clone(), abort.clone()));
+        let own = shared.clone();
+        let prepared = off_thread(move || own.0.prepare(&own.1, &own.2, &own.3));
+        let inputs = prepared.await.map_err(crashed)?.map_err(Failure::Failed)?;
+        if let Some(trace) = trace {
+            self.show(&inputs, job, trace);
+        }
+        let start = Instant::now();
+        for (step, arguments) in self.steps.iter().zip(&inputs.arguments) {
+            if abort.is_cancelled() {
+                return Err(Failure::Aborted);
+            }
+            let before = trace.as_ref().map(|_| transcript.log());
+            let exit = step.run(self, (folder, arguments), (job, start), transcript, abort).await;
+            if let (Some(trace), Some(before)) = (&mut *trace, before) {
+                let words: String =
+                    arguments.iter().map(|word| format!(" {}", shown(word))).collect();
+                let log = transcript.log();
+                let _ = writeln!(trace, "--- $ {}{words}", step.name);
+                add_lines(trace, log.strip_prefix(&before).unwrap_or(&log));
+            }
+            let exit = exit?;
+            let is_ok = exit.code().is_some_and(|code| step.ok.contains(&code));
+            if !is_ok && self.dakota.is_some() && Dakota::overlooks(exit) {
+                transcript.add_note(&format!("`{}` {exit}", step.name));
+            } else if !is_ok {
+                let failure =
+                    Failure::of_crash_of(&format!("`{}`", step.name), exit, transcript, abort)
+                        .await;
+                return Err(failure.followed_by(&self.hint(folder, arguments)));
+            }
+        }
+        let read = off_thread(move || shared.0.read(&shared.1, &shared.2));
+        let Reading { outputs, found, notes } = read.await.map_err(crashed)?;
+        notes.iter().for_each(|note| transcript.add_note(note));
+        if let Some(trace) = trace.as_mut().filter(|_| !found.is_empty()) {
+            *trace += &format!("--- outputs\n{found}");
+        }
+        outputs.map_err(|cause| {
+            let hint = self.hint(folder, &inputs.arguments.concat());
+            let words = transcript.explain("");
+            let words = if words.is_empty() { words } else { format!("; its last words{words}") };
+            Failure::Failed(format!("{cause}{words}{hint}"))
+        })
+    }
+
+    pub(super) fn fill(
+        &self,
+        point: &Record,
+        required: &[String],
+        number: u32,
+    ) -> Result<Inputs, String> {
+        let context = Context::new(point);
+        let decks = self.decks.iter().map(|deck| self.templates.fill(&deck.template, &context));
+        let decks = decks.collect::<Result<_, _>>()?;
+        let arguments = self.steps.iter().map(|step| step.arguments(&self.templates, &context));
+        let mut arguments = arguments.collect::<Result<Vec<_>, _>>()?;
+        let parameters = self.dakota.as_ref().map(|dakota| {
+            arguments.iter_mut().for_each(|arguments| dakota.complete(arguments, number));
+            dakota.parameters(point, &self.underived(required), number)
+        });
+        Ok(Inputs { decks, parameters, arguments })
+    }
+
+    fn underived(&self, required: &[String]) -> Vec<String> {
+        required.iter().filter(|name| !self.derives(name)).cloned().collect()
+    }
+
+    fn prepare(
+        &self,
+        folder: &Path,
+        job: &Job,
+        abort: &CancellationToken,
+    ) -> Result<Inputs, String> {
+        let inputs = self.fill(&job.point, &job.required, job.number)?;
+        self.create(folder).map_err(|error| {
+            format!("cannot make the work folder {}: {error}", folder.display())
+        })?;
+        self.stock.lay_out(folder, abort)?;
+        let write = |target: &Path, bytes: &[u8], permissions: Option<&fs::Permissions>| {
+            let path = folder.join(target);
+            let written = path
+                .parent()
+                .map_or(Ok(()), fs::create_dir_all)
+                .and_then(|()| fs::write(&path, bytes));
+            let written = written.and_then(|()| {
+                permissions.map_or(Ok(()), |p| fs::set_permissions(&path, p.clone()))
+            });
+            written.map_err(|error| format!("cannot write {}: {error}", path.display()))
+        };
+        for (deck, text) in self.decks.iter().zip(&inputs.decks) {
+            // UTF-16 comes out as UTF-8.
+            let (bytes, _, is_lossy) = deck.encoding.encode(text);
+            if is_lossy {
+                return Err(format!(
+                    "a value has a letter that {} cannot hold; save it as UTF-8",
+                    deck.template.title
+                ));
+            }
+            write(&deck.target, &bytes, Some(&deck.permissions))?;
+        }
+        if let (Some(dakota), Some(text)) = (&self.dakota, &inputs.parameters) {
+            let [parameters, results] = dakota.files(job.number);
+            // An old run's tagged files may have been copied or linked along.
+            for name in [&parameters, &results]
+                .into_iter()
+                .filter(|name| self.source(name.as_ref()).is_some())
+            {
+                fs::remove_file(folder.join(name))
+                    .map_err(|error| format!("cannot remove the old {name}: {error}"))?;
+            }
+            write(parameters.as_ref(), text.as_bytes(), None)?;
+        }
+        Ok(inputs)
+    }
+
+    /// Fails rather than use a folder that holds anything.
+    fn create(&self, folder: &Path) -> io::Result<()> {
+        if let Some(slot) = folder.parent().filter(|slot| !slot.exists()) {
+            os::create_folder(slot, os::Readers::Owner)?;
+            // Dakota's work folders lie in the study's, and so its drivers say `../solver`.
+            let neighbours = self.dakota.iter().flat_map(|_| stock::entries(&self.base)).flatten();
+            for path in neighbours {
+                if let Some(name) =
+                    path.file_name().filter(|name| !name.to_string_lossy().starts_with(FOLDER))
+                {
+                    os::link(&path, &slot.join(name))?;
+                }
+            }
+        }
+        fs::create_dir(folder)
+            .or_else(|_| fs::remove_dir_all(folder).and_then(|()| fs::create_dir(folder)))
+    }
+
+    /// An output that the study does not need cannot spoil those that it does.
+    pub(super) fn read(&self, folder: &Path, job: &Job) -> Reading {
+        let mut reading =
+            Reading { outputs: Ok(Record::new()), found: String::new(), notes: Vec::new() };
+        let mut results = Results::new(folder);
+        let mut fields = match self
+            .check_alarms(&mut results)
+            .and_then(|()| self.responses(&mut results, job))
+        {
+            Ok(fields) => fields,
+            Err(cause) => return Reading { outputs: Err(cause), ..reading },
+        };
+        let (mut known, mut missed) = (job.point.clone(), BTreeMap::<&String, String>::new());
+        for (name, field) in &fields {
+            let _ = writeln!(reading.found, "{name} = {}", field.describe().replace('`', ""));
+            if let Field::Plain(value) = field {
+                known.insert(name.clone(), value.clone());
+            }
+        }
+        for rule in &self.rules {
+            let name = &rule.name;
+            let is_needed = job.required.is_empty() || job.required.contains(name);
+            let mut needs = rule.formula.iter().flat_map(|formula| &formula.needs);
+            let applied = match needs.find_map(|name| missed.get(name)) {
+                Some(cause) => Err(cause.clone()),
+                None => match rule.apply(&mut results, &self.templates, &known) {
+                    Ok((Field::Plain(value), origin))
+                        if value.as_f64().is_some() || !job.required.contains(name) =>
+                    {
+                        Ok((value, origin))
+                    }
+                    Ok((field, origin)) => Err(format!("{} ({origin})", read::unusable(&field))),
+                    Err(cause) => Err(cause),
+                }
+                .map_err(|cause| format!("no `{name}`: {cause}")),
+            };
+            match applied {
+                Ok((value, origin)) => {
+                    let _ = writeln!(reading.found, "{name} = {value}\n    {origin}");
+                    fields.insert(name.clone(), Field::Plain(value.clone()));
+                    known.insert(name.clone(), value);
+                }
+                Err(cause) => {
+                    let _ = writeln!(reading.found, "{name} is missing\n    {cause}");
+                    if !is_needed {
+                        reading.notes.push(cause.clone());
+                    } else if reading.outputs.is_ok() {
+                        reading.outputs = Err(cause.clone());
+                    }
+                    missed.insert(name, cause);
+                }
+            }
+        }
+        reading.outputs = reading.outputs.and_then(|_| answer::judge(fields, &job.required));
+        reading
+    }
+
+    fn check_alarms(&self, results: &mut Results<'_>) -> Result<(), String> {
+        self.alarms.iter().try_for_each(|(file, regex)| {
+            // A solver may write its file of errors only when it has one.
+            let text = results.text(file).unwrap_or_default();
+            let Some(found) = regex.find(text) else { return Ok(()) };
+            let start = text[..found.start()].rfind('\n').map_or(0, |end| end + 1);
+            let line = text[start..].lines().next().unwrap_or_default();
+            Err(format!("{} says {}", read::title(file), quote(line.trim())))
+        })
+    }
+
+    fn responses(&self, results: &mut Results<'_>, job: &Job) -> Result<Fields, String> {
+        let Some(dakota) = &self.dakota else { return Ok(Fields::new()) };
+        let [_, file] = dakota.files(job.number);
+        dakota.results(results.text(file.as_ref())?, &self.underived(&job.required))
+    }
+
+    /// The usual first mistake is a file that did not come along.
+    fn hint(&self, folder: &Path, arguments: &[OsString]) -> String {
+        let is_left = |word: &&OsString| {
+            let is_result = self
+                .rules
+                .iter()
+                .any(|rule| rule.source.as_ref().is_some_and(|(file, _)| file == *word));
+            self.base.join(word).is_file() && !folder.join(word).exists() && !is_result
+        };
+        match (arguments.iter().find(is_left), &self.dakota) {
+            (Some(word), None) => format!(
+                "; `{}` is not in the work folder, unless `copy` or `link` lists it",
+                word.display()
+            ),
+            (_, Some(dakota))
+                if self.stock.is_empty() && !folder.join(&dakota.results_file).exists() =>
+            {
+                "; the driver runs in a folder of its own, to which --copy and --link bring files"
+                    .to_owned()
+            }
+            _ => String::new(),
+        }
+    }
+
+    fn show(&self, inputs: &Inputs, job: &Job, trace: &mut String) {
+        for (deck, text) in self.decks.iter().zip(&inputs.decks) {
+            let (name, count) = (deck.target.display(), text.lines().count());
+            if count <= SHOWN_LINES {
+                let _ = writeln!(trace, "--- {name}");
+                add_lines(trace, text);
+                continue;
+            }
+            let source = self.templates.source(&deck.template);
+            let unchanged: HashSet<&str> = source.lines().collect();
+            let filled = text.lines().zip(1..).filter(|(line, _)| !unchanged.contains(line));
+            let _ = writeln!(
+                trace,
+                "--- {name}: of {count} lines, those filled in (at most {SHOWN_LINES})"
+            );
+            trace.extend(
+                filled.take(SHOWN_LINES).map(|(line, number)| format!("{number:>6} | {line}\n")),
+            );
+        }
+        if let (Some(dakota), Some(text)) = (&self.dakota, &inputs.parameters) {
+            let _ = write!(trace, "--- {}\n{text}", dakota.files(job.number)[0]);
+        }
+    }
+}
+
+pub(super) struct Reading {
+    pub(super) outputs: Result<Record, String>,
+    /// What each rule matched.
+    found: String,
+    /// For the log: why outputs that the study can do without are missing.
+    notes: Vec<String>,
+}
+
+fn add_lines(trace: &mut String, text: &str) {
+    trace.extend(text.lines().flat_map(|line| [line, "\n"]));
+}
+
+fn shown(word: &OsString) -> String {
+    let word = word.to_string_lossy();
+    if word.is_empty() || word.contains(char::is_whitespace) {
+        format!("'{word}'")
+    } else {
+        word.into_owned()
+    }
+}

@@ -1,0 +1,293 @@
+//! From a driver file to a recipe, or to every mistake in it.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use indexmap::IndexMap;
+use serde::Deserialize;
+use toml::Spanned;
+
+use super::dakota::Dakota;
+use super::read::{self, Choice, Column, Finder, Heading, JsonPath, Pattern, Rule, Take};
+use super::step::Step;
+use super::stock::{Way, inside};
+use super::{Deck, Recipe, STDERR, STDOUT, text};
+
+const TEMPLATE_MIB: u64 = 256;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct File {
+    templates: Option<Spanned<Decks>>,
+    copy: Option<Spanned<Several<PathBuf>>>,
+    link: Option<Spanned<Several<PathBuf>>>,
+    run: Spanned<Commands>,
+    #[serde(default)]
+    env: BTreeMap<String, Setting>,
+    #[serde(default)]
+    allow: Vec<String>,
+    #[serde(default)]
+    fail_if: Vec<Spanned<Alarm>>,
+    #[serde(default)]
+    outputs: IndexMap<String, Spanned<Output>>,
+    dakota: Option<Spanned<Dakota>>,
+}
+
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "a path in quotes, or a list of them")]
+enum Several<T> {
+    Many(Vec<T>),
+    One(T),
+}
+
+#[derive(Deserialize)]
+#[serde(
+    untagged,
+    expecting = r#"a list such as ["deck.inp"], or a table such as { "deck.inp" = "deck.template" }"#
+)]
+enum Decks {
+    Same(Several<String>),
+    Renamed(IndexMap<String, String>),
+}
+
+#[derive(Deserialize)]
+#[serde(
+    untagged,
+    expecting = "a command in quotes, a table with `command` and perhaps `ok` and `built`, or a list of these"
+)]
+enum Commands {
+    Many(Vec<Command>),
+    One(Command),
+}
+
+#[derive(Deserialize)]
+#[serde(untagged, deny_unknown_fields)]
+enum Command {
+    Line(String),
+    Table {
+        command: String,
+        ok: Option<Vec<i32>>,
+        /// An earlier command makes the program.
+        #[serde(default)]
+        built: bool,
+    },
+}
+
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "text in quotes, or a whole number")]
+enum Setting {
+    Text(String),
+    Number(i64),
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table with `regex`, and perhaps `file`")]
+struct Alarm {
+    file: Option<String>,
+    regex: String,
+}
+
+#[derive(Deserialize)]
+#[serde(
+    deny_unknown_fields,
+    expecting = "a rule such as { file = \"out.txt\", regex = 'mass = {}' }"
+)]
+struct Output {
+    file: Option<String>,
+    regex: Option<String>,
+    after: Option<String>,
+    until: Option<String>,
+    json: Option<String>,
+    column: Option<Heading>,
+    row: Option<String>,
+    formula: Option<String>,
+    take: Option<Take>,
+}
+
+/// Each with its place in the file.
+type Mistakes = Vec<(usize, String)>;
+
+pub(super) fn read(path: &Path, recipe: Recipe) -> Result<Recipe, String> {
+    let shown = path.display();
+    let (text, _) = text::read(path, 1)
+        .map_err(|error| format!("cannot read the driver file {shown}: {error}"))?;
+    parse(&text, recipe).map_err(|mut mistakes| {
+        mistakes.sort_by_key(|&(offset, _)| offset);
+        let mut lines = text::Lines::new(&text);
+        let mistakes = mistakes
+            .iter()
+            .map(|(offset, cause)| format!("\n{shown}:{}: {cause}", lines.at(*offset)));
+        format!("the driver file cannot be used{}", mistakes.collect::<String>())
+    })
+}
+
+pub(super) fn parse(text: &str, mut recipe: Recipe) -> Result<Recipe, Mistakes> {
+    let file: File = toml::from_str(text).map_err(|error| {
+        let hint = if error.message().contains("escape") {
+            "; put a regular expression in single quotes"
+        } else {
+            ""
+        };
+        vec![(
+            error.span().map_or(0, |span| span.start),
+            format!("{}{hint}", error.message().trim()),
+        )]
+    })?;
+    let mut mistakes = Mistakes::new();
+    let mut note = |span: &Range<usize>, outcome: Result<(), String>| {
+        mistakes.extend(outcome.err().map(|cause| (span.start, cause)));
+    };
+    recipe.allowed = file.allow;
+    for (name, setting) in file.env {
+        recipe.environment.insert(
+            name,
+            match setting {
+                Setting::Text(text) => text,
+                Setting::Number(number) => number.to_string(),
+            },
+        );
+    }
+    for (list, way) in [(file.copy, Way::Copy), (file.link, Way::Link)] {
+        let Some((span, list)) = list.map(open) else { continue };
+        list.all().iter().for_each(|path| note(&span, recipe.stock.add(&recipe.base, path, way)));
+    }
+    if let Some((span, decks)) = file.templates.map(open) {
+        let pairs = match decks {
+            Decks::Same(names) => {
+                names.all().into_iter().map(|name| (name.clone(), name)).collect()
+            }
+            Decks::Renamed(pairs) => pairs,
+        };
+        pairs.iter().for_each(|(target, source)| note(&span, recipe.add_deck(target, source)));
+    }
+    let (span, commands) = open(file.run);
+    let commands = match commands {
+        Commands::Many(commands) => commands,
+        Commands::One(command) => vec![command],
+    };
+    if let Some((place, dakota)) = file.dakota.map(open) {
+        note(&place, recipe.speak_as(dakota));
+    } else if file.outputs.is_empty() {
+        note(
+            &(0..0),
+            Err("it has no [outputs]; add a rule such as `mass = { regex = 'mass = {}' }`"
+                .to_owned()),
+        );
+    }
+    if commands.is_empty() {
+        note(&span, Err("`run` has no command".to_owned()));
+    }
+    commands.into_iter().for_each(|command| note(&span, recipe.add_command(command)));
+    for (span, Alarm { file, regex }) in file.fail_if.into_iter().map(open) {
+        let alarm =
+            recipe.result_file(file.as_deref()).and_then(|file| Ok((file, read::compile(&regex)?)));
+        note(&span, alarm.map(|alarm| recipe.alarms.push(alarm)));
+    }
+    let names: Vec<String> = file.outputs.keys().cloned().collect();
+    for (place, (name, output)) in file.outputs.into_iter().enumerate() {
+        let (span, output) = open(output);
+        let added = recipe.add_rule(&name, output, &names[place + 1..]);
+        note(&span, added.map_err(|cause| format!("the output `{name}`: {cause}")));
+    }
+    if mistakes.is_empty() { Ok(recipe) } else { Err(mistakes) }
+}
+
+fn open<T>(spanned: Spanned<T>) -> (Range<usize>, T) {
+    (spanned.span(), spanned.into_inner())
+}
+
+impl<T> Several<T> {
+    fn all(self) -> Vec<T> {
+        match self {
+            Self::Many(all) => all,
+            Self::One(one) => vec![one],
+        }
+    }
+}
+
+impl Recipe {
+    fn add_deck(&mut self, target: &str, source: &str) -> Result<(), String> {
+        let (title, target) = (source.to_owned(), inside(target)?);
+        let source = self.base.join(source);
+        let unreadable = |error| format!("cannot read the template {}: {error}", source.display());
+        let (text, encoding) = text::read(&source, TEMPLATE_MIB).map_err(unreadable)?;
+        let permissions = fs::metadata(&source).map_err(unreadable)?.permissions();
+        self.stock.reserve(&target)?;
+        let template = self.templates.add(title, text)?;
+        self.decks.push(Deck { target, source, template, encoding, permissions });
+        Ok(())
+    }
+
+    fn add_command(&mut self, command: Command) -> Result<(), String> {
+        let (line, ok, built) = match command {
+            Command::Line(line) => (line, None, false),
+            Command::Table { command, ok, built } => (command, ok, built),
+        };
+        let mut step = Step::parse(line.trim(), &mut self.templates)?;
+        step.ok = ok.unwrap_or(step.ok);
+        self.add_step(step, built)
+    }
+
+    fn result_file(&mut self, name: Option<&str>) -> Result<PathBuf, String> {
+        let file = match name {
+            None | Some("stdout") => STDOUT.into(),
+            Some("stderr") => STDERR.into(),
+            Some(name) => inside(name)?,
+        };
+        if self.decks.iter().any(|deck| deck.target == file) {
+            return Err(format!(
+                "`{}` is a template, which would be there even if the solver wrote nothing",
+                file.display()
+            ));
+        }
+        self.stock.reserve(&file).map(|()| file)
+    }
+
+    fn add_rule(&mut self, name: &str, output: Output, later: &[String]) -> Result<(), String> {
+        let Output { file, regex, after, until, json, column, row, formula, take } = output;
+        if regex.is_none() && (after.is_some() || until.is_some()) {
+            return Err("`after` and `until` go with `regex`".to_owned());
+        } else if column.is_none() && row.is_some() {
+            return Err("`row` goes with `column`".to_owned());
+        }
+        let finder = match (regex, json, column) {
+            (Some(regex), None, None) => {
+                Some(Finder::Pattern(Pattern::new(&regex, after.as_deref(), until.as_deref())?))
+            }
+            (None, Some(path), None) => Some(Finder::Json(JsonPath::new(&path)?)),
+            (None, None, Some(heading)) => Some(Finder::Column(Column { heading, row })),
+            (None, None, None) if file.is_some() => Some(Finder::Whole),
+            (None, None, None) if formula.is_some() => None,
+            _ => {
+                return Err(
+                    "it needs one of `regex`, `json` and `column`, or else a `formula`".to_owned()
+                );
+            }
+        };
+        let captured = finder.as_ref().map(Finder::names).unwrap_or_default();
+        let compile = |text: String| {
+            self.templates.add(format!("the formula `{text}`"), format!("{{{{ {text} }}}}"))
+        };
+        let mut formula = formula.map(compile).transpose()?;
+        if let Some(formula) = &mut formula {
+            formula.needs.retain(|name| !captured.contains(name));
+            if let Some(name) = later.iter().find(|&name| formula.needs.contains(name)) {
+                return Err(format!("its formula needs `{name}`, which must then come before it"));
+            }
+        } else if captured.len() > 1 {
+            return Err(format!(
+                "its pattern captures {}; add a `formula` of them",
+                captured.join(", ")
+            ));
+        }
+        let source = match finder {
+            Some(finder) => Some((self.result_file(file.as_deref())?, finder)),
+            None => None,
+        };
+        let take = take.unwrap_or(Take::Word(Choice::Last));
+        self.rules.push(Rule { name: name.to_owned(), source, formula, take });
+        Ok(())
+    }
+}

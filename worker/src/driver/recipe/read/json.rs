@@ -1,0 +1,120 @@
+//! Finding values by a path into JSON, as programs really print it: with `NaN`, and among chatter.
+
+use saea_core::study::Value;
+
+use super::Hit;
+use crate::driver::object::{self, Field};
+use crate::driver::quote;
+use crate::driver::recipe::text::Lines;
+
+/// Such as `$.cases[*].stress["von Mises"]`.
+#[derive(Debug)]
+pub(in crate::driver::recipe) struct JsonPath(Vec<Part>);
+
+#[derive(Debug)]
+enum Part {
+    Key(String),
+    /// From 0, or back from −1.
+    Index(isize),
+    All,
+}
+
+impl JsonPath {
+    pub(in crate::driver::recipe) fn new(source: &str) -> Result<Self, String> {
+        let (mut rest, mut parts) = (source.strip_prefix('$').unwrap_or(source), Vec::new());
+        while !rest.is_empty() {
+            let (part, tail) = Self::part(rest, parts.is_empty()).ok_or_else(|| {
+                let like = r#"`mass`, `cases[0].stress`, `cases[*].stress` or `["von Mises"]`"#;
+                format!(
+                    "the JSON path {} goes wrong at {}; write one like {like}",
+                    quote(source),
+                    quote(rest)
+                )
+            })?;
+            parts.push(part);
+            rest = tail;
+        }
+        if parts.is_empty() { Err("the JSON path is empty".to_owned()) } else { Ok(Self(parts)) }
+    }
+
+    fn part(text: &str, is_first: bool) -> Option<(Part, &str)> {
+        for (open, close) in [("[\"", "\"]"), ("['", "']")] {
+            if let Some(inner) = text.strip_prefix(open) {
+                return inner
+                    .split_once(close)
+                    .map(|(key, tail)| (Part::Key(key.to_owned()), tail));
+            }
+        }
+        if let Some(inner) = text.strip_prefix('[') {
+            let (index, tail) = inner.split_once(']')?;
+            return Some((
+                if index == "*" { Part::All } else { Part::Index(index.parse().ok()?) },
+                tail,
+            ));
+        }
+        let text = text.strip_prefix('.').or(is_first.then_some(text))?;
+        match text.split_at(text.find(['.', '[']).unwrap_or(text.len())) {
+            ("", _) => None,
+            ("*", tail) => Some((Part::All, tail)),
+            (key, tail) => Some((Part::Key(key.to_owned()), tail)),
+        }
+    }
+
+    /// A document is all of the text, or an object that begins a line.
+    pub(super) fn find(&self, text: &str) -> Result<Vec<Hit>, String> {
+        let (mut lines, mut hits, mut rest) = (Lines::new(text), Vec::new(), text.trim_start());
+        let is_array =
+            rest.starts_with('[') && object::first(rest).is_ok_and(|all| all == text.trim());
+        while !rest.is_empty() {
+            if is_array || rest.starts_with('{') {
+                let line = lines.at(text.len() - rest.len());
+                let broken = |cause| format!("the JSON at line {line} is not valid: {cause}");
+                let document = object::first(rest).map_err(broken)?;
+                let found = self.follow(Field::Nested(document.to_owned())).map_err(broken)?;
+                hits.extend(found.into_iter().map(|field| Hit {
+                    line,
+                    words: vec![word(field)],
+                    doubt: None,
+                }));
+                rest = &rest[document.len()..];
+            }
+            rest = rest.split_once('\n').map_or("", |(_, rest)| rest.trim_start());
+        }
+        Ok(hits)
+    }
+
+    fn follow(&self, document: Field) -> Result<Vec<Field>, String> {
+        let mut fields = vec![document];
+        for part in &self.0 {
+            for field in std::mem::take(&mut fields) {
+                let Field::Nested(text) = field else { continue };
+                match (part, text.starts_with('{')) {
+                    (Part::Key(key), true) => fields.extend(object::parse(&text)?.swap_remove(key)),
+                    (Part::All, true) => fields.extend(object::parse(&text)?.into_values()),
+                    (Part::All, false) => fields.extend(object::items(&text)?),
+                    (&Part::Index(index), false) => {
+                        let mut items = object::items(&text)?.into_iter();
+                        let place = index.unsigned_abs();
+                        fields.extend(if index < 0 {
+                            items.nth_back(place - 1)
+                        } else {
+                            items.nth(place)
+                        });
+                    }
+                    _ => {}
+                }
+            }
+        }
+        Ok(fields)
+    }
+}
+
+fn word(field: Field) -> String {
+    match field {
+        Field::Plain(Value::Text(text)) | Field::Nested(text) | Field::Unusable(text) => {
+            text.trim().to_owned()
+        }
+        Field::Plain(value) => value.to_string(),
+        Field::Null => "null".to_owned(),
+    }
+}

@@ -1,0 +1,239 @@
+//! The rules by which outputs are read from what a solver wrote.
+
+mod column;
+mod json;
+mod pattern;
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeMap;
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+
+use saea_core::study::{Record, Value};
+use serde::Deserialize;
+
+pub(super) use self::column::{Column, Heading};
+pub(super) use self::json::JsonPath;
+pub(super) use self::pattern::{Pattern, compile};
+use super::template::{Context, Template, Templates};
+use super::{STDOUT, text};
+use crate::driver::object::Field;
+use crate::driver::{number, quote};
+
+/// The largest result file, which is read whole.
+const RESULT_MIB: u64 = 1024;
+
+#[derive(Debug)]
+pub(super) struct Rule {
+    pub(super) name: String,
+    /// A rule without one has a formula.
+    pub(super) source: Option<(PathBuf, Finder)>,
+    /// Worked out for each match.
+    pub(super) formula: Option<Template>,
+    pub(super) take: Take,
+}
+
+#[derive(Debug)]
+pub(super) enum Finder {
+    Pattern(Pattern),
+    Json(JsonPath),
+    Column(Column),
+    /// The file holds nothing but the value.
+    Whole,
+}
+
+/// One match.
+struct Hit {
+    line: usize,
+    /// One for each of the finder's names.
+    words: Vec<String>,
+    /// Why it cannot be trusted.
+    doubt: Option<String>,
+}
+
+/// Which of several matches counts.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(
+    untagged,
+    expecting = "`take` to be first, last, min, max, max_abs, sum, mean, or a match's number"
+)]
+pub(super) enum Take {
+    Word(Choice),
+    /// From 1, or back from −1.
+    Place(std::num::NonZeroIsize),
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Choice {
+    First,
+    Last,
+    Min,
+    Max,
+    MaxAbs,
+    Sum,
+    Mean,
+}
+
+/// The files of one evaluation, each read once.
+pub(super) struct Results<'a> {
+    folder: &'a Path,
+    texts: BTreeMap<PathBuf, Result<String, String>>,
+}
+
+impl<'a> Results<'a> {
+    pub(super) fn new(folder: &'a Path) -> Self {
+        Self { folder, texts: BTreeMap::new() }
+    }
+
+    pub(super) fn text(&mut self, file: &Path) -> Result<&str, String> {
+        let read = || match text::read(&self.folder.join(file), RESULT_MIB) {
+            Ok((text, _)) => Ok(text),
+            Err(error) if error.kind() == ErrorKind::NotFound => {
+                Err(format!("{} was not written", title(file)))
+            }
+            Err(error) => Err(format!("cannot read {}: {error}", title(file))),
+        };
+        self.texts.entry(file.to_owned()).or_insert_with(read).as_deref().map_err(String::clone)
+    }
+}
+
+pub(super) fn title(file: &Path) -> String {
+    if file == Path::new(STDOUT) { "stdout".to_owned() } else { file.display().to_string() }
+}
+
+impl Finder {
+    /// What a formula calls the values of a match.
+    pub(super) fn names(&self) -> Vec<String> {
+        match self {
+            Self::Pattern(pattern) => pattern.names(),
+            _ => vec!["value".to_owned()],
+        }
+    }
+
+    fn find(&self, text: &str) -> Result<Vec<Hit>, String> {
+        match self {
+            Self::Pattern(pattern) => Ok(pattern.find(text)),
+            Self::Json(path) => path.find(text),
+            Self::Column(column) => column.find(text),
+            Self::Whole => {
+                Ok(vec![Hit { line: 1, words: vec![text.trim().to_owned()], doubt: None }])
+            }
+        }
+    }
+}
+
+impl Rule {
+    /// The output, and where it was found. `known` has the variables and the earlier outputs.
+    pub(super) fn apply(
+        &self,
+        results: &mut Results<'_>,
+        templates: &Templates,
+        known: &Record,
+    ) -> Result<(Field, String), String> {
+        let work_out = |formula: &Template, own: &Record| {
+            let needed = known.iter().filter(|(name, _)| formula.sees(name));
+            templates.fill(formula, &Context::new(needed.chain(own))).map(|word| field(&word))
+        };
+        let Some((file, finder)) = &self.source else {
+            let formula = self.formula.as_ref().ok_or("it has no rule")?;
+            return Ok((work_out(formula, &Record::new())?, "by its formula".to_owned()));
+        };
+        let (text, title, names) = (results.text(file)?, title(file), finder.names());
+        let hits = finder.find(text).map_err(|cause| format!("in {title}, {cause}"))?;
+        if hits.is_empty() {
+            return Err(if text.trim().is_empty() {
+                format!("{title} is empty")
+            } else {
+                format!("nothing in {title} matches")
+            });
+        }
+        let place = |hit: &Hit| {
+            let line = text.lines().nth(hit.line - 1).unwrap_or_default();
+            let words: Vec<_> = line.split_whitespace().collect();
+            format!("{title}, line {}: {}", hit.line, quote(&words.join(" ")))
+        };
+        let value = |hit: &Hit| {
+            let found = match (&hit.doubt, &self.formula) {
+                (Some(doubt), _) => Err(doubt.clone()),
+                (None, None) => Ok(field(&hit.words[0])),
+                (None, Some(formula)) => {
+                    let named =
+                        names.iter().zip(&hit.words).map(|(name, word)| match field(word) {
+                            Field::Plain(value) => Ok((name.clone(), value)),
+                            other => Err(unusable(&other)),
+                        });
+                    named
+                        .collect::<Result<Record, String>>()
+                        .and_then(|own| work_out(formula, &own))
+                }
+            };
+            found.map_err(|cause| format!("{cause} ({})", place(hit)))
+        };
+        let real = |hit: &Hit| match value(hit)? {
+            Field::Plain(value) if let Some(x) = value.as_f64() => Ok(x),
+            other => Err(format!("{} ({})", unusable(&other), place(hit))),
+        };
+        let count = hits.len();
+        let index = match self.take {
+            Take::Word(Choice::First) => 0,
+            Take::Word(Choice::Last) => count - 1,
+            Take::Place(n) => {
+                let index = if n.get() > 0 {
+                    Some(n.get().unsigned_abs() - 1)
+                } else {
+                    count.checked_add_signed(n.get())
+                };
+                index
+                    .filter(|&index| index < count)
+                    .ok_or_else(|| format!("{title} has no match {n}, only {count}"))?
+            }
+            Take::Word(choice) => {
+                let all = hits.iter().map(real).collect::<Result<Vec<f64>, String>>()?;
+                let (x, index) = reduce(choice, &all);
+                let origin = index.map_or_else(
+                    || format!("from {count} matches in {title}"),
+                    |index| format!("match {} of {count}, in {}", index + 1, place(&hits[index])),
+                );
+                return Ok((field(&format!("{x:?}")), origin));
+            }
+        };
+        let origin = format!("match {} of {count}, in {}", index + 1, place(&hits[index]));
+        Ok((value(&hits[index])?, origin))
+    }
+}
+
+/// The result, with its place if it is one of `all`, which is not empty.
+fn reduce(choice: Choice, all: &[f64]) -> (f64, Option<usize>) {
+    let greatest = |key: fn(f64) -> f64| {
+        (0..all.len()).rev().max_by(|&a, &b| key(all[a]).total_cmp(&key(all[b]))).unwrap_or(0)
+    };
+    let index = match choice {
+        Choice::Sum => return (all.iter().sum(), None),
+        Choice::Mean => return (all.iter().sum::<f64>() / all.len() as f64, None),
+        Choice::MaxAbs => return (all[greatest(f64::abs)].abs(), Some(greatest(f64::abs))),
+        Choice::Min => greatest(|x| -x),
+        _ => greatest(|x| x),
+    };
+    (all[index], Some(index))
+}
+
+/// Words such as `converged` are text. What looks like a broken number is not.
+fn field(word: &str) -> Field {
+    match Field::bare(word) {
+        Field::Unusable(word)
+            if word.starts_with(char::is_alphabetic)
+                && number::parse(&word).is_none()
+                && !word.starts_with("nan(") =>
+        {
+            Field::Plain(Value::Text(word))
+        }
+        Field::Null => Field::Unusable(word.to_owned()),
+        other => other,
+    }
+}
+
+pub(super) fn unusable(field: &Field) -> String {
+    format!("{} is not a finite number", field.describe())
+}

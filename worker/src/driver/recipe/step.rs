@@ -1,0 +1,222 @@
+//! One command of an evaluation. No shell sees it, and a value only ever fills part of one word.
+
+use std::ffi::OsString;
+use std::fs::{self, File};
+use std::io::{self, Read, Seek, SeekFrom};
+use std::path::{Path, PathBuf};
+use std::process::Stdio;
+
+use tokio::time::Instant;
+use tokio_util::sync::CancellationToken;
+
+use super::template::{Context, Template, Templates};
+use super::{Recipe, STDERR, STDOUT, stock, words};
+use crate::driver::transcript::{LOG_BYTES, Transcript};
+use crate::driver::{Failure, Job, program};
+use crate::os::{self, Exit, Tree};
+
+#[derive(Debug)]
+pub(super) struct Step {
+    /// As the user wrote it.
+    pub(super) name: String,
+    /// Absolute, or else within the work folder.
+    program: PathBuf,
+    words: Vec<Word>,
+    pub(super) input: Option<PathBuf>,
+    pub(super) output: Option<PathBuf>,
+    /// The exit statuses that are no failure.
+    pub(super) ok: Vec<i32>,
+}
+
+#[derive(Debug)]
+enum Word {
+    Plain(OsString),
+    /// With whether it begins with a value.
+    Filled(Template, bool),
+}
+
+impl Step {
+    /// A command whose words are all meant as they stand.
+    pub(super) fn plain(name: &OsString, arguments: &[OsString]) -> Self {
+        let words = arguments.iter().cloned().map(Word::Plain).collect();
+        let (name, program) = (name.display().to_string(), name.into());
+        Self { name, program, words, input: None, output: None, ok: vec![0] }
+    }
+
+    pub(super) fn parse(text: &str, templates: &mut Templates) -> Result<Self, String> {
+        let words::Line { words, input, output } = words::split(text)?;
+        let (name, arguments) = words.split_first().ok_or("the command is empty")?;
+        if name.contains("{{") {
+            return Err("a variable cannot choose the program".to_owned());
+        } else if name.starts_with('-') {
+            return Err(format!(
+                "`{name}` is no program; write each command with all its arguments as one string"
+            ));
+        }
+        let mut step = Self::plain(&name.into(), &[]);
+        for word in arguments {
+            step.words.push(match word.split_once("{{") {
+                None => Word::Plain(word.into()),
+                Some(("-" | "--" | "+", _)) => {
+                    return Err(format!("in `{word}` a variable would choose the option; write `--name={{{{ value }}}}`"));
+                }
+                Some((start, _)) => {
+                    Word::Filled(templates.add(format!("the argument `{word}`"), word.clone())?, start.is_empty())
+                }
+            });
+        }
+        step.input = input.as_deref().map(stock::inside).transpose()?;
+        step.output = output.as_deref().map(stock::inside).transpose()?;
+        Ok(step)
+    }
+
+    /// Finds the program, and an interpreter's script: among the work folder's files, beside the
+    /// driver file, or on the PATH.
+    pub(super) fn locate(&mut self, recipe: &Recipe) -> Result<(), String> {
+        let name = self.program.clone();
+        let paths = recipe.environment.get("PATH").map(OsString::from);
+        let installed = program::installed(&name, paths).filter(|_| program::is_bare(&name));
+        let beside = recipe.base.join(&name);
+        let source = recipe.source(&name);
+        // Dakota looks in its folders first.
+        let is_local = source.is_some() || os::is_executable(&beside);
+        let path = match (installed.filter(|_| recipe.dakota.is_none() || !is_local), source) {
+            (Some(path), _) => path,
+            (None, Some(source)) => {
+                // A deck is written with plain line ends, whatever its template has.
+                let is_deck = recipe.decks.iter().any(|deck| deck.source == source);
+                return program::check_file(&source, !is_deck);
+            }
+            (None, None) if program::is_bare(&name) && !beside.is_file() => program::locate(&name)?,
+            (None, None) => beside,
+        };
+        program::check_file(&path, true)?;
+        self.program = std::path::absolute(&path).unwrap_or(path);
+
+        let plain = self.words.iter().map_while(|word| match word {
+            Word::Plain(word) => Some(word.clone()),
+            Word::Filled(..) => None,
+        });
+        let plain: Vec<_> = plain.collect();
+        if let Some(place) = program::script_place(&name, &plain)
+            && recipe.source(plain[place].as_ref()).is_none()
+        {
+            let beside = recipe.base.join(&plain[place]).into_os_string();
+            program::check_script(&name, std::slice::from_ref(&beside))?;
+            if Path::new(&beside).exists() {
+                self.words[place] = Word::Plain(beside);
+            }
+        }
+        Ok(())
+    }
+
+    /// Lets pass a program or a script that an earlier command will make in the work folder.
+    pub(super) fn expect_built(&mut self, recipe: &Recipe) -> Result<(), String> {
+        if recipe.steps.is_empty() {
+            return Err(format!("no command before `{}` could have built it", self.name));
+        } else if program::is_bare(&self.program) {
+            let installed = program::installed(&self.program, None);
+            self.program = installed
+                .and_then(|path| std::path::absolute(path).ok())
+                .unwrap_or(self.program.clone());
+        }
+        Ok(())
+    }
+
+    pub(super) fn templates(&self) -> impl Iterator<Item = &Template> {
+        self.words.iter().filter_map(|word| match word {
+            Word::Filled(template, _) => Some(template),
+            Word::Plain(_) => None,
+        })
+    }
+
+    pub(super) fn arguments(
+        &self,
+        templates: &Templates,
+        context: &Context,
+    ) -> Result<Vec<OsString>, String> {
+        let fill = |word: &Word| match word {
+            Word::Plain(word) => Ok(word.clone()),
+            Word::Filled(template, begins_with_value) => {
+                let text = templates.fill(template, context)?;
+                let digits =
+                    text.strip_prefix('-').filter(|_| *begins_with_value).unwrap_or_default();
+                // C, Fortran and Python read a number past a blank, and no parser of options does.
+                let is_negative = digits.starts_with(|c: char| c.is_ascii_digit() || c == '.');
+                Ok(if is_negative { format!(" {text}") } else { text }.into())
+            }
+        };
+        self.words.iter().map(fill).collect()
+    }
+
+    /// Runs it, with its output in files. `start` is when the job's timeout began.
+    pub(super) async fn run(
+        &self,
+        recipe: &Recipe,
+        (folder, arguments): (&Path, &[OsString]),
+        (job, start): (&Job, Instant),
+        transcript: &mut Transcript<'_>,
+        abort: &CancellationToken,
+    ) -> Result<Exit, Failure> {
+        let unstarted =
+            |error: io::Error| Failure::Failed(format!("cannot start `{}`: {error}", self.name));
+        let stdout = folder.join(self.output.as_deref().unwrap_or(STDOUT.as_ref()));
+        let stdout = Sink::open(&stdout, self.output.is_some()).map_err(unstarted)?;
+        let stderr = Sink::open(&folder.join(STDERR), false).map_err(unstarted)?;
+        let mut command = program::command(folder.join(&self.program).as_ref());
+        command.args(arguments).current_dir(folder).stdin(Stdio::null());
+        command.env("PWD", folder).env("SAEA_WORKDIR", folder).envs(&recipe.environment);
+        if let Some(dakota) = &recipe.dakota {
+            command.envs(dakota.environment(recipe, folder, job.number));
+        }
+        if let Some(input) = &self.input {
+            let file = File::open(folder.join(input)).map_err(|error| {
+                Failure::Failed(format!(
+                    "cannot read `{}` for `{}`: {error}",
+                    input.display(),
+                    self.name
+                ))
+            });
+            command.stdin(file?);
+        }
+        command.stdout(stdout.file.try_clone().map_err(unstarted)?);
+        command.stderr(stderr.file.try_clone().map_err(unstarted)?);
+        let (mut tree, _) = Tree::spawn(command).map_err(unstarted)?;
+        let exit = job.limit_from(start, tree.wait(), abort).await;
+        if exit.is_err() {
+            tree.terminate();
+            tree.wait().await;
+        }
+        transcript.disregard();
+        transcript.add_stdout(&stdout.end().unwrap_or_default());
+        transcript.add_stderr(&stderr.end().unwrap_or_default());
+        exit.map_err(|interruption| interruption.explained(transcript))
+    }
+}
+
+/// A file that a command prints to.
+struct Sink {
+    file: File,
+    /// How much earlier commands have put there.
+    before: u64,
+}
+
+impl Sink {
+    fn open(path: &Path, is_replaced: bool) -> io::Result<Self> {
+        if is_replaced {
+            let _ = fs::remove_file(path);
+            path.parent().map_or(Ok(()), fs::create_dir_all)?;
+        }
+        let file = File::options().read(true).append(true).create(true).open(path)?;
+        Ok(Self { before: file.metadata()?.len(), file })
+    }
+
+    /// As much of what the command printed as a log holds.
+    fn end(mut self) -> io::Result<Vec<u8>> {
+        let (most, mut bytes) = (LOG_BYTES as u64, Vec::new());
+        let from = self.before.max(self.file.metadata()?.len().saturating_sub(most));
+        self.file.seek(SeekFrom::Start(from))?;
+        self.file.take(most).read_to_end(&mut bytes)?;
+        Ok(bytes)
+    }
+}

@@ -1,0 +1,153 @@
+//! The files that every work folder starts with, listed once.
+
+use std::path::{Component, Path, PathBuf};
+use std::{fs, io};
+
+use tokio_util::sync::CancellationToken;
+
+use crate::driver::folder::SHELF;
+use crate::os;
+
+#[derive(Debug, Default)]
+pub(super) struct Stock(Vec<Item>);
+
+#[derive(Debug)]
+struct Item {
+    source: PathBuf,
+    /// Within the work folder.
+    target: PathBuf,
+    way: Way,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Way {
+    Copy,
+    Link,
+    Folder,
+}
+
+/// `path` in its plainest form, if it stays within the work folder.
+pub(super) fn inside(path: &str) -> Result<PathBuf, String> {
+    let parts = Path::new(path).components().filter(|part| *part != Component::CurDir);
+    let plain: PathBuf = parts.collect();
+    let is_inside = plain.components().all(|part| matches!(part, Component::Normal(_)));
+    if path.contains("{{") {
+        Err(format!("`{path}` names a file, and so cannot hold a variable"))
+    } else if !is_inside || plain.as_os_str().is_empty() {
+        Err(format!(
+            "`{path}` is not within the work folder; write a path with no `..` and no leading `/`"
+        ))
+    } else {
+        Ok(plain)
+    }
+}
+
+impl Stock {
+    /// Adds a file or a folder under its own name. A `*` in the last part stands for any text.
+    pub(super) fn add(&mut self, base: &Path, pattern: &Path, way: Way) -> Result<(), String> {
+        let (path, shown) = (base.join(pattern), pattern.display());
+        let (Some(parent), Some(name)) = (path.parent(), pattern.file_name()) else {
+            return Err(format!(
+                "`{shown}` has no name of its own; for all that is in it, write `{shown}/*`"
+            ));
+        };
+        let name = name.to_string_lossy();
+        let unreadable = |error| format!("cannot read `{shown}` (as {}): {error}", path.display());
+        let mut sources = vec![path.clone()];
+        if name.contains('*') {
+            sources = entries(parent).map_err(unreadable)?;
+            sources.retain(|path| {
+                matches(&name, &path.file_name().unwrap_or_default().to_string_lossy())
+            });
+        }
+        if sources.is_empty() {
+            return Err(format!("no file in {} matches `{shown}`", parent.display()));
+        }
+        // The worker's own folders and database would grow with every evaluation.
+        let is_own =
+            |name: &str| name == SHELF || name.starts_with("saea.db") || name.ends_with(".spool");
+        for source in sources {
+            let target = PathBuf::from(source.file_name().unwrap_or_default());
+            if self.0.iter().any(|item| item.target == target) {
+                return Err(format!(
+                    "two files would be called `{}` in the work folder",
+                    target.display()
+                ));
+            } else if !is_own(&target.to_string_lossy()) {
+                self.walk(source, target, way).map_err(unreadable)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Links within a copied folder are followed, so that no solver writes through one.
+    fn walk(&mut self, source: PathBuf, target: PathBuf, way: Way) -> io::Result<()> {
+        let is_folder = fs::metadata(&source)?.is_dir();
+        if way == Way::Link || !is_folder {
+            self.0.push(Item { source, target, way });
+            return Ok(());
+        }
+        let inner = entries(&source)?;
+        self.0.push(Item { source, target: target.clone(), way: Way::Folder });
+        inner.into_iter().try_for_each(|path| {
+            let target = target.join(path.file_name().unwrap_or_default());
+            self.walk(path, target, way)
+        })
+    }
+
+    /// Leaves out a file that each evaluation makes anew, so that an old one cannot pass for it.
+    pub(super) fn reserve(&mut self, path: &Path) -> Result<(), String> {
+        self.0.retain(|item| item.target != path || item.way == Way::Folder);
+        let is_shared = |item: &&Item| item.way == Way::Link && path.starts_with(&item.target);
+        self.0.iter().find(is_shared).map_or(Ok(()), |Item { target, .. }| {
+            let (path, target) = (path.display(), target.display());
+            Err(format!("`{path}` lies in the linked folder `{target}`, which all evaluations share; copy that instead"))
+        })
+    }
+
+    /// Where the work folder's file `path` comes from.
+    pub(super) fn source(&self, path: &Path) -> Option<PathBuf> {
+        self.0.iter().find_map(|item| match path.strip_prefix(&item.target).ok()? {
+            rest if rest.as_os_str().is_empty() => Some(item.source.clone()),
+            rest => {
+                Some(item.source.join(rest)).filter(|path| item.way == Way::Link && path.exists())
+            }
+        })
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub(super) fn lay_out(&self, folder: &Path, abort: &CancellationToken) -> Result<(), String> {
+        self.0.iter().take_while(|_| !abort.is_cancelled()).try_for_each(
+            |Item { source, target, way }| {
+                let target = folder.join(target);
+                let done = match way {
+                    Way::Copy => fs::copy(source, target).map(drop),
+                    Way::Link => os::link(source, &target),
+                    Way::Folder => fs::create_dir(target),
+                };
+                done.map_err(|error| {
+                    format!("cannot put {} in the work folder: {error}", source.display())
+                })
+            },
+        )
+    }
+}
+
+/// What a folder holds, in order.
+pub(super) fn entries(folder: &Path) -> io::Result<Vec<PathBuf>> {
+    let paths = fs::read_dir(folder)?.map(|entry| Ok(entry?.path()));
+    let mut paths = paths.collect::<io::Result<Vec<_>>>()?;
+    paths.sort();
+    Ok(paths)
+}
+
+/// As in a shell, a leading `*` passes over hidden files.
+fn matches(pattern: &str, name: &str) -> bool {
+    let pieces: Vec<_> = pattern.split('*').map(regex::escape).collect();
+    let is_match =
+        regex::Regex::new(&format!("^{}$", pieces.join(".*"))).is_ok_and(|all| all.is_match(name));
+    is_match && (pattern.starts_with('.') || !name.starts_with('.'))
+}

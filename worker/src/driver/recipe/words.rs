@@ -1,0 +1,104 @@
+//! Splitting a command line into words, once and before any value is known.
+
+use std::mem;
+
+/// A command line. Its words may still hold `{{ … }}`.
+#[derive(Debug, Default, PartialEq)]
+pub(super) struct Line {
+    pub(super) words: Vec<String>,
+    /// The file after `<`.
+    pub(super) input: Option<String>,
+    /// The file after `>`.
+    pub(super) output: Option<String>,
+}
+
+/// Quotes join words and have no escapes. What only a shell could do is refused.
+pub(super) fn split(mut rest: &str) -> Result<Line, String> {
+    let (mut line, mut word) = (Line::default(), None::<String>);
+    let (mut quote, mut arrow) = (None, None);
+    loop {
+        if rest.starts_with("{{") {
+            let length = rest.find("}}").ok_or("a `{{` is never closed")? + 2;
+            word.get_or_insert_default().push_str(&rest[..length]);
+            rest = &rest[length..];
+            continue;
+        }
+        let next = rest.chars().next();
+        rest = &rest[next.map_or(0, char::len_utf8)..];
+        match (next, quote) {
+            (None, Some(mark)) => return Err(format!("a {mark} is never closed")),
+            (Some(c), Some(mark)) if c == mark => quote = None,
+            (Some(c), Some(_)) => word.get_or_insert_default().push(c),
+            (Some(c @ ('"' | '\'')), None) => {
+                word.get_or_insert_default();
+                quote = Some(c);
+            }
+            (Some('>'), None) if word.as_deref() == Some("2") => {
+                return Err("`2>` is not needed: stderr goes to the file saea.stderr".to_owned());
+            }
+            (Some(c @ ('|' | '&' | ';' | '$' | '`' | '\n')), None) => {
+                let c = c.escape_debug();
+                return Err(format!(
+                    "`{c}` needs a shell, and there is none; list the commands one by one, or put \
+                     the character in quotes"
+                ));
+            }
+            (Some(c), None) if !c.is_whitespace() && c != '<' && c != '>' => {
+                word.get_or_insert_default().push(c);
+            }
+            (_, None) => {
+                if let Some(word) = word.take() {
+                    match arrow.take() {
+                        Some('<') if line.input.is_none() => line.input = Some(word),
+                        Some('>') if line.output.is_none() => line.output = Some(word),
+                        Some(arrow) => return Err(format!("it has `{arrow}` twice")),
+                        None => line.words.push(word),
+                    }
+                }
+                if next.is_none_or(|c| !c.is_whitespace())
+                    && let Some(open) = mem::replace(&mut arrow, next)
+                {
+                    return Err(format!("`{open}` must be followed by a file's name"));
+                }
+                if next.is_none() {
+                    return Ok(line);
+                }
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SAMPLE: &str =
+        r#"solve  -t '{{ a | fit(8) }} s' --b={{ "x" ~ b }} "" a'|'b <in > "o ut""#;
+
+    #[test]
+    fn placeholders_and_quotes_stay_in_one_word() {
+        let line = split(SAMPLE).unwrap();
+        assert_eq!(
+            line.words,
+            ["solve", "-t", "{{ a | fit(8) }} s", r#"--b={{ "x" ~ b }}"#, "", "a|b"]
+        );
+        assert_eq!([line.input, line.output].map(Option::unwrap), ["in", "o ut"]);
+        for wrong in
+            ["a | b", "a; b", "a $X", "a >> b", "a >", "a 2>&1", "a 'b", "a {{ b", "a <b <c"]
+        {
+            assert!(split(wrong).is_err(), "{wrong}");
+        }
+    }
+
+    #[test]
+    fn fuzz_command_lines() {
+        saea_testkit::fuzz(&[SAMPLE, "solve -i deck -o out"], |bytes| {
+            let text = String::from_utf8_lossy(bytes);
+            if let Some(line) =
+                split(&text).ok().filter(|_| !text.contains(['"', '\'', '{', '<', '>']))
+            {
+                assert!(line.words.iter().eq(text.split_whitespace()));
+            }
+        });
+    }
+}
