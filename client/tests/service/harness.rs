@@ -81,9 +81,15 @@ impl Site {
     fn command(&self, program: &str, line: &str) -> Command {
         let path = Path::new(env!("CARGO_BIN_EXE_saea-client")).with_file_name(program);
         assert!(path.exists(), "{program} is not built; run `cargo test --workspace`");
-        let mut command = Command::new(path);
-        command.args(line.split_whitespace()).current_dir(&self.folder);
+        let mut command = self.here(&path);
+        command.args(line.split_whitespace());
         command
+    }
+
+    fn here(&self, program: &Path) -> Command {
+        let mut command = Command::new(program);
+        command
+            .current_dir(&self.folder)
             .env("SAEA_SERVER", format!("127.0.0.1:{}", self.port))
             .env_remove("SAEA_DB")
             .env_remove("SAEA_TOKEN")
@@ -102,10 +108,20 @@ impl Site {
     }
 
     pub(crate) fn run(&self, program: &str, line: &str) -> Ran {
+        self.finish(&mut self.command(program, line))
+    }
+
+    /// Runs `script` with the programs on the PATH, until a command of it fails.
+    pub(crate) fn shell(&self, script: &str) -> Ran {
+        let programs = Path::new(env!("CARGO_BIN_EXE_saea-client")).parent().unwrap();
+        let path = format!("{}:{}", programs.display(), std::env::var("PATH").unwrap());
+        self.finish(self.here(Path::new("bash")).args(["-ec", script]).env("PATH", path))
+    }
+
+    fn finish(&self, command: &mut Command) -> Ran {
         let [stdout, stderr] =
             ["stdout", "stderr"].map(|file| File::create(self.path(file)).unwrap());
-        let code =
-            Process::spawn(self.command(program, line).stdout(stdout).stderr(stderr)).wait().code();
+        let code = Process::spawn(command.stdout(stdout).stderr(stderr)).wait().code();
         Ran { code, stdout: self.read("stdout"), stderr: self.read("stderr") }
     }
 

@@ -13,6 +13,7 @@ mod failover;
 mod harness;
 mod imports;
 mod local;
+mod manual;
 mod operations;
 mod python;
 mod storage;
