@@ -58,7 +58,9 @@ impl Lobby {
             copy.reply.send(Ok(None)).ok();
         }
         room.pulls.push_back(Waiting { pull, reply, offered: Vec::new(), due: Instant::now() });
-        room.allot();
+        if !room.bidders.is_empty() {
+            room.allot();
+        }
         answer
     }
 

@@ -103,8 +103,7 @@ impl Service {
                 return Ok(work?.map_or(Answer::Wait, Answer::Work));
             } else if Instant::now() >= deadline {
                 let is_wanted = self.lobby.has_bidders(&simulator)
-                    || (self.store.unfinished_studies(&simulator).await?.iter())
-                        .any(|name| self.scope.covers(name));
+                    || self.store.is_wanted(&simulator, &self.scope).await?;
                 return Ok(if is_wanted { Answer::Wait } else { Answer::Finished });
             }
         }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::Store;
 use super::sql::{Row, args, to_json};
+use crate::Scope;
 use crate::coordinator::{Book, Study, Worker};
 use crate::error::Result;
 
@@ -105,10 +106,17 @@ impl Store {
         self.reader().run(sql, args![]).await?.iter().map(read).collect()
     }
 
-    /// The names of the studies that want, or may again want, workers of `simulator`.
-    pub(crate) async fn unfinished_studies(&self, simulator: &str) -> Result<Vec<String>> {
-        let sql = format!("SELECT name FROM saea_studies WHERE simulator = $1 AND {UNFINISHED}");
-        self.reader().run(sql, args![simulator]).await?.iter().map(|row| row.get("name")).collect()
+    /// Whether a study in `scope` wants, or may again want, workers of `simulator`.
+    pub(crate) async fn is_wanted(&self, simulator: &str, scope: &Scope) -> Result<bool> {
+        let only = match scope {
+            Scope::All => None,
+            Scope::Study(name) => Some(name.clone()),
+            Scope::Nothing => return Ok(false),
+        };
+        let sql = format!(
+            "SELECT id FROM saea_studies WHERE simulator = $1 AND name = COALESCE($2, name) AND {UNFINISHED} LIMIT 1"
+        );
+        Ok(!self.reader().run(sql, args![simulator, only]).await?.is_empty())
     }
 
     pub(crate) async fn all_unfinished(&self) -> Result<Vec<Study>> {
