@@ -71,7 +71,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Action {
     /// Simulate one point with no coordinator: a flat JSON object in, one of outputs out
-    Try(Trial),
+    Try(Box<Trial>),
     /// Print a script that completes this program's options in a shell
     Completions {
         /// The shell
@@ -121,7 +121,7 @@ pub fn main() -> ExitCode {
         _ => logs.with_ansi(io::stderr().is_terminal()).init(),
     }
     let outcome = match cli.action.take() {
-        Some(Action::Try(trial)) => try_point(trial),
+        Some(Action::Try(trial)) => try_point(*trial),
         Some(Action::Completions { shell }) => {
             write!(io::stdout(), "{}", saea_proto::completions::<Cli>(shell))
                 .map_err(|error| Trouble::Failure(format!("cannot write the script: {error}")))

@@ -125,7 +125,7 @@ impl Dakota {
         let components = self.analysis_components.iter().zip(1..);
         let components = components
             .map(|(text, n)| (format!("AC_{n}:{}", self.driver), Value::Text(text.clone())));
-        let sections: [([&str; 2], Vec<(String, Value)>); 4] = [
+        let sections: [([&str; 2], Vec<_>); 4] = [
             (["variables", "DAKOTA_VARS"], point.clone().into_iter().collect()),
             (["functions", "DAKOTA_FNS"], asked.collect()),
             (["derivative_variables", "DAKOTA_DER_VARS"], real.collect()),

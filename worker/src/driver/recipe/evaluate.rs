@@ -1,6 +1,6 @@
 //! One evaluation of a recipe: fill a fresh folder, run the commands, and read the results.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::HashSet;
 use std::ffi::OsString;
 use std::fmt::Write;
 use std::path::Path;
@@ -13,12 +13,11 @@ use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
 use super::dakota::Dakota;
-use super::read::{self, Results};
+use super::outputs::Reading;
 use super::template::Context;
 use super::{Recipe, stock};
-use crate::driver::object::{Field, Fields};
 use crate::driver::transcript::Transcript;
-use crate::driver::{Failure, Job, Verdict, answer, quote};
+use crate::driver::{Failure, Job, Verdict};
 use crate::os;
 
 /// What each work folder's name begins with, as under Dakota.
@@ -79,7 +78,7 @@ impl Recipe {
                 let failure =
                     Failure::of_crash_of(&format!("`{}`", step.name), exit, transcript, abort)
                         .await;
-                return Err(failure.followed_by(&self.hint(folder, arguments)));
+                return Err(failure.followed_by(&self.hint(folder, job, arguments)));
             }
         }
         let read = off_thread(move || shared.0.read(&shared.1, &shared.2));
@@ -89,7 +88,7 @@ impl Recipe {
             *trace += &format!("--- outputs\n{found}");
         }
         outputs.map_err(|cause| {
-            let hint = self.hint(folder, &inputs.arguments.concat());
+            let hint = self.hint(folder, job, &inputs.arguments.concat());
             let words = transcript.explain("");
             let words = if words.is_empty() { words } else { format!("; its last words{words}") };
             Failure::Failed(format!("{cause}{words}{hint}"))
@@ -114,7 +113,7 @@ impl Recipe {
         Ok(Inputs { decks, parameters, arguments })
     }
 
-    fn underived(&self, required: &[String]) -> Vec<String> {
+    pub(super) fn underived(&self, required: &[String]) -> Vec<String> {
         required.iter().filter(|name| !self.derives(name)).cloned().collect()
     }
 
@@ -184,82 +183,8 @@ impl Recipe {
             .or_else(|_| fs::remove_dir_all(folder).and_then(|()| fs::create_dir(folder)))
     }
 
-    /// An output that the study does not need cannot spoil those that it does.
-    pub(super) fn read(&self, folder: &Path, job: &Job) -> Reading {
-        let mut reading =
-            Reading { outputs: Ok(Record::new()), found: String::new(), notes: Vec::new() };
-        let mut results = Results::new(folder);
-        let mut fields = match self
-            .check_alarms(&mut results)
-            .and_then(|()| self.responses(&mut results, job))
-        {
-            Ok(fields) => fields,
-            Err(cause) => return Reading { outputs: Err(cause), ..reading },
-        };
-        let (mut known, mut missed) = (job.point.clone(), BTreeMap::<&String, String>::new());
-        for (name, field) in &fields {
-            let _ = writeln!(reading.found, "{name} = {}", field.describe().replace('`', ""));
-            if let Field::Plain(value) = field {
-                known.insert(name.clone(), value.clone());
-            }
-        }
-        for rule in &self.rules {
-            let name = &rule.name;
-            let is_needed = job.required.is_empty() || job.required.contains(name);
-            let mut needs = rule.formula.iter().flat_map(|formula| &formula.needs);
-            let applied = match needs.find_map(|name| missed.get(name)) {
-                Some(cause) => Err(cause.clone()),
-                None => match rule.apply(&mut results, &self.templates, &known) {
-                    Ok((Field::Plain(value), origin))
-                        if value.as_f64().is_some() || !job.required.contains(name) =>
-                    {
-                        Ok((value, origin))
-                    }
-                    Ok((field, origin)) => Err(format!("{} ({origin})", read::unusable(&field))),
-                    Err(cause) => Err(cause),
-                }
-                .map_err(|cause| format!("no `{name}`: {cause}")),
-            };
-            match applied {
-                Ok((value, origin)) => {
-                    let _ = writeln!(reading.found, "{name} = {value}\n    {origin}");
-                    fields.insert(name.clone(), Field::Plain(value.clone()));
-                    known.insert(name.clone(), value);
-                }
-                Err(cause) => {
-                    let _ = writeln!(reading.found, "{name} is missing\n    {cause}");
-                    if !is_needed {
-                        reading.notes.push(cause.clone());
-                    } else if reading.outputs.is_ok() {
-                        reading.outputs = Err(cause.clone());
-                    }
-                    missed.insert(name, cause);
-                }
-            }
-        }
-        reading.outputs = reading.outputs.and_then(|_| answer::judge(fields, &job.required));
-        reading
-    }
-
-    fn check_alarms(&self, results: &mut Results<'_>) -> Result<(), String> {
-        self.alarms.iter().try_for_each(|(file, regex)| {
-            // A solver may write its file of errors only when it has one.
-            let text = results.text(file).unwrap_or_default();
-            let Some(found) = regex.find(text) else { return Ok(()) };
-            let start = text[..found.start()].rfind('\n').map_or(0, |end| end + 1);
-            let line = text[start..].lines().next().unwrap_or_default();
-            Err(format!("{} says {}", read::title(file), quote(line.trim())))
-        })
-    }
-
-    fn responses(&self, results: &mut Results<'_>, job: &Job) -> Result<Fields, String> {
-        let Some(dakota) = &self.dakota else { return Ok(Fields::new()) };
-        let [_, file] = dakota.files(job.number);
-        dakota.results(results.text(file.as_ref())?, &self.underived(&job.required))
-    }
-
     /// The usual first mistake is a file that did not come along.
-    fn hint(&self, folder: &Path, arguments: &[OsString]) -> String {
+    fn hint(&self, folder: &Path, job: &Job, arguments: &[OsString]) -> String {
         let is_left = |word: &&OsString| {
             let is_result = self
                 .rules
@@ -273,7 +198,7 @@ impl Recipe {
                 word.display()
             ),
             (_, Some(dakota))
-                if self.stock.is_empty() && !folder.join(&dakota.results_file).exists() =>
+                if self.stock.is_empty() && !folder.join(&dakota.files(job.number)[1]).exists() =>
             {
                 "; the driver runs in a folder of its own, to which --copy and --link bring files"
                     .to_owned()
@@ -305,14 +230,6 @@ impl Recipe {
             let _ = write!(trace, "--- {}\n{text}", dakota.files(job.number)[0]);
         }
     }
-}
-
-pub(super) struct Reading {
-    pub(super) outputs: Result<Record, String>,
-    /// What each rule matched.
-    found: String,
-    /// For the log: why outputs that the study can do without are missing.
-    notes: Vec<String>,
 }
 
 fn add_lines(trace: &mut String, text: &str) {

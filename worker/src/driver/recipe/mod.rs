@@ -5,6 +5,7 @@ mod evaluate;
 mod file;
 mod fit;
 mod format;
+mod outputs;
 mod read;
 mod step;
 mod stock;

@@ -13,7 +13,9 @@ use super::format::{self, Descriptor};
 /// The map of all variables, for names that are computed, or are not plain words.
 const VARIABLES: &str = "variables";
 
-const FUNCTIONS: [(&str, fn(f64) -> f64); 18] = [
+type Function = fn(f64) -> f64;
+
+const FUNCTIONS: [(&str, Function); 18] = [
     ("sqrt", f64::sqrt),
     ("exp", f64::exp),
     ("log", f64::ln),
