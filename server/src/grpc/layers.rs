@@ -4,6 +4,8 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use axum::extract::{Request, State};
+use axum::http::header::CONTENT_TYPE;
+use axum::http::{StatusCode, Version};
 use axum::middleware::Next;
 use axum::response::Response;
 use tonic::{Code, Status};
@@ -31,12 +33,25 @@ fn role_for(path: &str) -> Option<Role> {
     }
 }
 
+/// A web page can post any bytes to a loopback port, and tonic would take them for a call. But a
+/// browser sends this type only to the page's own site, and speaks HTTP/2 only over TLS.
+fn is_grpc(request: &Request) -> bool {
+    let kind = request.headers().get(CONTENT_TYPE);
+    request.version() == Version::HTTP_2
+        && kind.is_some_and(|kind| kind.as_bytes().starts_with(b"application/grpc"))
+}
+
 /// It decides on the headers, so a stranger's message is never read.
 pub(super) async fn guard(
     State(tokens): State<Arc<Tokens>>,
     request: Request,
     next: Next,
 ) -> Response {
+    if !is_grpc(&request) {
+        let mut refusal: Response = Status::unimplemented("only gRPC is served here").into_http();
+        *refusal.status_mut() = StatusCode::UNSUPPORTED_MEDIA_TYPE;
+        return refusal;
+    }
     let role = role_for(request.uri().path());
     match role.map_or(Ok(()), |role| require(&tokens, request.headers(), role)) {
         Ok(()) => next.run(request).await,
@@ -67,4 +82,26 @@ pub(super) async fn record(
     let labels = vec![("method", method.to_owned()), ("code", format!("{code:?}"))];
     service.metrics.calls.get_or_create(&labels).inc();
     response
+}
+
+#[cfg(test)]
+mod tests {
+    use axum::body::Body;
+
+    use super::*;
+
+    #[test]
+    fn what_a_web_page_can_send_is_no_call() {
+        for (version, kind, is_call) in [
+            (Version::HTTP_2, "application/grpc", true),
+            (Version::HTTP_2, "application/grpc+proto", true),
+            (Version::HTTP_2, "text/plain", false),
+            (Version::HTTP_11, "text/plain", false),
+            (Version::HTTP_11, "application/grpc", false),
+        ] {
+            let request =
+                axum::http::Request::builder().version(version).header(CONTENT_TYPE, kind);
+            assert_eq!(is_grpc(&request.body(Body::empty()).unwrap()), is_call, "{kind}");
+        }
+    }
 }
