@@ -31,6 +31,8 @@ fn main() -> ExitCode {
     let Args { command, options } = Args::parse();
     let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| "warn,sqlx=error".into());
     let logs = tracing_subscriber::fmt().with_env_filter(filter).with_target(false).without_time();
+    // A closed stderr must not end a study.
+    let logs = logs.log_internal_errors(false);
     logs.with_writer(std::io::stderr).with_ansi(std::io::stderr().is_terminal()).init();
     // One thread is plenty for the service's own work: models and simulations run on others.
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
