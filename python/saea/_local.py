@@ -53,11 +53,12 @@ class Local:
         host.stop()
 
     def _start(self, study: str | None) -> tuple[Tethered, Link]:
-        arguments = ["sdk", "host", f"--db={self._db}"]
+        arguments = ["sdk", "host"]
         arguments += [] if study is None else [f"--study={study}"]
+        env = {**os.environ, "SAEA_DB": self._db}
         with tempfile.TemporaryFile() as log:
             host = Tethered(
-                "saea-client", arguments, stdout=subprocess.PIPE, stderr=log
+                "saea-client", arguments, stdout=subprocess.PIPE, stderr=log, env=env
             )
             line = host.process.stdout.readline() if host.process.stdout else b""
             if not line:

@@ -182,7 +182,7 @@ impl Command {
             Self::Completions { shell } => {
                 show::text(&saea_proto::completions::<crate::Args>(shell))
             }
-            Self::Sdk(command) => sdk::run(command, options).await,
+            Self::Sdk(command) => sdk::run(command).await,
         }
     }
 }

@@ -6,10 +6,10 @@ use std::path::PathBuf;
 
 use prost::Message;
 use saea_proto::{Token, v1};
-use saea_server::{Config, Role, Scope, Server};
+use saea_server::{Config, Database, Role, Scope, Server};
 use serde_json::json;
 
-use super::{Options, run};
+use super::run;
 use crate::error::{Error, Result};
 use crate::{show, study_file};
 
@@ -19,25 +19,27 @@ pub(crate) enum Command {
     Protocol,
     /// Write a study file as a StudySpec
     Spec { file: PathBuf },
-    /// Be a coordinator on --db until a signal, and print how to reach it
+    /// Be a coordinator until a signal, and print how to reach it
     Host {
+        /// A URL may hold a password, and all users of a machine can read a command line
+        #[arg(long, env = "SAEA_DB", hide_env_values = true)]
+        database: String,
         /// The study to run [default: none]
         #[arg(long)]
         study: Option<String>,
     },
 }
 
-pub(super) async fn run(command: Command, options: &Options) -> Result<()> {
+pub(super) async fn run(command: Command) -> Result<()> {
     let bytes = match command {
         Command::Protocol => v1::DESCRIPTORS.to_vec(),
         Command::Spec { file } => v1::StudySpec::from(&study_file::read(&file)?).encode_to_vec(),
-        Command::Host { study } => return host(study, options).await,
+        Command::Host { database, study } => return host(database.parse()?, study).await,
     };
     Ok(io::stdout().write_all(&bytes).and_then(|()| io::stdout().flush())?)
 }
 
-async fn host(study: Option<String>, options: &Options) -> Result<()> {
-    let database = options.database()?.ok_or_else(|| Error::BadInput("give --db".into()))?;
+async fn host(database: Database, study: Option<String>) -> Result<()> {
     let (spool, mut config, token) =
         (run::spool(&database), Config::new(database), Token::random());
     config.scope = study.map_or(Scope::Nothing, Scope::Study);
