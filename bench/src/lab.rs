@@ -115,7 +115,7 @@ impl Lab {
                 let outcome = catch_unwind(AssertUnwindSafe(|| work(job)));
                 if let Err(error) = outcome.unwrap_or_else(|_| Err(anyhow!("it panicked"))) {
                     failures.fetch_add(1, Relaxed);
-                    bar.suspend(|| eprintln!("{job}: {error:#}"));
+                    bar.suspend(|| saea_bench::cli::note(format!("{job}: {error:#}")));
                 }
                 bar.inc(1);
             }
@@ -125,7 +125,7 @@ impl Lab {
                 while !finished.load(Relaxed) {
                     thread::park_timeout(PLAIN_INTERVAL);
                     if bar.is_hidden() && !finished.load(Relaxed) {
-                        eprintln!("{}/{} runs", bar.position(), jobs.len());
+                        saea_bench::cli::note(format!("{}/{} runs", bar.position(), jobs.len()));
                     }
                 }
             });

@@ -9,11 +9,12 @@ mod sample;
 mod store;
 mod table;
 
-use std::io::{ErrorKind, Write};
+use std::io::Write;
 use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::Parser;
+use saea_bench::cli;
 
 use commands::{export, forget, paper, report, run, verify};
 
@@ -55,18 +56,9 @@ fn execute(Cli { command, lab }: &Cli) -> Result<()> {
         Command::Verify(args) => verify::execute(args, lab),
         Command::Forget(args) => forget::execute(args, lab),
     }?;
-    match std::io::stdout().write_all(text.as_bytes()) {
-        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
-        written => Ok(written?),
-    }
+    Ok(std::io::stdout().write_all(text.as_bytes())?)
 }
 
 fn main() -> ExitCode {
-    match execute(&Cli::parse()) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            eprintln!("error: {error:#}");
-            ExitCode::FAILURE
-        }
-    }
+    execute(&Cli::parse()).map_or_else(|error| cli::report(&*error), |()| ExitCode::SUCCESS)
 }

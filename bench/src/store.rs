@@ -99,7 +99,9 @@ fn read(path: &Path) -> Result<Option<Run>> {
     let bytes =
         present(fs::read(path)).with_context(|| format!("cannot read {}", path.display()))?;
     Ok(bytes.and_then(|bytes| {
-        let warn = |error: &_| eprintln!("warning: ignoring {}: {error}", path.display());
+        let warn = |error: &_| {
+            saea_bench::cli::note(format!("warning: ignoring {}: {error}", path.display()))
+        };
         serde_json::from_slice(&bytes).inspect_err(warn).ok()
     }))
 }

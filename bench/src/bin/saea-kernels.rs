@@ -1,12 +1,14 @@
 //! Times the kernels and the algorithms' steps, for `bench/performance.py`. It prints JSON.
 
+use std::io::Write;
+use std::process::ExitCode;
 use std::time::Instant;
 
 use anyhow::{Context, Result};
 use clap::Parser;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use saea_bench::{Algorithm, Case};
+use saea_bench::{Algorithm, Case, cli};
 use saea_core::study::{Outcome, Record, Spec, Value};
 use saea_core::{Optimizer, benchmark};
 use saea_simulators::Problem;
@@ -43,8 +45,12 @@ struct Batch {
     queries: Vec<Vec<f64>>,
 }
 
-fn main() -> Result<()> {
-    let answer = match Command::parse() {
+fn main() -> ExitCode {
+    execute(Command::parse()).map_or_else(|error| cli::report(&*error), |()| ExitCode::SUCCESS)
+}
+
+fn execute(command: Command) -> Result<()> {
+    let answer = match command {
         Command::Product { size } => json!({ "seconds": fastest(benchmark::matrix_product(size)) }),
         Command::Predict => {
             let Batch { points, values, queries } =
@@ -57,8 +63,7 @@ fn main() -> Result<()> {
             json!({ "seconds": step(&algorithm, dim, own, points)? })
         }
     };
-    println!("{answer}");
-    Ok(())
+    Ok(writeln!(std::io::stdout(), "{answer}")?)
 }
 
 fn seconds(job: impl FnOnce()) -> f64 {

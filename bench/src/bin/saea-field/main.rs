@@ -9,13 +9,15 @@ mod study;
 mod suite;
 mod trial;
 
-use std::io::{stdin, stdout};
+use std::io::{Write, stdin, stdout};
 use std::num::NonZeroUsize;
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
+use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::Parser;
+use saea_bench::cli;
 
 use suite::{Case, Suite};
 
@@ -29,7 +31,7 @@ enum Command {
     Run {
         suite: Suite,
         /// One number, or a range. A seed also picks the problem's instance.
-        #[arg(long, value_parser = range, default_value = "1-10")]
+        #[arg(long, value_parser = cli::range::<u32>, default_value = "1-10")]
         seeds: RangeInclusive<u32>,
         /// All of the suite's, if absent.
         #[arg(long, value_delimiter = ',')]
@@ -54,16 +56,12 @@ enum Command {
     Serve { suite: Suite, problem: String, seed: u32 },
 }
 
-fn range(text: &str) -> Result<RangeInclusive<u32>, String> {
-    let (first, last) = text.split_once('-').unwrap_or((text, text));
-    match (first.parse(), last.parse()) {
-        (Ok(first), Ok(last)) if first <= last => Ok(first..=last),
-        _ => Err("give a number, or a rising range such as 1-10".into()),
-    }
+fn main() -> ExitCode {
+    execute(Command::parse()).map_or_else(|error| cli::report(&*error), |()| ExitCode::SUCCESS)
 }
 
-fn main() -> Result<()> {
-    match Command::parse() {
+fn execute(command: Command) -> Result<()> {
+    match command {
         Command::Run { suite, seeds, problems, workers, algorithm } => {
             rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build_global()?;
             let names = if problems.is_empty() { suite.problems() } else { problems };
@@ -76,9 +74,9 @@ fn main() -> Result<()> {
             }
         }
         Command::Score { rows, peers } => {
-            print!("{}", score::report(&score::read(&rows)?, &score::read(&[peers])?)?);
+            write!(stdout(), "{}", score::report(&score::read(&rows)?, &score::read(&[peers])?)?)?;
         }
-        Command::List { suite } => println!("{}", suite.problems().join("\n")),
+        Command::List { suite } => writeln!(stdout(), "{}", suite.problems().join("\n"))?,
         Command::Serve { suite, problem, seed } => {
             serve::serve(&Case::new(suite, &problem, seed)?, stdin().lock(), stdout())?;
         }

@@ -5,10 +5,13 @@ mod score;
 mod study;
 
 use std::error::Error;
+use std::io::{Write, stdout};
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Args, Parser};
+use saea_bench::cli;
 
 use problem::{Problem, Suite};
 use study::Plan;
@@ -56,8 +59,8 @@ struct Cases {
     #[arg(long, value_delimiter = ',', required = true)]
     dims: Vec<usize>,
     /// One number, or a range such as 1-5. Each is also the study's seed.
-    #[arg(long, value_parser = range)]
-    instances: (usize, usize),
+    #[arg(long, value_parser = cli::range::<usize>)]
+    instances: RangeInclusive<usize>,
     /// All of the suite's, if absent.
     #[arg(long, value_delimiter = ',')]
     functions: Vec<String>,
@@ -73,7 +76,7 @@ impl Cases {
     fn list(&self) -> Result<Vec<Case>, String> {
         let all = self.suite.functions();
         let mut cases = Vec::new();
-        for instance in self.instances.0..=self.instances.1 {
+        for instance in self.instances.clone() {
             for &dim in &self.dims {
                 for function in if self.functions.is_empty() { &all } else { &self.functions } {
                     let problem = self.suite.problem(function, dim, instance)?;
@@ -90,27 +93,24 @@ impl Cases {
     }
 }
 
-fn range(text: &str) -> Result<(usize, usize), String> {
-    let (first, last) = text.split_once('-').unwrap_or((text, text));
-    match (first.parse(), last.parse()) {
-        (Ok(first), Ok(last)) if first <= last => Ok((first, last)),
-        _ => Err("give a number, or a rising range such as 1-5".into()),
-    }
-}
-
 fn run(cases: &Cases, budget_share: f64, target: f64) -> Result<(), Box<dyn Error>> {
     let (list, mut slowest) = (cases.list()?, 0f64);
-    println!("peer,suite,function,dim,instance,budget,error,seconds");
+    writeln!(stdout(), "peer,suite,function,dim,instance,budget,error,seconds")?;
     for case in list {
         let plan = cases.plan(&case, budget_share, 1);
         let trace = study::run(&case.problem, &plan, target)?;
         let Case { function, instance, problem } = &case;
         let cell = format!("{},{function},{}", cases.suite.name(), problem.dim);
         let (error, seconds) = (trace.error(), trace.seconds);
-        println!("{},{cell},{instance},{},{error:.5e},{seconds:.2}", plan.algorithm, plan.budget);
+        writeln!(
+            stdout(),
+            "{},{cell},{instance},{},{error:.5e},{seconds:.2}",
+            plan.algorithm,
+            plan.budget
+        )?;
         slowest = slowest.max(trace.slowest_ask);
     }
-    eprintln!("slowest proposal: {slowest:.3} s");
+    cli::note(format!("slowest proposal: {slowest:.3} s"));
     Ok(())
 }
 
@@ -129,10 +129,10 @@ fn parallel(cases: &Cases, workers: &[usize]) -> Result<(), Box<dyn Error>> {
         for (at, &count) in workers.iter().enumerate() {
             let together = study::run(&case.problem, &cases.plan(case, 3.0, count), target)?;
             let speedup = time(&alone) / time(&together);
-            eprintln!(
+            cli::note(format!(
                 "{} instance {}, {count} workers: {speedup:.1}",
                 case.function, case.instance
-            );
+            ));
             speedups[at].push(((case.function.as_str(), case.problem.dim), speedup));
             busy[at] = busy[at].min(together.busy);
         }
@@ -141,7 +141,11 @@ fn parallel(cases: &Cases, workers: &[usize]) -> Result<(), Box<dyn Error>> {
         runs.sort_by_key(|run| run.0);
         let cells = runs.chunk_by(|a, b| a.0 == b.0);
         let speedup = median(cells.map(|cell| median(cell.iter().map(|run| run.1))));
-        println!("{count} workers: {speedup:.1} times sooner, busy {:.1}% or more", 100.0 * busy);
+        writeln!(
+            stdout(),
+            "{count} workers: {speedup:.1} times sooner, busy {:.1}% or more",
+            100.0 * busy
+        )?;
     }
     Ok(())
 }
@@ -160,11 +164,5 @@ fn main() -> ExitCode {
         Command::Parallel { cases, workers } => parallel(&cases, &workers),
         Command::Score { rows, rivals, cells } => score::print(&rows, &rivals, cells),
     };
-    match done {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            eprintln!("error: {error}");
-            ExitCode::FAILURE
-        }
-    }
+    done.map_or_else(|error| cli::report(&*error), |()| ExitCode::SUCCESS)
 }

@@ -5,6 +5,7 @@
 
 use std::collections::BTreeMap;
 use std::error::Error;
+use std::io::{Write, stdout};
 use std::path::{Path, PathBuf};
 
 use crate::SOLVED;
@@ -30,18 +31,27 @@ pub(crate) fn print(ours: &Path, rivals: &[PathBuf], cells: bool) -> Result<(), 
                 }
             }
             if !ratios.is_empty() {
-                println!("{name} against {rival}: {}", summary(ratios.iter().map(|cell| cell.1)));
+                writeln!(
+                    stdout(),
+                    "{name} against {rival}: {}",
+                    summary(ratios.iter().map(|cell| cell.1))
+                )?;
             }
         }
         if hardest.is_empty() {
             return Err(format!("no rival ran any of the problems that {name} did").into());
         }
-        println!(
+        writeln!(
+            stdout(),
             "{name} against the best of each cell: {}",
             summary(hardest.values().map(|cell| cell.0))
-        );
+        )?;
         for ((suite, dim, function), (ratio, rival)) in hardest.iter().filter(|_| cells) {
-            println!("{suite} {function} D = {dim}: {:.2e} against {rival}", ratio.exp());
+            writeln!(
+                stdout(),
+                "{suite} {function} D = {dim}: {:.2e} against {rival}",
+                ratio.exp()
+            )?;
         }
     }
     Ok(())
