@@ -44,6 +44,7 @@ impl Address {
 
     /// Sends `token` with each call.
     #[must_use]
+    #[doc(hidden)]
     pub fn with_token(self, token: Token) -> Self {
         Self { token: Some(token), ..self }
     }
@@ -54,6 +55,7 @@ impl Address {
     }
 
     /// A channel that connects on first use, and again after any break. Needs a Tokio runtime.
+    #[doc(hidden)]
     pub fn channel(&self) -> Channel {
         let route = |(url, endpoint): &(String, Endpoint)| {
             let real = || Transport::new(endpoint.connect_lazy().map_err(Into::into));

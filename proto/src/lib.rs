@@ -1,4 +1,6 @@
 //! The gRPC protocol `saea.v1`: its generated code, its conversions and its connections.
+//!
+//! The protocol is a promise to other programs. Of this crate, only what `saea-worker` exports is.
 
 mod access;
 mod address;

@@ -1,4 +1,6 @@
 //! The coordinator: it runs the algorithms, owns the budgets and stores every evaluation.
+//!
+//! It serves saea's own programs, and is no promise to others.
 
 mod config;
 mod coordinator;

@@ -1,7 +1,7 @@
 //! The built-in simulators and test functions, as pure functions.
 //!
 //! A worker calls them with named variables through [`Builtin`]; a benchmark calls them with
-//! slices through [`Problem`].
+//! slices through [`Problem`]. Both are saea's own, and this crate is no promise to others.
 //!
 //! ```
 //! use saea_simulators::{Builtin, Problem};

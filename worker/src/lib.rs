@@ -2,6 +2,7 @@
 //!
 //! A [`Driver`] says what a simulation is, a [`Config`] says whom to serve, and [`run`] joins them.
 
+#[doc(hidden)]
 pub mod cli;
 mod closure;
 mod config;
@@ -17,6 +18,6 @@ pub use error::Error;
 pub use os::stop_signal;
 pub use saea_core::study::{Record, Value};
 use saea_os as os;
-pub use saea_proto::{AccessArgs, Address};
+pub use saea_proto::{AccessArgs, Address, BadAddress};
 pub use service::run;
 pub use tokio_util::sync::CancellationToken;

@@ -266,6 +266,7 @@ impl Optimizer {
     }
 
     /// Grows whenever an earlier snapshot is out of date. Within one batch it stays the same.
+    #[doc(hidden)]
     pub fn revision(&self) -> u64 {
         self.revision
     }

@@ -54,6 +54,7 @@ impl Spec {
 
 impl Domain {
     /// The value of a fixed variable.
+    #[doc(hidden)]
     pub fn only_value(&self) -> Option<Value> {
         let axis = Axis::new(self);
         axis.is_fixed().then(|| axis.write(self, axis.min))

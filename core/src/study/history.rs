@@ -12,6 +12,7 @@ const FEWEST_TO_WEIGH: usize = 3;
 
 /// How an evaluation stands.
 #[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
 pub enum Outcome {
     /// Issued, with no result yet.
     Pending,
@@ -24,6 +25,7 @@ pub enum Outcome {
 /// Who chose an evaluation's design.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum Origin {
     /// The study's algorithm.
     Algorithm,

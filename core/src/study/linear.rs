@@ -33,6 +33,7 @@ impl LinearConstraint {
     }
 
     /// The sum as a study file has it, such as `2*width - height`. Mistakes are filed under it.
+    #[doc(hidden)]
     pub fn expression(&self) -> String {
         let mut text = String::new();
         for (name, weight) in &self.terms {

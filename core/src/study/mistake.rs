@@ -16,12 +16,14 @@ pub struct Mistake {
 
 impl Mistake {
     /// A mistake at `path`.
+    #[doc(hidden)]
     pub fn new(path: &[&str], cause: impl Into<String>, mend: impl Into<String>) -> Self {
         let path = path.iter().map(|&key| key.to_owned()).collect();
         Self { path, cause: cause.into(), mend: mend.into() }
     }
 
     /// The mistake of writing `word`, a `what`, where only the words `known` will do.
+    #[doc(hidden)]
     pub fn unknown(path: &[&str], what: &str, word: &str, known: &[&str]) -> Self {
         let mend = match nearest(word, known) {
             Some(near) => format!("did you mean `{near}`?"),

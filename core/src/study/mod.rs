@@ -13,15 +13,19 @@ mod validate;
 mod value;
 
 pub use design::Unfit;
+#[doc(hidden)]
 pub use front::{Front, Hypervolume};
 pub(crate) use history::History;
 pub use history::{Origin, Outcome};
 pub use linear::LinearConstraint;
-pub use mistake::{Mistake, Mistakes, nearest};
+#[doc(hidden)]
+pub use mistake::nearest;
+pub use mistake::{Mistake, Mistakes};
 pub(crate) use penalty::{Penalty, excess, spread};
 pub(crate) use space::{Kind, Space};
 pub use spec::{
     AlgorithmSpec, Constraint, Direction, Domain, Objective, Scale, Simulator, Spec, Stop, Variable,
 };
+#[doc(hidden)]
 pub use validate::MAX_VARIABLES;
 pub use value::{Record, Value};

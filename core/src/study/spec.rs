@@ -44,11 +44,13 @@ impl Spec {
     }
 
     /// Whether the algorithm waits for each batch of results, so that further workers stay idle.
+    #[doc(hidden)]
     pub fn is_sequential(&self) -> bool {
         crate::algorithm::build(self).is_ok_and(|engine| engine.is_sequential())
     }
 
     /// Each objective as a number to minimise, if `outputs` holds them all and they are finite.
+    #[doc(hidden)]
     pub fn costs(&self, outputs: &Record) -> Option<Vec<f64>> {
         let cost = |goal: &Objective| Some(goal.direction.cost(finite(outputs, &goal.output)?));
         self.objectives.iter().map(cost).collect()
@@ -204,6 +206,7 @@ pub enum Direction {
 
 impl Direction {
     /// `value` as a number to minimise. Applied twice, it gives `value` back.
+    #[doc(hidden)]
     pub fn cost(self, value: f64) -> f64 {
         match self {
             Self::Minimize => value,
@@ -236,6 +239,7 @@ impl Constraint {
     }
 
     /// The limit that `value` is beyond, if any.
+    #[doc(hidden)]
     pub fn broken_by(&self, value: f64) -> Option<f64> {
         self.min.filter(|&min| value < min).or(self.max.filter(|&max| value > max))
     }

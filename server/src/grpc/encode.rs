@@ -106,6 +106,7 @@ impl From<Evaluation> for v1::Evaluation {
             Origin::Algorithm => v1::Origin::Algorithm,
             Origin::Queued => v1::Origin::Queued,
             Origin::Imported => v1::Origin::Imported,
+            _ => v1::Origin::Unspecified,
         };
         Self {
             number: evaluation.number,
