@@ -52,9 +52,11 @@ fn the_tutorial_runs_as_it_is_written() {
 fn each_command_is_one_that_its_program_takes() {
     let (site, mut checked) = (Site::new("random", 1), 0);
     for page in pages() {
-        for (_, code) in read(&page).1.iter().filter(|(info, _)| info == "sh" || info == "console") {
+        for (_, code) in read(&page).1.iter().filter(|(info, _)| info == "sh" || info == "console")
+        {
             for line in code.replace("\\\n", " ").lines() {
-                let is_ours = |word: &&str| ["saea-client", "saea-server", "saea-worker"].contains(word);
+                let is_ours =
+                    |word: &&str| ["saea-client", "saea-server", "saea-worker"].contains(word);
                 let ends = |word: &str| word == "--" || word.starts_with(['#', '>', '<', '|', '&']);
                 let words = line.split_whitespace().take_while(|word| !word.starts_with('#'));
                 let mut words = words.skip_while(|word| !is_ours(word));
@@ -87,7 +89,8 @@ fn each_link_leads_to_a_file_and_a_heading() {
             let (file, wanted) = link.split_once('#').unwrap_or((link, ""));
             let target = if file.is_empty() { page.clone() } else { page.with_file_name(file) };
             let has_heading = || {
-                let is_it = |line: &str| line.starts_with('#') && anchor(line.trim_matches('#')) == wanted;
+                let is_it =
+                    |line: &str| line.starts_with('#') && anchor(line.trim_matches('#')) == wanted;
                 read(&target).0.lines().any(is_it)
             };
             if !(target.exists() && (wanted.is_empty() || has_heading())) {
