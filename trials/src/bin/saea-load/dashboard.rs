@@ -20,7 +20,6 @@ const WORKERS: usize = 16;
 const READERS: u32 = 20;
 /// As in the page's script.
 const POLL: Duration = Duration::from_secs(2);
-const WINDOW: Duration = Duration::from_secs(6);
 
 /// A fresh one, which has no page yet, and the port of its pages.
 async fn coordinator(rig: &Rig) -> Result<(Coordinator, u16)> {
@@ -74,12 +73,13 @@ pub(crate) async fn page(rig: &Rig, variables: u32) -> Result<()> {
 }
 
 /// The hand-out of work with twenty pages open, against that with none, in turns.
-pub(crate) async fn readers(rig: &Rig, rounds: u32) -> Result<()> {
+pub(crate) async fn readers(rig: &Rig, rounds: u32, window: Duration) -> Result<()> {
     let mut sums = [0.0; 2];
     for round in 0..rounds {
         let mut rates = [0.0; 2];
         for is_read in [round % 2 == 0, round % 2 != 0] {
-            rates[usize::from(is_read)] = rate(rig, &format!("{round}-{is_read}"), is_read).await?;
+            rates[usize::from(is_read)] =
+                rate(rig, &format!("{round}-{is_read}"), is_read, window).await?;
         }
         println!("{:.0} evaluations a second unwatched, {:.0} watched", rates[0], rates[1]);
         sums = [sums[0] + rates[0], sums[1] + rates[1]];
@@ -90,7 +90,7 @@ pub(crate) async fn readers(rig: &Rig, rounds: u32) -> Result<()> {
 
 /// Evaluations a second, of a simulator that takes no time. The pages open as the timing starts,
 /// so it includes their first making and the first fit of their model.
-async fn rate(rig: &Rig, name: &str, is_read: bool) -> Result<f64> {
+async fn rate(rig: &Rig, name: &str, is_read: bool, window: Duration) -> Result<f64> {
     let (mut coordinator, port) = coordinator(rig).await?;
     coordinator.submit(name, 10_000_000).await?;
     let mut command = rig.command("saea-worker")?;
@@ -112,7 +112,7 @@ async fn rate(rig: &Rig, name: &str, is_read: bool) -> Result<f64> {
         });
     }
     let (before, started) = (coordinator.count(name).await?, Instant::now());
-    sleep(WINDOW).await;
+    sleep(window).await;
     let rate = f64::from(coordinator.count(name).await? - before) / started.elapsed().as_secs_f64();
     readers.try_join_next().transpose()?.transpose()?;
     let action = v1::StudyAction::Cancel.into();

@@ -45,8 +45,11 @@ enum Trial {
     },
     /// What twenty open dashboards cost the hand-out of work
     Readers {
-        #[arg(long, default_value_t = 8)]
+        #[arg(long, default_value_t = 4)]
         rounds: u32,
+        /// How long each timing lasts, from the opening of the pages
+        #[arg(long, default_value = "20s", value_parser = humantime::parse_duration)]
+        window: Duration,
     },
     /// How long a study stands still when its owner is stopped, killed or frozen
     Failover {
@@ -67,7 +70,7 @@ async fn main() -> Result<()> {
         }
         Trial::Growth { sizes } => growth::run(&rig, &sizes).await,
         Trial::Page { variables } => dashboard::page(&rig, variables).await,
-        Trial::Readers { rounds } => dashboard::readers(&rig, rounds).await,
+        Trial::Readers { rounds, window } => dashboard::readers(&rig, rounds, window).await,
         Trial::Failover { ownership } => failover::run(&rig, &ownership).await,
     }
 }
