@@ -15,7 +15,7 @@ import tempfile
 import time
 from pathlib import Path
 
-EVALUATIONS = 300
+EVALUATIONS = 200
 ROUNDS = 5
 
 FILES = {
