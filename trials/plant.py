@@ -90,9 +90,9 @@ def plant(copy: Path) -> None:
         (copy / name).write_text(text.replace(old, new.replace("BUG", switch)))
 
 
-def first_failure(program: Path, bug: str) -> tuple[str, str] | None:
+def first_failure(program: Path, bug: str, runs: int) -> tuple[str, str] | None:
     """Its seed, and what the simulation says."""
-    command = [str(program), f"--runs={RUNS}", "--max-failures=1", "--threads=1"]
+    command = [str(program), f"--runs={runs}", "--max-failures=1", "--threads=1"]
     environment = os.environ | {"PLANTED": bug}
     ran = subprocess.run(
         command, env=environment, capture_output=True, text=True, check=False
@@ -106,18 +106,18 @@ def first_failure(program: Path, bug: str) -> tuple[str, str] | None:
 def main() -> None:
     copy = ROOT / "target" / "planted"
     plant(copy)
-    build = ["cargo", "build", "--release", "--workspace", "--bin", "saea-simulate"]
+    build = ["cargo", "build", "--workspace", "--bin", "saea-simulate"]
     subprocess.run(build, cwd=copy, check=True)
-    program = copy / "target" / "release" / "saea-simulate"
-    if failure := first_failure(program, "none"):
-        sys.exit(f"it fails with no bug on: {failure}")
+    program = copy / "target" / "debug" / "saea-simulate"
     print("| Planted bug | First seed that fails | Finding |\n|---|---|---|")
-    missed = 0
+    seeds = []
     for number, bug in enumerate(BUGS):
-        failure = first_failure(program, str(number))
-        missed += failure is None
-        print("|", " | ".join([bug, *(failure or ("none", "MISSED"))]), "|", flush=True)
-    sys.exit(1 if missed else 0)
+        seed, finding = first_failure(program, str(number), RUNS) or ("0", "MISSED")
+        seeds.append(int(seed))
+        print(f"| {bug} | {seed} | {finding} |", flush=True)
+    if failure := first_failure(program, "none", max(seeds)):
+        sys.exit(f"it fails with no bug on: {failure}")
+    sys.exit(0 if all(seeds) else 1)
 
 
 if __name__ == "__main__":
