@@ -132,10 +132,12 @@ fn a_papers_algorithm_refuses_choices_noise_and_a_second_objective() {
 
 #[test]
 fn imported_points_that_coincide_or_lie_on_a_line_stop_no_model() {
-    let imported = |x: [f64; 3], y: f64| Past {
-        point: record(["a", "b", "c"], x),
-        outcome: Outcome::Succeeded(record(["y"], [y])),
-        origin: Origin::Imported,
+    let imported = |x: [f64; 3], y: f64| {
+        Past::new(
+            record(["a", "b", "c"], x),
+            Outcome::Succeeded(record(["y"], [y])),
+            Origin::Imported,
+        )
     };
     let histories: [&dyn Fn(f64) -> Past; 4] = [
         &|k| imported([1.0; 3], 3.0 + k),

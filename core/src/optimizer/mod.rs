@@ -29,6 +29,7 @@ pub struct Proposal {
 
 /// An evaluation as it comes back from storage.
 #[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct Past {
     /// A value for each variable.
     pub point: Record,
@@ -36,6 +37,13 @@ pub struct Past {
     pub outcome: Outcome,
     /// Who chose it.
     pub origin: Origin,
+}
+
+impl Past {
+    /// From its parts.
+    pub fn new(point: Record, outcome: Outcome, origin: Origin) -> Self {
+        Self { point, outcome, origin }
+    }
 }
 
 /// One that the algorithm chose.

@@ -91,8 +91,17 @@ fn no_worker(study: &Study, workers: &[Worker]) -> String {
         }
         (_, Some(near)) => format!("no worker has the simulator `{name}`; one has `{near}`"),
         (_, None) => format!(
-            "no worker has the simulator `{name}`; start one with `saea-worker --simulator {name}`"
+            "no worker has the simulator `{name}`; start one with `saea-worker --simulator {}`",
+            shell_word(name)
         ),
+    }
+}
+
+/// So that a command which the user pastes holds `text` as text.
+fn shell_word(text: &str) -> String {
+    match text.chars().all(|c| c.is_alphanumeric() || "-_./".contains(c)) {
+        true => text.to_owned(),
+        false => format!("'{}'", text.replace('\'', r"'\''")),
     }
 }
 

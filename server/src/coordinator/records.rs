@@ -195,7 +195,8 @@ impl Evaluation {
 
 impl From<Evaluation> for Past {
     fn from(evaluation: Evaluation) -> Self {
-        Self { outcome: evaluation.outcome(), origin: evaluation.origin, point: evaluation.point }
+        let outcome = evaluation.outcome();
+        Self::new(evaluation.point, outcome, evaluation.origin)
     }
 }
 
