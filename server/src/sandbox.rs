@@ -35,7 +35,7 @@ pub struct Coordinator(Arc<Service>);
 impl Coordinator {
     /// Takes the times from `config`.
     pub async fn start(engine: Arc<dyn Engine>, config: &Config) -> Result<Self, Error> {
-        let me = Process { host: String::new(), ..this_process() };
+        let me = Process { host: String::new(), pid: 0, ..this_process() };
         Service::start(Store::on(engine), me, config).await.map(Self)
     }
 
