@@ -15,6 +15,12 @@ fn the_guarantees_hold_under_every_kind_of_fault() {
     assert_eq!(totals.matches("faults: ").count(), 19, "{totals}");
 }
 
+/// It finds a pull that waits at one coordinator while its copy is served by another.
+#[test]
+fn a_worker_that_changes_coordinator_does_not_count_as_two_slots() {
+    assert!(simulate(&["--seed", "64738"]).contains("2  histories compared bit for bit"));
+}
+
 #[test]
 fn a_seed_replays_every_event() {
     let trace = |seed| simulate(&["--seed", seed, "--runs", "10", "--threads", "1", "--trace"]);

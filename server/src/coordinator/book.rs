@@ -75,6 +75,11 @@ impl Book {
         })
     }
 
+    pub(crate) fn attempt_ids(&self) -> BTreeSet<&str> {
+        let attempts = self.evaluations.values().flat_map(|evaluation| &evaluation.attempts);
+        attempts.map(|attempt| attempt.id.as_str()).collect()
+    }
+
     /// Ends the round of decisions: pauses or finishes the study if its time has come.
     pub(crate) fn conclude(&mut self, now: Millis) {
         if let Some((state, reason)) = self.verdict(now) {

@@ -160,6 +160,9 @@ impl Desk {
         let (lock, mut book) = service.store.lock(self.id, &needs, service.me.id).await?;
         self.name.clone_from(&book.study().spec.name);
         self.is_serving = service.scope.covers(&self.name);
+        // A pull that was repeated at another coordinator, and served there, is no free slot.
+        let served = book.attempt_ids();
+        service.lobby.dismiss(|pull| served.contains(pull.attempt_id.as_str()));
         self.decide(&mut book, round);
         lock.commit(&book).await?;
         self.settle(book, true, started);
