@@ -84,7 +84,7 @@ def test_the_rust_page(server, processes):
     ("typed", "offered"),
     [
         ("saea-client s", {"schema", "status", "submit"}),
-        ("saea-client run --wor", {"--workers"}),
+        ("saea-client run --worke", {"--workers"}),
         ("saea-server --lea", {"--lease"}),
         ("saea-worker --slo", {"--slots"}),
     ],
