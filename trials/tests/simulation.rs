@@ -15,14 +15,18 @@ fn the_guarantees_hold_under_every_kind_of_fault() {
     assert_eq!(totals.matches("faults: ").count(), 19, "{totals}");
 }
 
-/// It finds a pull that waits at one coordinator while its copy is served by another.
+/// In this run a worker reports to one coordinator, and pulls from the owner at once.
 #[test]
-fn a_worker_that_changes_coordinator_does_not_count_as_two_slots() {
+fn the_algorithm_has_a_lone_slots_result_though_another_coordinator_took_it() {
     assert!(simulate(&["--seed", "64738"]).contains("2  histories compared bit for bit"));
 }
 
 #[test]
 fn a_seed_replays_every_event() {
-    let trace = |seed| simulate(&["--seed", seed, "--runs", "10", "--threads", "1", "--trace"]);
+    let trace = |seed| -> String {
+        let text = simulate(&["--seed", seed, "--runs", "10", "--threads", "1", "--trace"]);
+        // All but the name of the run's temporary folder.
+        text.split('/').filter(|part| !part.starts_with(".tmp")).collect()
+    };
     assert!(trace("1") == trace("1") && trace("1") != trace("2"));
 }

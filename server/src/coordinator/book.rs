@@ -75,6 +75,16 @@ impl Book {
         })
     }
 
+    /// The id of the worker of the running simulation, if there is exactly one.
+    pub(crate) fn sole_worker(&self) -> Option<&str> {
+        if self.study.tally.counts.running != 1 {
+            return None;
+        }
+        let mut attempts = self.evaluations.values().flat_map(|evaluation| &evaluation.attempts);
+        let running = attempts.find(|attempt| attempt.state == AttemptState::Running)?;
+        Some(&running.worker_id)
+    }
+
     pub(crate) fn attempt_ids(&self) -> BTreeSet<&str> {
         let attempts = self.evaluations.values().flat_map(|evaluation| &evaluation.attempts);
         attempts.map(|attempt| attempt.id.as_str()).collect()

@@ -139,7 +139,10 @@ impl Desk {
             since: self.book.as_ref().map(|book| book.study().revision),
         };
         let suffices = |book: &Book| {
+            // A lone slot that is free again has reported, and so to another coordinator. The
+            // algorithm must have that result before it chooses the next point.
             !round.stale
+                && !book.sole_worker().is_some_and(|id| service.lobby.has_lone_slot_of(id))
                 && !needs.failures
                 && !needs.all
                 && needs.attempts.iter().all(|id| book.find_attempt(id).is_some())

@@ -99,6 +99,12 @@ impl Lobby {
         }
     }
 
+    /// Whether the worker `id` has one slot, and that is waiting.
+    pub(super) fn has_lone_slot_of(&self, id: &str) -> bool {
+        let is_it = |Waiting { pull, .. }: &Waiting| pull.worker.slots == 1 && pull.worker.id == id;
+        locked(&self.0).values().any(|room| room.pulls.iter().any(is_it))
+    }
+
     pub(super) fn has_bidders(&self, simulator: &str) -> bool {
         locked(&self.0).get(simulator).is_some_and(|room| !room.bidders.is_empty())
     }

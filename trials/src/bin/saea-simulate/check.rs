@@ -73,6 +73,11 @@ fn forbid(sim: &Sim, database: &Connection, sql: &str, params: impl Params) {
 /// Just before coordinator `id` commits.
 pub(crate) fn commit(sim: &Sim, database: &Connection, id: i64) {
     sim.count("commits", 1);
+    if sim.is_traced() {
+        let sql = "SELECT name || ' has issued ' || issued || ', and is asked for ' || (tally ->> 'wanted') \
+            FROM saea_studies WHERE active";
+        println!("           commit: {}", column::<String>(database, sql, []).join("; "));
+    }
     forbid(sim, database, "SELECT what FROM notes WHERE owner IS NOT ?", [id]);
     column::<i64>(database, "DELETE FROM notes", []);
     forbid(sim, database, ALWAYS, []);
@@ -199,7 +204,15 @@ fn study(sim: &Sim, database: &Connection, Wish { spec, meddling }: &Wish, is_re
     );
     if is_repeatable && matches!(meddling, Meddling::None | Meddling::Pause) {
         sim.count("histories compared bit for bit", 1);
-        sim.require(points == undisturbed(spec), "the history is not that of an undisturbed study");
+        let expected = undisturbed(spec);
+        if let Some(k) = points.iter().zip(&expected).position(|(found, wanted)| found != wanted) {
+            let (name, seed, number) = (&spec.name, spec.seed, k + 1);
+            sim.event(format_args!(
+                "point {number} of {name} (seed {seed:?}) should be {:?}",
+                expected[k]
+            ));
+        }
+        sim.require(points == expected, "the history is not that of an undisturbed study");
     }
 }
 

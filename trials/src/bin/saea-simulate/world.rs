@@ -93,6 +93,10 @@ impl Sim {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    pub(crate) fn is_traced(&self) -> bool {
+        self.is_traced
+    }
+
     pub(crate) fn chance(&self, chance: f64) -> bool {
         self.state().rng.random_bool(chance)
     }
