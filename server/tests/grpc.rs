@@ -71,6 +71,7 @@ impl Rig {
     ) -> impl Future<Output = Result<Answer, Status>> + use<> {
         let mut workers = WorkersServiceClient::new(self.channel.clone());
         let request = v1::PullRequest {
+            incarnation: 0,
             worker_id: "w".into(),
             attempt_id: attempt.into(),
             wait: Some(encode_duration(Duration::from_secs(wait))),
@@ -312,8 +313,11 @@ async fn a_worker_cannot_report_on_anothers_attempt_or_take_its_point() {
         })
         .await
         .unwrap();
-    let pull =
-        other.pull(v1::PullRequest { worker_id: worker_id(), attempt_id: "1".into(), wait: None });
+    let pull = other.pull(v1::PullRequest {
+        worker_id: worker_id(),
+        attempt_id: "1".into(),
+        ..Default::default()
+    });
     assert_eq!(pull.await.unwrap_err().code(), Code::Aborted);
     let (attempt_id, outcome) = ("1".into(), v1::Outcome::Failed.into());
     let report =

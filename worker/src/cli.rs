@@ -189,9 +189,12 @@ fn try_point(trial: Trial) -> Result<(), Trouble> {
     match simulation.verdict {
         Ok(outputs) => writeln!(io::stdout(), "{}", serde_json::json!(outputs))
             .map_err(|error| Trouble::Failure(format!("cannot write the outputs: {error}"))),
-        Err(Failure::Failed(message) | Failure::TimedOut(message) | Failure::Declined(message)) => {
-            Err(Trouble::Failure(message))
-        }
+        Err(
+            Failure::Failed(message)
+            | Failure::TimedOut(message)
+            | Failure::Temporary(message)
+            | Failure::Declined(message),
+        ) => Err(Trouble::Failure(message)),
         Err(Failure::Aborted) => Err(Trouble::Failure("interrupted".to_owned())),
     }
 }

@@ -179,6 +179,7 @@ impl Book {
             point,
             outputs: Record::new(),
             message: String::new(),
+            fingerprint: String::new(),
             losses: 0,
             created_at: now,
             attempts: Vec::new(),

@@ -176,6 +176,8 @@ pub(crate) struct Evaluation {
     pub(crate) point: Record,
     pub(crate) outputs: Record,
     pub(crate) message: String,
+    /// Of the model that gave its result. Empty if that is not known.
+    pub(crate) fingerprint: String,
     /// Attempts lost since it was issued or last retried.
     pub(crate) losses: u32,
     pub(crate) created_at: Millis,

@@ -31,6 +31,8 @@ pub(crate) struct Report {
     pub(crate) message: String,
     pub(crate) log: String,
     pub(crate) duration: Option<Duration>,
+    /// Of the model. Empty if the worker cannot tell.
+    pub(crate) fingerprint: String,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -94,6 +96,7 @@ impl Book {
             }
             let evaluation = self.move_to(number, state);
             (evaluation.outputs, evaluation.message) = (outputs, message.clone());
+            evaluation.fingerprint = storable(&report.fingerprint);
         } else {
             second = Some(outputs);
         }

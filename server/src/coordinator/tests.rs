@@ -71,6 +71,7 @@ pub(crate) fn result(attempt: &str, y: Option<f64>) -> Report {
         message: if y.is_some() { "" } else { "no licence" }.into(),
         log: String::new(),
         duration: None,
+        fingerprint: String::new(),
     }
 }
 

@@ -40,6 +40,7 @@ pub(super) async fn tell(
         message: failure.unwrap_or_default(),
         log,
         duration: duration.map(decode_duration),
+        fingerprint: String::new(),
     };
     let evaluation = Some(service.tell(&study, number, report).await?.into());
     Ok(Response::new(v1::TellEvaluationResponse { evaluation }))

@@ -46,6 +46,8 @@ impl From<Status> for v1::Study {
             reason: study.reason,
             waiting: waiting.unwrap_or_default(),
             notes,
+            models: Vec::new(),
+            warnings: Vec::new(),
             counts: Some(v1::Counts {
                 queued,
                 running,
@@ -118,6 +120,7 @@ impl From<Evaluation> for v1::Evaluation {
             attempts: evaluation.attempts.into_iter().map(Into::into).collect(),
             origin: origin.into(),
             on_front: false,
+            fingerprint: evaluation.fingerprint,
         }
     }
 }

@@ -69,7 +69,7 @@ impl WorkersService for Workers {
     }
 
     async fn pull(&self, request: Request<v1::PullRequest>) -> Reply<v1::PullResponse> {
-        let v1::PullRequest { worker_id, attempt_id, wait } = request.into_inner();
+        let v1::PullRequest { worker_id, attempt_id, wait, .. } = request.into_inner();
         check_ids(&worker_id, std::slice::from_ref(&attempt_id))?;
         let wait = wait.map_or(LONGEST_WAIT, decode_duration).min(LONGEST_WAIT);
         let answer = match self.0.pull(&worker_id, &attempt_id, wait).await? {
@@ -85,7 +85,7 @@ impl WorkersService for Workers {
         &self,
         request: Request<v1::HeartbeatRequest>,
     ) -> Reply<v1::HeartbeatResponse> {
-        let v1::HeartbeatRequest { worker_id, attempt_ids, draining } = request.into_inner();
+        let v1::HeartbeatRequest { worker_id, attempt_ids, draining, .. } = request.into_inner();
         check_ids(&worker_id, &attempt_ids)?;
         let beat = Beat { worker_id, holding: attempt_ids, draining };
         Ok(Response::new(v1::HeartbeatResponse {
@@ -163,6 +163,8 @@ async fn queue(
         }
     };
     let v1::ReportRequest { worker_id, attempt_id, outputs, message, log, duration, .. } = request;
+    let mut fingerprint = request.fingerprint;
+    fingerprint.truncate(fingerprint.floor_char_boundary(ID_LENGTH));
     let (outputs, duration) = (decode_record(outputs)?, duration.map(decode_duration));
     let receipt = service
         .report(Report {
@@ -173,6 +175,7 @@ async fn queue(
             message,
             log,
             duration,
+            fingerprint,
         })
         .await?;
     Ok(async move {

@@ -144,6 +144,7 @@ fn evaluation_rows(book: &Book) -> String {
             "message": evaluation.message,
             "point": to_json(&evaluation.point),
             "outputs": to_json(&evaluation.outputs),
+            "fingerprint": evaluation.fingerprint,
         })
     });
     to_json(&rows.collect::<Vec<_>>())
@@ -213,7 +214,7 @@ impl Upserts {
             format!("INSERT INTO {table} ({columns}) {rows} WHERE {condition} ON CONFLICT ({key}) DO UPDATE SET {updates}").into()
         };
         Self {
-            evaluations: upsert("saea_evaluations", "study_id, number", "origin, created_at, point", "state, losses, revision, message, outputs", evaluations),
+            evaluations: upsert("saea_evaluations", "study_id, number", "origin, created_at, point", "state, losses, revision, message, outputs, fingerprint", evaluations),
             attempts: upsert(
                 "saea_attempts",
                 "study_id, number, ordinal",

@@ -28,6 +28,7 @@ pub(super) fn read_evaluation(row: &Row) -> Result<Evaluation> {
         point: row.json("point")?,
         outputs: row.json("outputs")?,
         message: row.get("message")?,
+        fingerprint: row.get("fingerprint")?,
         losses: row.count("losses")?,
         created_at: row.get("created_at")?,
         attempts: Vec::new(),

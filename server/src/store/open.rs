@@ -15,11 +15,15 @@ use sqlx::{ConnectOptions, Connection, SqlSafeStr};
 use super::{Pools, Store};
 use crate::error::{Error, Result};
 
-const POSTGRES_MIGRATIONS: &[(&str, &str)] =
-    &[("studies", include_str!("../../../migrations/postgres/0001_studies.sql"))];
+const POSTGRES_MIGRATIONS: &[(&str, &str)] = &[
+    ("studies", include_str!("../../../migrations/postgres/0001_studies.sql")),
+    ("fingerprints", include_str!("../../../migrations/postgres/0002_fingerprints.sql")),
+];
 /// Each with its name, in order.
-pub const SQLITE_MIGRATIONS: &[(&str, &str)] =
-    &[("studies", include_str!("../../../migrations/sqlite/0001_studies.sql"))];
+pub const SQLITE_MIGRATIONS: &[(&str, &str)] = &[
+    ("studies", include_str!("../../../migrations/sqlite/0001_studies.sql")),
+    ("fingerprints", include_str!("../../../migrations/sqlite/0002_fingerprints.sql")),
+];
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 

@@ -56,6 +56,8 @@ pub(crate) struct Simulation {
     /// The end of all that the simulator printed.
     pub(crate) log: String,
     pub(crate) duration: Duration,
+    /// Of the model, as it was when the simulation began.
+    pub(crate) fingerprint: Option<String>,
 }
 
 pub(crate) type Verdict = Result<Record, Failure>;
@@ -65,6 +67,8 @@ pub(crate) type Verdict = Result<Record, Failure>;
 pub(crate) enum Failure {
     Failed(String),
     TimedOut(String),
+    /// The cause is not the design, so the point is worth another try.
+    Temporary(String),
     /// The worker called it off, so it says nothing about the point.
     Aborted,
     /// The worker cannot serve its study, and never began it.

@@ -89,6 +89,12 @@ impl Driver {
         self.check_point(&point.collect(), &spec.required_outputs())
     }
 
+    /// A short text that changes when the model's files do. `None` if nothing is known of them.
+    #[doc(hidden)]
+    pub fn fingerprint(&self) -> Option<String> {
+        None
+    }
+
     pub(crate) fn check_point(&self, point: &Record, outputs: &[String]) -> Result<(), Error> {
         match &self.kind {
             Kind::Builtin(builtin) => builtin::check(builtin, point, outputs),
@@ -186,7 +192,7 @@ impl Simulator {
         // The signal that stops the worker may have reached the simulator too.
         let verdict =
             verdict.map_err(|why| if abort.is_cancelled() { Failure::Aborted } else { why });
-        Simulation { verdict, log: transcript.log(), duration: start.elapsed() }
+        Simulation { verdict, log: transcript.log(), duration: start.elapsed(), fingerprint: None }
     }
 
     /// The shelf, if the last simulation has left a folder to offer it.

@@ -250,6 +250,7 @@ impl Link {
                 worker_id: self.worker_id(),
                 attempt_id: attempt.id.clone(),
                 wait: Some(encode_duration(LONG_POLL)),
+                incarnation: self.identity.incarnation,
             };
             let pull = || async {
                 let wait = LONG_POLL.min(self.state().lease / 2);
@@ -294,6 +295,7 @@ impl Link {
                 worker_id: self.worker_id(),
                 attempt_ids: named.keys().cloned().collect(),
                 draining: self.drain.is_cancelled(),
+                incarnation: self.identity.incarnation,
             };
             Ok((self.within(self.patience(), self.client().heartbeat(request)).await?, named))
         };

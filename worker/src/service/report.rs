@@ -31,10 +31,13 @@ impl Parcel {
         work: Work,
         simulation: Simulation,
     ) -> Option<Self> {
-        let Simulation { verdict, mut log, duration } = simulation;
+        let Simulation { verdict, mut log, duration, fingerprint } = simulation;
+        let temporary = matches!(verdict, Err(Failure::Temporary(_)));
         let (outcome, mut outputs, mut message) = match verdict {
             Ok(outputs) => (Outcome::Succeeded, encode_record(&outputs), String::new()),
-            Err(Failure::Failed(message)) => (Outcome::Failed, Vec::new(), message),
+            Err(Failure::Failed(message) | Failure::Temporary(message)) => {
+                (Outcome::Failed, Vec::new(), message)
+            }
             Err(Failure::TimedOut(message)) => (Outcome::TimedOut, Vec::new(), message),
             Err(Failure::Declined(message)) => (Outcome::Declined, Vec::new(), message),
             Err(Failure::Aborted) => return None,
@@ -44,8 +47,17 @@ impl Parcel {
             log += &format!("\nsaea-worker: {dropped} of the outputs were too large to keep\n");
         }
         let (outcome, duration) = (outcome.into(), Some(encode_duration(duration)));
-        let report =
-            ReportRequest { worker_id, attempt_id, outcome, outputs, message, log, duration };
+        let report = ReportRequest {
+            worker_id,
+            attempt_id,
+            outcome,
+            outputs,
+            message,
+            log,
+            duration,
+            temporary,
+            fingerprint: fingerprint.unwrap_or_default(),
+        };
         Some(Self { work, report })
     }
 

@@ -83,7 +83,12 @@ async fn simulate(
 }
 
 fn unstarted(failure: Failure) -> Simulation {
-    Simulation { verdict: Err(failure), log: String::new(), duration: Duration::ZERO }
+    Simulation {
+        verdict: Err(failure),
+        log: String::new(),
+        duration: Duration::ZERO,
+        fingerprint: None,
+    }
 }
 
 /// As much of the study as ranks its results, and when it was made.

@@ -40,7 +40,11 @@ impl Slot {
                 let (worker_id, attempt_ids) =
                     (worker_id.clone(), Vec::from_iter(held.borrow().clone()));
                 beating
-                    .heartbeat(v1::HeartbeatRequest { worker_id, attempt_ids, draining: false })
+                    .heartbeat(v1::HeartbeatRequest {
+                        worker_id,
+                        attempt_ids,
+                        ..Default::default()
+                    })
                     .await?;
             }
         }));
@@ -49,8 +53,11 @@ impl Slot {
 
     /// Waits for a point.
     pub(crate) async fn pull(&mut self) -> Result<()> {
-        let request =
-            v1::PullRequest { worker_id: self.id.clone(), attempt_id: random_id(), wait: None };
+        let request = v1::PullRequest {
+            worker_id: self.id.clone(),
+            attempt_id: random_id(),
+            ..Default::default()
+        };
         while !matches!(
             self.client.pull(request.clone()).await?.into_inner().answer,
             Some(Answer::Work(_))
