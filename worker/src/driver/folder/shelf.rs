@@ -70,7 +70,7 @@ impl Keepsake {
             Err(Failure::Failed(cause) | Failure::TimedOut(cause)) => {
                 (Record::new(), Some(cause.clone()))
             }
-            Err(Failure::Aborted | Failure::Declined(_)) => return None,
+            Err(Failure::Aborted | Failure::Declined(_) | Failure::Temporary(_)) => return None,
         };
         Some(Self { study, evaluation: job.number, variables: job.point, outputs, failure })
     }
