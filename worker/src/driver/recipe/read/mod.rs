@@ -2,6 +2,7 @@
 
 mod column;
 mod json;
+mod keys;
 mod pattern;
 #[cfg(test)]
 mod tests;
@@ -13,9 +14,11 @@ use std::path::{Path, PathBuf};
 use saea_core::study::{Record, Value};
 use serde::Deserialize;
 
-pub(super) use self::column::{Column, Heading};
-pub(super) use self::json::JsonPath;
-pub(super) use self::pattern::{Pattern, compile};
+use self::column::Column;
+use self::json::JsonPath;
+pub(super) use self::keys::Output;
+use self::pattern::Pattern;
+pub(super) use self::pattern::compile;
 use super::template::{Context, Template, Templates};
 use super::{STDOUT, text};
 use crate::driver::object::Field;
