@@ -27,6 +27,10 @@ RUN find . -path ./target -prune -o -name '*.rs' -exec touch {} + \
     && cd target/release && install -D -t /out saea-server saea-worker saea-client
 
 FROM ${DEBIAN_IMAGE} AS runtime
+# The public authorities, for TLS to a managed Postgres or a coordinator. Debian's image has none.
+RUN apt-get update \
+    && apt-get install -y --no-install-recommends ca-certificates \
+    && rm -rf /var/lib/apt/lists/*
 RUN useradd --uid 10001 --create-home saea \
     && install -d -o saea -g saea /var/spool/saea /run/saea /run/saea/database \
     && cd /run/saea && install -d -o saea -g saea -m 700 server user worker read-only

@@ -59,8 +59,8 @@ services:
       - read-only-secrets:/run/saea/read-only
 
   postgres:
+    # It has no `user`: the image gives a new volume to `postgres` as root, and then becomes that user.
     image: ${SAEA_POSTGRES_IMAGE:-postgres:17-bookworm}
-    user: postgres
     restart: unless-stopped
     depends_on:
       secrets:
@@ -69,6 +69,9 @@ services:
       POSTGRES_USER: saea
       POSTGRES_PASSWORD_FILE: /run/saea/database/password
       POSTGRES_DB: saea
+      # The default differs from version 18 on. With one path for all versions, Postgres refuses the
+      # data of another version, and never starts an empty database beside it.
+      PGDATA: /var/lib/postgresql/data
     volumes:
       - database:/var/lib/postgresql/data
       - database-secrets:/run/saea/database:ro

@@ -108,6 +108,11 @@ expect "two ports are published, on loopback" "$ports" "50051/tcp -> 127.0.0.1:$
 compose exec -T server tar -C /run/saea -c user worker | tar -C "$scratch" -x
 expect "a worker's container has no secret but its own" \
     "$(compose exec -T yagi sh -c 'find /run/saea -type f ! -path "*/worker/*"')" ""
+expect "the image has the public authorities' certificates" \
+    "$(compose exec -T server grep -c -m 50 'BEGIN CERTIFICATE' /etc/ssl/certs/ca-certificates.crt)" 50
+expect "the cluster is at the top of the volume, where existing installations have it" \
+    "$(docker run --rm --user 0 --network none --volume "${project}_database:/volume:ro" "$project" \
+        find /volume -maxdepth 1 -name PG_VERSION)" /volume/PG_VERSION
 
 step "2. A worker of one's own"
 # It logs each start, and holds the 26th until the file `gate` exists.
@@ -167,7 +172,7 @@ server=$(compose ps --quiet server)
 docker kill "$server" >/dev/null
 docker rm "$server" >/dev/null
 docker exec "$own" touch gate
-await "the running simulation ends in the spool" docker exec "$own" sh -c 'ls spool/0/*.result'
+await "the running simulation ends in the spool" docker exec "$own" sh -c 'find spool -name "*.result" | grep .'
 compose up --detach --no-deps server
 await "the study finishes, with no command from the user" has_finished disturbed
 expect "40 simulations started for a budget of 40" "$(starts | wc -l)" 40
@@ -197,13 +202,23 @@ compose exec -T server saea-client resume shaft --budget 115 >/dev/null
 expect "it extends the shaft's study" \
     "$(compose exec -T server timeout 120 saea-client watch shaft --json 2>/dev/null | field evaluations)" 115
 
-step "Backup and restore"
+step "New containers"
 before=$(compose exec -T server saea-client export shaft)
-compose exec -T postgres pg_dump --username saea --format custom saea >"$scratch/saea.dump"
 docker rm --force "$own-remote" >/dev/null
+# With the volumes that have no name, which `down` would leave behind unused.
+compose --profile remote rm --stop --force -v
+compose up --detach server
+await "the coordinator is up" compose exec -T server saea-client list
+expect "it has the studies" "$(compose exec -T server saea-client export shaft)" "$before"
+
+step "Backup and restore"
+compose exec -T postgres pg_dump --username saea --format custom saea >"$scratch/saea.dump"
 compose --profile remote down --volumes
 compose up --detach postgres
-await "an empty database is up" compose exec -T postgres pg_isready --host 127.0.0.1
+database=$(compose ps --quiet postgres)
+is_healthy() { [ "$(docker inspect --format '{{.State.Health.Status}}' "$database")" = healthy ]; }
+await "an empty database is healthy" is_healthy
+docker exec "$database" pg_isready --host 127.0.0.1 >/dev/null || expect "the healthy server" "the temporary one" "the real one"
 compose exec -T postgres pg_restore --username saea --dbname saea --single-transaction <"$scratch/saea.dump"
 compose up --detach
 await "the coordinator is up" compose exec -T server saea-client list

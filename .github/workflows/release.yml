@@ -13,7 +13,7 @@ jobs:
   version:
     runs-on: ubuntu-24.04
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
       - name: The tag is the version in Cargo.toml
         if: github.event_name == 'push'
         run: grep -Fx "version = \"${GITHUB_REF_NAME#v}\"" Cargo.toml
@@ -25,19 +25,19 @@ jobs:
         include:
           - { runner: ubuntu-24.04, platform: manylinux_2_28_x86_64 }
           - { runner: ubuntu-24.04-arm, platform: manylinux_2_28_aarch64 }
-          - { runner: macos-14, platform: macosx_11_0_arm64 }
+          - { runner: macos-15, platform: macosx_11_0_arm64 }
     runs-on: ${{ matrix.runner }}
     container: ${{ startsWith(matrix.platform, 'manylinux') && format('quay.io/pypa/{0}', matrix.platform) || '' }}
     env:
       PLATFORM: ${{ matrix.platform }}
       MACOSX_DEPLOYMENT_TARGET: "11.0"
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
       - uses: dtolnay/rust-toolchain@1.95.0
       - if: runner.os == 'Linux'
         run: echo /opt/python/cp312-cp312/bin >>"$GITHUB_PATH"
       - if: runner.os == 'macOS'
-        uses: actions/setup-python@v5
+        uses: actions/setup-python@v7
         with:
           python-version: "3.12"
       - name: Build
@@ -56,10 +56,11 @@ jobs:
           python3 -m wheel tags --remove --platform-tag "$PLATFORM" built/*.whl
           mv built/*.whl dist
       - run: python/check-wheel.sh dist/*.whl
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         with:
           name: ${{ matrix.platform }}
           path: dist
+          if-no-files-found: error
 
   image:
     needs: programs
@@ -68,7 +69,7 @@ jobs:
       contents: read
       packages: write
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
       - run: docker build --tag saea .
       - run: docker run --rm saea saea-client run examples/shaft.toml
       - name: Push
@@ -88,7 +89,7 @@ jobs:
     permissions:
       contents: write
     steps:
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v8
         with:
           merge-multiple: true
       - name: Draft the release

@@ -38,7 +38,8 @@ spec:
             - { name: POSTGRES_USER, value: saea }
             - { name: POSTGRES_DB, value: saea }
             - { name: POSTGRES_PASSWORD_FILE, value: /run/saea/database/password }
-            # Postgres must own its folder, and the volume's root is not its own.
+            # Postgres must own its folder, and the volume's root is not its own. The path names
+            # no version, so an image of another version refuses the data and does not start empty.
             - { name: PGDATA, value: /var/lib/postgresql/data/cluster }
           ports:
             - { name: postgres, containerPort: 5432 }

@@ -8,7 +8,7 @@
 #
 #   eval "$(deploy/stand-ins/build.sh)"
 #
-# A debian or postgres image that exists is kept; `docker rmi saea-stand-in/NAME` renews it.
+# A debian image that exists is kept; `docker rmi saea-stand-in/debian` renews it.
 set -euo pipefail
 
 here=$(cd "$(dirname "$0")" && pwd)
@@ -55,9 +55,9 @@ ensure() {
 [ $# -gt 0 ] || set -- debian postgres rust
 for name in "$@"; do
     case $name in
-    debian | postgres) ensure "$name" ;;
-    # It follows Cargo.lock; Docker's cache spares the layers that have not changed.
-    rust) build_rust >&2 ;;
+    debian) ensure debian ;;
+    # These follow files of the project. Docker's cache spares the layers that have not changed.
+    postgres | rust) "build_$name" >&2 ;;
     *)
         echo "there is no stand-in for '$name'; name debian, postgres or rust" >&2
         exit 2
