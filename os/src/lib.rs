@@ -7,7 +7,10 @@ mod activity;
 mod files;
 mod janitor;
 mod keeper;
+mod machine;
+mod signals;
 mod tree;
+pub mod uninherited;
 
 use std::ffi::CStr;
 use std::task::Poll;
@@ -15,6 +18,8 @@ use std::{future, mem, ptr};
 
 pub use files::*;
 pub use janitor::Janitor;
+pub use machine::*;
+pub use signals::{Request, Signals};
 use tokio::signal::unix::{SignalKind, signal};
 pub use tree::{Activity, Exit, Pipes, Tree, has_unread, read_now};
 
@@ -29,17 +34,6 @@ pub async fn stop_signal() {
         if caught { Poll::Ready(()) } else { Poll::Pending }
     })
     .await;
-}
-
-/// Resolves on SIGUSR1. It is caught from this call on.
-pub fn drain_signal() -> impl Future<Output = ()> {
-    let signal = signal(SignalKind::user_defined1());
-    async {
-        match signal {
-            Ok(mut signal) => drop(signal.recv().await),
-            Err(_) => future::pending().await,
-        }
-    }
 }
 
 fn is_ignored(signal: libc::c_int) -> bool {

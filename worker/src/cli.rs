@@ -3,20 +3,26 @@
 use std::io::{self, IsTerminal, Read, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::sync::Arc;
 use std::time::Duration;
 
 use clap::builder::NonEmptyStringValueParser;
 use clap::{Args, Parser, Subcommand};
 use saea_proto::{AccessArgs, Address, DEFAULT_SERVER};
+use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
+use tracing::warn;
 use tracing_subscriber::EnvFilter;
 
 use crate::driver::folder::Keepsake;
 use crate::driver::{Failure, Job, point};
-use crate::{Config, Driver, DriverArgs, Error, os, run, stop_signal};
+use crate::log::Log;
+use crate::{Config, Driver, DriverArgs, Error, Signals, obey_signals, service, stop_signal};
 
 /// The largest point that `try` reads, in bytes.
 const POINT_BYTES: u64 = 4 << 20;
+/// How long the exit waits for a line of the log.
+const LAST_LINE: Duration = Duration::from_secs(5);
 
 /// Runs simulations for a saea coordinator
 #[derive(Parser)]
@@ -113,8 +119,8 @@ impl From<Error> for Trouble {
 pub fn main() -> ExitCode {
     let mut cli = Cli::parse();
     let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new("info"));
-    let logs = tracing_subscriber::fmt().with_env_filter(filter).with_writer(io::stderr);
-    // A closed stderr must not end a worker.
+    let log = Arc::new(Log::start(io::stderr()));
+    let logs = tracing_subscriber::fmt().with_env_filter(filter).with_writer(log.clone());
     let logs = logs.with_target(false).log_internal_errors(false);
     match cli.log_format.as_str() {
         "json" => logs.json().flatten_event(true).init(),
@@ -128,13 +134,17 @@ pub fn main() -> ExitCode {
         }
         None => serve(cli),
     };
-    let (code, message) = match outcome {
-        Ok(()) => return ExitCode::SUCCESS,
-        Err(Trouble::Failure(message)) => (1, message),
-        Err(Trouble::BadInput(message)) => (2, message),
+    let fail = |code, message: String| {
+        let _ = (&*log).write_all(format!("error: {message}\n").as_bytes());
+        ExitCode::from(code)
     };
-    let _ = writeln!(io::stderr(), "error: {message}");
-    ExitCode::from(code)
+    let code = match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(Trouble::Failure(message)) => fail(1, message),
+        Err(Trouble::BadInput(message)) => fail(2, message),
+    };
+    log.finish(LAST_LINE);
+    code
 }
 
 fn serve(cli: Cli) -> Result<(), Trouble> {
@@ -149,14 +159,17 @@ fn serve(cli: Cli) -> Result<(), Trouble> {
     config.exit_when_idle = cli.exit_when_idle;
     config.name = cli.name.unwrap_or(config.name);
     config.spool = cli.spool.unwrap_or(config.spool);
-    Ok(until_signal(async |stop| {
-        let (signal, drain) = (os::drain_signal(), config.drain.clone());
-        tokio::spawn(async move {
-            signal.await;
-            drain.cancel();
-        });
-        run(config, driver, stop).await
-    })??)
+    let (activity, drain) = (watch::Sender::default(), config.drain.clone());
+    let signal = async {
+        obey_signals(&mut Signals::listen(), &drain, &activity, |text| warn!("{text}")).await;
+    };
+    until(signal, async |stop| service::serve(config, driver, stop, activity.clone()).await)??;
+    let activity = activity.borrow();
+    service::log_undone(&activity);
+    if activity.unsaved.is_empty() {
+        return Ok(());
+    }
+    Err(Trouble::Failure("not every finished result could be saved; the log has them".to_owned()))
 }
 
 fn try_point(trial: Trial) -> Result<(), Trouble> {
@@ -168,7 +181,7 @@ fn try_point(trial: Trial) -> Result<(), Trouble> {
     driver.check_point(&point, &trial.require)?;
     let job = Job { number: 1, point, required: trial.require, timeout: trial.timeout };
     let scratch = driver.scratch(None)?;
-    let (simulation, trace) = until_signal(async |stop| {
+    let (simulation, trace) = until(stop_signal(), async |stop| {
         let mut simulator = driver.simulator(scratch.as_ref(), 0);
         simulator.trace = Some(String::new());
         let simulation = simulator.simulate(&job, &stop).await;
@@ -213,8 +226,11 @@ fn read_stdin() -> Result<Vec<u8>, String> {
     }
 }
 
-/// Runs `work`, with a token that a stop signal cancels.
-fn until_signal<T>(work: impl AsyncFnOnce(CancellationToken) -> T) -> Result<T, Trouble> {
+/// Runs `work`, with a token that `signal` cancels.
+fn until<T>(
+    signal: impl Future<Output = ()>,
+    work: impl AsyncFnOnce(CancellationToken) -> T,
+) -> Result<T, Trouble> {
     // One thread passes messages fastest; built-in simulators run on others.
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
     let runtime = runtime.map_err(|error| Trouble::Failure(format!("cannot start: {error}")))?;
@@ -223,12 +239,12 @@ fn until_signal<T>(work: impl AsyncFnOnce(CancellationToken) -> T) -> Result<T, 
         let mut work = std::pin::pin!(work(stop.clone()));
         tokio::select! {
             biased;
-            () = stop_signal() => stop.cancel(),
+            () = signal => stop.cancel(),
             outcome = &mut work => return outcome,
         }
         work.await
     });
-    // A name lookup that hangs must not hold up the exit.
+    // A name lookup or a drive that hangs must not hold up the exit.
     runtime.shutdown_background();
     Ok(outcome)
 }

@@ -26,6 +26,8 @@ pub struct Config {
     pub name: String,
     /// Where results wait for their acknowledgement. The workers of one coordinator may share it.
     pub spool: PathBuf,
+    /// While the spool is full or hangs, results wait in the first of these that works.
+    pub temporary_folders: Vec<PathBuf>,
     /// Once this is cancelled, the worker takes no more points, finishes those it has, and leaves.
     pub drain: CancellationToken,
     /// How long the worker may live. It starts no point that would not end by then.
@@ -54,6 +56,7 @@ impl Config {
             version: None,
             name: os::host_name(),
             spool,
+            temporary_folders: os::temporary_folders(),
             drain: CancellationToken::new(),
             wall_time: None,
             expected_time: None,

@@ -8,6 +8,7 @@ mod closure;
 mod config;
 mod driver;
 mod error;
+mod log;
 mod service;
 
 pub use config::Config;
@@ -15,9 +16,13 @@ pub use config::Config;
 pub use driver::Script;
 pub use driver::{Driver, DriverArgs};
 pub use error::Error;
+#[doc(hidden)]
+pub use os::Signals;
 pub use os::stop_signal;
 pub use saea_core::study::{Record, Value};
 use saea_os as os;
 pub use saea_proto::{AccessArgs, Address, BadAddress};
 pub use service::run;
+#[doc(hidden)]
+pub use service::{Activity, obey_signals, serve};
 pub use tokio_util::sync::CancellationToken;

@@ -1,6 +1,7 @@
 //! The worker's standing with its coordinator: registration, leases, and patience in an outage.
 
 use std::collections::BTreeMap;
+use std::error::Error as _;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
@@ -10,13 +11,14 @@ use saea_proto::v1::pull_response::Answer;
 use saea_proto::v1::workers_service_client::WorkersServiceClient;
 use saea_proto::v1::{HeartbeatRequest, LeaveRequest, PullRequest, RegisterRequest, Work};
 use saea_proto::{Address, Channel, Turn, describe, world};
-use tokio::sync::Notify;
+use tokio::sync::{Notify, watch};
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 use tokio_util::sync::CancellationToken;
 use tonic::{Code, Response, Status};
 use tracing::{info, warn};
 
-use super::random_id;
+use super::spool::Identity;
+use super::{Activity, random_id};
 use crate::{Config, Error};
 
 /// How long an answer may be overdue before the call is made again: a quarter of a lease, but no
@@ -46,6 +48,7 @@ pub(super) struct Link {
     registrations: AtomicU64,
     /// Whether the user has been told of the present outage.
     is_down: AtomicBool,
+    activity: watch::Sender<Activity>,
 }
 
 struct State {
@@ -78,15 +81,19 @@ impl Drop for Attempt {
 }
 
 impl Link {
-    pub(super) fn new(config: &Config, worker_id: &str, incarnation: i64) -> Self {
+    pub(super) fn new(
+        config: &Config,
+        identity: &Identity,
+        activity: watch::Sender<Activity>,
+    ) -> Self {
         let identity = RegisterRequest {
-            worker_id: worker_id.to_owned(),
+            worker_id: identity.id.clone(),
             name: config.name.clone(),
             simulator: config.simulator.clone(),
             simulator_version: config.version.clone(),
             slots: config.slots,
             attempt_ids: Vec::new(),
-            incarnation,
+            incarnation: identity.incarnation,
         };
         let state = State {
             attempts: BTreeMap::new(),
@@ -103,6 +110,7 @@ impl Link {
             registering: tokio::sync::Mutex::new(()),
             registrations: AtomicU64::new(0),
             is_down: AtomicBool::new(false),
+            activity,
         }
     }
 
@@ -147,6 +155,7 @@ impl Link {
     /// Resolves once the worker is being drained, and has no point left.
     pub(super) async fn drained(&self) {
         self.drain.cancelled().await;
+        self.activity.send_modify(|activity| activity.is_draining = true);
         info!("draining: this worker finishes what it is running, and exits");
         while self.state().attempts.values().any(|stage| matches!(stage, Stage::Running(_))) {
             self.released.notified().await;
@@ -155,6 +164,14 @@ impl Link {
 
     fn state(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn holds(&self, attempt_id: &str) -> bool {
+        self.state().attempts.contains_key(attempt_id)
+    }
+
+    pub(super) fn is_down(&self) -> bool {
+        self.is_down.load(Ordering::Relaxed)
     }
 
     /// Keeps the lease of an attempt that an earlier process finished.
@@ -339,6 +356,13 @@ impl Link {
 
     /// Waits before a call is repeated. The first failure of an outage is shown to the user.
     pub(super) async fn back_off(&self, status: &Status, failures: &mut u32) {
+        // A status that the coordinator sent has no source.
+        if matches!(status.code(), Code::FailedPrecondition | Code::DataLoss)
+            && status.source().is_none()
+        {
+            let cause = Some(status.message().to_owned());
+            self.activity.send_modify(|activity| activity.permanent_error = cause);
+        }
         if !self.is_down.swap(true, Ordering::Relaxed) {
             let (server, cause) = (&self.server, describe(status));
             let advice = if self.registrations.load(Ordering::Relaxed) == 0 {

@@ -8,6 +8,7 @@ use saea_proto::v1::{NamedValue, Outcome, ReportRequest, Work};
 use serde_json::json;
 
 use crate::driver::{Failure, Simulation};
+use crate::os;
 
 /// The protocol's limit on a report's outputs, less room for their framing, in bytes.
 const OUTPUT_BYTES: usize = 240 << 10;
@@ -21,6 +22,9 @@ pub(super) struct Parcel {
     pub(super) work: Work,
     #[prost(message, required, tag = "2")]
     pub(super) report: ReportRequest,
+    /// The machine that simulated it. Empty in the files of the first release.
+    #[prost(string, tag = "3")]
+    pub(super) host: String,
 }
 
 impl Parcel {
@@ -58,7 +62,16 @@ impl Parcel {
             temporary,
             fingerprint: fingerprint.unwrap_or_default(),
         };
-        Some(Self { work, report })
+        Some(Self { work, report, host: os::host_name() })
+    }
+
+    /// Whether it settles its point, and does not only hand it back.
+    pub(super) fn is_result(&self) -> bool {
+        self.report.outcome() != Outcome::Declined && !self.report.temporary
+    }
+
+    pub(super) fn is_of_another_host(&self) -> bool {
+        !self.host.is_empty() && self.host != os::host_name()
     }
 
     /// The outcome in a few words.

@@ -9,11 +9,13 @@ use std::time::{Duration, SystemTime};
 use saea_core::study::Spec;
 use saea_proto::convert::{decode_duration, decode_record};
 use saea_proto::v1::{Outcome, Work};
+use saea_proto::world::off_thread;
+use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 use tracing::{debug, info, warn};
 
-use super::Worker;
 use super::report::Parcel;
+use super::{LAST_TIDYING, Worker, joined};
 use crate::driver::folder::Keepsake;
 use crate::driver::{Failure, Job, Simulation, Simulator};
 use crate::os;
@@ -27,34 +29,54 @@ pub(super) async fn serve(worker: Arc<Worker>, mut simulator: Simulator) {
         let (study, evaluation) = (work.study.clone(), work.evaluation);
         debug!(study, evaluation, attempt = attempt.id, "started");
         let turn = worker.shift.begin(&study, work.timeout.map(decode_duration));
-        let (simulation, keepsake) = match &turn {
-            Ok(_) => simulate(&mut simulator, &work, &abort).await,
+        let (mut simulation, keepsake) = match &turn {
+            Ok(_) => simulate(&worker, &mut simulator, &work, &abort).await,
             Err(reason) => (unstarted(Failure::Declined(reason.clone())), None),
         };
+        if let Some(keepsake) = keepsake.as_ref().filter(|_| simulation.verdict.is_err()) {
+            simulator = name_kept_folder(simulator, keepsake, &mut simulation.log).await;
+        }
         worker.shift.note(&study, simulation.duration);
         let parcel = Parcel::new(worker.link.worker_id(), attempt.id.clone(), work, simulation);
-        match &parcel {
-            Some(parcel) if parcel.report.outcome() == Outcome::Declined => {
-                warn!(study, evaluation, attempt = attempt.id, "{}", parcel.summary());
-            }
-            Some(parcel) => info!(study, evaluation, attempt = attempt.id, "{}", parcel.summary()),
-            None if worker.stop.is_cancelled() => {
-                info!(study, evaluation, attempt = attempt.id, "handing back")
-            }
-            None => info!(study, evaluation, attempt = attempt.id, "no longer wanted"),
-        }
-        let deliver = async {
-            if let Some(parcel) = parcel {
-                worker.deliver(worker.spool.save(parcel)).await;
+        let log = async {
+            match &parcel {
+                Some(parcel) if parcel.report.outcome() == Outcome::Declined => {
+                    warn!(study, evaluation, attempt = attempt.id, "{}", parcel.summary());
+                }
+                Some(parcel) => {
+                    info!(study, evaluation, attempt = attempt.id, "{}", parcel.summary())
+                }
+                None if worker.stop.is_cancelled() => {
+                    info!(study, evaluation, attempt = attempt.id, "handing back")
+                }
+                None => info!(study, evaluation, attempt = attempt.id, "no longer wanted"),
             }
         };
-        // The result does not wait for a slow disk, nor its folder for a coordinator that is down.
-        tokio::join!(biased; deliver, simulator.tidy(keepsake));
+        let deliver = async {
+            if let Some(parcel) = parcel.clone() {
+                worker.save_and_deliver(parcel).await;
+            }
+        };
+        let tidy = async {
+            let give_up = async {
+                worker.stop.cancelled().await;
+                sleep(LAST_TIDYING).await;
+            };
+            tokio::select! {
+                biased;
+                () = simulator.tidy(keepsake) => {}
+                () = give_up => {}
+            }
+        };
+        // The result waits neither for the log nor for a slow disk, and its folder does not wait
+        // for a coordinator that is down.
+        tokio::join!(biased; deliver, log, tidy);
     }
     simulator.close().await;
 }
 
 async fn simulate(
+    worker: &Worker,
     simulator: &mut Simulator,
     work: &Work,
     abort: &CancellationToken,
@@ -71,15 +93,30 @@ async fn simulate(
     };
     let (required, timeout) = (work.required_outputs.clone(), work.timeout.map(decode_duration));
     let job = Job { number: work.evaluation, point, required, timeout };
-    let mut simulation = simulator.simulate(&job, abort).await;
-    let Some(shelf) = simulator.shelf() else { return (simulation, None) };
+    worker.activity.send_modify(|activity| activity.running += 1);
+    let simulation = simulator.simulate(&job, abort).await;
+    let is_ended =
+        matches!(simulation.verdict, Err(Failure::Aborted)) && worker.stop.is_cancelled();
+    worker.activity.send_modify(|activity| {
+        activity.running -= 1;
+        activity.ended += usize::from(is_ended);
+    });
     let keepsake = Keepsake::new(job, &simulation.verdict, Some(study(work)));
-    if let Some(keepsake) = keepsake.as_ref().filter(|_| simulation.verdict.is_err()) {
-        let (place, host) = (shelf.place(keepsake), os::host_name());
-        simulation.log +=
-            &format!("\nsaea-worker: the work folder is {} on {host}\n", place.display());
-    }
     (simulation, keepsake)
+}
+
+/// Says in the log of a failure where its work folder is kept. Only the disk knows if there is one.
+async fn name_kept_folder(
+    simulator: Simulator,
+    keepsake: &Keepsake,
+    log: &mut String,
+) -> Simulator {
+    let (shelf, simulator) = joined(off_thread(|| (simulator.shelf().cloned(), simulator)).await);
+    if let Some(shelf) = shelf {
+        let (place, host) = (shelf.place(keepsake), os::host_name());
+        *log += &format!("\nsaea-worker: the work folder is {} on {host}\n", place.display());
+    }
+    simulator
 }
 
 fn unstarted(failure: Failure) -> Simulation {

@@ -1,0 +1,78 @@
+//! What signals ask of a process that runs simulations.
+
+use std::future;
+use std::io::{self, IsTerminal};
+use std::task::Poll;
+use std::time::Duration;
+
+use tokio::signal::unix::{Signal, SignalKind, signal};
+use tokio::time::{Instant, sleep_until};
+
+/// A wrapper such as `sudo` or `uv run` may pass on the SIGINT that the terminal has sent to both
+/// processes. All that arrive within this time count as one press of the key.
+const ONE_PRESS: Duration = Duration::from_millis(100);
+
+/// What a signal asks for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Request {
+    /// SIGUSR1.
+    Drain,
+    /// The first SIGINT of a process whose stdin or stderr is a terminal.
+    FirstCtrlC,
+    /// SIGTERM, SIGHUP (unless under `nohup`), or any other SIGINT.
+    Stop,
+}
+
+/// The signals that drain or stop a worker.
+pub struct Signals {
+    interrupt: Option<Signal>,
+    others: Vec<(Signal, Request)>,
+    awaits_first_ctrl_c: bool,
+    /// When the first Ctrl-C came, until it has been passed on.
+    pressed: Option<Instant>,
+}
+
+impl Signals {
+    /// They are caught from this call on.
+    pub fn listen() -> Self {
+        let hangup = (!crate::is_ignored(libc::SIGHUP)).then(SignalKind::hangup);
+        let stops = hangup.into_iter().chain([SignalKind::terminate()]);
+        let others = stops.map(|kind| (kind, Request::Stop));
+        let others = others.chain([(SignalKind::user_defined1(), Request::Drain)]);
+        // A signal that cannot be caught keeps its default action, which stops the process.
+        Self {
+            interrupt: signal(SignalKind::interrupt()).ok(),
+            others: others.filter_map(|(kind, asks)| Some((signal(kind).ok()?, asks))).collect(),
+            awaits_first_ctrl_c: io::stdin().is_terminal() || io::stderr().is_terminal(),
+            pressed: None,
+        }
+    }
+
+    /// Waits for a signal. Safe to cancel.
+    pub async fn request(&mut self) -> Request {
+        loop {
+            let others = future::poll_fn(|context| {
+                let caught = self.others.iter_mut().find_map(|(signal, request)| {
+                    signal.poll_recv(context).is_ready().then_some(*request)
+                });
+                caught.map_or(Poll::Pending, Poll::Ready)
+            });
+            let interrupt = async { self.interrupt.as_mut()?.recv().await };
+            let released = self.pressed.unwrap_or_else(Instant::now) + ONE_PRESS;
+            tokio::select! {
+                biased;
+                request = others => return request,
+                Some(()) = interrupt => {
+                    if !self.awaits_first_ctrl_c {
+                        return Request::Stop;
+                    }
+                    self.pressed.get_or_insert_with(Instant::now);
+                }
+                () = sleep_until(released), if self.pressed.is_some() => {
+                    (self.awaits_first_ctrl_c, self.pressed) = (false, None);
+                    return Request::FirstCtrlC;
+                }
+            }
+        }
+    }
+}

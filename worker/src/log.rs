@@ -1,0 +1,87 @@
+//! The worker's stderr. A batch system often puts it on a network drive, and when that hangs,
+//! heartbeats and results must still go out.
+
+use std::io::{self, Write};
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::sync::{Mutex, PoisonError};
+use std::thread;
+use std::time::Duration;
+
+/// How long the writing of one line is waited for.
+const PATIENCE: Duration = Duration::from_millis(250);
+/// While this many lines wait, further ones are dropped.
+const MOST_WAITING: usize = 10_000;
+
+/// Writes each line on another thread. It waits for that, unless an earlier line is overdue.
+pub(crate) struct Log(Mutex<Queue>);
+
+struct Queue {
+    lines: Sender<Vec<u8>>,
+    written: Receiver<()>,
+    waiting: usize,
+}
+
+impl Log {
+    pub(crate) fn start(mut output: impl Write + Send + 'static) -> Self {
+        let ((lines, queued), (done, written)) = (mpsc::channel::<Vec<u8>>(), mpsc::channel());
+        thread::spawn(move || {
+            for line in queued {
+                // A closed stderr must not end a worker.
+                let _ = output.write_all(&line);
+                let _ = done.send(());
+            }
+        });
+        Self(Mutex::new(Queue { lines, written, waiting: 0 }))
+    }
+
+    /// Waits for all lines, as long as none takes more than `patience`.
+    pub(crate) fn finish(&self, patience: Duration) {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).wait(patience);
+    }
+}
+
+impl Queue {
+    fn wait(&mut self, patience: Duration) {
+        while self.waiting > 0 && self.written.recv_timeout(patience).is_ok() {
+            self.waiting -= 1;
+        }
+    }
+}
+
+impl Write for &Log {
+    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        let mut queue = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        queue.wait(Duration::ZERO);
+        if queue.waiting < MOST_WAITING && queue.lines.send(line.to_vec()).is_ok() {
+            queue.waiting += 1;
+        }
+        if queue.waiting == 1 {
+            queue.wait(PATIENCE);
+        }
+        Ok(line.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Read;
+
+    use super::*;
+
+    #[test]
+    fn an_output_that_blocks_holds_up_no_writer_and_later_gets_every_line() {
+        let (mut reader, writer) = io::pipe().unwrap();
+        let log = Log::start(writer);
+        // Far more than a pipe holds.
+        let lines: Vec<_> = (0..2000).map(|number| format!("{number:999}\n")).collect();
+        lines.iter().for_each(|line| (&log).write_all(line.as_bytes()).unwrap());
+        drop(log);
+        let mut text = String::new();
+        reader.read_to_string(&mut text).unwrap();
+        assert!(text == lines.concat());
+    }
+}

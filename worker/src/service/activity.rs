@@ -1,0 +1,90 @@
+//! What a worker is doing and what it leaves undone, for the program that hosts it.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use tokio::sync::watch;
+use tokio_util::sync::CancellationToken;
+
+use crate::os::{Request, Signals};
+
+/// The state of one worker. It serves saea's own programs, and is no promise to others.
+#[derive(Clone, Debug, Default)]
+pub struct Activity {
+    /// From its registration until just before its goodbye.
+    pub is_serving: bool,
+    /// Whether it has been told to take no more points.
+    pub is_draining: bool,
+    /// The coordinator's words, once it has named a fault of its database that will not pass.
+    pub permanent_error: Option<String>,
+    /// How many simulations run now.
+    pub running: usize,
+    /// How many running simulations were ended because the worker stopped.
+    pub ended: usize,
+    /// How many results the coordinator has acknowledged.
+    pub stored: usize,
+    /// How many results wait for the next worker, by the folder that holds them.
+    pub spooled: BTreeMap<PathBuf, usize>,
+    /// The results that are neither stored nor in any file, as JSON.
+    pub unsaved: Vec<String>,
+}
+
+impl Activity {
+    /// Such as "2 running simulations".
+    pub fn running_simulations(&self) -> String {
+        counted(self.running, "running simulation")
+    }
+
+    /// Whether every finished result has reached the coordinator.
+    pub fn has_delivered_all(&self) -> bool {
+        self.spooled.is_empty() && self.unsaved.is_empty()
+    }
+
+    /// A sentence for each kind of work that a stopped worker leaves undone. The caller has
+    /// printed [`Self::unsaved`].
+    pub fn undone(&self) -> Vec<String> {
+        let say = |count: usize, noun: &str, [one, many]: [&str; 2], rest: &str| {
+            let verb = if count == 1 { one } else { many };
+            (count > 0).then(|| format!("{} {verb} {rest}.", counted(count, noun)))
+        };
+        let ended =
+            say(self.ended, "running simulation", ["was", "were"], "ended and will run again");
+        let spooled = self.spooled.iter().filter_map(|(folder, &count)| {
+            let rest = format!("in {} for the next start", folder.display());
+            say(count, "finished result", ["waits", "wait"], &rest)
+        });
+        let rest = "printed above, because neither the database nor any folder could be written";
+        let unsaved = say(self.unsaved.len(), "finished result", ["is only", "are only"], rest);
+        ended.into_iter().chain(spooled).chain(unsaved).collect()
+    }
+}
+
+fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// Cancels `drain` when a signal asks for that, and tells the user through `say`. Returns when the
+/// worker should stop at once.
+pub async fn obey_signals(
+    signals: &mut Signals,
+    drain: &CancellationToken,
+    activity: &watch::Sender<Activity>,
+    say: impl Fn(&str),
+) {
+    loop {
+        let request = signals.request().await;
+        let now = activity.borrow().clone();
+        let advice = match request {
+            Request::Stop => return,
+            Request::FirstCtrlC if now.running == 0 => return,
+            Request::FirstCtrlC if now.running == 1 => " A second Ctrl-C ends it at once.",
+            Request::FirstCtrlC => " A second Ctrl-C ends them at once.",
+            Request::Drain => "",
+        };
+        drain.cancel();
+        say(&format!(
+            "Waiting for {} to finish; no more start.{advice}",
+            now.running_simulations()
+        ));
+    }
+}

@@ -1,0 +1,242 @@
+//! The files of one folder that holds results. Only [`Location::call`] may be used on the async thread.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::{self, ErrorKind};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+use std::{fs, mem};
+
+use prost::Message;
+use saea_proto::world::off_thread;
+use tokio::sync::Semaphore;
+use tracing::warn;
+
+use super::{digest, entries};
+use crate::os::{self, uninherited};
+use crate::service::report::Parcel;
+
+const RESULT: &str = "result";
+const DRAFT: &str = "draft";
+/// The folder that is written to. Every version of the worker reads it.
+const RESULTS: &str = "0";
+const ASIDE: &str = "aside";
+/// The most threads that one hung drive can hold.
+const THREADS: usize = 16;
+/// After this long, nobody is still writing an incomplete draft.
+const DRAFT_LIFE: Duration = Duration::from_secs(24 * 3600);
+
+/// A result, and what is known of its files. Clones share that knowledge.
+#[derive(Clone)]
+pub(in crate::service) struct Spooled {
+    pub(in crate::service) parcel: Arc<Parcel>,
+    files: Arc<Mutex<Files>>,
+}
+
+/// All by the root of their location.
+#[derive(Default)]
+struct Files {
+    written: BTreeMap<PathBuf, PathBuf>,
+    flushed: BTreeSet<PathBuf>,
+    /// Where a thread is at work on the file.
+    busy: BTreeSet<PathBuf>,
+    /// Whether the result needs no file any more.
+    is_settled: bool,
+}
+
+impl Spooled {
+    /// A result that has no file yet.
+    pub(in crate::service) fn new(parcel: Parcel) -> Self {
+        Self { parcel: Arc::new(parcel), files: Arc::default() }
+    }
+
+    pub(super) fn is_in(&self, location: &Location) -> bool {
+        self.files().written.contains_key(&location.root)
+    }
+
+    pub(super) fn add_files_of(&self, other: &Self) {
+        let written = other.files().written.clone();
+        self.files().written.extend(written);
+    }
+
+    /// Returns the files to remove. A write that is still under way removes its own.
+    pub(super) fn settle(&self) -> BTreeMap<PathBuf, PathBuf> {
+        let mut files = self.files();
+        files.is_settled = true;
+        mem::take(&mut files.written)
+    }
+
+    fn files(&self) -> MutexGuard<'_, Files> {
+        self.files.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+pub(in crate::service) struct Location {
+    root: PathBuf,
+    /// In a temporary folder, which all users can write to: the parent of `root`.
+    private_parent: Option<PathBuf>,
+    threads: Arc<Semaphore>,
+}
+
+impl Location {
+    pub(super) fn new(root: PathBuf) -> Self {
+        Self { root, private_parent: None, threads: Arc::new(Semaphore::new(THREADS)) }
+    }
+
+    /// The place in `folder` where every worker of this user and of `spool` looks.
+    pub(super) fn temporary(folder: &Path, spool: &Path) -> Self {
+        let parent = folder.join(format!("saea-spool-{}", os::user_id()));
+        let root = parent.join(digest(spool.as_os_str().as_encoded_bytes()));
+        Self { private_parent: Some(parent), ..Self::new(root) }
+    }
+
+    pub(super) fn root(&self) -> &Path {
+        &self.root
+    }
+
+    /// Does `job` on another thread. It may never end; once begun, it goes on if this is dropped.
+    pub(in crate::service) async fn call<T: Send + 'static>(
+        self: &Arc<Self>,
+        job: impl FnOnce(&Self) -> io::Result<T> + Send + 'static,
+    ) -> io::Result<T> {
+        let thread = self.threads.clone().acquire_owned().await.map_err(io::Error::other)?;
+        let location = self.clone();
+        off_thread(move || {
+            let _thread = thread;
+            job(&location)
+        })
+        .await?
+    }
+
+    /// Writes the result unless its file is there. `WouldBlock` if an earlier call is still at it.
+    pub(super) fn save(&self, spooled: &Spooled, flush: bool) -> io::Result<()> {
+        let mut files = spooled.files();
+        if files.is_settled {
+            return Ok(());
+        } else if !files.busy.insert(self.root.clone()) {
+            return Err(ErrorKind::WouldBlock.into());
+        }
+        drop(files);
+        let path = self.root.join(RESULTS).join(file_name(&spooled.parcel));
+        let outcome = self.write_and_flush(spooled, &path, flush);
+        let mut files = spooled.files();
+        files.busy.remove(&self.root);
+        if files.is_settled || outcome.is_err() {
+            files.written.remove(&self.root);
+            drop(files);
+            // After a failed flush, the drive may hold less than the file seems to.
+            let _ = self.remove(&path);
+        }
+        outcome
+    }
+
+    fn write_and_flush(&self, spooled: &Spooled, path: &Path, flush: bool) -> io::Result<()> {
+        let bytes = spooled.parcel.encode_length_delimited_to_vec();
+        let is_whole = || fs::metadata(path).is_ok_and(|file| file.len() == bytes.len() as u64);
+        if !(spooled.is_in(self) && is_whole()) {
+            self.write(path, &bytes)?;
+            let mut files = spooled.files();
+            files.written.insert(self.root.clone(), path.to_owned());
+            files.flushed.remove(&self.root);
+        }
+        if flush && !spooled.files().flushed.contains(&self.root) {
+            match uninherited::make_durable(path) {
+                Ok(()) => drop(spooled.files().flushed.insert(self.root.clone())),
+                // It has been delivered meanwhile, or else the next check writes it again.
+                Err(error) if error.kind() == ErrorKind::NotFound => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(())
+    }
+
+    fn write(&self, path: &Path, bytes: &[u8]) -> io::Result<()> {
+        let write = || {
+            self.check_privacy()?;
+            uninherited::write(path, &path.with_extension(DRAFT), bytes)
+        };
+        write().or_else(|_| {
+            self.create_folder(path.parent().unwrap_or(&self.root))?;
+            write()
+        })
+    }
+
+    fn create_folder(&self, folder: &Path) -> io::Result<()> {
+        self.private_parent.iter().try_for_each(|it| os::create_folder(it, os::Readers::Owner))?;
+        self.check_privacy()?;
+        os::create_folder(folder, os::Readers::Owner)
+    }
+
+    fn check_privacy(&self) -> io::Result<()> {
+        self.private_parent.as_deref().map_or(Ok(()), os::check_private_folder)
+    }
+
+    pub(super) fn remove(&self, path: &Path) -> io::Result<()> {
+        self.check_privacy()?;
+        fs::remove_file(path)?;
+        if self.private_parent.is_some() {
+            // These fail while other results wait here.
+            fs::remove_dir(self.root.join(RESULTS))?;
+            fs::remove_dir(&self.root)?;
+        }
+        Ok(())
+    }
+
+    /// Returns the copy that people can read.
+    pub(super) fn set_aside(&self, parcel: &Parcel) -> io::Result<PathBuf> {
+        let path = self.root.join(ASIDE).join(file_name(parcel));
+        let readable = path.with_extension("json");
+        self.write(&path, &parcel.encode_length_delimited_to_vec())?;
+        self.write(&readable, format!("{}\n", parcel.to_json()).as_bytes())?;
+        Ok(readable)
+    }
+
+    /// The files of results. A worker that was killed before the renaming has left a draft.
+    pub(in crate::service) fn list(&self) -> Vec<PathBuf> {
+        let is_numbered = |folder: &PathBuf| {
+            folder.file_name().is_some_and(|name| name.to_string_lossy().parse::<u64>().is_ok())
+        };
+        let folders = self.check_privacy().map(|()| entries(&self.root)).unwrap_or_default();
+        let files = folders.into_iter().filter(is_numbered).flat_map(|folder| entries(&folder));
+        files.filter(|path| has_extension(path, RESULT) || has_extension(path, DRAFT)).collect()
+    }
+
+    pub(super) fn load_all(&self) -> Vec<Spooled> {
+        self.list().into_iter().filter_map(|path| self.load(path)).collect()
+    }
+
+    /// `None` if the file has gone, or holds no whole result.
+    pub(in crate::service) fn load(&self, path: PathBuf) -> Option<Spooled> {
+        let bytes = uninherited::read(&path).ok()?;
+        let parcel = Parcel::decode_length_delimited(bytes.as_slice()).ok();
+        let parcel = parcel.filter(|it| path.file_stem() == Some(it.report.attempt_id.as_ref()));
+        let Some(parcel) = parcel else {
+            // If this fails, the file is only looked at again.
+            let _ = self.clear_away(&path);
+            return None;
+        };
+        let spooled = Spooled::new(parcel);
+        spooled.files().written.insert(self.root.clone(), path);
+        Some(spooled)
+    }
+
+    fn clear_away(&self, damaged: &Path) -> io::Result<()> {
+        if has_extension(damaged, DRAFT) {
+            let age = fs::metadata(damaged)?.modified()?.elapsed().unwrap_or_default();
+            return if age > DRAFT_LIFE { fs::remove_file(damaged) } else { Ok(()) };
+        }
+        let aside = self.root.join(ASIDE);
+        self.create_folder(&aside)?;
+        fs::rename(damaged, aside.join(damaged.file_name().unwrap_or_default()))?;
+        warn!("{} is damaged, and was moved to {}", damaged.display(), aside.display());
+        Ok(())
+    }
+}
+
+fn file_name(parcel: &Parcel) -> String {
+    format!("{}.{RESULT}", parcel.report.attempt_id)
+}
+
+fn has_extension(path: &Path, extension: &str) -> bool {
+    path.extension().is_some_and(|found| found == extension)
+}

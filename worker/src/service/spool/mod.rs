@@ -1,0 +1,191 @@
+//! Results on disk, from the end of their simulation to their acknowledgement.
+//!
+//! ```text
+//! ROOT/0/ATTEMPT.result   a length-prefixed `Parcel`; any numbered folder is read
+//! ROOT/0/ATTEMPT.draft    the same, while it is being written
+//! ROOT/workers/…          the ids of workers, see `identity`
+//! ROOT/aside/…            results that the coordinator would not take
+//! ```
+//!
+//! No file has an owner, so nothing needs a lock. A report is safe to repeat: any worker may
+//! deliver any result, and remove its file once the coordinator has acknowledged it.
+//!
+//! While the spool fails or hangs, results go to a location of the same layout in a temporary
+//! folder. Every call to a drive is made on another thread, and no wait for one is unlimited.
+
+mod identity;
+mod location;
+
+use std::convert::Infallible;
+use std::io::{self, ErrorKind};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use tokio::time::{sleep, timeout};
+use tokio_util::task::TaskTracker;
+use tracing::warn;
+
+pub(super) use self::identity::Identity;
+pub(super) use self::location::{Location, Spooled};
+use crate::Config;
+
+/// How long a worker that starts waits for the spool.
+const OPENING: Duration = Duration::from_secs(5);
+/// How long a new result waits for one location before it is written to the next as well.
+const FIRST_WRITE: Duration = Duration::from_millis(200);
+/// How long any other call to a drive is waited for.
+const PATIENCE: Duration = Duration::from_secs(2);
+/// How long a result waits for its acknowledgement before it is flushed to the disk. The
+/// coordinator's commit normally comes sooner, and makes the flush needless.
+const FLUSH_AFTER: Duration = Duration::from_millis(50);
+/// From one check of a waiting result's file to the next.
+const CHECK_INTERVAL: Duration = Duration::from_secs(1);
+
+pub(super) struct Spool {
+    /// The spool itself, and then those in temporary folders.
+    locations: Vec<Arc<Location>>,
+    removals: TaskTracker,
+    /// Whether the user has been told that the spool fails.
+    is_failing: AtomicBool,
+}
+
+impl Spool {
+    /// This does not touch the disk.
+    pub(super) fn new(config: &Config) -> Self {
+        let root = std::path::absolute(&config.spool).unwrap_or_else(|_| config.spool.clone());
+        let temporary = config.temporary_folders.iter().map(|to| Location::temporary(to, &root));
+        let locations = [Location::new(root.clone())].into_iter().chain(temporary).map(Arc::new);
+        let (removals, is_failing) = (TaskTracker::new(), AtomicBool::new(false));
+        Self { locations: locations.collect(), removals, is_failing }
+    }
+
+    pub(super) fn locations(&self) -> &[Arc<Location>] {
+        &self.locations
+    }
+
+    /// The results that are there already, and the worker's identity if it `needs_id`.
+    pub(super) async fn open(&self, needs_id: bool) -> (Identity, Vec<Spooled>) {
+        let fresh = Identity::fresh();
+        let candidate = needs_id.then(|| fresh.copy());
+        let opening = self.locations[0].call(move |spool| {
+            Ok((candidate.map(|fresh| fresh.record_in(spool.root())), spool.load_all()))
+        });
+        let (recorded, mut backlog) = match within(OPENING, opening).await {
+            Ok(opened) => opened,
+            Err(error) => (Some(Err(error)), Vec::new()),
+        };
+        let identity = recorded.and_then(|it| it.inspect_err(|error| self.warn_once(error)).ok());
+        for location in &self.locations[1..] {
+            let found = within(PATIENCE, location.call(|location| Ok(location.load_all()))).await;
+            for spooled in found.unwrap_or_default() {
+                match backlog.iter().find(|known| known.parcel == spooled.parcel) {
+                    Some(known) => known.add_files_of(&spooled),
+                    None => backlog.push(spooled),
+                }
+            }
+        }
+        (identity.unwrap_or(fresh), backlog)
+    }
+
+    /// Writes the result, and then makes sure that it stays written, until this is dropped.
+    pub(super) async fn keep_saved(&self, spooled: &Spooled) -> Infallible {
+        self.save(spooled, false).await;
+        sleep(FLUSH_AFTER).await;
+        loop {
+            self.save(spooled, true).await;
+            sleep(CHECK_INTERVAL).await;
+        }
+    }
+
+    /// In the first location that works.
+    async fn save(&self, spooled: &Spooled, flush: bool) {
+        for (rank, location) in self.locations.iter().enumerate() {
+            let spooled = spooled.clone();
+            let saving = location.call(move |location| location.save(&spooled, flush));
+            match timeout(if flush { PATIENCE } else { FIRST_WRITE }, saving).await {
+                Ok(Ok(())) => {
+                    self.is_failing.fetch_and(rank > 0, Ordering::Relaxed);
+                    return;
+                }
+                // A write that is only slow on a busy machine is not worth a warning.
+                Ok(Err(error)) if rank == 0 && error.kind() != ErrorKind::WouldBlock => {
+                    self.warn_once(&error);
+                }
+                Err(_) if rank == 0 && flush => self.warn_once(&no_answer()),
+                _ => {}
+            }
+        }
+    }
+
+    /// The spool itself if it has the result, or else the temporary location that does.
+    pub(super) fn holder(&self, spooled: &Spooled) -> Option<PathBuf> {
+        let holder = self.locations.iter().find(|location| spooled.is_in(location));
+        holder.map(|location| location.root().to_owned())
+    }
+
+    /// Removes the result's files in the background. One that stays is only delivered again.
+    pub(super) fn discard(&self, spooled: &Spooled) {
+        let mut files = spooled.settle();
+        for location in &self.locations {
+            if let Some(path) = files.remove(location.root()) {
+                let location = location.clone();
+                self.removals.spawn(async move {
+                    drop(location.call(move |location| location.remove(&path)).await);
+                });
+            }
+        }
+    }
+
+    /// Keeps a result that the coordinator refused, and returns the copy that people can read.
+    pub(super) async fn set_aside(&self, spooled: &Spooled) -> Option<PathBuf> {
+        for location in &self.locations {
+            let parcel = spooled.parcel.clone();
+            let writing = location.call(move |location| location.set_aside(&parcel));
+            if let Ok(readable) = within(PATIENCE, writing).await {
+                self.discard(spooled);
+                return Some(readable);
+            }
+        }
+        None
+    }
+
+    /// Waits a moment for the files of acknowledged results to go.
+    pub(super) async fn close(&self) {
+        self.removals.close();
+        let _ = timeout(PATIENCE, self.removals.wait()).await;
+    }
+
+    fn warn_once(&self, error: &io::Error) {
+        if !self.is_failing.swap(true, Ordering::Relaxed) {
+            warn!(
+                "cannot write to the spool {} ({error}); until that works again, results wait in a \
+                 temporary folder or in memory; make room, or mend the drive",
+                self.locations[0].root().display()
+            );
+        }
+    }
+}
+
+async fn within<T>(limit: Duration, call: impl Future<Output = io::Result<T>>) -> io::Result<T> {
+    timeout(limit, call).await.unwrap_or_else(|_| Err(no_answer()))
+}
+
+fn no_answer() -> io::Error {
+    io::Error::new(ErrorKind::TimedOut, "its drive does not answer")
+}
+
+/// FNV-1a, which is the same in every build.
+fn digest(bytes: &[u8]) -> String {
+    let mix = |hash: u64, &byte: &u8| (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3);
+    format!("{:016x}", bytes.iter().fold(0xcbf2_9ce4_8422_2325, mix))
+}
+
+/// In order, so that a simulated run is repeatable. None if the folder cannot be read.
+fn entries(folder: &std::path::Path) -> Vec<PathBuf> {
+    let entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
+    let mut paths: Vec<_> = entries.map(|entry| entry.path()).collect();
+    paths.sort();
+    paths
+}
