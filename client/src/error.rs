@@ -21,6 +21,17 @@ pub(crate) enum Error {
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 
 impl Error {
+    /// The message alone.
+    pub(crate) fn into_text(self) -> String {
+        match self {
+            Self::BadInput(text)
+            | Self::Unreachable(text)
+            | Self::Failure(text)
+            | Self::Interrupted(text) => text,
+            Self::OutputClosed => "the output is closed".to_owned(),
+        }
+    }
+
     pub(crate) fn report(self) -> ExitCode {
         let (code, text) = match self {
             Self::BadInput(text) => (2, format!("error: {text}")),

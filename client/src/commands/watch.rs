@@ -11,21 +11,29 @@ use crate::show::{self, Progress, Summary};
 const RECONNECT: Duration = Duration::from_millis(500);
 
 pub(super) async fn run(connection: &Connection, name: &str, json: bool) -> Result<()> {
-    let summary = follow(connection, name, true).await?.with_front(connection).await?;
+    let summary = follow(connection, name, &mut Progress::new(), true).await?;
+    let summary = summary.with_front(connection).await?;
     summary.print(json)?;
     verdict(&summary, &connection.flags())
 }
 
 /// Shows progress until the study comes to rest. Once under way, it outlasts the coordinator's restarts.
-/// `remote` says whether workers come from elsewhere, so that their absence is worth a word.
-pub(super) async fn follow(connection: &Connection, name: &str, remote: bool) -> Result<Summary> {
-    let mut progress = Progress::new(remote);
+/// `remote` says whether the coordinator is another process. If not, only its database can be away.
+pub(super) async fn follow(
+    connection: &Connection,
+    name: &str,
+    progress: &mut Progress,
+    remote: bool,
+) -> Result<Summary> {
     loop {
-        match stream(connection, name, &mut progress).await {
+        match stream(connection, name, progress).await {
             Ok(Some(summary)) => return Ok(summary),
             Ok(None) => {}
+            Err(Error::Unreachable(_)) if !remote => {
+                progress.wait("waiting: the database does not answer; trying again");
+            }
             Err(Error::Unreachable(_)) if progress.has_begun() => {
-                progress.say(&format!(
+                progress.wait(&format!(
                     "lost contact with the coordinator at {}; trying again",
                     connection.address()
                 ));

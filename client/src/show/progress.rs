@@ -1,31 +1,39 @@
 //! A study's progress on stderr: a bar on a terminal, plain lines elsewhere.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
 use indicatif::{HumanDuration, ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::{Summary, note, printable};
 
+/// A reason for waiting that comes and goes is not said again within this time.
+const REPEAT_AFTER: Duration = Duration::from_secs(60);
+
 pub(crate) struct Progress {
     bar: ProgressBar,
-    explain_waiting: bool,
     /// When the first summary came, and its count of evaluations.
     begun: Option<(Instant, u32)>,
     shown: Option<u32>,
-    said: String,
+    /// Why the study waits now. Like the texts below, it is kept without its digits.
+    reason: String,
+    /// When each reason was last said.
+    reasons: BTreeMap<String, Instant>,
+    warnings: BTreeSet<String>,
 }
 
 impl Progress {
-    pub(crate) fn new(explain_waiting: bool) -> Self {
+    pub(crate) fn new() -> Self {
         let style = ProgressStyle::with_template("{spinner} {bar:30} {pos}/{len}  {msg}");
         let bar = ProgressBar::no_length()
             .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
         Self {
             bar: bar.with_finish(ProgressFinish::AndClear),
-            explain_waiting,
             begun: None,
             shown: None,
-            said: String::new(),
+            reason: String::new(),
+            reasons: BTreeMap::new(),
+            warnings: BTreeSet::new(),
         }
     }
 
@@ -53,18 +61,42 @@ impl Progress {
             note(&format!("{done}/{budget}  {message}"));
         }
         self.shown = Some(done);
-        if self.explain_waiting && !summary.study.waiting.is_empty() && summary.counts.running == 0
-        {
-            self.say(&format!("waiting: {}", summary.study.waiting));
+        self.warn(summary);
+        match summary.study.waiting.as_str() {
+            "" => self.reason.clear(),
+            reason => self.wait(&format!("waiting: {reason}")),
         }
     }
 
-    /// Says `text`, unless it was the last thing said.
-    pub(crate) fn say(&mut self, text: &str) {
-        if self.said != text {
-            self.bar.suspend(|| note(text));
-            text.clone_into(&mut self.said);
+    /// Says each of the study's warnings that has not been said.
+    pub(crate) fn warn(&mut self, summary: &Summary) {
+        for warning in &summary.study.warnings {
+            if self.warnings.insert(without_digits(warning)) {
+                self.printer()(&format!("warning: {warning}"));
+            }
         }
+    }
+
+    /// Says why nothing moves, if the reason has changed.
+    pub(crate) fn wait(&mut self, text: &str) {
+        let reason = without_digits(text);
+        self.reasons.retain(|_, said| said.elapsed() < REPEAT_AFTER);
+        if self.reason != reason && !self.reasons.contains_key(&reason) {
+            self.printer()(text);
+            self.reasons.insert(reason.clone(), Instant::now());
+        }
+        self.reason = reason;
+    }
+
+    /// Prints a line above the bar.
+    pub(crate) fn printer(&self) -> impl Fn(&str) + use<> {
+        let bar = self.bar.clone();
+        move |text| bar.suspend(|| note(text))
+    }
+
+    /// Takes the bar off the terminal, so that a result can be printed.
+    pub(crate) fn clear(&self) {
+        self.bar.finish_and_clear();
     }
 
     /// At the pace seen since watching began, or until then at the study's own.
@@ -83,4 +115,9 @@ impl Progress {
             .map_or(Duration::MAX, |after| after.saturating_sub(summary.elapsed()));
         Some(left.min(limit)).filter(|left| summary.is_active() && left.as_secs() > 0)
     }
+}
+
+/// A text that only counts differently is no news.
+fn without_digits(text: &str) -> String {
+    text.replace(|c: char| c.is_ascii_digit(), "")
 }

@@ -16,4 +16,5 @@ mod local;
 mod manual;
 mod operations;
 mod python;
+mod stopping;
 mod storage;

@@ -1,0 +1,74 @@
+//! The last words of `run`, and its exit status.
+
+use saea_proto::v1::StudyState;
+use saea_server::Database;
+
+use super::supervise::Worked;
+use crate::commands::watch::verdict;
+use crate::error::{Error, Result};
+use crate::show::{self, Summary};
+
+pub(super) struct Ending {
+    pub(super) worked: Worked,
+    /// How the study stands after the worker's end.
+    pub(super) summary: Result<Summary>,
+}
+
+impl Ending {
+    /// `flags` end each command that it suggests.
+    pub(super) fn report(self, database: &Database, flags: &str, json: bool) -> Result<()> {
+        let Worked { mut activity, is_at_rest, permanent_error } = self.worked;
+        let opening = match (activity.is_draining, activity.ended) {
+            (true, 0) => "Stopped after the running simulations had finished.",
+            _ => "Interrupted.",
+        };
+        let words = |opening: &str, undone: Vec<String>, closing: String| {
+            [vec![opening.to_owned()], undone, vec![closing]].concat().join(" ")
+        };
+        let stored = format!(
+            "Before that, {database} had taken {} of this run",
+            show::counted(activity.stored, "result")
+        );
+        let summary = match (permanent_error, self.summary) {
+            (None, Ok(summary)) => summary,
+            (None, Err(Error::Unreachable(cause) | Error::Interrupted(cause))) if !is_at_rest => {
+                show::note(&format!("The database cannot be read now: {cause}"));
+                let closing = format!(
+                    "The database cannot be read now. {stored}; run the same command again to continue."
+                );
+                return Err(Error::Interrupted(words(opening, activity.undone(), closing)));
+            }
+            (Some(cause), _) => return Err(failure(&cause, &stored, activity.undone())),
+            (None, Err(error)) => {
+                return Err(failure(&error.into_text(), &stored, activity.undone()));
+            }
+        };
+
+        // After a hangup there is no stdout, and the exit status must still say what happened.
+        let printed = summary.print(json);
+        if summary.is_active() {
+            let count = summary.evaluations();
+            let stored = match (activity.has_delivered_all(), count) {
+                (true, 0) => "No evaluation has finished yet".to_owned(),
+                (_, 1) => format!("1 finished evaluation is in {database}"),
+                (true, _) => format!("All {count} finished evaluations are in {database}"),
+                (false, _) => format!("{count} finished evaluations are in {database}"),
+            };
+            let closing = format!("{stored}; run the same command again to continue.");
+            return Err(Error::Interrupted(words(opening, activity.undone(), closing)));
+        }
+        if matches!(summary.study.state(), StudyState::Finished | StudyState::Cancelled) {
+            // Nobody wants their points any more.
+            activity.ended = 0;
+        }
+        activity.undone().iter().for_each(|sentence| show::note(sentence));
+        printed?;
+        verdict(&summary, flags)
+    }
+}
+
+fn failure(cause: &str, stored: &str, undone: Vec<String>) -> Error {
+    let remedy = "Mend the cause, and run the same command again.".to_owned();
+    let sentences = [vec![format!("{stored}.")], undone, vec![remedy]].concat();
+    Error::Failure(format!("{cause}\n{}", sentences.join(" ")))
+}

@@ -1,0 +1,143 @@
+//! `run`: a coordinator and a worker in this process, the same ones as in a cluster.
+
+mod ending;
+mod supervise;
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use saea_core::study::Spec;
+use saea_server::{Database, Scope};
+use saea_worker::{Driver, DriverArgs, Signals};
+use tokio::time::timeout;
+
+use self::ending::Ending;
+use self::supervise::supervise;
+use super::import::{self, Import};
+use super::{Options, submit};
+use crate::connection::{Connection, DEFAULT_DATABASE};
+use crate::error::{Error, Result};
+use crate::show::{self, Progress, Summary};
+use crate::study_file;
+
+/// How long a `run` that was stopped waits for the database to say how the study stands.
+const LAST_READING: Duration = Duration::from_secs(5);
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The study file
+    #[arg(value_name = "STUDY.toml")]
+    file: PathBuf,
+    /// How many simulations to run at once
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..=1000))]
+    workers: u32,
+    /// Serve the dashboard while the study runs [default: 127.0.0.1:8080]
+    #[arg(long, value_name = "ADDRESS", num_args = 0..=1, default_missing_value = "127.0.0.1:8080")]
+    http: Option<SocketAddr>,
+    #[command(flatten)]
+    import: import::Flags,
+    #[command(flatten)]
+    driver: DriverArgs,
+}
+
+pub(super) async fn run(args: Args, options: &Options) -> Result<()> {
+    if options.server.is_some() {
+        return Err(Error::BadInput(
+            "`run` is its own coordinator; to use a server, `submit` the study".into(),
+        ));
+    }
+    let spec = study_file::read(&args.file)?;
+    let driver = Driver::new(&spec.simulator.name, &args.driver)?;
+    driver.check(&spec)?;
+    let import = args.import.read(&spec)?;
+    let database: Database = options.db.as_deref().unwrap_or(DEFAULT_DATABASE).parse()?;
+
+    let connection =
+        Connection::embedded(database.clone(), Scope::Study(spec.name.clone()), args.http).await?;
+    if let Some(link) = connection.dashboard() {
+        show::note(&format!("The dashboard is at {link}"));
+    }
+    let mut config = saea_worker::Config::new(&spec.simulator.name, connection.address().clone());
+    config.slots = args.workers;
+    config.version.clone_from(&spec.simulator.version);
+    config.spool = spool(&database);
+    let flags = connection.flags();
+    let result = host(&connection, &spec, import, config, driver).await;
+    connection.close().await;
+
+    let ending = result?;
+    if args.http.is_some() {
+        show::note(&format!(
+            "The dashboard has stopped; `saea-client dashboard{flags}` serves it again."
+        ));
+    }
+    ending.report(&database, &flags, options.json)
+}
+
+/// A folder for this database alone, where the next run finds any result that this one could not store.
+pub(super) fn spool(database: &Database) -> PathBuf {
+    let name = || database.to_string().replace(|c: char| !c.is_ascii_alphanumeric(), "-").into();
+    database.path().map_or_else(name, PathBuf::from).with_added_extension("spool")
+}
+
+/// Runs the study until it comes to rest, the user stops it, or its database fails for good.
+async fn host(
+    connection: &Connection,
+    spec: &Spec,
+    import: Option<Import>,
+    config: saea_worker::Config,
+    driver: Driver,
+) -> Result<Ending> {
+    let mut signals = Signals::listen();
+    let first = tokio::select! {
+        biased;
+        _ = signals.request() => {
+            let words = "Interrupted before any simulation began; run the same command again.";
+            return Err(Error::Interrupted(words.to_owned()));
+        }
+        summary = submit::create(connection, spec, import) => summary?,
+    };
+    warn_of_changed_model(&first, &driver);
+    let mut progress = Progress::new();
+    progress.warn(&first);
+    let worked = supervise(connection, &first, config, driver, &mut signals, &mut progress).await;
+    progress.clear();
+    let worked = worked?;
+    for result in &worked.activity.unsaved {
+        show::note(&format!("This result could be saved nowhere: {result}"));
+    }
+
+    let limit = if worked.is_at_rest { Duration::MAX } else { LAST_READING };
+    let summary = tokio::select! {
+        biased;
+        read = timeout(limit, read_summary(connection, &spec.name)) => {
+            read.unwrap_or_else(|_| Err(Error::Unreachable("it does not answer".to_owned())))
+        }
+        _ = signals.request() => Err(Error::Interrupted("it was not waited for".to_owned())),
+    };
+    summary.iter().for_each(|summary| progress.warn(summary));
+    Ok(Ending { worked, summary })
+}
+
+async fn read_summary(connection: &Connection, name: &str) -> Result<Summary> {
+    let mut study = connection.study(name).await?;
+    // It would say that no worker is left.
+    study.waiting.clear();
+    Summary::new(study)?.with_front(connection).await
+}
+
+fn warn_of_changed_model(summary: &Summary, driver: &Driver) {
+    let Some(last) = summary.study.models.last() else { return };
+    let Some(now) = driver.fingerprint().filter(|now| *now != last.fingerprint) else { return };
+    let others = summary.study.models.iter().filter(|model| model.fingerprint != now);
+    let count = others.map(|model| model.evaluations as usize).sum();
+    let mixed = if summary.is_active() { "are now" } else { "would be" };
+    show::note(&format!(
+        "warning: the model has changed since {} of `{}`, so old and new results {mixed} mixed in \
+         this study. To keep them apart, give the study a new name. Leave the old results out, or \
+         `--import` them if you know that they still hold.",
+        show::counted(count, "evaluation"),
+        summary.spec.name,
+    ));
+}
