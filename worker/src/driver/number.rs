@@ -12,6 +12,40 @@ pub(super) fn parse(token: &str) -> Option<Value> {
     }
 }
 
+/// The number that `text` begins with, and the rest.
+pub(super) fn split(text: &str) -> Option<(&str, &str)> {
+    fn digits(text: &str) -> &str {
+        text.trim_start_matches(|c: char| c.is_ascii_digit())
+    }
+    fn unsigned(text: &str) -> &str {
+        text.strip_prefix(['+', '-']).unwrap_or(text)
+    }
+    let whole = digits(unsigned(text));
+    let mut rest = whole.strip_prefix('.').map_or(whole, digits);
+    if !text[..text.len() - rest.len()].contains(|c: char| c.is_ascii_digit()) {
+        return None;
+    }
+    if let Some(exponent) = rest.strip_prefix(['E', 'e', 'D', 'd']).map(unsigned)
+        && digits(exponent) != exponent
+    {
+        rest = digits(exponent);
+    }
+    Some(text.split_at(text.len() - rest.len()))
+}
+
+/// The count of a printed number's decimals, and its exponent with its sign.
+pub(super) fn form(text: &str) -> (usize, &str) {
+    let number = split(text).map_or("", |(number, _)| number);
+    let (mantissa, exponent) = number.split_once(['E', 'e', 'D', 'd']).unwrap_or((number, ""));
+    (mantissa.split_once('.').map_or(0, |(_, decimals)| decimals.len()), exponent)
+}
+
+/// What one in a printed number's last digit is worth.
+pub(super) fn resolution(text: &str) -> f64 {
+    let (decimals, exponent) = form(text);
+    10f64.powf(exponent.parse().unwrap_or(0.0) - decimals as f64)
+}
+
 /// `1.5D+03`, or `1.234-105`, where an exponent of three digits has pushed out its letter.
 fn fortran(token: &str) -> Option<f64> {
     let (mantissa, exponent) = token.split_once(['D', 'd', 'Q', 'q']).or_else(|| {

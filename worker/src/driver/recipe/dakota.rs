@@ -176,7 +176,8 @@ impl Dakota {
             match found.last_mut() {
                 _ if is_value => found.push((word, None)),
                 Some((_, label @ None))
-                    if !word.starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c)) =>
+                    if !word.starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c))
+                        && !is_exponent(word) =>
                 {
                     *label = Some(word);
                 }
@@ -220,4 +221,9 @@ impl Dakota {
         }
         Ok(fields)
     }
+}
+
+/// The `E+03` of `1.5 E+03`, which must not pass for a label.
+fn is_exponent(word: &str) -> bool {
+    word.contains(['+', '-']) && number::parse(&format!("1{word}")).is_some()
 }

@@ -166,6 +166,8 @@ fn results_files_are_read_by_label_or_else_in_order() {
         ("1 stress\n2 g", "`stress` in the place of `mass`"),
         ("mass 1\nstress 2", "`mass` where a number should be"),
         ("1 2,5", "`2,5`"),
+        ("1 850p", "`850p` where a number should be"),
+        ("1 2.5 E+03", "`E+03` where a number should be"),
         ("1 NaN", "`stress` is `NaN`"),
         ("1 ******", "`stress` is `******`"),
     ] {

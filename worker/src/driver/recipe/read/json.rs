@@ -3,6 +3,7 @@
 use saea_core::study::Value;
 
 use super::Hit;
+use super::suffix::Word;
 use crate::driver::object::{self, Field};
 use crate::driver::quote;
 use crate::driver::recipe::text::Lines;
@@ -60,27 +61,61 @@ impl JsonPath {
         }
     }
 
-    /// A document is all of the text, or an object that begins a line.
+    /// A document is all of the text, or begins a line. If none of those has the value, it may follow
+    /// a label such as `Result:`.
     pub(super) fn find(&self, text: &str) -> Result<Vec<Hit>, String> {
-        let (mut lines, mut hits, mut rest) = (Lines::new(text), Vec::new(), text.trim_start());
+        let (mut lines, mut rest) = (Lines::new(text), text.trim_start());
+        let (mut hits, mut labelled) = (Vec::new(), Ok(Vec::new()));
         let is_array =
             rest.starts_with('[') && object::first(rest).is_ok_and(|all| all == text.trim());
         while !rest.is_empty() {
-            if is_array || rest.starts_with('{') {
+            if let Some(start) = if is_array { Some(0) } else { self.start(rest) } {
                 let line = lines.at(text.len() - rest.len());
-                let broken = |cause| format!("the JSON at line {line} is not valid: {cause}");
-                let document = object::first(rest).map_err(broken)?;
-                let found = self.follow(Field::Nested(document.to_owned())).map_err(broken)?;
-                hits.extend(found.into_iter().map(|field| Hit {
+                let document = object::first(&rest[start..]);
+                let length = document.as_ref().map_or(0, |document| document.len());
+                let hit = |field| Hit {
                     line,
-                    words: vec![word(field)],
+                    words: vec![Word::new(&word(field))],
                     doubt: None,
-                }));
-                rest = &rest[document.len()..];
+                    ends_file: false,
+                };
+                let found = document
+                    .and_then(|document| self.follow(Field::Nested(document.to_owned())))
+                    .map(|fields| fields.into_iter().map(hit).collect::<Vec<_>>())
+                    .map_err(|cause| format!("the JSON at line {line} is not valid: {cause}"));
+                match (found, &mut labelled) {
+                    (found, _) if start == 0 => hits.extend(found?),
+                    // The rest of the text is within it.
+                    (Err(cause), _) if length == 0 => return Err(cause),
+                    (Ok(found), Ok(labelled)) => labelled.extend(found),
+                    (Err(cause), _) => labelled = Err(cause),
+                    (Ok(_), Err(_)) => {}
+                }
+                rest = &rest[start + length..];
             }
             rest = rest.split_once('\n').map_or("", |(_, rest)| rest.trim_start());
         }
-        Ok(hits)
+        if hits.is_empty() { labelled } else { Ok(hits) }
+    }
+
+    /// Where a document begins in the first line of `text`. A log has brackets of its own, as in
+    /// `[INFO]` and `[3/10]`.
+    fn start(&self, text: &str) -> Option<usize> {
+        let line = text.lines().next()?.trim_end();
+        let takes_array = !matches!(self.0.first(), Some(Part::Key(_)));
+        let opens = |&(at, bracket): &(usize, &str)| {
+            let inner = text[at + 1..].trim_start();
+            let is_closed = || object::first(&line[at..]).is_ok();
+            let is_indented = at + 1 == line.len();
+            if bracket == "{" {
+                at == 0 || (inner.starts_with('"') && (is_indented || is_closed()))
+            } else {
+                let is_line = at == 0 && line.contains(',') && object::first(line) == Ok(line);
+                takes_array && (is_indented || is_line || inner.starts_with("{\""))
+            }
+        };
+        const MOST_BRACKETS: usize = 8;
+        line.match_indices(['{', '[']).take(MOST_BRACKETS).find(opens).map(|(at, _)| at)
     }
 
     fn follow(&self, document: Field) -> Result<Vec<Field>, String> {

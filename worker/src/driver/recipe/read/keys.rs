@@ -2,9 +2,11 @@
 
 use serde::Deserialize;
 
+use super::bounds::Bounds;
 use super::column::{Column, Heading};
 use super::json::JsonPath;
 use super::pattern::Pattern;
+use super::suffix::{Scale, Units};
 use super::{Choice, Finder, Rule, Take};
 use crate::driver::recipe::Recipe;
 
@@ -23,6 +25,8 @@ pub(in crate::driver::recipe) struct Output {
     row: Option<String>,
     formula: Option<String>,
     take: Option<Take>,
+    scale: Option<Scale>,
+    unit: Option<String>,
 }
 
 impl Recipe {
@@ -32,18 +36,18 @@ impl Recipe {
         output: Output,
         later: &[String],
     ) -> Result<(), String> {
-        let Output { file, regex, after, until, json, column, row, formula, take } = output;
-        if regex.is_none() && (after.is_some() || until.is_some()) {
-            return Err("`after` and `until` go with `regex`".to_owned());
+        let Output { file, regex, after, until, json, column, row, formula, take, scale, unit } =
+            output;
+        if regex.is_none() && column.is_none() && (after.is_some() || until.is_some()) {
+            return Err("`after` and `until` go with `regex` or `column`".to_owned());
         } else if column.is_none() && row.is_some() {
             return Err("`row` goes with `column`".to_owned());
         }
+        let bounds = Bounds::new(after.as_deref(), until.as_deref())?;
         let finder = match (regex, json, column) {
-            (Some(regex), None, None) => {
-                Some(Finder::Pattern(Pattern::new(&regex, after.as_deref(), until.as_deref())?))
-            }
+            (Some(regex), None, None) => Some(Finder::Pattern(Pattern::new(&regex, bounds)?)),
             (None, Some(path), None) => Some(Finder::Json(JsonPath::new(&path)?)),
-            (None, None, Some(heading)) => Some(Finder::Column(Column { heading, row })),
+            (None, None, Some(heading)) => Some(Finder::Column(Column { heading, row, bounds })),
             (None, None, None) if file.is_some() => Some(Finder::Whole),
             (None, None, None) if formula.is_some() => None,
             _ => {
@@ -52,6 +56,9 @@ impl Recipe {
                 );
             }
         };
+        if finder.is_none() && (scale.is_some() || unit.is_some()) {
+            return Err("`scale` and `unit` go with a rule that reads a file".to_owned());
+        }
         let captured = finder.as_ref().map(Finder::names).unwrap_or_default();
         let compile = |text: String| {
             self.templates.add(format!("the formula `{text}`"), format!("{{{{ {text} }}}}"))
@@ -73,7 +80,13 @@ impl Recipe {
             None => None,
         };
         let take = take.unwrap_or(Take::Word(Choice::Last));
-        self.rules.push(Rule { name: name.to_owned(), source, formula, take });
+        self.rules.push(Rule {
+            name: name.to_owned(),
+            source,
+            formula,
+            take,
+            units: Units::new(scale, unit),
+        });
         Ok(())
     }
 }

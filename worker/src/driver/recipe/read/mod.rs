@@ -1,9 +1,11 @@
 //! The rules by which outputs are read from what a solver wrote.
 
+mod bounds;
 mod column;
 mod json;
 mod keys;
 mod pattern;
+mod suffix;
 #[cfg(test)]
 mod tests;
 
@@ -19,6 +21,7 @@ use self::json::JsonPath;
 pub(super) use self::keys::Output;
 use self::pattern::Pattern;
 pub(super) use self::pattern::compile;
+use self::suffix::{Units, Word};
 use super::template::{Context, Template, Templates};
 use super::{STDOUT, text};
 use crate::driver::object::Field;
@@ -35,6 +38,7 @@ pub(super) struct Rule {
     /// Worked out for each match.
     pub(super) formula: Option<Template>,
     pub(super) take: Take,
+    units: Units,
 }
 
 #[derive(Debug)]
@@ -50,9 +54,11 @@ pub(super) enum Finder {
 struct Hit {
     line: usize,
     /// One for each of the finder's names.
-    words: Vec<String>,
+    words: Vec<Word>,
     /// Why it cannot be trusted.
     doubt: Option<String>,
+    /// Whether the file ends with its last word, and not with a line's end.
+    ends_file: bool,
 }
 
 /// Which of several matches counts.
@@ -120,9 +126,12 @@ impl Finder {
             Self::Pattern(pattern) => Ok(pattern.find(text)),
             Self::Json(path) => path.find(text),
             Self::Column(column) => column.find(text),
-            Self::Whole => {
-                Ok(vec![Hit { line: 1, words: vec![text.trim().to_owned()], doubt: None }])
-            }
+            Self::Whole => Ok(vec![Hit {
+                line: 1,
+                words: vec![Word::new(text.trim())],
+                doubt: None,
+                ends_file: false,
+            }]),
         }
     }
 }
@@ -144,7 +153,9 @@ impl Rule {
             return Ok((work_out(formula, &Record::new())?, "by its formula".to_owned()));
         };
         let (text, title, names) = (results.text(file)?, title(file), finder.names());
-        let hits = finder.find(text).map_err(|cause| format!("in {title}, {cause}"))?;
+        let within = |cause| format!("in {title}, {cause}");
+        let mut hits = finder.find(text).map_err(within)?;
+        doubt_cut_number(&mut hits);
         if hits.is_empty() {
             return Err(if text.trim().is_empty() {
                 format!("{title} is empty")
@@ -157,13 +168,18 @@ impl Rule {
             let words: Vec<_> = line.split_whitespace().collect();
             format!("{title}, line {}: {}", hit.line, quote(&words.join(" ")))
         };
+        let read = |word: &Word| self.units.read(word).map(|word| field(&word));
+        let compare_units = || {
+            let words = |at: usize| hits.iter().map(move |hit| &hit.words[at]);
+            (0..names.len()).try_for_each(|at| self.units.compare(at, words(at))).map_err(within)
+        };
         let value = |hit: &Hit| {
             let found = match (&hit.doubt, &self.formula) {
                 (Some(doubt), _) => Err(doubt.clone()),
-                (None, None) => Ok(field(&hit.words[0])),
+                (None, None) => read(&hit.words[0]),
                 (None, Some(formula)) => {
                     let named =
-                        names.iter().zip(&hit.words).map(|(name, word)| match field(word) {
+                        names.iter().zip(&hit.words).map(|(name, word)| match read(word)? {
                             Field::Plain(value) => Ok((name.clone(), value)),
                             other => Err(unusable(&other)),
                         });
@@ -194,6 +210,7 @@ impl Rule {
             }
             Take::Word(choice) => {
                 let all = hits.iter().map(real).collect::<Result<Vec<f64>, String>>()?;
+                compare_units()?;
                 let (x, index) = reduce(choice, &all);
                 let origin = index.map_or_else(
                     || format!("from {count} matches in {title}"),
@@ -203,7 +220,29 @@ impl Rule {
             }
         };
         let origin = format!("match {} of {count}, in {}", index + 1, place(&hits[index]));
-        Ok((value(&hits[index])?, origin))
+        let found = value(&hits[index])?;
+        compare_units().map(|()| (found, origin))
+    }
+}
+
+/// A file may lack its last line's end. But if its last number is also shorter than all those before
+/// it, which have one format, then the solver stopped while it wrote.
+fn doubt_cut_number(hits: &mut [Hit]) {
+    fn form(hit: &Hit) -> (usize, usize) {
+        let (decimals, exponent) = number::form(hit.words.last().map_or("", |word| &word.text));
+        (decimals, exponent.len())
+    }
+    let [earlier @ .., last] = hits else { return };
+    let Some(usual) = earlier.first().map(form).filter(|_| last.ends_file) else { return };
+    let (decimals, exponent) = form(last);
+    let is_shorter = match usual {
+        (0, _) => false,
+        // A format may drop a zero at the end.
+        (usual, 0) => earlier.len() > 1 && exponent == 0 && decimals + 1 < usual,
+        (_, usual) => exponent < usual,
+    };
+    if is_shorter && earlier.iter().all(|hit| form(hit) == usual) {
+        last.doubt.get_or_insert_with(|| "the file ends in the middle of a number".to_owned());
     }
 }
 

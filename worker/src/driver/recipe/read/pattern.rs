@@ -3,21 +3,31 @@
 use std::ops::Range;
 use std::sync::LazyLock;
 
-use regex::{Regex, RegexBuilder};
+use regex::{Captures, Regex, RegexBuilder};
 
 use super::Hit;
+use super::bounds::Bounds;
+use super::suffix::{self, Position, SCALE_LETTERS, Suffix, Word};
 use crate::driver::recipe::text::Lines;
 use crate::driver::{number, quote};
 
 /// NaN and Fortran's asterisks match too. Otherwise a run that diverged would seem to have ended
 /// at its last good line.
-const UNSIGNED: &str = r"(?:(?:[0-9]+\.[0-9]*|\.[0-9]+)(?:[EeDdQq][+-]?[0-9]+|[+-][0-9]{3})?|[0-9]+(?:[EeDd][+-]?[0-9]+)?|(?i-u:nan|inf(?:inity)?)(?-u:\b)|\*{3,})";
+const UNSIGNED: &str = r"(?:(?:[0-9]+\.[0-9]*|\.[0-9]+)(?:[EeDdQq][+-]?[0-9]+|[+-][0-9]{3})?|[0-9]+(?:[EeDd][+-]?[0-9]+)?|(?i-u:nan[qs]?|inf(?:inity)?)(?-u:\b)|\*{3,})";
 
-/// What shows that a number goes on after a capture, and that it began before one.
-static CUTS: LazyLock<Option<[Regex; 2]>> = LazyLock::new(|| {
+/// What a solver writes after `name =` when it has no value, or the end of a file that is cut short.
+const ABSENT: &str = r"|(?i-u:failed|undefined|n/a|none|null)(?-u:\b)|[+-]?\z";
+
+/// What shows that a number goes on after a capture, that it began before one, and that it goes on
+/// in a form which `{}` does not read: `1.5x10^3`, `1.0 e 6`, `1.5-3`, `1'000`, `1:30`, `1.#INF`.
+static CUTS: LazyLock<Option<[Regex; 3]>> = LazyLock::new(|| {
     let after = Regex::new(r"^(?:\.|[EeDd][+-]?)?[0-9]").ok()?;
     let before = Regex::new(r"(?:[0-9]\.?|[0-9.][EeDd][+-]?|[ \t\n=:,;(][-−]\.?|[ \t]\.)$").ok()?;
-    Some([after, before])
+    let foreign = Regex::new(concat!(
+        r"^(?: ?[x×*·] ?10(?:\^|\*\*|[⁻⁰¹²³⁴-⁹])|\*?\^[-+0-9]| [Ee] ?[+-]?[0-9]+(?:\s|$)|[Ee]−",
+        r"|[+-][0-9]{1,2}(?:\s|$)|[_'’\u{a0}\u{202f}][0-9]{3}|:[0-5][0-9]|#[A-Z]{2}|\*{3})"
+    ));
+    Some([after, before, foreign.ok()?])
 });
 
 #[derive(Debug)]
@@ -25,10 +35,13 @@ pub(in crate::driver::recipe) struct Pattern {
     regex: Regex,
     /// The groups that hold numbers, with their names.
     groups: Vec<(usize, String)>,
-    after: Option<Regex>,
-    until: Option<Regex>,
+    /// For each group, the letters that the pattern has directly after it.
+    spelled: Vec<Vec<String>>,
+    bounds: Bounds,
     /// Whether it counts characters, as for fields of a fixed width that touch.
     counts: bool,
+    /// Whether it captures such a field, which may end anywhere.
+    captures_field: bool,
     has_comma: bool,
 }
 
@@ -59,12 +72,24 @@ fn expand(mut rest: &str) -> String {
                     name => format!("?P<{name}>"),
                 };
                 // One number must not pass for two.
-                let start = if needs_gap { r"\*{3,}|(?:[ \t][+-]?|[+-])" } else { "[+-]?" };
-                regex += &format!(r"(?:[ \t]*({group}{start}{UNSIGNED}))");
+                let start =
+                    if needs_gap { r"\*{3,}|(?:[ \t][-+−]?|[-+−])" } else { "[-+−]?" };
+                let absent = if regex.ends_with(['=', ':']) && !regex.ends_with("(?:") {
+                    ABSENT
+                } else {
+                    ""
+                };
+                // A line must not cease to match because its number has a scale or is cut short.
+                let suffix = format!(
+                    r"(?:(?i-u:meg|mil)|[{SCALE_LETTERS}](?-u:[0-9A-Za-z]){{0,3}}?|[EeDd][+-]?$)??"
+                );
+                regex += &format!(r"(?:[ \t]*({group}{start}{UNSIGNED}{absent}){suffix})");
                 if ["$", r"\n"].iter().any(|end| rest[name.len() + 2..].starts_with(end)) {
                     regex += r"[ \t]*";
                 }
-                name.len() + 2
+                // So `{}ns` matches `850ps` too, which is then refused or scaled.
+                let unit = literal(&rest[name.len() + 2..]);
+                name.len() + 2 + suffix::unscaled(unit).map_or(0, |base| unit.len() - base.len())
             }
             None => {
                 let is_class = [r"\p{", r"\P{", r"\x{", r"\u{", r"\b{"]
@@ -81,6 +106,12 @@ fn expand(mut rest: &str) -> String {
     regex
 }
 
+/// The letters that a pattern begins with, unless the last of them may be left out.
+fn literal(pattern: &str) -> &str {
+    let letters = suffix::stem(pattern);
+    if pattern[letters.len()..].starts_with(['?', '*']) { "" } else { letters }
+}
+
 /// The name in the braces that `text` begins with, unless they hold a count.
 fn placeholder(text: &str) -> Option<&str> {
     let (name, _) = text.strip_prefix('{')?.split_once('}')?;
@@ -89,11 +120,7 @@ fn placeholder(text: &str) -> Option<&str> {
 }
 
 impl Pattern {
-    pub(in crate::driver::recipe) fn new(
-        source: &str,
-        after: Option<&str>,
-        until: Option<&str>,
-    ) -> Result<Self, String> {
+    pub(super) fn new(source: &str, bounds: Bounds) -> Result<Self, String> {
         let regex = compile(source)?;
         let named = regex.capture_names().enumerate();
         let mut groups: Vec<_> =
@@ -114,13 +141,18 @@ impl Pattern {
             }
             _ => {}
         }
-        let (after, until) = (after.map(compile).transpose()?, until.map(compile).transpose()?);
+        let spelled = |(_, name): &(usize, String)| {
+            let ends = [format!("{{{name}}}"), "{}".to_owned()];
+            let end = ends.iter().find(|&end| source.contains(end)).map_or(")", String::as_str);
+            source.split(end).skip(1).map(|rest| literal(rest).to_owned()).collect()
+        };
         Ok(Self {
             regex,
+            spelled: groups.iter().map(spelled).collect(),
             groups,
-            after,
-            until,
+            bounds,
             counts: source.contains(".{"),
+            captures_field: source.contains("(.{") || source.contains(">.{"),
             has_comma: source.contains(','),
         })
     }
@@ -131,21 +163,27 @@ impl Pattern {
 
     pub(super) fn find(&self, text: &str) -> Vec<Hit> {
         let (mut lines, mut hits) = (Lines::new(text), Vec::new());
-        for section in self.sections(text) {
-            let (text, mut from) = (&text[..section.end], section.start);
-            while let Some(found) = self.regex.captures_at(text, from) {
+        for section in self.bounds.spans(text) {
+            let (part, mut from) = (&text[..section.end], section.start);
+            while let Some(found) = self.regex.captures_at(part, from) {
                 let whole = found.get_match();
                 let groups: Vec<_> =
                     self.groups.iter().map(|&(index, _)| found.get(index)).collect();
                 let start =
                     groups.iter().flatten().next().map_or(whole.start(), |group| group.start());
-                let doubt =
-                    groups.iter().flatten().find_map(|group| self.doubt(text, group.range()));
-                let words = groups
-                    .iter()
-                    .map(|group| group.map_or("", |group| group.as_str().trim()).to_owned());
-                hits.push(Hit { line: lines.at(start), words: words.collect(), doubt });
-                if whole.end() == text.len() {
+                let (mut words, mut doubt) = (Vec::new(), None);
+                for (place, group) in groups.iter().enumerate() {
+                    let mut word = Word::new(group.map_or("", |group| group.as_str().trim()));
+                    if let Some(capture) = group.map(|group| group.range()) {
+                        doubt = doubt.or_else(|| self.doubt(text, capture, whole.end()));
+                        word.suffix = self.suffix(text, &found, place, &word);
+                    }
+                    words.push(word);
+                }
+                let ends_file =
+                    groups.last().copied().flatten().is_some_and(|last| last.end() == text.len());
+                hits.push(Hit { line: lines.at(start), words, doubt, ends_file });
+                if whole.end() == part.len() {
                     break;
                 }
                 from = text.ceil_char_boundary(whole.end().max(whole.start() + 1));
@@ -154,32 +192,65 @@ impl Pattern {
         hits
     }
 
-    /// Each stretch from a match of `after` to the next of `until`.
-    fn sections(&self, text: &str) -> Vec<Range<usize>> {
-        let (mut sections, mut from) = (Vec::new(), 0);
-        loop {
-            let start = match &self.after {
-                Some(after) => after.find_at(text, from).map(|found| found.end()),
-                None => sections.is_empty().then_some(0),
-            };
-            let Some(start) = start else { return sections };
-            let end = self.until.as_ref().and_then(|until| until.find_at(text, start));
-            let end = end.map_or(text.len(), |found| found.start());
-            sections.push(start..end);
-            if end == text.len() {
-                return sections;
-            }
-            from = text.ceil_char_boundary(end.max(from + 1));
+    /// The letters that belong to the number which the group at `place` has captured.
+    fn suffix(
+        &self,
+        text: &str,
+        found: &Captures<'_>,
+        place: usize,
+        word: &Word,
+    ) -> Option<Suffix> {
+        let capture = found.get(self.groups[place].0)?;
+        let end = capture.start() + capture.as_str().trim_end().len();
+        if let Some(inside) = &word.suffix {
+            // The capture may end within the letters, as `(\d+m)` does in `3meg`.
+            let letters =
+                suffix::letters(text.get(end.checked_sub(inside.letters.len())?..)?).to_owned();
+            return Some(Suffix { letters, position: Position::Inside });
+        } else if self.captures_field || number::split(&word.text).is_none() {
+            return None;
         }
+        let rest = text[end..].trim_start_matches([' ', '\u{a0}']);
+        let (start, letters) = (text.len() - rest.len(), suffix::letters(rest));
+        let mut groups = self.groups.iter().filter_map(|&(index, _)| found.get(index));
+        // A formula that is given the letters decides what they mean.
+        let is_captured = groups.any(|group| group.start() == start && !group.is_empty());
+        let is_next_name =
+            start > end && rest[letters.len()..].trim_start_matches(' ').starts_with(['=', ':']);
+        if letters.is_empty() || is_captured || is_next_name {
+            return None;
+        }
+        let (stem, spelled) = (suffix::stem(letters), &self.spelled[place]);
+        let is_matched = found.get_match().end() >= start + letters.len()
+            || !letters[stem.len()..].starts_with(|c: char| c.is_ascii_digit());
+        let position = if start > end {
+            Position::Detached
+        } else if is_matched && !stem.is_empty() && spelled.iter().any(|unit| unit == stem) {
+            Position::Spelled
+        } else if let [unit] = &spelled[..]
+            && !unit.is_empty()
+        {
+            Position::Unexpected
+        } else {
+            Position::Attached
+        };
+        Some(Suffix { letters: letters.to_owned(), position })
     }
 
-    /// Why a capture is only part of a number, as `([0-9.]+)` takes 1.5 from `-1.5D+03`.
-    fn doubt(&self, text: &str, capture: Range<usize>) -> Option<String> {
+    /// Why a capture is only part of a number, as `([0-9.]+)` takes 1.5 from `-1.5D+03`. The whole
+    /// match ends at `end`.
+    fn doubt(&self, text: &str, capture: Range<usize>, end: usize) -> Option<String> {
         let (before, raw, after) =
             (&text[..capture.start], &text[capture.clone()], &text[capture.end..]);
         let word = raw.trim();
-        number::parse(word).filter(|_| !self.counts)?;
-        let [goes_on, began] = CUTS.as_ref()?;
+        number::split(word.trim_start_matches('−')).filter(|_| !self.captures_field)?;
+        let [goes_on, began, foreign] = CUTS.as_ref()?;
+        if (end == capture.end || after.starts_with('#')) && foreign.is_match(after) {
+            return Some(format!(
+                "the number goes on after {}; match each part, and add a `formula`",
+                quote(word)
+            ));
+        }
         let digits = |text: &str| text.bytes().take_while(u8::is_ascii_digit).count();
         let is_figure = |c: char| c.is_ascii_digit() || c == '.';
         let has_bare_exponent = word.contains('.')
@@ -190,7 +261,7 @@ impl Pattern {
         let tail =
             format!("\n{}", &before[before.floor_char_boundary(before.len().saturating_sub(8))..]);
         if (raw.ends_with(is_figure) && (goes_on.is_match(after) || has_bare_exponent))
-            || (raw.starts_with(is_figure) && began.is_match(&tail))
+            || (raw.starts_with(is_figure) && !self.counts && began.is_match(&tail))
         {
             return Some(format!(
                 "the pattern takes {} out of a longer number; write `{{}}` for a number, and `.*?` rather than `.*` before it",

@@ -7,12 +7,16 @@ use saea_core::study::{Record, Value};
 use crate::driver::Job;
 use crate::driver::recipe::{Recipe, file};
 
-fn recipe(rule: &str) -> Recipe {
+pub(super) fn recipe(rule: &str) -> Recipe {
     let text = format!("run = 'true'\n[outputs]\ny = {{ file = 'out', {rule} }}");
     file::parse(&text, Recipe::empty(".".as_ref())).unwrap()
 }
 
-fn apply(recipe: &Recipe, folder: &tempfile::TempDir, result: &[u8]) -> Result<f64, String> {
+pub(super) fn apply(
+    recipe: &Recipe,
+    folder: &tempfile::TempDir,
+    result: &[u8],
+) -> Result<f64, String> {
     fs::write(folder.path().join("out"), result).unwrap();
     let point = Record::from([("x".to_owned(), Value::Integer(10))]);
     let job = Job { number: 1, point, required: vec!["y".to_owned()], timeout: None };
@@ -21,8 +25,8 @@ fn apply(recipe: &Recipe, folder: &tempfile::TempDir, result: &[u8]) -> Result<f
 
 /// Each case is a rule, a result file, and the value or some words of the failure.
 #[track_caller]
-fn check(cases: &[(&str, &str, Result<f64, &str>)]) {
-    let folder = tempfile::tempdir().unwrap();
+pub(super) fn check(cases: &[(&str, &str, Result<f64, &str>)]) {
+    let (folder, mut wrong) = (tempfile::tempdir().unwrap(), Vec::new());
     for &(rule, result, expected) in cases {
         let (recipe, windows) = (recipe(rule), result.replace('\n', "\r\n"));
         let utf16 =
@@ -33,9 +37,13 @@ fn check(cases: &[(&str, &str, Result<f64, &str>)]) {
                 (Err(cause), Err(words)) => cause.contains(words),
                 (found, expected) => found.as_ref().ok() == expected.as_ref().ok(),
             };
-            assert!(is_right, "{rule} on {result:?} gave {found:?}");
+            if !is_right {
+                wrong.push(format!("{rule} on {result:?} gave {found:?}, not {expected:?}"));
+                break;
+            }
         }
     }
+    assert!(wrong.is_empty(), "{}", wrong.join("\n"));
 }
 
 const LOG: &str = "step 1\n f = 3\n f = -7.5\nend\n f = 100\nstep 2\n f = 2.5D+00\nend\n";
@@ -78,6 +86,20 @@ fn a_broken_number_is_a_failure_and_never_another_value() {
         ("regex = 'f =.*?([0-9.]+)'", "f = -1.5\n", Err("out of a longer number")),
         ("regex = 'f.*{}'", "f = 1.5E+03\n", Err("out of a longer number")),
         ("regex = 'f ={}', formula = 'sqrt(value)'", "f = -1\n", Err("NaN")),
+        ("regex = 'f ={}'", "f = 1\nf = failed\n", Err("`failed`")),
+        ("regex = 'f ={}'", "f = 1\nf = ", Err("line 2")),
+        ("regex = 'f ={}$'", "f = 1\nf = 1.5E+", Err("cut short")),
+        ("regex = 'f ={}'", "f = 1.25E-03\nf = 1.2", Err("middle of a number")),
+        ("regex = 'f ={}'", "f = 1.25E-03\nf = 1.20E-03", Ok(1.2e-3)),
+        ("regex = 'f ={}'", "f = 1\nf = −2\n", Ok(-2.0)),
+        ("regex = 'f ={}'", "f = -1.#IND\n", Err("goes on")),
+        ("regex = 'f ={}'", "f = 1.000 e 6\n", Err("goes on")),
+        ("regex = 'f ={}'", "f = 1.5 x 10^3\n", Err("goes on")),
+        ("regex = 'f ={}'", "f = 1.5-3\n", Err("goes on")),
+        ("regex = 'f ={}'", "f = 1'500\n", Err("goes on")),
+        ("regex = 'f ={}'", "f = 1:30\n", Err("goes on")),
+        ("regex = 'f ={m}:{s}', formula = '60 * m + s'", "f = 1:30\n", Ok(90.0)),
+        ("regex = 'f ={}', until = '5'", "f = 1.25\n", Err("out of a longer number")),
         ("regex = 'f ={}'", "", Err("out is empty")),
     ]);
 }
@@ -95,6 +117,11 @@ fn json_paths_reach_into_objects_and_arrays() {
         ("json = 'f'", "[INFO] go\n{\"f\": 1}\n{\"f\": 2}\nbye\n", Ok(2.0)),
         ("json = 'f'", "{\"f\": 1}\n{\"f\": 2", Err("line 2 is not valid: it is cut short")),
         ("json = 'f'", "{\"f\": 1}\n{\"f\": null}\n", Err("`null`")),
+        ("json = 'a.f'", "go\n  {\n    \"a\": {\n      \"f\": 2\n    }\n  }\nbye\n", Ok(2.0)),
+        ("json = 'f'", "Result: {\n \"f\": 1,\n \"steps\": [\n  {\"f\": 9}\n ]\n}\n", Ok(1.0)),
+        ("json = 'f'", "Result: {\n \"steps\": [\n  {\"f\": 9},\n", Err("cut short")),
+        ("json = 'f'", "{\"f\": 1}\n[INFO] used {\"f\": 9}\n", Ok(1.0)),
+        ("json = '[0].f'", "[1/2] go\n[\n  {\n    \"f\": 3\n  },\n  {\"f\": 4}\n]\nbye\n", Ok(3.0)),
         ("json = 'a.bad'", JSON, Err("`NaN`")),
         ("json = 'a'", JSON, Err("not a finite number")),
         ("json = 'cases[3].s'", JSON, Err("nothing in out matches")),
@@ -139,13 +166,25 @@ fn fuzz_results() {
         "json = 'cases[*].s', take = 'mean'",
         "column = 'lift'",
         "column = 2, take = 'min'",
+        "column = 'U_x', after = '#', until = 'Total'",
+        "column = 'T2', take = 'max', scale = 'si'",
+        "regex = '={}ns', scale = 'spice'",
+        "regex = '=(\\S+)', unit = 'Ω', scale = 'si'",
     ];
     let (recipes, folder) = (rules.map(recipe), tempfile::tempdir().unwrap());
     let mut turns = recipes.iter().cycle();
-    saea_testkit::fuzz(&[LOG, JSON, TABLE], |bytes| {
-        match apply(turns.next().unwrap(), &folder, bytes) {
+    saea_testkit::fuzz(
+        &[
+            LOG,
+            JSON,
+            TABLE,
+            "# t U\n1 (1 2 3)\nTotal (1 2 3)\n",
+            " POINT ID.   T2\n     1    2.5µs\n  ---\n          2.5\n",
+            "t=4k7Ω f=−1.2ns",
+        ],
+        |bytes| match apply(turns.next().unwrap(), &folder, bytes) {
             Ok(value) => assert!(value.is_finite()),
             Err(cause) => assert!(cause.starts_with("no `y`: ")),
-        }
-    });
+        },
+    );
 }

@@ -1,0 +1,292 @@
+//! A table's rows, from the first to where the table ends.
+
+use std::ops::Range;
+
+use super::cells::{Cell, Separator, filled, is_filler, is_numeric, is_ruler, phrases};
+use super::layout::Layout;
+use super::summary;
+use super::wording::{FAILURE, MESSAGE, NO_VALUE, PAGE_HEADING};
+use crate::driver::number;
+
+pub(super) struct Row {
+    /// From 0.
+    pub(super) line: usize,
+    /// The first cell, which is empty if the row leaves it out.
+    pub(super) label: String,
+    pub(super) cell: String,
+    pub(super) doubt: Option<String>,
+    /// Whether a ruler, or in a table between blanks an empty line, parts it from the row above.
+    pub(super) is_apart: bool,
+}
+
+/// Why the rows end before the lines do.
+pub(super) enum End {
+    /// This line is a row of a table with other columns.
+    Other(usize),
+    /// Rows of the same shape begin again at this line, below some text.
+    Resumed(usize),
+}
+
+/// What stands between the latest row and the line at hand.
+#[derive(Default)]
+struct Gap {
+    has_blank: bool,
+    has_ruler: bool,
+    texts: Vec<usize>,
+}
+
+pub(super) struct Reader<'a> {
+    lines: &'a [&'a str],
+    layout: &'a Layout,
+    /// The rule's `row`.
+    wanted: Option<&'a str>,
+    /// The cells of the first row, which show what the others should be like.
+    model: Vec<Cell<'a>>,
+    rows: Vec<Row>,
+    gap: Gap,
+}
+
+impl<'a> Reader<'a> {
+    /// The table whose first row is the first of `range`.
+    pub(super) fn read(
+        lines: &'a [&'a str],
+        range: Range<usize>,
+        layout: &'a Layout,
+        wanted: Option<&'a str>,
+    ) -> (Vec<Row>, Option<End>) {
+        let model = layout.separator.cut(lines.get(range.start).unwrap_or(&""));
+        let mut reader =
+            Self { lines, layout, wanted, model, rows: Vec::new(), gap: Gap::default() };
+        let end = range.into_iter().find_map(|line| reader.take(line));
+        reader.finish(end.is_none());
+        (reader.rows, end)
+    }
+
+    fn take(&mut self, line: usize) -> Option<End> {
+        let text = self.lines[line];
+        if is_filler(text) {
+            self.gap.has_ruler |= is_ruler(text);
+            self.gap.has_blank |= !text.contains(|c: char| !c.is_whitespace() && !",;".contains(c));
+            return None;
+        }
+        let cells = self.cut(text);
+        let (row, fits) = self.row(line, &cells);
+        let is_wanted = self.wanted == Some(&row.label);
+        let is_summary = summary::is_label(&row.label) && cells.iter().any(Cell::is_numeric);
+        if !self.rows.is_empty() {
+            if PAGE_HEADING.is_in(text)
+                || !(is_wanted || self.is_row(&row, &cells, fits, is_summary))
+            {
+                let is_data =
+                    2 * cells.iter().filter(|cell| cell.is_numeric()).count() >= filled(&cells);
+                if is_data && self.is_below_header(&cells, false) {
+                    return Some(End::Other(line));
+                }
+                self.gap.texts.push(line);
+                return None;
+            }
+            if let Some(end) = self.end_before(&row, &cells, fits) {
+                return Some(end);
+            }
+        }
+        self.rows.push(row);
+        self.gap = Gap::default();
+        None
+    }
+
+    fn cut(&self, line: &'a str) -> Vec<Cell<'a>> {
+        let cells = self.layout.separator.cut(line);
+        if self.layout.separator == Separator::Blanks && cells.len() > self.layout.most {
+            // A label may have several words.
+            let joined = phrases(line);
+            let is_whole = |cell: &Cell<'_>| !cell.text.contains(' ');
+            if joined.len() == self.layout.most
+                && joined[1..].iter().all(is_whole)
+                && !cells[0].is_numeric()
+            {
+                return joined;
+            }
+        }
+        cells
+    }
+
+    /// A table that is framed by bars has an empty cell before its first.
+    fn first<'b>(&self, cells: &'b [Cell<'a>]) -> Option<&'b Cell<'a>> {
+        let is_framed = self.layout.separator == Separator::Mark(b'|')
+            && self.model.first().is_some_and(|cell| cell.text.is_empty());
+        cells.get(usize::from(is_framed)).or(cells.first())
+    }
+
+    fn is_numbered(&self) -> bool {
+        self.first(&self.model).is_some_and(Cell::is_numeric)
+    }
+
+    /// The line as a row, and whether it has the table's shape.
+    fn row(&self, line: usize, cells: &[Cell<'a>]) -> (Row, bool) {
+        let Layout { separator, column, place, width, most, .. } = self.layout;
+        let is_unlabelled = *separator == Separator::Blanks
+            && cells.len() < *width
+            && cells.first().zip(self.model.first()).is_some_and(|(first, label)| {
+                let is_label = summary::is_label(&first.text) || self.wanted == Some(&first.text);
+                first.span.start >= label.span.end && !is_label
+            });
+        let (cell, fits) = match place {
+            Some(place) => {
+                let at = place.find(cells);
+                let is_shifted = cells.len() == *width && at != Some(*column);
+                (at.map(|at| &cells[at]), at.is_some() && !is_shifted)
+            }
+            // Between blanks, a cell that is missing shifts those after it.
+            None => {
+                let least = if separator.is_mark() { column.saturating_add(1) } else { *width };
+                let text = self.lines[line];
+                let is_closed = *separator != Separator::Vectors
+                    || text.matches('(').count() == text.matches(')').count();
+                let fits = filled(cells) <= *most && cells.len() >= least && *column < *most;
+                (cells.get(column.saturating_sub(usize::from(is_unlabelled))), fits && is_closed)
+            }
+        };
+        let doubt = (!fits).then(|| match place {
+            Some(_) => "the row has no single cell below the column's name".to_owned(),
+            None if cells.len() == *width => "the row is cut short".to_owned(),
+            None => format!("the row has {} cells, and the table {width}", cells.len()),
+        });
+        let label = self.first(cells).filter(|_| !is_unlabelled);
+        let row = Row {
+            line,
+            label: label.map(|cell| cell.text.to_string()).unwrap_or_default(),
+            cell: cell.map(|cell| separator.plain(&cell.text)).unwrap_or_default(),
+            doubt,
+            is_apart: self.gap.has_ruler || (self.gap.has_blank && !separator.is_mark()),
+        };
+        (row, fits)
+    }
+
+    /// Whether the line is a row, perhaps a broken one, rather than text.
+    fn is_row(&self, row: &Row, cells: &[Cell<'a>], fits: bool, is_summary: bool) -> bool {
+        let text = self.lines[row.line];
+        let is_adjacent = !self.gap.has_blank && self.gap.texts.is_empty();
+        let numbers = cells.iter().filter(|cell| cell.is_numeric()).count();
+        let is_numbered = self.is_numbered();
+        if is_summary || NO_VALUE.is_in(&row.cell) && fits && is_adjacent {
+            return self.gap.texts.is_empty() || is_numbered || fits;
+        } else if numbers == 0 {
+            // A message may have as many words as a row has cells.
+            let is_cut = self.layout.separator.is_mark() && cells.len() >= self.layout.width;
+            return is_adjacent && !self.gap.has_ruler && is_cut && !MESSAGE.is_in(text);
+        }
+        let is_like_model = if self.layout.place.is_some() {
+            is_numeric(&row.cell) && 2 * numbers >= cells.len().min(self.model.len()) - 1
+        } else {
+            let mut pairs = cells.iter().zip(&self.model).skip(1);
+            pairs.all(|(cell, model)| {
+                cell.is_numeric() || !model.is_numeric() || cell.text.is_empty()
+            })
+        };
+        let is_assignment = |cells: &[Cell<'_>]| {
+            cells.iter().any(|cell| !cell.is_numeric() && cell.text.ends_with([':', '=']))
+        };
+        if is_numbered && !is_numeric(&row.label) && !row.label.is_empty() {
+            // Abaqus says below a maximum where it is.
+            let is_after_summary =
+                self.rows.last().is_some_and(|last| summary::is_label(&last.label));
+            let is_whole = cells.len() == self.model.len();
+            is_adjacent && is_whole && is_like_model && !is_after_summary && !is_assignment(cells)
+        } else if !self.layout.separator.is_mark()
+            && !is_numbered
+            && (MESSAGE.is_in(text) && !fits || is_assignment(cells) && !is_assignment(&self.model))
+        {
+            false
+        } else {
+            let is_broken = numbers == filled(cells) && (is_numbered || row.label.is_empty());
+            is_adjacent || (fits && is_like_model) || is_broken
+        }
+    }
+
+    /// Whether the text above `cells` ends in names for them.
+    fn is_below_header(&self, cells: &[Cell<'_>], fits: bool) -> bool {
+        let separator = self.layout.separator;
+        self.gap.texts.iter().rev().take(2).map(|&line| self.lines[line]).any(|text| {
+            let names = separator.cut(text);
+            let has_columns = filled(&names) == filled(cells)
+                || if separator.is_mark() {
+                    filled(&names) > 1
+                } else {
+                    phrases(text).len() > 1 + usize::from(fits)
+                };
+            has_columns
+                && !names.iter().any(Cell::is_numeric)
+                && !MESSAGE.is_in(text)
+                && !PAGE_HEADING.is_in(text)
+        })
+    }
+
+    /// Whether what stands above this row has ended the table.
+    fn end_before(&self, row: &Row, cells: &[Cell<'_>], fits: bool) -> Option<End> {
+        let last = self.rows.last()?;
+        let value = |row: &Row| number::parse(&row.label)?.as_f64();
+        let goes_on = || {
+            let latest = self.rows.iter().rev().find_map(value);
+            value(row).zip(latest).is_some_and(|(this, latest)| this > latest)
+        };
+        if self.gap.texts.is_empty() {
+            // A row of words may be the next table's header, with no line between the two.
+            let words = self.layout.separator.cut(self.lines[last.line]);
+            let is_names = !is_numeric(&last.cell)
+                && !NO_VALUE.is_in(&last.cell)
+                && !last.cell.is_empty()
+                && !words.iter().any(Cell::is_numeric)
+                && self.wanted.is_none();
+            return is_names.then_some(End::Resumed(row.line));
+        }
+        if self.is_below_header(cells, fits) {
+            let is_unclear = fits && !self.gap.has_blank && (goes_on() || !self.is_numbered());
+            return Some(if is_unclear { End::Resumed(row.line) } else { End::Other(row.line) });
+        }
+        let mut texts = self.gap.texts.iter().map(|&line| self.lines[line]);
+        let is_aside = texts.clone().all(|text| MESSAGE.is_in(text))
+            || texts.any(|text| PAGE_HEADING.is_in(text));
+        let continues = if is_numeric(&row.label) {
+            goes_on() && (is_aside || self.layout.is_history) || is_aside && self.layout.is_history
+        } else {
+            is_aside || row.label == last.label || summary::is_label(&row.label)
+        };
+        (!continues).then_some(if fits { End::Resumed(row.line) } else { End::Other(row.line) })
+    }
+
+    /// Marks a table that did not end well, whose last good row would pass for its result.
+    fn finish(&mut self, is_at_end: bool) {
+        let count = |row: &Row| self.layout.separator.cut(self.lines[row.line]).len();
+        if let [.., before, last] = &self.rows[..]
+            && self.layout.separator.is_mark()
+            && count(last) < count(before).min(self.layout.width)
+            && count(last) < self.model.len()
+        {
+            let doubt =
+                format!("the row has {} cells, and the table {}", count(last), self.layout.width);
+            self.rows.last_mut().into_iter().for_each(|last| last.doubt = Some(doubt.clone()));
+        }
+        let Some(&line) = self.gap.texts.first().filter(|_| is_at_end) else { return };
+        let text = self.lines[line];
+        // The lines end in an empty one, unless the file's last line has no end.
+        let is_unfinished = line + 1 == self.lines.len()
+            && !self.gap.has_blank
+            && !self.is_numbered()
+            && !text.trim().contains(' ');
+        if FAILURE.is_in(text) || is_unfinished {
+            self.rows.push(Row::missing(line, "the table breaks off"));
+        }
+    }
+}
+
+impl Row {
+    /// Stands for a row that should be there.
+    pub(super) fn missing(line: usize, cause: &str) -> Self {
+        let (label, cell) = (String::new(), String::new());
+        Self { line, label, cell, doubt: Some(cause.to_owned()), is_apart: false }
+    }
+
+    pub(super) fn is_missing(&self) -> bool {
+        self.label.is_empty() && self.cell.is_empty() && self.doubt.is_some()
+    }
+}
