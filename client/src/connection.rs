@@ -8,7 +8,7 @@ use saea_proto::v1::studies_service_client::StudiesServiceClient;
 use saea_proto::v1::workers_service_client::WorkersServiceClient;
 use saea_proto::{Address, Channel, DEFAULT_SERVER, MAX_REQUEST_BYTES, Token, describe, v1};
 use saea_server::dashboard::sign_in_query;
-use saea_server::{Config, Database, Role, Scope, Server};
+use saea_server::{Config, DATABASE_FAILURE, Database, Role, Scope, Server};
 use tonic::{Code, Response, Status};
 
 use crate::error::{Error, Result};
@@ -99,6 +99,9 @@ impl Connection {
         let (address, message) = (&self.address, status.message().to_owned());
         // A status that the coordinator sent has no source.
         match (status.code(), status.source()) {
+            (_, None) if status.metadata().contains_key(DATABASE_FAILURE) => {
+                Error::Failure(message)
+            }
             (
                 Code::InvalidArgument
                 | Code::NotFound

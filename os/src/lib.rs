@@ -5,10 +5,12 @@
 #[cfg(target_os = "linux")]
 mod activity;
 mod files;
+mod identity;
 mod janitor;
 mod keeper;
 mod machine;
 mod signals;
+mod socket;
 mod tree;
 pub mod uninherited;
 
@@ -17,9 +19,11 @@ use std::task::Poll;
 use std::{future, mem, ptr};
 
 pub use files::*;
+pub use identity::*;
 pub use janitor::Janitor;
 pub use machine::*;
 pub use signals::{Request, Signals};
+pub use socket::connect_socket;
 use tokio::signal::unix::{SignalKind, signal};
 pub use tree::{Activity, Exit, Pipes, Tree, has_unread, read_now};
 

@@ -25,6 +25,9 @@ pub enum Error {
     /// The database or the network is out of reach. It may work later.
     #[error("{0}")]
     Unavailable(String),
+    /// The database cannot be used until somebody removes the cause.
+    #[error("{0}")]
+    Database(String),
     /// The database holds something that this program cannot read.
     #[error("the database is damaged: {0}")]
     Damaged(String),
@@ -33,6 +36,16 @@ pub enum Error {
 impl Error {
     pub(crate) fn stopping() -> Self {
         Self::Unavailable("the coordinator is stopping".into())
+    }
+
+    /// An error of the database, with its message changed.
+    pub(crate) fn reworded(self, reword: impl FnOnce(&str) -> String) -> Self {
+        match self {
+            Self::Unavailable(cause) => Self::Unavailable(reword(&cause)),
+            Self::Database(cause) => Self::Database(reword(&cause)),
+            Self::Refused(cause) => Self::Refused(reword(&cause)),
+            other => other,
+        }
     }
 
     pub(crate) fn deleted() -> Self {

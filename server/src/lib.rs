@@ -26,12 +26,16 @@ pub use config::{Config, Scope};
 pub use error::Error;
 use front::Door;
 pub use front::{Role, Tls, Tokens, write_secrets};
+pub use grpc::DATABASE_FAILURE;
 use service::Service;
 pub use store::Database;
 use store::Store;
 
 /// How long a stop waits for commits and calls under way.
 const GRACE: Duration = Duration::from_secs(5);
+
+/// How long a permanent error of the database is tried again, in case somebody is removing it.
+const PERMANENT_ERROR_RETRIES: Duration = Duration::from_secs(30);
 
 /// A running coordinator.
 pub struct Server {
@@ -51,7 +55,10 @@ impl Server {
             None => None,
         };
         let (address, http_address) = (door.address, http.as_ref().map(|door| door.address));
-        let store = Store::open(&config.database).await?;
+        let store = match config.scope {
+            Scope::Nothing => Store::open_to_read(&config.database).await?,
+            _ => Store::open(&config.database).await?,
+        };
         let service = Service::start(store, service::this_process(), config).await?;
         let (tokens, stop) = (Arc::new(config.tokens.clone()), service.stopping());
         let mut doors = JoinSet::new();
@@ -76,7 +83,21 @@ impl Server {
 
     /// Resolves if the coordinator can no longer serve.
     pub async fn broken(&self) {
-        self.service.stopping().cancelled().await;
+        self.failure().await;
+    }
+
+    /// Resolves with the cause if the coordinator can no longer serve.
+    pub async fn failure(&self) -> Error {
+        let lasting = async {
+            loop {
+                tokio::time::sleep(Duration::from_secs(1)).await;
+                if let Some(error) = self.service.store().lasting_failure(PERMANENT_ERROR_RETRIES) {
+                    return error;
+                }
+            }
+        };
+        let failure = self.service.stopping().run_until_cancelled(lasting).await;
+        failure.unwrap_or_else(|| Error::Unavailable("the coordinator can no longer serve".into()))
     }
 
     /// Stops serving, and frees the studies for the next coordinator. Nothing is lost without it.
@@ -84,6 +105,12 @@ impl Server {
         let stopped = async { tokio::join!(self.service.shut_down(), self.doors.join_all()) };
         tokio::time::timeout(GRACE, stopped).await.ok();
     }
+}
+
+/// Creates the tables, or brings them up to date.
+pub async fn migrate(database: &Database) -> Result<(), Error> {
+    Store::open(database).await?.close().await;
+    Ok(())
 }
 
 /// Copies the studies `names`, or all, as they stand at one moment: all of them or none.
@@ -96,7 +123,7 @@ pub async fn copy(
     if let Some(path) = from.path().filter(|path| !path.exists()) {
         return Err(Error::Invalid(format!("there is no database {}", path.display())));
     }
-    let (from, to) = (Store::open(from).await?, Store::open(to).await?);
+    let (from, to) = (Store::open_to_read(from).await?, Store::open(to).await?);
     let copied = from.copy(&to, names).await;
     tokio::join!(from.close(), to.close());
     copied

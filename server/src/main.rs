@@ -81,6 +81,8 @@ enum Action {
         /// The studies [default: all]
         names: Vec<String>,
     },
+    /// Create or upgrade the tables of --db, for coordinators whose role may not
+    Migrate,
     /// Print a script that completes this program's options in a shell
     Completions {
         /// The shell
@@ -90,7 +92,8 @@ enum Action {
 
 fn main() -> ExitCode {
     let args = Args::parse();
-    let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| "info,sqlx=error".into());
+    let filter = EnvFilter::try_from_default_env()
+        .unwrap_or_else(|_| "info,sqlx=error,tokio_postgres=warn".into());
     let logs = tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr);
     // A closed stderr, or a full disk behind it, must not end a coordinator.
     let logs = logs.with_target(false).log_internal_errors(false);
@@ -118,6 +121,11 @@ impl Args {
             Some(Action::Secrets { folder, host }) => {
                 saea_server::write_secrets(folder, host)?;
                 format!("The secrets are in {}.\n", folder.display())
+            }
+            Some(Action::Migrate) => {
+                let database = self.database(&self.db)?;
+                saea_server::migrate(&database).await?;
+                format!("The tables of {database} are up to date.\n")
             }
             Some(Action::Copy { to, names }) => {
                 let (from, to) = (self.database(&self.db)?, self.database(to)?);
@@ -174,7 +182,7 @@ async fn serve(config: Config, patience: Duration) -> Result<(), Error> {
     }
     let result = tokio::select! {
         () = told_to_stop => Ok(()),
-        () = server.broken() => Err(Error::Unavailable("the coordinator can no longer serve".into())),
+        error = server.failure() => Err(error),
     };
     server.stop().await;
     tracing::info!("stopped; unfinished studies continue at the next start");

@@ -15,7 +15,7 @@ fn a_study_outlives_a_frozen_and_a_killed_owner_bit_for_bit() {
     };
     let mut servers = ports.map(|port| site.spawn("saea-server", &flags(port)));
     ports.iter().for_each(|port| site.wait_for_log("saea-server", &format!("on 127.0.0.1:{port}")));
-    assert_eq!(postgres.query("SELECT count(*) FROM saea_migrations, _sqlx_migrations"), "1");
+    assert_eq!(postgres.query("SELECT min(version) FROM _sqlx_migrations"), "7");
     let all = format!("--server {}", ports.map(|port| format!("127.0.0.1:{port}")).join(","));
     for start in [4, 22, 26] {
         site.write(&format!("hold-{start}"), "");

@@ -14,6 +14,7 @@ use axum::middleware::from_fn_with_state;
 use saea_proto::v1::{studies_service_server, workers_service_server};
 use studies_service_server::StudiesServiceServer;
 use tokio_stream::Stream;
+use tonic::metadata::MetadataValue;
 use tonic::service::Routes;
 use tonic::{Response, Status};
 use tonic_health::ServingStatus;
@@ -27,6 +28,9 @@ use crate::service::Service;
 
 /// How soon the health service follows the coordinator's readiness.
 const HEALTH: Duration = Duration::from_millis(500);
+
+/// The key in a status's metadata which says that the database is at fault, and not the request.
+pub const DATABASE_FAILURE: &str = "saea-database-failure";
 
 type Reply<T> = Result<Response<T>, Status>;
 type Replies<T> = Pin<Box<dyn Stream<Item = Result<T, Status>> + Send>>;
@@ -84,7 +88,7 @@ impl From<Error> for Status {
             Error::Invalid(_) => tonic::Code::InvalidArgument,
             Error::NotFound(_) => tonic::Code::NotFound,
             Error::Taken(_) => tonic::Code::AlreadyExists,
-            Error::Refused(_) => tonic::Code::FailedPrecondition,
+            Error::Refused(_) | Error::Database(_) => tonic::Code::FailedPrecondition,
             Error::Limit(_) => tonic::Code::ResourceExhausted,
             Error::UsedAttempt => tonic::Code::Aborted,
             Error::Unavailable(_) => tonic::Code::Unavailable,
@@ -97,6 +101,10 @@ impl From<Error> for Status {
             message
                 .replace_range(message.floor_char_boundary(MESSAGE_BYTES * 3 / 4)..tail, " …\n… ");
         }
-        Self::new(code, message)
+        let mut status = Self::new(code, message);
+        if matches!(error, Error::Database(_)) {
+            status.metadata_mut().insert(DATABASE_FAILURE, MetadataValue::from_static("1"));
+        }
+        status
     }
 }

@@ -10,7 +10,7 @@ use saea_proto::world::off_thread;
 use tokio::time::Instant;
 
 use super::{Service, locked};
-use crate::coordinator::{Advice, Study};
+use crate::coordinator::{Advice, Book, Study};
 use crate::error::{Error, Result};
 use crate::store::Needs;
 
@@ -34,8 +34,33 @@ impl Service {
         });
     }
 
+    /// The study with its advice up to date, unless it has been deleted.
+    pub(super) async fn advised(self: &Arc<Self>, study: Study) -> Result<Option<Study>> {
+        if self.store.is_writing() {
+            return match self.advise(&study).await {
+                Ok(()) | Err(Error::NotFound(_)) => self.store.study_by_id(study.id).await,
+                Err(error) => Err(error),
+            };
+        }
+        // A command that only reads must not write, so the advice stays in this process.
+        let known = locked(&self.store.unstored_advice).get(&study.id).cloned();
+        let advice = match known {
+            Some((revision, advice)) if revision == study.revision => advice,
+            _ => self.fit_advice(&study).await?,
+        };
+        locked(&self.store.unstored_advice).insert(study.id, (study.revision, advice.clone()));
+        let mut book = Book::new(study, Vec::new(), self.me.id);
+        book.take_advice(&advice);
+        Ok(Some(book.study().clone()))
+    }
+
     /// Fits the models to the study's results, and stores what they say.
-    pub(super) async fn advise(self: &Arc<Self>, study: &Study) -> Result<()> {
+    async fn advise(self: &Arc<Self>, study: &Study) -> Result<()> {
+        let advice = self.fit_advice(study).await?;
+        self.errand(study.id, Needs::default(), move |book, _| book.take_advice(&advice)).await
+    }
+
+    async fn fit_advice(&self, study: &Study) -> Result<Advice> {
         let (spec, history) = (study.spec.clone(), self.store.history(study).await?);
         let successes = history.iter().filter(|past| matches!(past.outcome, Outcome::Succeeded(_)));
         let results = successes.count() as u32;
@@ -48,7 +73,6 @@ impl Service {
             }
             Err(_) => return Err(Error::stopping()),
         };
-        let advice = Advice { results, recommendation };
-        self.errand(study.id, Needs::default(), move |book, _| book.take_advice(&advice)).await
+        Ok(Advice { results, recommendation })
     }
 }

@@ -1,11 +1,15 @@
 //! Gathering how studies stand.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::patrol::is_known_dead;
 use super::{Service, computed, millis, now};
 use crate::coordinator::{Leaders, Status, Study};
-use crate::error::{Error, Result};
+use crate::error::Result;
+
+/// A permanent error that recurs for this long is not that of one request.
+const LASTING: Duration = Duration::from_secs(1);
 
 impl Service {
     /// A study that is deleted meanwhile may be left out.
@@ -13,6 +17,10 @@ impl Service {
         let now = now();
         let (mut workers, mut owners) = (Vec::new(), vec![self.me.id]);
         if studies.iter().any(Study::is_active) {
+            // Such a study will not get on, and whoever waits for it must learn why.
+            if let Some(error) = self.store.lasting_failure(LASTING) {
+                return Err(error);
+            }
             workers = self.store.live_workers(now).await?;
             let coordinators = self.store.coordinators().await?.into_iter();
             let live = coordinators.filter(|(other, _, seen_at)| {
@@ -25,11 +33,7 @@ impl Service {
             let attended = study.owner.is_some_and(|owner| owners.contains(&owner));
             // Only while it runs does its owner see to that. Otherwise the first to ask waits, once.
             if study.needs_advice() && !(attended && study.is_active()) {
-                match self.advise(&study).await {
-                    Ok(()) | Err(Error::NotFound(_)) => {}
-                    Err(error) => return Err(error),
-                }
-                let Some(advised) = self.store.study_by_id(study.id).await? else { continue };
+                let Some(advised) = self.advised(study).await? else { continue };
                 study = advised;
             }
             let leaders = self.leaders(&study).await?;

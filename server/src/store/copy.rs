@@ -29,6 +29,7 @@ impl Store {
             let size = target.copy_study(&mut from, &name).await?;
             copied.push((name, size));
         }
+        from.commit().await?;
         target.session.commit().await?;
         Ok(copied)
     }

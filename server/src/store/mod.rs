@@ -5,87 +5,112 @@ mod books;
 mod conformance;
 mod copy;
 mod evaluations;
+mod failures;
+mod migrations;
 mod open;
 mod outlines;
+mod postgres;
 mod presence;
 mod row;
 mod sql;
+mod sqlite;
 mod studies;
 
-use std::sync::Arc;
-
-use sqlx::{PgPool, SqlitePool};
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 pub(crate) use books::Needs;
-pub use open::{Database, SQLITE_MIGRATIONS};
+use failures::Failures;
+pub use migrations::SQLITE_MIGRATIONS;
+pub use open::Database;
 pub(crate) use presence::{Beat, Lease, Process};
 pub use sql::Arg;
 use sql::{Dialect, Session};
 
+use crate::coordinator::Advice;
+use crate::error::{Error, Result};
 use crate::sandbox::Engine;
 
 pub(crate) struct Store {
-    pools: Pools,
+    backend: Backend,
     writes: books::Statements,
+    failures: Failures,
+    /// By study id, with the study's revision: the advice that a read-only database could not take.
+    pub(crate) unstored_advice: Mutex<BTreeMap<i64, (i64, Advice)>>,
 }
 
-enum Pools {
-    Postgres(PgPool),
-    /// Writers would only queue for the file's lock, so there is one.
-    Sqlite {
-        writer: SqlitePool,
-        readers: SqlitePool,
-    },
+enum Backend {
+    Postgres(postgres::Pool),
+    Sqlite(Arc<sqlite::File>),
     Sandbox(Arc<dyn Engine>),
 }
 
-impl Pools {
+impl Backend {
     fn dialect(&self) -> Dialect {
         match self {
             Self::Postgres(_) => Dialect::Postgres,
-            Self::Sqlite { .. } | Self::Sandbox(_) => Dialect::Sqlite,
+            Self::Sqlite(_) | Self::Sandbox(_) => Dialect::Sqlite,
         }
     }
 }
 
 impl Store {
-    fn new(pools: Pools) -> Self {
-        Self { writes: books::Statements::new(pools.dialect()), pools }
+    fn new(backend: Backend) -> Self {
+        Self {
+            writes: books::Statements::new(backend.dialect()),
+            backend,
+            failures: Failures::default(),
+            unstored_advice: Mutex::default(),
+        }
     }
 
     pub(crate) fn on(engine: Arc<dyn Engine>) -> Self {
-        Self::new(Pools::Sandbox(engine))
+        Self::new(Backend::Sandbox(engine))
     }
 
     fn dialect(&self) -> Dialect {
-        self.pools.dialect()
+        self.backend.dialect()
     }
 
     fn reader(&self) -> Session<'_> {
-        match &self.pools {
-            Pools::Postgres(pool) => Session::Postgres(pool),
-            Pools::Sqlite { readers, .. } => Session::Sqlite(readers),
-            Pools::Sandbox(engine) => Session::Sandbox(&**engine),
-        }
+        Session::new(&self.backend, false, &self.failures)
     }
 
     fn writer(&self) -> Session<'_> {
-        match &self.pools {
-            Pools::Postgres(pool) => Session::Postgres(pool),
-            Pools::Sqlite { writer, .. } => Session::Sqlite(writer),
-            Pools::Sandbox(engine) => Session::Sandbox(&**engine),
+        Session::new(&self.backend, true, &self.failures)
+    }
+
+    /// Whether it is open for writing. If not, a write may be refused, or keep another host out.
+    pub(crate) fn is_writing(&self) -> bool {
+        match &self.backend {
+            Backend::Postgres(pool) => pool.is_writing(),
+            Backend::Sqlite(file) => file.is_writing(),
+            Backend::Sandbox(_) => true,
         }
+    }
+
+    /// A permanent error that has come again and again for `time`.
+    pub(crate) fn lasting_failure(&self, time: Duration) -> Option<Error> {
+        self.failures.lasting(time)
     }
 
     /// Closes every connection, which leaves a SQLite database whole in its one file.
     pub(crate) async fn close(&self) {
-        match &self.pools {
-            Pools::Postgres(pool) => pool.close().await,
-            Pools::Sqlite { writer, readers } => {
-                readers.close().await;
-                writer.close().await;
-            }
-            Pools::Sandbox(_) => {}
+        match &self.backend {
+            Backend::Postgres(pool) => pool.close().await,
+            Backend::Sqlite(file) => file.close().await,
+            Backend::Sandbox(_) => {}
         }
     }
+}
+
+/// No holder of these locks leaves its data half changed, so a panic elsewhere does not matter.
+fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Does `work` on files, whose drive may hang, off the async threads.
+async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
+    tokio::task::spawn_blocking(work).await.map_err(|_| Error::stopping())
 }

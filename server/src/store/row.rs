@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 use serde::de::value::{Error as WordError, StrDeserializer};
-use sqlx::postgres::{PgRow, Postgres};
 use sqlx::sqlite::{Sqlite, SqliteRow};
 use sqlx::{Column as _, Decode, Row as _, Type};
 
@@ -12,16 +11,13 @@ use super::Arg;
 use crate::error::{Error, Result};
 
 pub(super) enum Row {
-    Postgres(PgRow),
     Sqlite(SqliteRow),
-    /// The sandbox's, with the names of its columns.
+    /// Of Postgres or the sandbox, with the names of its columns.
     Plain(Arc<[String]>, Vec<Arg>),
 }
 
 /// What a column can be read as.
-pub(super) trait Field<'r>:
-    Decode<'r, Postgres> + Type<Postgres> + Decode<'r, Sqlite> + Type<Sqlite>
-{
+pub(super) trait Field<'r>: Decode<'r, Sqlite> + Type<Sqlite> {
     fn of(value: &'r Arg) -> Option<Self>;
 }
 
@@ -50,7 +46,6 @@ fields! {
 impl Row {
     pub(super) fn get<'r, T: Field<'r>>(&'r self, column: &str) -> Result<T> {
         match self {
-            Self::Postgres(row) => row.try_get(column).map_err(|error| damaged(column, error)),
             Self::Sqlite(row) => row.try_get(column).map_err(|error| damaged(column, error)),
             Self::Plain(columns, values) => {
                 let place = columns.iter().position(|name| name == column);
@@ -63,7 +58,6 @@ impl Row {
 
     pub(super) fn columns(&self) -> Vec<&str> {
         match self {
-            Self::Postgres(row) => row.columns().iter().map(|column| column.name()).collect(),
             Self::Sqlite(row) => row.columns().iter().map(|column| column.name()).collect(),
             Self::Plain(columns, _) => columns.iter().map(String::as_str).collect(),
         }

@@ -1,18 +1,18 @@
 //! One way to run SQL on either engine.
 
-use std::fmt::Display;
 use std::sync::Arc;
 use std::time::Duration;
 
-use sqlx::postgres::{PgPool, Postgres};
-use sqlx::sqlite::{Sqlite, SqlitePool};
+use sqlx::sqlite::{Sqlite, SqliteExecutor};
 use sqlx::{AssertSqlSafe, Transaction};
 
+use super::failures::Failures;
 pub(super) use super::row::Row;
+use super::{Backend, postgres, sqlite};
 use crate::error::{Error, Result};
-use crate::sandbox::{Engine, Statements};
+use crate::sandbox::Statements;
 
-/// A database that is cut off sends no error, so a statement cannot wait for ever.
+/// A drive that hangs sends no error, so a statement on a file cannot wait for ever.
 const PATIENCE: Duration = Duration::from_secs(30);
 
 /// A value of SQL, or a null of its type.
@@ -104,30 +104,24 @@ impl Dialect {
 }
 
 /// Where statements run: in a transaction, or each on its own.
-pub(super) enum Session<'a> {
-    Postgres(&'a PgPool),
-    Sqlite(&'a SqlitePool),
-    PostgresTransaction(Transaction<'static, Postgres>),
-    SqliteTransaction(Transaction<'static, Sqlite>),
-    Sandbox(&'a dyn Engine),
-    SandboxTransaction(Box<dyn Statements>),
+pub(super) struct Session<'a> {
+    state: State<'a>,
+    writing: bool,
+    failures: &'a Failures,
 }
 
-macro_rules! fetch {
-    ($executor:expr, $sql:expr, $args:expr, $row:path) => {{
-        let mut query = sqlx::query(AssertSqlSafe($sql));
-        for arg in $args {
-            query = match arg {
-                Arg::Integer(n) => query.bind(n),
-                Arg::Text(text) => query.bind(text),
-                Arg::Bytes(bytes) => query.bind(bytes),
-            };
-        }
-        patiently(query.fetch_all($executor)).await?.into_iter().map($row).collect()
-    }};
+enum State<'a> {
+    NoTransaction(&'a Backend),
+    Postgres(Box<postgres::Lease<'a>>),
+    Sqlite(Transaction<'static, Sqlite>, sqlite::View),
+    Sandbox(Box<dyn Statements>),
 }
 
-impl Session<'_> {
+impl<'a> Session<'a> {
+    pub(super) fn new(backend: &'a Backend, writing: bool, failures: &'a Failures) -> Self {
+        Self { state: State::NoTransaction(backend), writing, failures }
+    }
+
     /// Runs one statement. `sql` is the program's own text: all that users give goes in `args`.
     pub(super) async fn run(
         &mut self,
@@ -135,81 +129,132 @@ impl Session<'_> {
         args: Vec<Arg>,
     ) -> Result<Vec<Row>> {
         let sql: Arc<str> = sql.into();
-        Ok(match self {
-            Self::Postgres(pool) => fetch!(*pool, sql, args, Row::Postgres),
-            Self::Sqlite(pool) => fetch!(*pool, sql, args, Row::Sqlite),
-            Self::PostgresTransaction(transaction) => {
-                fetch!(&mut **transaction, sql, args, Row::Postgres)
+        let rows = match &mut self.state {
+            State::NoTransaction(backend) => {
+                Box::pin(run_alone(backend, self.writing, &sql, args)).await
             }
-            Self::SqliteTransaction(transaction) => {
-                fetch!(&mut **transaction, sql, args, Row::Sqlite)
-            }
-            Self::Sandbox(engine) => {
-                let mut statements = patiently(engine.open(false)).await?;
-                let rows = plain(&mut *statements, &sql, args)?;
-                patiently(statements.finish()).await?;
-                rows
-            }
-            Self::SandboxTransaction(statements) => plain(&mut **statements, &sql, args)?,
-        })
+            State::Postgres(lease) => Box::pin(lease.run(&sql, &args)).await,
+            State::Sqlite(transaction, _) => fetch(&mut **transaction, &sql, args).await,
+            State::Sandbox(statements) => plain(&mut **statements, &sql, args),
+        };
+        self.failures.record(&sql, rows)
     }
 
     /// Starts a transaction that will write, unless this is one already.
     pub(super) async fn begin(self) -> Result<Self> {
-        Ok(match self {
-            Self::Postgres(pool) => Self::PostgresTransaction(patiently(pool.begin()).await?),
-            Self::Sqlite(pool) => {
-                Self::SqliteTransaction(patiently(pool.begin_with("BEGIN IMMEDIATE")).await?)
-            }
-            Self::Sandbox(engine) => Self::SandboxTransaction(patiently(engine.open(true)).await?),
-            transaction => transaction,
-        })
+        Box::pin(Self { writing: true, ..self }.start("BEGIN", "BEGIN IMMEDIATE")).await
     }
 
     /// Starts a transaction that reads all as it stood at one moment, and holds up no writer.
     pub(super) async fn snapshot(self) -> Result<Self> {
-        Ok(match self {
-            Self::Postgres(pool) => {
-                let begin = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY";
-                Self::PostgresTransaction(patiently(pool.begin_with(begin)).await?)
-            }
-            Self::Sqlite(pool) => Self::SqliteTransaction(patiently(pool.begin()).await?),
-            other => other.begin().await?,
-        })
+        Box::pin(self.start("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY", "BEGIN")).await
+    }
+
+    async fn start(self, on_postgres: &'static str, on_sqlite: &'static str) -> Result<Self> {
+        let State::NoTransaction(backend) = self.state else { return Ok(self) };
+        let writing = self.writing;
+        let state = async {
+            Ok(match backend {
+                Backend::Postgres(pool) => {
+                    let mut lease = pool.acquire(writing).await?;
+                    lease.begin(on_postgres).await?;
+                    State::Postgres(Box::new(lease))
+                }
+                Backend::Sqlite(file) => {
+                    let view = file.view(writing).await?;
+                    State::Sqlite(on_file(view.pool(writing).begin_with(on_sqlite)).await?, view)
+                }
+                Backend::Sandbox(engine) => State::Sandbox(in_sandbox(engine.open(true)).await?),
+            })
+        };
+        Ok(Self { state: self.failures.record("BEGIN", state.await)?, ..self })
     }
 
     /// Lets this transaction think for long between statements, without being taken for frozen.
     pub(super) async fn take_time(&mut self) -> Result<()> {
-        if matches!(self, Self::PostgresTransaction(_)) {
+        if matches!(self.state, State::Postgres(_)) {
             self.run("SET LOCAL idle_in_transaction_session_timeout = '60s'", args![]).await?;
         }
         Ok(())
     }
 
     pub(super) async fn commit(self) -> Result<()> {
-        match self {
-            Self::Postgres(_) | Self::Sqlite(_) | Self::Sandbox(_) => Ok(()),
-            Self::SandboxTransaction(statements) => patiently(statements.finish()).await,
-            Self::PostgresTransaction(transaction) => patiently(transaction.commit()).await,
-            Self::SqliteTransaction(transaction) => patiently(transaction.commit()).await,
+        let committed = match self.state {
+            State::NoTransaction(_) => return Ok(()),
+            State::Postgres(lease) => Box::pin(lease.commit()).await,
+            State::Sqlite(transaction, view) => {
+                let committed = on_file(transaction.commit()).await;
+                view.verify(self.writing).await.and(committed)
+            }
+            State::Sandbox(statements) => in_sandbox(statements.finish()).await,
+        };
+        self.failures.record("COMMIT", committed)
+    }
+}
+
+async fn run_alone(
+    backend: &Backend,
+    writing: bool,
+    sql: &Arc<str>,
+    args: Vec<Arg>,
+) -> Result<Vec<Row>> {
+    match backend {
+        Backend::Postgres(pool) => {
+            let mut lease = pool.acquire(writing).await?;
+            lease.run(sql, &args).await.inspect(|_| lease.release())
+        }
+        Backend::Sqlite(file) => {
+            let run = async |args| {
+                let view = file.view(writing).await?;
+                let rows = fetch(view.pool(writing), sql, args).await;
+                view.verify(writing).await.and(rows)
+            };
+            // A view that only reads may be replaced at any moment.
+            if !writing
+                && !file.is_writing()
+                && let Ok(rows) = run(args.clone()).await
+            {
+                return Ok(rows);
+            }
+            run(args).await
+        }
+        Backend::Sandbox(engine) => {
+            let mut statements = in_sandbox(engine.open(false)).await?;
+            let rows = plain(&mut *statements, sql, args)?;
+            in_sandbox(statements.finish()).await?;
+            Ok(rows)
         }
     }
 }
 
+async fn fetch(on: impl SqliteExecutor<'_>, sql: &Arc<str>, args: Vec<Arg>) -> Result<Vec<Row>> {
+    let mut query = sqlx::query(AssertSqlSafe(sql.clone()));
+    for arg in args {
+        query = match arg {
+            Arg::Integer(n) => query.bind(n),
+            Arg::Text(text) => query.bind(text),
+            Arg::Bytes(bytes) => query.bind(bytes),
+        };
+    }
+    Ok(on_file(query.fetch_all(on)).await?.into_iter().map(Row::Sqlite).collect())
+}
+
 fn plain(statements: &mut dyn Statements, sql: &str, args: Vec<Arg>) -> Result<Vec<Row>> {
-    let (columns, rows) = statements.run(sql, args).map_err(|error| unavailable(&error))?;
+    let (columns, rows) = statements.run(sql, args).map_err(Error::Unavailable)?;
     Ok(rows.into_iter().map(|values| Row::Plain(columns.clone(), values)).collect())
 }
 
-async fn patiently<T, E: Display>(call: impl Future<Output = Result<T, E>>) -> Result<T> {
-    match tokio::time::timeout(PATIENCE, call).await {
-        Ok(result) => result.map_err(|error| unavailable(&error)),
-        Err(_) => Err(unavailable(&"it does not answer")),
-    }
+async fn on_file<T>(call: impl Future<Output = sqlx::Result<T>>) -> Result<T> {
+    patiently(call).await?.map_err(sqlite::classify)
 }
 
-fn unavailable(cause: &dyn Display) -> Error {
-    Error::Unavailable(format!("the database failed: {cause}"))
+async fn in_sandbox<T>(call: impl Future<Output = Result<T, String>>) -> Result<T> {
+    patiently(call).await?.map_err(Error::Unavailable)
+}
+
+async fn patiently<T>(call: impl Future<Output = T>) -> Result<T> {
+    let answer = tokio::time::timeout(PATIENCE, call).await;
+    answer.map_err(|_| Error::Unavailable("it does not answer".into()))
 }
 
 pub(super) fn to_json(value: &(impl serde::Serialize + ?Sized)) -> String {
