@@ -138,6 +138,47 @@ fn conflicting() -> (Spec, Simulator) {
     (spec, |p| [x(p, 0), 1.0 - x(p, 0) + 3.0 * distance(p, [x(p, 0), 0.2, 0.75, 0.3])])
 }
 
+/// The lightest cantilever of five segments with a given deflection, whose `y` is 1.33996. The
+/// default tolerance is a ten-millionth of the deflection's scale.
+fn equal() -> (Spec, Simulator) {
+    let mut spec = spec(5, 80);
+    spec.constraints.push(Constraint::new("z", Some(0.0), Some(0.0)));
+    (spec, |p| {
+        let sides = [0, 1, 2, 3, 4].map(|k| 1.0 + 9.0 * x(p, k));
+        let shares = [61.0, 37.0, 19.0, 7.0, 1.0].iter().zip(sides).map(|(a, s)| a / s.powi(3));
+        [0.0624 * sides.iter().sum::<f64>(), 1e3 * (shares.sum::<f64>() - 1.0)]
+    })
+}
+
+#[test]
+fn it_follows_the_narrow_band_of_an_equality_to_the_best_point() {
+    let (spec, simulate) = equal();
+    let best = |run: &Run| least(run.outputs.iter().filter(|o| o[1].abs() <= 1e-4).map(|o| o[0]));
+    assert!(median(&spec, 1, simulate, best) < 1.37);
+    assert!(median(&spec, 6, simulate, best) < 1.9);
+}
+
+#[test]
+fn it_spreads_a_front_along_an_equality() {
+    let mut spec = spec(3, 60);
+    spec.objectives.push(Objective::new("z", Direction::Minimize));
+    spec.constraints.push(Constraint::new("h", Some(0.0), Some(0.0)));
+    let mut optimizer = Optimizer::new(&spec).unwrap();
+    let mut tenths = std::collections::BTreeSet::new();
+    while let Some(proposal) = optimizer.ask() {
+        let [a, b, c] = [0, 1, 2].map(|k| x(&proposal.point, k));
+        let h = (2.0 * b).exp() - 1.5 - 2.0 * a * c - (3.0 * a).sin();
+        let loss = 2.0 * (c - 0.6).powi(2);
+        if h.abs() <= 1e-4 && loss < 0.02 {
+            tenths.insert((9.999 * a) as u8);
+        }
+        let named = [("y", a), ("z", 1.0 - a + loss), ("h", h)];
+        let outputs = named.into_iter().map(|(k, v)| (k.into(), Value::Double(v))).collect();
+        optimizer.tell(proposal.index, &Outcome::Succeeded(outputs));
+    }
+    assert!(tenths.len() >= 8, "{tenths:?}");
+}
+
 #[test]
 fn it_finds_a_small_feasible_region_and_the_best_point_on_its_edge() {
     let (spec, simulate) = limited();
@@ -209,7 +250,7 @@ fn it_covers_the_feasible_part_of_a_front() {
 
 #[test]
 fn each_kind_of_study_resumes_bit_for_bit() {
-    for (spec, simulate) in [limited(), mixed(), failing(), noisy(), conflicting()] {
+    for (spec, simulate) in [limited(), equal(), mixed(), failing(), noisy(), conflicting()] {
         let [whole, resumed] = [usize::MAX, 3].map(|pause| run(&spec, 1, 1, pause, simulate));
         assert!(whole.points == resumed.points, "{spec:?}");
     }

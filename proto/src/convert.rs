@@ -99,13 +99,14 @@ impl TryFrom<v1::Objective> for Objective {
 
 impl From<&Constraint> for v1::Constraint {
     fn from(limit: &Constraint) -> Self {
-        Self { output: limit.output.clone(), min: limit.min, max: limit.max }
+        let Constraint { min, max, tolerance, .. } = *limit;
+        Self { output: limit.output.clone(), min, max, tolerance }
     }
 }
 
 impl From<v1::Constraint> for Constraint {
     fn from(limit: v1::Constraint) -> Self {
-        Self::new(limit.output, limit.min, limit.max)
+        Self::new(limit.output, limit.min, limit.max).with_tolerance(limit.tolerance)
     }
 }
 

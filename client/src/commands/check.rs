@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use saea_core::study::Constraint;
 use serde_json::json;
 
 use crate::error::Result;
@@ -21,7 +22,10 @@ pub(super) fn run(file: &Path, json: bool) -> Result<()> {
         return Ok(());
     }
     let objectives: Vec<String> = spec.objectives.iter().map(ToString::to_string).collect();
-    let outputs = spec.constraints.iter().map(|limit| format!("\n  limit on an output:  {limit}"));
+    let outputs = spec
+        .constraints
+        .iter()
+        .map(|limit| format!("\n  limit on an output:  {limit}{}", remark(limit)));
     let linear = spec.linear.iter().map(|limit| format!("\n  limit on variables:  {limit}"));
     show::text(&format!(
         "`{}` is valid: {} over {}, in {} of `{}` by {}.{}",
@@ -33,4 +37,13 @@ pub(super) fn run(file: &Path, json: bool) -> Result<()> {
         spec.algorithm,
         outputs.chain(linear).collect::<String>(),
     ))
+}
+
+/// Says where a tolerance comes from that the file does not give.
+fn remark(limit: &Constraint) -> &'static str {
+    match limit.target().filter(|_| limit.tolerance.is_none()) {
+        None => "",
+        Some(0.0) => " (the default at 0; give a `tolerance` that suits the output's unit)",
+        Some(_) => " (the default of 0.1%; `tolerance` changes it)",
+    }
 }

@@ -81,9 +81,7 @@ impl Answer {
         let mut fields = Vec::new();
         if !spec.constraints.is_empty() {
             let nearest = self.nearest.as_ref().map(|nearest| {
-                let violations = nearest.violations(spec).map(
-                    |Violation { output, value, side, limit }| json!({ "output": output, "value": value, side: limit }),
-                );
+                let violations = nearest.violations(spec).map(Violation::into_json);
                 let mut design = nearest.to_json();
                 design["violations"] = violations.collect();
                 design
@@ -162,11 +160,13 @@ impl Answer {
             }));
         } else if self.front.is_none() {
             fields.push(("best", placed(best.objectives(spec), best)));
-            let limited = spec.constraints.iter().filter_map(|limit| {
-                Some(format!("{} = {}", limit.output, rounded(best.outputs.get(&limit.output)?)))
-            });
-            fields.push(("within limits", limited.collect::<Vec<_>>().join(", ")));
+            fields.push(("within limits", best.limited(spec)));
             fields.extend(spec.noisy.then(|| ("uncertainty", UNSMOOTHED.to_owned())));
+        }
+        if self.forecast.is_some() || self.front.is_some() {
+            let widened = spec.constraints.iter().filter(|limit| limit.tolerance_in_use() > 0.0);
+            let bands: Vec<String> = widened.map(ToString::to_string).collect();
+            fields.push(("within limits", bands.join(", ")));
         }
         fields
     }

@@ -24,6 +24,19 @@ pub(super) struct Violation<'a> {
     /// `min` or `max`.
     pub(super) side: &'static str,
     pub(super) limit: f64,
+    /// It is further beyond than this.
+    pub(super) tolerance: f64,
+}
+
+impl Violation<'_> {
+    pub(super) fn into_json(self) -> serde_json::Value {
+        let Self { output, value, side, limit, tolerance } = self;
+        let mut json = json!({ "output": output, "value": value, side: limit });
+        if tolerance > 0.0 {
+            json["tolerance"] = json!(tolerance);
+        }
+        json
+    }
 }
 
 impl Design {
@@ -50,20 +63,48 @@ impl Design {
             let value = self.outputs.get(&constraint.output)?.as_f64()?;
             let limit = constraint.broken_by(value)?;
             let side = if value < limit { "min" } else { "max" };
-            Some(Violation { output: &constraint.output, value, side, limit })
+            let tolerance = constraint.tolerance_in_use();
+            Some(Violation { output: &constraint.output, value, side, limit, tolerance })
         })
     }
 
     /// Such as `stress = 240.5 is above its max of 235`.
     pub(super) fn violated(&self, spec: &Spec, format: Format) -> Vec<String> {
-        let words = self.violations(spec).map(|Violation { output, value, side, limit }| {
-            let way = if value < limit { "below" } else { "above" };
-            let [value, limit] = [value, limit].map(Value::Double);
-            // Rounded, a near miss would look like the limit itself.
-            let format = if format(&value) == format(&limit) { Value::to_string } else { format };
-            format!("{output} = {} is {way} its {side} of {}", format(&value), format(&limit))
-        });
+        let words =
+            self.violations(spec).map(|Violation { output, value, side, limit, tolerance }| {
+                let way = if value < limit { "below" } else { "above" };
+                let [value, limit] = [value, limit].map(Value::Double);
+                // Rounded, a near miss would look like the limit itself.
+                let format =
+                    if format(&value) == format(&limit) { Value::to_string } else { format };
+                let beyond = match tolerance {
+                    0.0 => String::new(),
+                    _ => format!(
+                        " by more than the tolerance of {}",
+                        format(&Value::Double(tolerance))
+                    ),
+                };
+                format!(
+                    "{output} = {} is {way} its {side} of {}{beyond}",
+                    format(&value),
+                    format(&limit)
+                )
+            });
         words.collect()
+    }
+
+    /// The limited outputs, such as `stress = 230.1, lift = 0.60021 (0.6 ± 0.0006)`.
+    pub(super) fn limited(&self, spec: &Spec) -> String {
+        let shown = spec.constraints.iter().filter_map(|limit| {
+            let value = rounded(self.outputs.get(&limit.output)?);
+            let band = match (limit.target(), limit.tolerance_in_use()) {
+                (_, 0.0) => String::new(),
+                (Some(target), tolerance) => format!(" ({target:?} ± {tolerance:?})"),
+                (None, tolerance) => format!(" (tolerance {tolerance:?})"),
+            };
+            Some(format!("{} = {value}{band}", limit.output))
+        });
+        shown.collect::<Vec<_>>().join(", ")
     }
 
     pub(super) fn in_full(&self) -> String {

@@ -14,16 +14,23 @@ pub(super) fn read(table: &Fields<'_>, declared: &[&str], spec: &mut Spec) {
     let names = [&read[..], &unread].concat();
     for key in table.keys() {
         let Some(limits) = table.table(key, "{ max = 235 }") else { continue };
-        limits.expect(&["min", "max"], &[]);
+        limits.expect(&["min", "max", "tolerance"], &[]);
         let (min, max) = (limits.number("min"), limits.number("max"));
         // With keys but no limit, the keys' own mistakes say it all.
-        if min.or(max).is_none() && limits.keys().next().is_some() {
+        if min.or(max).is_none() && limits.keys().any(|key| key != "tolerance") {
             continue;
         }
         let terms = terms(key, &names);
         if !is_meant_as_sum(key, terms.as_deref(), &names) {
-            spec.constraints.push(Constraint::new(key, min, max));
+            let tolerance = limits.number("tolerance");
+            spec.constraints.push(Constraint::new(key, min, max).with_tolerance(tolerance));
         } else if let Some(terms) = terms {
+            if limits.raw("tolerance").is_some() {
+                let cause = format!("`{key}` is a sum of variables, which takes no tolerance");
+                let mend =
+                    "remove it, since every design meets a sum exactly; or widen min and max";
+                limits.wrong("tolerance", cause, mend);
+            }
             if !terms.iter().any(|term| unread.iter().any(|key| term.0.starts_with(key))) {
                 let constraint = LinearConstraint::new(terms, min, max);
                 table.log.alias(&["constraints", &constraint.expression()], &["constraints", key]);

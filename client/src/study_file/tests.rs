@@ -70,6 +70,7 @@ fn constrained(lines: &str) -> String {
 #[test]
 fn a_constraints_key_is_an_output_or_a_sum_of_variables() {
     let lines = "stress = { min = 1, max = 235 }\n'lift/drag' = { min = 9 }\n'y+' = { max = 1 }\n\
+                 lift = { min = 0.6, max = 0.6 }\ngap = { min = 0, tolerance = 0.5 }\n\
                  '2*width - ribs/4 + 0.5 x1' = { max = 90 }\n'x1+x2' = { min = 1, max = 1 }";
     let text = constrained(lines)
         .replace("seed = 1", "noisy = true")
@@ -85,6 +86,8 @@ fn a_constraints_key_is_an_output_or_a_sum_of_variables() {
             "1.0 <= stress <= 235.0",
             "lift/drag >= 9.0",
             "y+ <= 1.0",
+            "lift = 0.6 ± 0.0006",
+            "gap >= 0.0 (tolerance 0.5)",
             "2*width - 0.25*ribs + 0.5*x1 <= 90.0",
             "x1 + x2 = 1.0"
         ]
@@ -104,6 +107,12 @@ fn a_wrong_constraint_gives_one_finding_on_its_line() {
         ("stress = { maxi = 1 }", "did you mean `max`?"),
         ("stress = { min = 2, max = 1 }", "swap them"),
         ("stress = { max = inf }", "must be finite"),
+        ("stress = { tolerance = 1 }", "has no limit"),
+        ("stress = { max = 1, tolerance = -1 }", "0 or more"),
+        ("stress = { max = 1, tolerance = nan }", "must be finite"),
+        ("stress = { max = 1, tolerance = '1%' }", "a number"),
+        ("stress = { max = 1, tolerence = 1 }", "did you mean `tolerance`?"),
+        ("'width + ribs' = { max = 90, tolerance = 1 }", "takes no tolerance"),
         ("stress = 235", "{ max = 235 }"),
         ("'width * ribs' = { max = 9 }", "not a weighted sum"),
         ("'width + rib' = { max = 90 }", "did you mean `ribs`?"),

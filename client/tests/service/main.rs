@@ -8,6 +8,7 @@ mod cluster;
 mod commands;
 mod dashboard;
 mod drivers;
+mod equality;
 mod examples;
 mod failover;
 mod harness;

@@ -44,6 +44,8 @@ pub(crate) struct Context<'a> {
     pub(crate) noisy: bool,
     /// For each objective, the highest cost of interest, if the user has given one.
     pub(crate) references: &'a [Option<f64>],
+    /// For each limited output, whether its limits are the narrow band of an equality.
+    pub(crate) equalities: &'a [bool],
 }
 
 impl<'a> Context<'a> {
@@ -59,6 +61,10 @@ impl<'a> Context<'a> {
     /// The least and the greatest value allowed for each limited output; one may be infinite.
     pub(crate) fn limits(&self) -> &'a [(f64, f64)] {
         self.history.limits()
+    }
+
+    pub(crate) fn has_equality(&self) -> bool {
+        self.equalities.contains(&true)
     }
 
     /// The units of the budget that are taken.

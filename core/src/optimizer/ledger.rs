@@ -22,6 +22,7 @@ pub(crate) struct Ledger {
     pub(super) queued: usize,
     noisy: bool,
     references: Vec<Option<f64>>,
+    equalities: Vec<bool>,
     /// Each evaluation's design, if it may be issued again. Its coordinates would round it.
     designs: Option<Vec<Record>>,
 }
@@ -39,13 +40,15 @@ impl Ledger {
             queued: 0,
             noisy: spec.noisy,
             references: spec.objectives.iter().map(reference).collect(),
+            equalities: spec.constraints.iter().map(|limit| limit.target().is_some()).collect(),
             designs: algorithm::replicates(spec).then(Vec::new),
         }
     }
 
     pub(super) fn context(&self) -> Context<'_> {
-        let Self { space, history, noisy, references, .. } = self;
-        Context { space, history, budget: self.budget + self.imported, noisy: *noisy, references }
+        let Self { space, history, noisy, references, equalities, .. } = self;
+        let budget = self.budget + self.imported;
+        Context { space, history, budget, noisy: *noisy, references, equalities }
     }
 
     /// Whether the algorithm has issued a point.

@@ -67,7 +67,12 @@ impl Display for Objective {
 
 impl Display for Constraint {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        limits(f, &self.output, self.min, self.max)
+        limits(f, &self.output, self.min, self.max)?;
+        match self.tolerance_in_use() {
+            0.0 => Ok(()),
+            tolerance if self.target().is_some() => write!(f, " ± {tolerance:?}"),
+            tolerance => write!(f, " (tolerance {tolerance:?})"),
+        }
     }
 }
 

@@ -1,5 +1,6 @@
 //! What a user asks for, and what has been evaluated so far.
 
+mod constraint;
 mod design;
 mod display;
 mod front;
@@ -12,6 +13,7 @@ mod spec;
 mod validate;
 mod value;
 
+pub use constraint::Constraint;
 pub use design::Unfit;
 #[doc(hidden)]
 pub use front::{Front, Hypervolume};
@@ -24,7 +26,7 @@ pub use mistake::{Mistake, Mistakes};
 pub(crate) use penalty::{Penalty, excess, spread};
 pub(crate) use space::{Kind, Space};
 pub use spec::{
-    AlgorithmSpec, Constraint, Direction, Domain, Objective, Scale, Simulator, Spec, Stop, Variable,
+    AlgorithmSpec, Direction, Domain, Objective, Scale, Simulator, Spec, Stop, Variable,
 };
 #[doc(hidden)]
 pub use validate::MAX_VARIABLES;

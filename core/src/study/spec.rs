@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::{LinearConstraint, Record, Value};
+use super::{Constraint, LinearConstraint, Record, Value};
 
 /// Everything that a study file says.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -56,15 +56,12 @@ impl Spec {
         self.objectives.iter().map(cost).collect()
     }
 
-    /// How far `outputs` are from feasible: 0 within all limits, and otherwise the sum of the
-    /// excesses, each as a share of its limit (or as it is, where the limit is 0).
+    /// How far `outputs` are from feasible: 0 within all limits and their tolerances, and otherwise
+    /// the sum of the excesses, each as a share of its limit (or as it is, where the limit is 0).
     pub fn violation(&self, outputs: &Record) -> f64 {
         let share = |constraint: &Constraint| {
-            let Some(value) = finite(outputs, &constraint.output) else { return f64::MAX };
-            constraint.broken_by(value).map_or(0.0, |limit| {
-                let unit = if limit == 0.0 { 1.0 } else { limit.abs() };
-                (value - limit).abs() / unit
-            })
+            finite(outputs, &constraint.output)
+                .map_or(f64::MAX, |value| constraint.violation(value))
         };
         self.constraints.iter().map(share).sum::<f64>().min(f64::MAX)
     }
@@ -212,36 +209,6 @@ impl Direction {
             Self::Minimize => value,
             Self::Maximize => -value,
         }
-    }
-}
-
-/// Limits on one output.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Constraint {
-    /// The simulator's name for it.
-    pub output: String,
-    /// The least value allowed.
-    pub min: Option<f64>,
-    /// The greatest value allowed.
-    pub max: Option<f64>,
-}
-
-impl Constraint {
-    /// The constraint `min <= output <= max`.
-    pub fn new(output: impl Into<String>, min: Option<f64>, max: Option<f64>) -> Self {
-        Self { output: output.into(), min, max }
-    }
-
-    /// The limits, with an infinity for one that is absent.
-    pub(crate) fn range(&self) -> (f64, f64) {
-        (self.min.unwrap_or(f64::NEG_INFINITY), self.max.unwrap_or(f64::INFINITY))
-    }
-
-    /// The limit that `value` is beyond, if any.
-    #[doc(hidden)]
-    pub fn broken_by(&self, value: f64) -> Option<f64> {
-        self.min.filter(|&min| value < min).or(self.max.filter(|&max| value > max))
     }
 }
 

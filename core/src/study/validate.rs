@@ -248,8 +248,15 @@ impl Found {
         }
         self.distinct_names("objectives", spec.objectives.iter().map(|goal| &goal.output));
         self.distinct_names("constraints", spec.constraints.iter().map(|limit| &limit.output));
-        for Constraint { output, min, max } in &spec.constraints {
+        for Constraint { output, min, max, tolerance } in &spec.constraints {
             self.sides(output, *min, *max);
+            if tolerance.is_some_and(|tolerance| !tolerance.is_finite() || tolerance < 0.0) {
+                self.add(
+                    &["constraints", output, "tolerance"],
+                    format!("the tolerance of `{output}` must be finite, and 0 or more"),
+                    "give how far the output may be beyond its limits, in its own unit",
+                );
+            }
         }
     }
 

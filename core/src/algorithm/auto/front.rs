@@ -6,6 +6,7 @@ use rand::seq::IndexedRandom;
 use serde::{Deserialize, Serialize};
 
 use super::FEWEST_RESULTS;
+use super::equality;
 use super::merit::Merit;
 use super::moves::View;
 use super::opening::Opening;
@@ -58,17 +59,18 @@ impl Front {
             self.window.refit(cx, &chart, sample(&parents, &pool, Window::size(cx, &chart)));
         }
         self.window.update(cx, &chart)?;
-        let scene = Scene::new(cx, &chart, &self.window, 0, self.merit.slack(cx, parents[0]))?;
-        Some(Outlook::new(&scene, &parents, &pool).propose(rng))
+        let mut scene = Scene::new(cx, &chart, &self.window, 0, self.merit.slack(cx, parents[0]))?;
+        let is_wanted = |index| !self.members.iter().any(|&member| covers(cx, member, index));
+        equality::correction(&mut scene, &self.window, is_wanted, rng)
+            .or_else(|| Some(Outlook::new(&scene, &parents, &pool).propose(rng)))
     }
 
     pub(super) fn tell(&mut self, cx: Context<'_>, index: usize) {
         if cx.history.cost(index).is_some() {
             self.window.add(index);
         }
-        let covers = |a, b| costs(cx, a).iter().zip(costs(cx, b)).all(|(a, b)| a <= b);
-        if cx.history.is_feasible(index) && !self.members.iter().any(|&i| covers(i, index)) {
-            self.members.retain(|&i| !covers(index, i));
+        if cx.history.is_feasible(index) && !self.members.iter().any(|&i| covers(cx, i, index)) {
+            self.members.retain(|&i| !covers(cx, index, i));
             self.members.push(index);
         }
     }
@@ -76,6 +78,11 @@ impl Front {
 
 fn costs(cx: Context<'_>, success: usize) -> &[f64] {
     cx.history.objectives(success).unwrap_or_default()
+}
+
+/// Whether the success `a` matches or beats `b` in every objective.
+fn covers(cx: Context<'_>, a: usize, b: usize) -> bool {
+    costs(cx, a).iter().zip(costs(cx, b)).all(|(a, b)| a <= b)
 }
 
 /// Up to `size` results to fit: half of them from all over the front, and then the latest.
@@ -140,11 +147,17 @@ impl<'a> Outlook<'a> {
         let centre = scene.cx.history.point(self.parents[0]);
         let view = View { scene, detail: Detail::Full, wariness: 0.5, centre };
         let optimism = OPTIMISM * rng.random::<f64>();
+        // Only the offspring next to their parents are within an equality's band. So the choice
+        // ignores the limits, and its point is moved within them at the end.
+        let is_projected = scene.cx.has_equality() && !view.coordinates(false).is_empty();
         let choose = |candidates: &Matrix, wariness: f64| {
             let points = scene.chart.of_all(candidates.iter());
             let leads = self.leads(&points, optimism);
             let losses: Vec<f64> = leads.iter().map(|lead| -volume.gain(lead)).collect();
-            let violations = scene.violations(&points, Detail::Full, wariness);
+            let mut violations = scene.violations(&points, Detail::Full, wariness);
+            if is_projected {
+                violations.fill(0.0);
+            }
             let best = scene.best(candidates, &violations, &losses);
             (candidates.row(best).to_vec(), leads.row(best).to_vec())
         };
@@ -161,6 +174,9 @@ impl<'a> Outlook<'a> {
         let (view, radius) =
             (View { centre: &chosen, ..view }, WIDEST * 0.05f64.powf(rng.random()));
         let pushed = view.glide_towards(aims, &view.coordinates(false), radius, false, rng);
+        if is_projected {
+            return equality::project(View { centre: &pushed, ..view }, rng);
+        }
         choose(&view.admissible(Matrix::from_rows(chosen.len(), [&chosen, &pushed])), 0.0).0
     }
 

@@ -7,6 +7,7 @@
 mod answer;
 mod bandit;
 mod descent;
+mod equality;
 mod front;
 mod hazard;
 mod merit;

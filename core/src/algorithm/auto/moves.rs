@@ -4,6 +4,7 @@
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
+use super::equality;
 use super::region::Region;
 use super::scene::Scene;
 use crate::algorithm::Generator;
@@ -123,7 +124,7 @@ impl View<'_> {
         };
         let x = view.choose(self.admissible(tweaks), optimism);
         if (0..x.len()).all(|k| x[k] == self.centre[k] || continuous.contains(&k)) {
-            return x;
+            return equality::project(View { centre: &x, ..view }, rng);
         }
         let [from, to] = [self.centre, &x].map(|x| self.scene.chart.of(x));
         let radius = (squared_distance(&from, &to) / x.len() as f64).sqrt();
@@ -162,7 +163,8 @@ impl View<'_> {
         let predictions = self.scene.model().predict(&points, self.detail);
         let bounds: Vec<f64> =
             predictions.iter().map(|(mean, deviation)| mean - optimism * deviation).collect();
-        let violations = self.scene.violations(&points, self.detail, -0.5 * optimism);
+        let mut violations = self.scene.violations(&points, self.detail, -0.5 * optimism);
+        equality::relax(self.scene.cx, &mut violations);
         candidates.row(self.scene.best(&candidates, &violations, &bounds)).to_vec()
     }
 }

@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::FEWEST_RESULTS;
 use super::bandit::{Bandit, Move};
 use super::descent::{self, Descent};
+use super::equality;
 use super::merit::Merit;
 use super::moves::View;
 use super::opening::Opening;
@@ -114,7 +115,10 @@ impl Round {
         let (cost, Some(rival)) = (cost.unwrap_or(f64::INFINITY), rival) else { return };
         self.bandit.record(made, self.gain(cx, cost, rival), cx.dim());
         if let Some(descent) = &mut self.descent {
-            descent.record(made, length, cost, rival, cx.dim());
+            // The result of its correction will tell whether the step was too long.
+            if !self.anchor.is_some_and(|anchor| equality::is_near_miss(cx, index, anchor)) {
+                descent.record(made, length, cost, rival, cx.dim());
+            }
             if cost < rival {
                 self.anchor = Some(index);
             }
@@ -212,9 +216,16 @@ impl Round {
         let anchor = self.take_stock(cx, chart)?;
         let (progress, caution) = (self.progress(cx), (-CAUTION * self.alarm).exp());
         let scene = Scene::new(cx, chart, &self.window, self.first, self.merit.slack(cx, anchor))?;
-        let scene = &Scene { alarm: self.alarm, ..scene };
+        let mut scene = Scene { alarm: self.alarm, ..scene };
+        let is_wanted = |index| {
+            self.descent.is_some() && (index == anchor || equality::is_near_miss(cx, index, anchor))
+        };
+        let correction = equality::correction(&mut scene, &self.window, is_wanted, rng);
+        let scene = &scene;
         let centre = cx.history.point(anchor);
-        let (made, x) = if let Some(descent) = &self.descent {
+        let (made, x) = if let Some(x) = correction {
+            (Move::Step, x)
+        } else if let Some(descent) = &self.descent {
             let wariness = if cx.limits().is_empty() {
                 0.0
             } else {

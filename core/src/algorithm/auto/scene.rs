@@ -12,6 +12,9 @@ use crate::surrogate::gp::{Detail, GaussianProcess, Metric};
 
 /// The most pending and failed points that a proposal keeps away from, the latest first.
 const MOST_SUPPOSED: usize = 128;
+/// The search keeps so many standard deviations within the band of an equality, but at most this
+/// share of the way to its middle. Otherwise no point would do, and the search would stand still.
+const BAND_WARINESS: (f64, f64) = (2.0, 0.95);
 
 pub(super) struct Scene<'a> {
     pub(super) cx: Context<'a>,
@@ -32,16 +35,31 @@ pub(super) struct Fence<'a> {
     level: f64,
     /// While nothing is feasible: how far beyond it is as bad as the anchor.
     pub(super) slack: Option<f64>,
+    /// For a side of an equality: how far it is from the middle of the band.
+    half_width: Option<f64>,
+    /// By how much the model is known to be too high where the search starts.
+    error: f64,
 }
 
 impl Fence<'_> {
     /// How far beyond it a point is, at `wariness` standard deviations on the bad side.
     pub(super) fn excess(&self, detail: Detail, wariness: f64) -> Function<'_> {
+        let Some(half_width) = self.half_width else { return self.beyond(detail, wariness, 0.0) };
+        let mut wary = self.beyond(detail, BAND_WARINESS.0, 0.0);
+        let mut central = self.beyond(detail, 0.0, BAND_WARINESS.1 * half_width);
+        Box::new(move |x, gradient| {
+            // The one that is called last leaves its gradient.
+            let (other, value) = (wary(x, gradient), central(x, gradient));
+            if other < value { wary(x, gradient) } else { value }
+        })
+    }
+
+    fn beyond(&self, detail: Detail, wariness: f64, margin: f64) -> Function<'_> {
         let mut bound = self.model.lower_bound(detail, -self.side * wariness);
         Box::new(move |x, gradient| {
             let value = bound(x, gradient);
             gradient.iter_mut().for_each(|slope| *slope *= self.side);
-            self.side * (value - self.level)
+            self.side * (value - self.error - self.level) + margin
         })
     }
 }
@@ -68,6 +86,8 @@ impl<'a> Scene<'a> {
         let mut fences = Vec::new();
         for (k, &(min, max)) in cx.limits().iter().enumerate() {
             let (model, sign) = window.model(cx.objectives() + k)?;
+            let half_width = cx.equalities[k]
+                .then(|| (model.value_of(sign * max) - model.value_of(sign * min)).abs() / 2.0);
             for (outward, limit) in [(-1.0, min), (1.0, max)] {
                 if limit.is_finite() {
                     let level = model.value_of(sign * limit);
@@ -75,12 +95,33 @@ impl<'a> Scene<'a> {
                         |slack: &Vec<f64>| model.value_of(sign * (limit + outward * slack[k]));
                     let slack =
                         slack.as_ref().map(|slack| (beyond(slack) - level).abs().max(1e-100));
-                    fences.push(Fence { model, side: sign * outward, level, slack });
+                    fences.push(Fence {
+                        model,
+                        side: sign * outward,
+                        level,
+                        slack,
+                        half_width,
+                        error: 0.0,
+                    });
                 }
             }
         }
         let (metric, hazard) = (window.metric(chart), Hazard::new(cx, chart));
         Some(Self { cx, chart, metric, objectives, fences, hazard, alarm: 0.0 })
+    }
+
+    /// Shifts each equality by the error of its model at the success `index`. A model smooths its
+    /// results, and a band may be narrower than what it smooths away.
+    pub(super) fn interpolate_equalities(&mut self, window: &Window, index: usize) -> Option<()> {
+        let point = self.chart.of_all([self.cx.history.point(index)]);
+        let outputs = self.cx.history.limited(index)?.iter().zip(self.cx.equalities).enumerate();
+        let mut sides = self.fences.iter_mut().filter(|fence| fence.half_width.is_some());
+        for (k, (value, _)) in outputs.filter(|(_, (_, is_equality))| **is_equality) {
+            let (model, sign) = window.model(self.cx.objectives() + k)?;
+            let error = model.means(&point, Detail::Full)[0] - model.value_of(sign * value);
+            sides.by_ref().take(2).for_each(|fence| fence.error = error);
+        }
+        Some(())
     }
 
     /// The first objective's.
@@ -92,13 +133,15 @@ impl<'a> Scene<'a> {
     /// `wariness` standard deviations on the bad side; 0 within them all.
     pub(super) fn violations(&self, points: &Matrix, detail: Detail, wariness: f64) -> Vec<f64> {
         let mut worst = vec![0f64; points.rows()];
-        for Fence { model, side, level, slack } in &self.fences {
+        for Fence { model, side, level, slack, half_width, error } in &self.fences {
             let unit = slack.unwrap_or_else(|| {
                 let values = model.values();
                 (dot(&values, &values) / values.len() as f64).sqrt().max(1e-100)
             });
             for (worst, (mean, deviation)) in worst.iter_mut().zip(model.predict(points, detail)) {
-                *worst = worst.max((side * (mean - level) + wariness * deviation) / unit);
+                let margin = wariness * deviation;
+                let margin = half_width.map_or(margin, |half_width| margin.min(half_width));
+                *worst = worst.max((side * (mean - error - level) + margin) / unit);
             }
         }
         worst

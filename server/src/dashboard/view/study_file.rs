@@ -38,8 +38,9 @@ fn table<K: Into<String>>(entries: impl IntoIterator<Item = (K, Entry)>) -> Tabl
     entries.into_iter().filter_map(|(key, value)| Some((key.into(), value?))).collect()
 }
 
-fn limits(min: Option<f64>, max: Option<f64>) -> Entry {
-    some(table([("min", min.and_then(some)), ("max", max.and_then(some))]))
+fn limits(min: Option<f64>, max: Option<f64>, tolerance: Option<f64>) -> Entry {
+    let entries = [("min", min), ("max", max), ("tolerance", tolerance)];
+    some(table(entries.map(|(key, number)| (key, number.and_then(some)))))
 }
 
 fn variable(Variable { domain, start, .. }: &Variable) -> Table {
@@ -108,8 +109,12 @@ fn text(spec: &Spec) -> String {
         let full = |reference| table([("direction", way.clone()), ("reference", some(reference))]);
         (&goal.output, goal.reference.map(full).and_then(some).or(way))
     });
-    let outputs = spec.constraints.iter().map(|it| (it.output.clone(), limits(it.min, it.max)));
-    let linear = spec.linear.iter().map(|it| (it.expression(), limits(it.min, it.max)));
+    let outputs = spec.constraints.iter().map(|it| {
+        // An equality shows its tolerance even if that is the default.
+        let tolerance = it.target().map(|_| it.tolerance_in_use()).or(it.tolerance);
+        (it.output.clone(), limits(it.min, it.max, tolerance))
+    });
+    let linear = spec.linear.iter().map(|it| (it.expression(), limits(it.min, it.max, None)));
     let sections = [
         ("", top),
         ("\n[variables]\n", variables(&spec.variables)),
