@@ -16,7 +16,7 @@ use std::time::Duration;
 use saea_proto::world::{self, off_thread};
 use tokio::sync::watch;
 use tokio::task::{JoinError, JoinSet};
-use tokio::time::timeout;
+use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 use tracing::{error, warn};
 
@@ -29,9 +29,9 @@ use crate::driver::folder::Scratch;
 use crate::{Config, Driver, Error};
 
 const MAX_SLOTS: u32 = 4096;
-/// How long a worker that is stopping waits for work folders to be kept or removed. Their drive may
-/// hang.
-const LAST_TIDYING: Duration = Duration::from_secs(10);
+/// How long a worker that is stopping waits for a solver to end, or for a work folder to be kept or
+/// removed. On a drive that hangs, neither may ever happen.
+const STUCK: Duration = Duration::from_secs(10);
 
 /// Serves the coordinator until `stop`, waiting for it whenever it cannot be reached.
 ///
@@ -103,7 +103,7 @@ pub async fn serve(
     };
     let close_scratch = async {
         if let Some(scratch) = scratch {
-            let _ = timeout(LAST_TIDYING, off_thread(move || drop(scratch))).await;
+            let _ = timeout(STUCK, off_thread(move || drop(scratch))).await;
         }
     };
     tokio::join!(biased; worker.spool.close(), close_scratch);
@@ -188,6 +188,19 @@ impl Worker {
         let is_draining = self.link.drain.is_cancelled();
         self.activity.send_modify(|activity| activity.is_draining = is_draining);
         chores.shutdown().await;
+    }
+
+    /// `None` if the worker stops, and `work` still does not end.
+    async fn unless_stuck<T>(&self, work: impl Future<Output = T>) -> Option<T> {
+        let stuck = async {
+            self.stop.cancelled().await;
+            sleep(STUCK).await;
+        };
+        tokio::select! {
+            biased;
+            done = work => Some(done),
+            () = stuck => None,
+        }
     }
 
     /// Idle slots then need no word from a coordinator, which may be down.

@@ -10,12 +10,11 @@ use saea_core::study::Spec;
 use saea_proto::convert::{decode_duration, decode_record};
 use saea_proto::v1::{Outcome, Work};
 use saea_proto::world::off_thread;
-use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 use tracing::{debug, info, warn};
 
 use super::report::Parcel;
-use super::{LAST_TIDYING, Worker, joined};
+use super::{Worker, joined};
 use crate::driver::folder::Keepsake;
 use crate::driver::{Failure, Job, Simulation, Simulator};
 use crate::os;
@@ -29,13 +28,20 @@ pub(super) async fn serve(worker: Arc<Worker>, mut simulator: Simulator) {
         let (study, evaluation) = (work.study.clone(), work.evaluation);
         debug!(study, evaluation, attempt = attempt.id, "started");
         let turn = worker.shift.begin(&study, work.timeout.map(decode_duration));
-        let (mut simulation, keepsake) = match &turn {
-            Ok(_) => simulate(&worker, &mut simulator, &work, &abort).await,
+        let (simulation, keepsake) = match &turn {
+            Ok(_) => {
+                let mut running = Running::new(&worker);
+                let simulating = simulate(simulator, &work, &abort);
+                let Some((returned, simulation, keepsake)) = worker.unless_stuck(simulating).await
+                else {
+                    return;
+                };
+                simulator = returned;
+                running.was_aborted = matches!(simulation.verdict, Err(Failure::Aborted));
+                (simulation, keepsake)
+            }
             Err(reason) => (unstarted(Failure::Declined(reason.clone())), None),
         };
-        if let Some(keepsake) = keepsake.as_ref().filter(|_| simulation.verdict.is_err()) {
-            simulator = name_kept_folder(simulator, keepsake, &mut simulation.log).await;
-        }
         worker.shift.note(&study, simulation.duration);
         let parcel = Parcel::new(worker.link.worker_id(), attempt.id.clone(), work, simulation);
         let log = async {
@@ -57,52 +63,57 @@ pub(super) async fn serve(worker: Arc<Worker>, mut simulator: Simulator) {
                 worker.save_and_deliver(parcel).await;
             }
         };
-        let tidy = async {
-            let give_up = async {
-                worker.stop.cancelled().await;
-                sleep(LAST_TIDYING).await;
-            };
-            tokio::select! {
-                biased;
-                () = simulator.tidy(keepsake) => {}
-                () = give_up => {}
-            }
-        };
+        let tidy = worker.unless_stuck(simulator.tidy(keepsake));
         // The result waits neither for the log nor for a slow disk, and its folder does not wait
         // for a coordinator that is down.
         tokio::join!(biased; deliver, log, tidy);
     }
-    simulator.close().await;
+    worker.unless_stuck(simulator.close()).await;
+}
+
+/// Counts a simulation as running until this is dropped.
+struct Running<'a> {
+    worker: &'a Worker,
+    was_aborted: bool,
+}
+
+impl<'a> Running<'a> {
+    fn new(worker: &'a Worker) -> Self {
+        worker.activity.send_modify(|activity| activity.running += 1);
+        Self { worker, was_aborted: true }
+    }
+}
+
+impl Drop for Running<'_> {
+    fn drop(&mut self) {
+        self.worker.activity.send_modify(|activity| {
+            activity.running -= 1;
+            activity.ended += usize::from(self.was_aborted && self.worker.stop.is_cancelled());
+        });
+    }
 }
 
 async fn simulate(
-    worker: &Worker,
-    simulator: &mut Simulator,
+    mut simulator: Simulator,
     work: &Work,
     abort: &CancellationToken,
-) -> (Simulation, Option<Keepsake>) {
+) -> (Simulator, Simulation, Option<Keepsake>) {
     let point = match decode_record(work.variables.clone()) {
-        _ if abort.is_cancelled() => return (unstarted(Failure::Aborted), None),
+        _ if abort.is_cancelled() => return (simulator, unstarted(Failure::Aborted), None),
         Ok(point) => point,
         Err(error) => {
-            return (
-                unstarted(Failure::Failed(format!("this worker cannot read the point: {error}"))),
-                None,
-            );
+            let failure = Failure::Failed(format!("this worker cannot read the point: {error}"));
+            return (simulator, unstarted(failure), None);
         }
     };
     let (required, timeout) = (work.required_outputs.clone(), work.timeout.map(decode_duration));
     let job = Job { number: work.evaluation, point, required, timeout };
-    worker.activity.send_modify(|activity| activity.running += 1);
-    let simulation = simulator.simulate(&job, abort).await;
-    let is_ended =
-        matches!(simulation.verdict, Err(Failure::Aborted)) && worker.stop.is_cancelled();
-    worker.activity.send_modify(|activity| {
-        activity.running -= 1;
-        activity.ended += usize::from(is_ended);
-    });
+    let mut simulation = simulator.simulate(&job, abort).await;
     let keepsake = Keepsake::new(job, &simulation.verdict, Some(study(work)));
-    (simulation, keepsake)
+    if let Some(keepsake) = keepsake.as_ref().filter(|_| simulation.verdict.is_err()) {
+        simulator = name_kept_folder(simulator, keepsake, &mut simulation.log).await;
+    }
+    (simulator, simulation, keepsake)
 }
 
 /// Says in the log of a failure where its work folder is kept. Only the disk knows if there is one.

@@ -33,6 +33,8 @@ pub(crate) struct State {
     /// Reports are answered with these, in turn, and then as stored.
     pub(crate) receipts: VecDeque<Result<Receipt, Status>>,
     pub(crate) withholds_receipts: bool,
+    /// While set, waiting pulls get `Drain`, as when a later process of the id has registered.
+    pub(crate) is_replaced: bool,
 
     /// The pulls, reports and receipts, in order.
     pub(crate) events: Vec<&'static str>,
@@ -171,8 +173,14 @@ impl WorkersService for Coordinator {
             state.events.push("pull");
             state.pulls.push(attempt_id.clone());
         });
-        self.wait(|state| !state.queue.is_empty() || state.granted.contains_key(&attempt_id)).await;
+        self.wait(|state| {
+            state.is_replaced || !state.queue.is_empty() || state.granted.contains_key(&attempt_id)
+        })
+        .await;
         let answer = self.with(|state| {
+            if state.is_replaced {
+                return Ok(Answer::Drain(Drain {}));
+            }
             let work = state.granted.get(&attempt_id).cloned().or_else(|| state.queue.pop_front());
             let Some(work) = work else { return Ok(Answer::Wait(Wait {})) };
             state.granted.insert(attempt_id, work.clone());

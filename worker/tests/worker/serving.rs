@@ -117,3 +117,16 @@ async fn a_report_is_repeated_until_it_is_acknowledged() {
     assert_eq!(reports[0], reports[1]);
     assert_eq!(scratch.pids(2).await.len(), 2);
 }
+
+#[tokio::test]
+async fn a_worker_whose_pull_gets_drain_finishes_and_reports_before_it_leaves() {
+    let (scratch, coordinator) = (Scratch::new(), Coordinator::start());
+    let worker = scratch.worker(&coordinator.url, &["--slots", "2"], GATED);
+    coordinator.offer([1], None);
+    scratch.pids(1).await;
+    coordinator.with(|state| state.is_replaced = true);
+    worker.says("draining").await;
+    scratch.write("gate", "");
+    coordinator.until("the goodbye", |state| state.has_been_left).await;
+    assert_eq!(coordinator.with(|state| results(&state.reports)), ["7"]);
+}

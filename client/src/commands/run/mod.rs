@@ -10,6 +10,7 @@ use std::time::Duration;
 use saea_core::study::Spec;
 use saea_server::{Database, Scope};
 use saea_worker::{Driver, DriverArgs, Signals};
+use tokio::task::spawn_blocking;
 use tokio::time::timeout;
 
 use self::ending::Ending;
@@ -90,15 +91,19 @@ async fn host(
     driver: Driver,
 ) -> Result<Ending> {
     let mut signals = Signals::listen();
+    let begin = async {
+        let summary = submit::create(connection, spec, import).await?;
+        warn_of_changed_model(&summary, &driver).await;
+        Ok::<_, Error>(summary)
+    };
     let first = tokio::select! {
         biased;
         _ = signals.request() => {
             let words = "Interrupted before any simulation began; run the same command again.";
             return Err(Error::Interrupted(words.to_owned()));
         }
-        summary = submit::create(connection, spec, import) => summary?,
+        summary = begin => summary?,
     };
-    warn_of_changed_model(&first, &driver);
     let mut progress = Progress::new();
     progress.warn(&first);
     let worked = supervise(connection, &first, config, driver, &mut signals, &mut progress).await;
@@ -127,9 +132,12 @@ async fn read_summary(connection: &Connection, name: &str) -> Result<Summary> {
     Summary::new(study)?.with_front(connection).await
 }
 
-fn warn_of_changed_model(summary: &Summary, driver: &Driver) {
+async fn warn_of_changed_model(summary: &Summary, driver: &Driver) {
     let Some(last) = summary.study.models.last() else { return };
-    let Some(now) = driver.fingerprint().filter(|now| *now != last.fingerprint) else { return };
+    // It reads the model's files, which may be large.
+    let driver = driver.clone();
+    let now = spawn_blocking(move || driver.fingerprint()).await.ok().flatten();
+    let Some(now) = now.filter(|now| *now != last.fingerprint) else { return };
     let others = summary.study.models.iter().filter(|model| model.fingerprint != now);
     let count = others.map(|model| model.evaluations as usize).sum();
     let mixed = if summary.is_active() { "are now" } else { "would be" };

@@ -1,4 +1,5 @@
-//! The files of one folder that holds results. Only [`Location::call`] may be used on the async thread.
+//! The files of one folder that holds results. The async thread reaches them only through
+//! [`Location::call`].
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, ErrorKind};
@@ -12,7 +13,7 @@ use saea_proto::world::off_thread;
 use tokio::sync::Semaphore;
 use tracing::warn;
 
-use super::{digest, entries};
+use super::{digest, entries, no_answer};
 use crate::os::{self, uninherited};
 use crate::service::report::Parcel;
 
@@ -108,13 +109,13 @@ impl Location {
         .await?
     }
 
-    /// Writes the result unless its file is there. `WouldBlock` if an earlier call is still at it.
+    /// Writes the result unless its file is there. It fails if an earlier call is still at it.
     pub(super) fn save(&self, spooled: &Spooled, flush: bool) -> io::Result<()> {
         let mut files = spooled.files();
         if files.is_settled {
             return Ok(());
         } else if !files.busy.insert(self.root.clone()) {
-            return Err(ErrorKind::WouldBlock.into());
+            return Err(no_answer());
         }
         drop(files);
         let path = self.root.join(RESULTS).join(file_name(&spooled.parcel));

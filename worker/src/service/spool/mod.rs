@@ -18,12 +18,12 @@ mod location;
 
 use std::convert::Infallible;
 use std::io::{self, ErrorKind};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, sleep, timeout};
 use tokio_util::task::TaskTracker;
 use tracing::warn;
 
@@ -91,30 +91,30 @@ impl Spool {
 
     /// Writes the result, and then makes sure that it stays written, until this is dropped.
     pub(super) async fn keep_saved(&self, spooled: &Spooled) -> Infallible {
-        self.save(spooled, false).await;
+        let start = Instant::now();
+        self.save(spooled, false, start).await;
         sleep(FLUSH_AFTER).await;
         loop {
-            self.save(spooled, true).await;
+            self.save(spooled, true, start).await;
             sleep(CHECK_INTERVAL).await;
         }
     }
 
-    /// In the first location that works.
-    async fn save(&self, spooled: &Spooled, flush: bool) {
+    /// In the first location that works. The first try began at `start`.
+    async fn save(&self, spooled: &Spooled, flush: bool, start: Instant) {
         for (rank, location) in self.locations.iter().enumerate() {
             let spooled = spooled.clone();
             let saving = location.call(move |location| location.save(&spooled, flush));
-            match timeout(if flush { PATIENCE } else { FIRST_WRITE }, saving).await {
-                Ok(Ok(())) => {
+            match within(if flush { PATIENCE } else { FIRST_WRITE }, saving).await {
+                Ok(()) => {
                     self.is_failing.fetch_and(rank > 0, Ordering::Relaxed);
                     return;
                 }
                 // A write that is only slow on a busy machine is not worth a warning.
-                Ok(Err(error)) if rank == 0 && error.kind() != ErrorKind::WouldBlock => {
-                    self.warn_once(&error);
+                Err(error) if error.kind() == ErrorKind::TimedOut && start.elapsed() < PATIENCE => {
                 }
-                Err(_) if rank == 0 && flush => self.warn_once(&no_answer()),
-                _ => {}
+                Err(error) if rank == 0 => self.warn_once(&error),
+                Err(_) => {}
             }
         }
     }
@@ -183,7 +183,7 @@ fn digest(bytes: &[u8]) -> String {
 }
 
 /// In order, so that a simulated run is repeatable. None if the folder cannot be read.
-fn entries(folder: &std::path::Path) -> Vec<PathBuf> {
+fn entries(folder: &Path) -> Vec<PathBuf> {
     let entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
     let mut paths: Vec<_> = entries.map(|entry| entry.path()).collect();
     paths.sort();
