@@ -4,6 +4,7 @@
 
 #[cfg(target_os = "linux")]
 mod activity;
+mod disk;
 mod files;
 mod identity;
 mod janitor;
@@ -18,6 +19,7 @@ use std::ffi::CStr;
 use std::task::Poll;
 use std::{future, mem, ptr};
 
+pub use disk::{FileVersion, Volume, is_shortage, try_writing};
 pub use files::*;
 pub use identity::*;
 pub use janitor::Janitor;

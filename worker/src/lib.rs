@@ -4,7 +4,6 @@
 
 #[doc(hidden)]
 pub mod cli;
-mod closure;
 mod config;
 mod driver;
 mod error;
@@ -14,7 +13,7 @@ mod service;
 pub use config::Config;
 #[doc(hidden)]
 pub use driver::Script;
-pub use driver::{Driver, DriverArgs};
+pub use driver::{Driver, DriverArgs, Temporary};
 pub use error::Error;
 #[doc(hidden)]
 pub use os::Signals;

@@ -15,9 +15,8 @@ pub(super) fn read(line: &str, required: &[String]) -> Result<Record, String> {
         return judge(object::parse(line).map_err(unreadable)?, required);
     }
     if number::parse(line).is_none() {
-        let hint = if line.ends_with('}') { " on one line" } else { "" };
         let line = quote(line);
-        return Err(format!("the last line, {line}, is neither a number nor a JSON object{hint}"));
+        return Err(format!("the last line, {line}, is neither a number nor a JSON object"));
     }
     let name = match required {
         [] => "value",
@@ -67,7 +66,31 @@ fn complaint<'a>(fields: &'a Fields, required: &[String]) -> Option<&'a str> {
     let Field::Plain(Value::Text(text)) = fields.get("error")? else { return None };
     let has_number =
         |name| matches!(fields.get(name), Some(Field::Plain(v)) if v.as_f64().is_some());
-    (!text.is_empty() && (fields.len() == 1 || !required.iter().all(has_number))).then_some(text)
+    let is_failure =
+        is_only_error(fields) || is_temporary(fields) || !required.iter().all(has_number);
+    (!text.is_empty() && is_failure).then_some(text)
+}
+
+fn is_only_error(fields: &Fields) -> bool {
+    fields.contains_key("error") && fields.keys().all(|key| key == "error" || key == "temporary")
+}
+
+/// Scripts that print JSON by hand also write `True`, `"true"` or `1`.
+fn is_temporary(fields: &Fields) -> bool {
+    let is_true = match fields.get("temporary") {
+        Some(Field::Plain(value)) => ["true", "1"].contains(&value.to_string().as_str()),
+        Some(Field::Unusable(word)) => word == "True",
+        _ => false,
+    };
+    is_true && fields.contains_key("error")
+}
+
+/// The message of `{"error": "…", "temporary": true}`.
+pub(super) fn temporary_error(line: &str) -> Option<String> {
+    match &object::parse(line).ok().filter(is_temporary)?["error"] {
+        Field::Plain(Value::Text(text)) if !text.is_empty() => Some(text.clone()),
+        other => Some(format!("the simulator's error is {}", other.describe())),
+    }
 }
 
 /// Whether a persistent simulator means `line` as its answer, good or bad, rather than as chatter.
@@ -78,7 +101,8 @@ pub(super) fn is_answer(line: &str, required: &[String]) -> bool {
     object::parse(line).is_ok_and(|fields| {
         required.is_empty()
             || required.iter().any(|name| fields.contains_key(name))
-            || (fields.len() == 1 && fields.contains_key("error"))
+            || is_only_error(&fields)
+            || is_temporary(&fields)
     })
 }
 

@@ -3,8 +3,11 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
+use regex::Regex;
+
 use super::folder::{Keep, SHELF, Shelf};
 use super::recipe::Form;
+use super::temporary::{self, Signs};
 
 /// The part of a command line that says how to simulate.
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -35,13 +38,43 @@ pub struct DriverArgs {
     /// Where to make the work folders, such as on a node's own disk [default: in the spool]
     #[arg(long, value_name = "DIR")]
     pub(crate) work_in: Option<PathBuf>,
+    /// Exit statuses that mean a temporary failure, which is tried again at no cost
+    #[arg(long, value_name = "CODE,…", value_delimiter = ',', value_parser = exit_status)]
+    pub(crate) temporary_exit: Vec<i32>,
+    /// A failure is temporary if its log matches this regular expression; may be given again
+    #[arg(long, value_name = "REGEX", value_parser = temporary::pattern)]
+    pub(crate) temporary_pattern: Vec<Regex>,
+    /// More files or folders of the model, so that a change in them is noticed
+    #[arg(long, value_name = "PATH", num_args = 1.., conflicts_with = "fingerprint")]
+    pub(crate) model_files: Vec<PathBuf>,
+    /// What stands for this version of the model [default: a hash of its files and its command]
+    #[arg(long, value_name = "TEXT")]
+    pub(crate) fingerprint: Option<String>,
     /// The simulator: it reads a JSON object of variables, and prints one of outputs or a number.
     /// Without it or --driver, the simulator's name picks a built-in
     #[arg(last = true, value_name = "COMMAND")]
     pub command: Vec<OsString>,
 }
 
+fn exit_status(text: &str) -> Result<i32, String> {
+    temporary::exit_status(text.trim().parse().map_err(|_| "an exit status is a whole number")?)
+}
+
 impl DriverArgs {
+    pub(super) fn signs(&self) -> Signs {
+        Signs {
+            exit_statuses: self.temporary_exit.clone(),
+            patterns: self.temporary_pattern.clone(),
+            file_patterns: Vec::new(),
+        }
+    }
+
+    /// The driver file, and the folders that the worker fills.
+    pub(super) fn own_paths(&self) -> Vec<PathBuf> {
+        let paths = [&self.driver, &self.keep_in, &self.work_in].into_iter().flatten();
+        paths.flat_map(std::path::absolute).collect()
+    }
+
     pub(super) fn has_recipe(&self) -> bool {
         self.driver.is_some() || self.dakota.is_some()
     }

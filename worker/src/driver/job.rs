@@ -1,5 +1,6 @@
 //! A point to simulate, and what comes of it.
 
+use std::io;
 use std::time::Duration;
 
 use saea_core::study::Record;
@@ -7,7 +8,7 @@ use tokio::time::{Instant, timeout};
 use tokio_util::sync::CancellationToken;
 
 use super::transcript::Transcript;
-use crate::os::Exit;
+use crate::os::{self, Exit};
 
 /// One point to simulate.
 #[derive(Clone)]
@@ -76,6 +77,12 @@ pub(crate) enum Failure {
 }
 
 impl Failure {
+    /// The worker's own failure to do `what`. It is temporary if the machine is short of something.
+    pub(super) fn of_io(what: &str, error: &io::Error) -> Self {
+        let message = format!("cannot {what}: {error}");
+        if os::is_shortage(error) { Self::Temporary(message) } else { Self::Failed(message) }
+    }
+
     pub(super) fn explained(self, transcript: &Transcript<'_>) -> Self {
         match self {
             Self::TimedOut(event) => Self::TimedOut(transcript.explain(&event)),

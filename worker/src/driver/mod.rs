@@ -3,8 +3,11 @@
 mod answer;
 mod args;
 mod builtin;
+mod closure;
 pub(crate) mod folder;
+mod indented;
 mod job;
+mod model;
 mod number;
 mod object;
 mod one_shot;
@@ -14,6 +17,8 @@ mod process;
 mod program;
 mod recipe;
 mod script;
+mod simulator;
+mod temporary;
 mod transcript;
 
 use std::path::{Path, PathBuf};
@@ -21,17 +26,18 @@ use std::sync::Arc;
 
 use saea_core::study::{Domain, Record, Spec, Value, Variable};
 use saea_simulators::Builtin;
-use tokio::time::Instant;
-use tokio_util::sync::CancellationToken;
 
 pub use self::args::DriverArgs;
-use self::folder::{Keepsake, Scratch, Shelf};
+use self::closure::Closure;
+pub use self::closure::Temporary;
+use self::folder::{Scratch, Shelf};
 pub(crate) use self::job::{Failure, Job, Simulation, Verdict};
-use self::persistent::Persistent;
+use self::model::{Model, Sources};
 use self::program::Program;
 use self::recipe::Recipe;
 pub use self::script::Script;
-use self::transcript::Transcript;
+pub(crate) use self::simulator::Simulator;
+use self::temporary::Signs;
 use crate::Error;
 
 /// A way to simulate that has been checked, as far as that can be done without running it.
@@ -40,6 +46,8 @@ pub struct Driver {
     kind: Kind,
     work_in: Option<PathBuf>,
     shelf: Option<Shelf>,
+    signs: Signs,
+    model: Model,
 }
 
 #[derive(Clone, Debug)]
@@ -48,6 +56,7 @@ enum Kind {
     OneShot(Program),
     Persistent(Program),
     Recipe(Arc<Recipe>),
+    Closure(Closure),
     Script(Arc<dyn Script>),
 }
 
@@ -62,13 +71,26 @@ impl Driver {
         } else {
             Kind::Builtin(builtin::named(simulator)?)
         };
-        Ok(Self { kind, work_in: args.work_in.clone(), shelf: args.shelf() })
+        let signs =
+            if let Kind::Recipe(recipe) = &kind { recipe.signs.clone() } else { args.signs() };
+        let model = kind.model(args).map_err(Error::Setting)?;
+        Ok(Self { kind, work_in: args.work_in.clone(), shelf: args.shelf(), signs, model })
+    }
+
+    fn of_kind(kind: Kind) -> Self {
+        Self { kind, work_in: None, shelf: None, signs: Signs::default(), model: Model::Unknown }
+    }
+
+    /// Has `text` stand for this version of the model. It is stored with each result, so that
+    /// results of different versions are not mixed in silence. It has at most 64 characters.
+    pub fn with_fingerprint(self, text: &str) -> Result<Self, Error> {
+        Ok(Self { model: Model::declared(text).map_err(Error::Setting)?, ..self })
     }
 
     /// For the trials in `trials/`; no promise to other programs.
     #[doc(hidden)]
     pub fn scripted(script: Arc<dyn Script>) -> Self {
-        Self { kind: Kind::Script(script), work_in: None, shelf: None }
+        Self::of_kind(Kind::Script(script))
     }
 
     /// Refuses a study that does not fit a built-in or a driver file. Of a command, nothing is
@@ -89,23 +111,24 @@ impl Driver {
         self.check_point(&point.collect(), &spec.required_outputs())
     }
 
-    /// A short text that changes when the model's files do. `None` if nothing is known of them.
+    /// A short text that changes when the model's files do. `None` if nothing is known of them,
+    /// or if only a simulation can tell which are inputs. It reads the files, and so may take long.
     #[doc(hidden)]
     pub fn fingerprint(&self) -> Option<String> {
-        None
+        self.model.fingerprint()
     }
 
     pub(crate) fn check_point(&self, point: &Record, outputs: &[String]) -> Result<(), Error> {
         match &self.kind {
             Kind::Builtin(builtin) => builtin::check(builtin, point, outputs),
             Kind::Recipe(recipe) => recipe.check_point(point, outputs).map_err(Error::Mismatch),
-            Kind::OneShot(_) | Kind::Persistent(_) | Kind::Script(_) => Ok(()),
+            Kind::OneShot(_) | Kind::Persistent(_) | Kind::Closure(_) | Kind::Script(_) => Ok(()),
         }
     }
 
     /// A place for work folders, if any are needed: where the user says, or else in `usual`.
     pub(crate) fn scratch(&self, usual: Option<&Path>) -> Result<Option<Scratch>, Error> {
-        if matches!(self.kind, Kind::Builtin(_) | Kind::Script(_)) {
+        if matches!(self.kind, Kind::Builtin(_) | Kind::Closure(_) | Kind::Script(_)) {
             return Ok(None);
         } else if let Some(Ok(scratch)) =
             usual.filter(|_| self.work_in.is_none()).map(Scratch::open)
@@ -126,91 +149,26 @@ impl Driver {
 
     /// A simulator for one slot. It starts no process before its first point.
     pub(crate) fn simulator(&self, scratch: Option<&Scratch>, slot: u32) -> Simulator {
-        let folder = scratch.map(|scratch| scratch.slot(slot));
-        let state = match self.kind.clone() {
-            Kind::Builtin(builtin) => State::Builtin(builtin),
-            Kind::OneShot(program) => State::OneShot(program.working_in(folder.clone())),
-            Kind::Persistent(program) => {
-                State::Persistent(Box::new(Persistent::new(program.working_in(folder.clone()))))
-            }
-            Kind::Recipe(recipe) => State::Recipe(recipe),
-            Kind::Script(script) => State::Script(script),
-        };
-        Simulator { state, folder, used: None, shelf: self.shelf.clone(), trace: None }
+        Simulator::new(self.clone(), scratch, slot)
     }
 }
 
-/// Simulates one point at a time.
-pub(crate) struct Simulator {
-    state: State,
-    /// The slot's own.
-    folder: Option<PathBuf>,
-    /// The work folder of the last simulation, unless its process lives on.
-    used: Option<PathBuf>,
-    shelf: Option<Shelf>,
-    /// If this is set, a driver file adds all that it does.
-    pub(crate) trace: Option<String>,
-}
-
-enum State {
-    Builtin(Arc<Builtin>),
-    OneShot(Program),
-    Persistent(Box<Persistent>),
-    Recipe(Arc<Recipe>),
-    Script(Arc<dyn Script>),
-}
-
-impl Simulator {
-    /// When this returns, no process is still at work on the job.
-    pub(crate) async fn simulate(&mut self, job: &Job, abort: &CancellationToken) -> Simulation {
-        let (start, mut transcript) = (Instant::now(), Transcript::default());
-        let verdict = match &mut self.state {
-            State::Builtin(builtin) => builtin::simulate(builtin, job, abort).await,
-            State::Script(script) => script::simulate(&**script, job, abort).await,
-            State::OneShot(program) => {
-                self.used.clone_from(&self.folder);
-                one_shot::simulate(program, job, &mut transcript, abort).await
-            }
-            State::Persistent(persistent) => {
-                transcript = Transcript::seeking(&job.required);
-                persistent.simulate(job, &mut transcript, abort).await
-            }
-            State::Recipe(recipe) => {
-                match (recipe.check_point(&job.point, &job.required), &self.folder) {
-                    (Ok(()), Some(slot)) => {
-                        let folder = self.used.insert(Recipe::folder(slot, job));
-                        recipe
-                            .simulate(folder, job, (&mut transcript, &mut self.trace), abort)
-                            .await
-                    }
-                    (misfit, _) => Err(Failure::Declined(
-                        misfit.err().unwrap_or("it has no work folder".into()),
-                    )),
-                }
-            }
-        };
-        // The signal that stops the worker may have reached the simulator too.
-        let verdict =
-            verdict.map_err(|why| if abort.is_cancelled() { Failure::Aborted } else { why });
-        Simulation { verdict, log: transcript.log(), duration: start.elapsed(), fingerprint: None }
-    }
-
-    /// The shelf, if the last simulation has left a folder to offer it.
-    pub(crate) fn shelf(&self) -> Option<&Shelf> {
-        self.shelf.as_ref().filter(|_| self.used.as_deref().is_some_and(Path::exists))
-    }
-
-    /// Keeps or removes the last simulation's work folder.
-    pub(crate) async fn tidy(&mut self, keepsake: Option<Keepsake>) {
-        if let Some(folder) = self.used.take() {
-            folder::clear(folder, self.shelf.clone().zip(keepsake)).await;
+impl Kind {
+    fn model(&self, args: &DriverArgs) -> Result<Model, String> {
+        if let Some(text) = &args.fingerprint {
+            return Model::declared(text);
         }
-    }
-
-    pub(crate) async fn close(self) {
-        if let State::Persistent(persistent) = self.state {
-            persistent.close().await;
+        let here = std::env::current_dir().unwrap_or_default();
+        let mut sources = Sources::new(&here, false);
+        match self {
+            Self::Recipe(recipe) => sources = recipe.sources(args),
+            Self::OneShot(program) | Self::Persistent(program) => program.describe(&mut sources),
+            Self::Builtin(_) | Self::Closure(_) | Self::Script(_) => return Ok(Model::Unknown),
         }
+        for pattern in &args.model_files {
+            sources.add_listed(pattern, &recipe::expand(&here, pattern)?);
+        }
+        Ok(Model::of(sources))
     }
 }
 

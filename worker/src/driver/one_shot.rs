@@ -13,7 +13,7 @@ pub(super) async fn simulate(
     transcript: &mut Transcript<'_>,
     abort: &CancellationToken,
 ) -> Verdict {
-    let mut process = Process::start(program).map_err(Failure::Failed)?;
+    let mut process = Process::start(program)?;
     process.send(&job.point);
     process.end_input();
     let exit = match job.limit(process.finish(transcript), abort).await {
@@ -23,6 +23,7 @@ pub(super) async fn simulate(
             return Err(interruption.explained(transcript));
         }
     };
+    transcript.add_exit(exit);
     if !exit.is_success() {
         return Err(Failure::of_crash(exit, transcript, abort).await);
     }

@@ -11,6 +11,7 @@ use tokio::time::{Instant, sleep, timeout};
 use tokio_util::sync::CancellationToken;
 use tracing::warn;
 
+use super::model::{Model, Snapshot};
 use super::process::Process;
 use super::program::Program;
 use super::transcript::Transcript;
@@ -30,6 +31,9 @@ pub(super) struct Persistent {
     program: Program,
     /// A process that is in step, and waits for its next point.
     idle: Option<Dialogue>,
+    model: Model,
+    /// The model as it was when the latest process started.
+    pub(super) snapshot: Snapshot,
 }
 
 struct Dialogue {
@@ -49,8 +53,8 @@ enum Ending {
 }
 
 impl Persistent {
-    pub(super) fn new(program: Program) -> Self {
-        Self { program, idle: None }
+    pub(super) fn new(program: Program, model: Model) -> Self {
+        Self { program, idle: None, model, snapshot: Snapshot::default() }
     }
 
     pub(super) async fn simulate(
@@ -60,7 +64,7 @@ impl Persistent {
         abort: &CancellationToken,
     ) -> Verdict {
         loop {
-            let mut dialogue = self.idle_or_new(transcript).await?;
+            let mut dialogue = self.idle_or_new(transcript, abort).await?;
             let ending = job.limit(dialogue.exchange(job, transcript), abort).await;
             if matches!(ending, Ok(Ending::Exited(_)))
                 && dialogue.has_answered
@@ -69,6 +73,9 @@ impl Persistent {
                 // It died between two points, through no fault of this one.
                 transcript.disregard();
                 continue;
+            }
+            if let Ok(Ending::Exited(exit)) = ending {
+                transcript.add_exit(exit);
             }
             let verdict = match &ending {
                 Ok(ending) => judge(ending, job, transcript, abort).await,
@@ -84,7 +91,11 @@ impl Persistent {
     }
 
     /// The idle process, unless it has answered again since its last point.
-    async fn idle_or_new(&mut self, transcript: &mut Transcript<'_>) -> Result<Dialogue, Failure> {
+    async fn idle_or_new(
+        &mut self,
+        transcript: &mut Transcript<'_>,
+        abort: &CancellationToken,
+    ) -> Result<Dialogue, Failure> {
         if let Some(mut dialogue) = self.idle.take() {
             dialogue.process.drain(transcript);
             let Some(stray) = transcript.answer() else { return Ok(dialogue) };
@@ -92,7 +103,9 @@ impl Persistent {
             dialogue.process.kill(transcript).await;
         }
         self.program.remove_work_folder().await;
-        let process = Process::start(&self.program).map_err(Failure::Failed)?;
+        self.snapshot =
+            abort.run_until_cancelled(self.model.snapshot()).await.ok_or(Failure::Aborted)?;
+        let process = Process::start(&self.program)?;
         Ok(Dialogue { process, has_answered: false, waits_visibly: false })
     }
 

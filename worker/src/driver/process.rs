@@ -8,6 +8,7 @@ use saea_core::study::Record;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt};
 use tokio::process::ChildStdin;
 
+use super::Failure;
 use super::program::Program;
 use super::transcript::Transcript;
 use crate::os::{self, Activity, Exit, Pipes, Tree};
@@ -25,11 +26,12 @@ pub(super) struct Process {
 }
 
 impl Process {
-    pub(super) fn start(program: &Program) -> Result<Self, String> {
+    pub(super) fn start(program: &Program) -> Result<Self, Failure> {
         let mut command = program.command();
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
-        let (tree, pipes) = Tree::spawn(command)
-            .map_err(|error| format!("cannot start `{}`: {error}", program.name().display()))?;
+        let (tree, pipes) = Tree::spawn(command).map_err(|error| {
+            Failure::of_io(&format!("start `{}`", program.name().display()), &error)
+        })?;
         let buffers = [vec![0; CHUNK_BYTES], vec![0; CHUNK_BYTES]];
         Ok(Self { tree, pipes, unsent: VecDeque::new(), is_input_complete: false, buffers })
     }

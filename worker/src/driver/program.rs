@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 use tokio::process::Command;
 
 use super::folder;
+use super::model::Sources;
 use crate::os;
 
 /// The service's credentials, which are none of a simulator's business.
@@ -53,6 +54,13 @@ impl Program {
         if let Some(path) = &self.work_folder {
             folder::clear(path.clone(), None).await;
         }
+    }
+
+    /// Adds the command and its files to what the model is made of.
+    pub(super) fn describe(&self, sources: &mut Sources) {
+        let name = Path::new(&self.name);
+        sources.add_command_line(name, &self.arguments);
+        sources.add_command_files(&locate(name).unwrap_or(name.to_owned()), &self.arguments);
     }
 
     pub(super) fn name(&self) -> &OsStr {
@@ -175,11 +183,15 @@ pub(super) fn script_place(program: &Path, arguments: &[OsString]) -> Option<usi
     };
     let place = arguments.iter().position(|word| !harmless.iter().any(|option| word == option))?;
     let is_option = arguments[place].to_string_lossy().starts_with(['-', '+']);
-    (INTERPRETERS.contains(&family.as_str()) && !is_option).then_some(place)
+    (is_interpreter(program) && !is_option).then_some(place)
+}
+
+pub(super) fn is_interpreter(program: &Path) -> bool {
+    INTERPRETERS.contains(&family(program).as_str())
 }
 
 /// Its name, without a version.
-fn family(program: &Path) -> String {
+pub(super) fn family(program: &Path) -> String {
     let name = program.file_name().unwrap_or_default().to_string_lossy();
     name.trim_end_matches(|c: char| c.is_ascii_digit() || c == '.').to_owned()
 }

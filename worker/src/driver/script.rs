@@ -12,8 +12,19 @@ use super::{Failure, Job, Verdict};
 pub trait Script: Debug + Send + Sync {
     /// The outputs, or why there are none. Dropping the future calls the simulation off.
     fn run(&self, point: Record) -> Pin<Box<dyn Future<Output = Result<Record, String>> + Send>>;
+
+    /// Whether the failure that `run` gave with this message is temporary.
+    fn is_temporary(&self, _message: &str) -> bool {
+        false
+    }
 }
 
 pub(super) async fn simulate(script: &dyn Script, job: &Job, abort: &CancellationToken) -> Verdict {
-    job.limit(script.run(job.point.clone()), abort).await?.map_err(Failure::Failed)
+    job.limit(script.run(job.point.clone()), abort).await?.map_err(|message| {
+        if script.is_temporary(&message) {
+            Failure::Temporary(message)
+        } else {
+            Failure::Failed(message)
+        }
+    })
 }

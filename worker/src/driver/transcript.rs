@@ -5,7 +5,10 @@ use std::mem;
 
 use saea_core::study::Record;
 
+use super::indented::OpenObject;
+use super::temporary::{Search, Signs};
 use super::{answer, quote};
+use crate::os::Exit;
 
 /// How much of the log's end goes with a report, in bytes.
 pub(super) const LOG_BYTES: usize = 16 << 10;
@@ -22,12 +25,18 @@ pub(super) struct Transcript<'a> {
     notes: String,
     /// The line of stdout that has not ended yet.
     open: Line,
-    /// The last line of stdout that has ended and is not blank.
+    /// The last line of stdout that has ended and is not blank. The lines of an object count as one.
     last: Line,
+    object: OpenObject,
     /// The required outputs, if each line is to be examined for an answer.
     sought: Option<&'a [String]>,
     answer: Option<String>,
     answers: usize,
+    signs: Option<&'a Signs>,
+    /// For `signs`, in stdout and in stderr.
+    searches: [Search; 2],
+    /// How the command ended, if it did so by itself.
+    exit: Option<Exit>,
 }
 
 #[derive(Default)]
@@ -38,14 +47,26 @@ struct Line {
 }
 
 impl<'a> Transcript<'a> {
-    /// A transcript that picks out answers from among the chatter.
-    pub(super) fn seeking(required: &'a [String]) -> Self {
-        Self { sought: Some(required), ..Self::default() }
+    /// A transcript that looks for the signs of a temporary failure.
+    pub(super) fn new(signs: &'a Signs) -> Self {
+        Self { signs: Some(signs), ..Self::default() }
+    }
+
+    /// Has it pick out answers from among the chatter.
+    pub(super) fn seek(&mut self, required: &'a [String]) {
+        self.sought = Some(required);
+    }
+
+    pub(super) fn add_exit(&mut self, exit: Exit) {
+        self.exit = Some(exit);
     }
 
     pub(super) fn add_stderr(&mut self, bytes: &[u8]) {
         append(&mut self.log, bytes, LOG_BYTES);
         append(&mut self.stderr, bytes, QUOTED_BYTES);
+        if let Some(signs) = self.signs {
+            self.searches[1].add(bytes, signs);
+        }
     }
 
     /// A line of the worker's own, for the log alone.
@@ -55,6 +76,9 @@ impl<'a> Transcript<'a> {
 
     pub(super) fn add_stdout(&mut self, bytes: &[u8]) {
         append(&mut self.log, bytes, LOG_BYTES);
+        if let Some(signs) = self.signs {
+            self.searches[0].add(bytes, signs);
+        }
         // A lone CR ends a line too: progress bars leave one before the answer.
         for (index, piece) in bytes.split(|byte| matches!(byte, b'\n' | b'\r')).enumerate() {
             if index > 0 {
@@ -67,11 +91,21 @@ impl<'a> Transcript<'a> {
     pub(super) fn end_line(&mut self) {
         let text = self.open.text();
         if !text.is_empty() {
-            if !self.open.is_overlong && self.sought.is_some_and(|r| answer::is_answer(&text, r)) {
+            if self.object.add(&text) {
+                self.last.extend(b" ");
+                self.last.extend(text.as_bytes());
+                self.last.is_overlong |= self.open.is_overlong;
+            } else {
+                mem::swap(&mut self.open, &mut self.last);
+            }
+            let is_whole = !self.last.is_overlong && !self.object.is_open();
+            if let Some(required) = self.sought.filter(|_| is_whole)
+                && let text = self.last.text()
+                && answer::is_answer(&text, required)
+            {
                 self.answer = Some(text.into_owned());
                 self.answers += 1;
             }
-            mem::swap(&mut self.open, &mut self.last);
         }
         self.open.bytes.clear();
         self.open.is_overlong = false;
@@ -80,7 +114,22 @@ impl<'a> Transcript<'a> {
     /// Keeps what has been printed so far in the log, but out of the answer.
     pub(super) fn disregard(&mut self) {
         let (log, notes) = (mem::take(&mut self.log), mem::take(&mut self.notes));
-        *self = Self { log, notes, sought: self.sought, ..Self::default() };
+        let (sought, signs, searches) = (self.sought, self.signs, mem::take(&mut self.searches));
+        *self = Self { log, notes, sought, signs, searches, ..Self::default() };
+    }
+
+    /// `message`, or a better one, if the simulator has shown that its failure is temporary.
+    pub(super) fn temporary(&self, message: &str) -> Option<String> {
+        let signs = self.signs?;
+        let lines = [self.open_line(), self.last_line(), self.answer().map(Cow::from)];
+        if let Some(error) = lines.iter().flatten().find_map(|line| answer::temporary_error(line)) {
+            return Some(error);
+        }
+        match self.searches.iter().find_map(|search| search.line(signs)) {
+            Some(line) if message.contains(&line) => Some(message.to_owned()),
+            Some(line) => Some(format!("the log says {}; {message}", quote(&line))),
+            None => self.exit.filter(|&exit| signs.has(exit)).map(|_| message.to_owned()),
+        }
     }
 
     /// The last line that [`answer::is_answer`].

@@ -2,6 +2,7 @@
 
 mod coordinator;
 mod driver_file;
+mod fingerprint;
 mod harness;
 mod one_shot;
 mod persistent;
@@ -9,3 +10,4 @@ mod processes;
 mod refusals;
 mod serving;
 mod spool;
+mod temporary;

@@ -21,6 +21,16 @@ async fn answers_are_read_as_solvers_print_them() {
         ),
         (r#"printf '{"f": 1, "unit": "\265m"}'"#, "{\"f\":1,\"unit\":\"\u{fffd}m\"}"),
         (r#"echo '{"f": 1, "error": "slow"}'"#, r#"{"f":1,"error":"slow"}"#),
+        (
+            r#"printf 'echo {\n{\r\n  "f": 1.5,\r\n\r\n  "t": "}\\""\r\n}'"#,
+            r#"{"f":1.5,"t":"}\""}"#,
+        ),
+        (
+            r#"printf '{\n solver PCG;\n{"f": 2,\n "a": [\n{"f": 9}\n]}\n'"#,
+            r#"{"f":2,"a":"[ {\"f\": 9} ]"}"#,
+        ),
+        (r#"printf '{"step": 1,\n{\n"f":\n3\n}\n'"#, r#"{"f":3}"#),
+        (r"printf '{\n4\n'", r#"{"f":4}"#),
         // The answer comes from a child that outlives the command by a moment.
         ("(sleep 0.05; echo 4) &", r#"{"f":4}"#),
         ("echo ${SAEA_TOKEN:-1}${SAEA_DB:-2}", r#"{"f":12}"#),
@@ -50,7 +60,10 @@ async fn a_failure_quotes_the_simulator() {
         (r#"echo '{"f": 1, "f": 2}'"#, "`f` has two values"),
         (r#"echo '{"F": 1}'"#, "`f` is missing: the simulator gave `F`; did you mean `F`?"),
         (r#"printf '{"f": 1.2'"#, "cut short"),
-        (r#"printf '{\n"f": 1\n}\n'"#, "JSON object on one line"),
+        (r#"printf '{\n"f": 1\n'"#, "cut short"),
+        (r#"printf '{\n"steps": [\n{"f": 1}\n'"#, "cut short"),
+        (r#"printf '{\n"steps": [\n1.5\n'"#, "cut short"),
+        (r#"printf '{\n"f": 1\n}\ndone'"#, "`done`"),
         (r#"echo "{'f': 1}""#, "double quotes"),
         (r#"echo '{"error": "the mesh is tangled"}'"#, "the mesh is tangled"),
         ("echo 1.5; echo diverged >&2; exit 3", "exited with status 3: diverged"),

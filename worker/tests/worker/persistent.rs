@@ -33,6 +33,13 @@ async fn chatter_is_passed_over() {
 }
 
 #[tokio::test]
+async fn an_indented_answer_counts_and_the_lines_within_it_do_not() {
+    let body = r#"printf '{ begin\n{\n  "value": %s,\n  "steps": [\n    {"value": 8},\n    9\n' $x
+        sleep 0.05; printf '  ]\n}\ndone\n'"#;
+    assert_eq!(simulate(body).await, values(["1", "2", "3"], 1));
+}
+
+#[tokio::test]
 async fn a_second_number_is_never_the_next_point_s() {
     assert_eq!(simulate("echo 99; sleep 0.1; echo $x").await, values(["1", "2", "3"], 1));
 }

@@ -1,5 +1,6 @@
 //! Work folders: where they are made, and which of them outlast their evaluation.
 
+mod disk;
 mod scratch;
 mod shelf;
 
@@ -10,6 +11,7 @@ use std::path::PathBuf;
 use saea_proto::world::off_thread;
 use tracing::warn;
 
+pub(super) use self::disk::{Disk, is_full};
 pub(crate) use self::scratch::Scratch;
 pub(crate) use self::shelf::{Keep, Keepsake, SHELF, Shelf};
 

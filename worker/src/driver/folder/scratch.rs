@@ -10,13 +10,14 @@ use std::path::{Path, PathBuf};
 use saea_proto::world;
 use tracing::warn;
 
-use super::name_for;
+use super::{Disk, name_for};
 use crate::os::{self, Janitor};
 
 const LOCK: &str = "saea.lock";
 
 pub(crate) struct Scratch {
     path: PathBuf,
+    pub(in crate::driver) disk: Disk,
     lock: Option<File>,
     _janitor: Option<Janitor>,
 }
@@ -46,7 +47,7 @@ impl Scratch {
         let lock = File::create(&draft)?;
         let _ = lock.try_lock();
         fs::rename(draft, path.join(LOCK))?;
-        Ok(Self { path, lock: Some(lock), _janitor: janitor })
+        Ok(Self { disk: Disk::new(path.clone()), path, lock: Some(lock), _janitor: janitor })
     }
 
     pub(crate) fn slot(&self, number: u32) -> PathBuf {

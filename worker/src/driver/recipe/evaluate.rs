@@ -15,15 +15,20 @@ use tokio_util::sync::CancellationToken;
 use super::dakota::Dakota;
 use super::outputs::Reading;
 use super::template::Context;
-use super::{Recipe, stock};
+use super::{Recipe, STDERR, STDOUT, read, stock, text};
+use crate::driver::model::{Model, Snapshot};
+use crate::driver::temporary::matching_line;
 use crate::driver::transcript::Transcript;
-use crate::driver::{Failure, Job, Verdict};
+use crate::driver::{Failure, Job, Verdict, quote};
 use crate::os;
 
 /// What each work folder's name begins with, as under Dakota.
 const FOLDER: &str = "workdir.";
 /// Of a longer deck, a trace shows only the lines that were filled in.
 const SHOWN_LINES: usize = 200;
+
+/// The largest log that is searched for the signs of a temporary failure.
+const LOG_MIB: u64 = 1024;
 
 /// All that depends on a point.
 pub(super) struct Inputs {
@@ -46,18 +51,22 @@ impl Recipe {
         folder: &Path,
         job: &Job,
         (transcript, trace): (&mut Transcript<'_>, &mut Option<String>),
+        (model, snapshot): (&Model, &mut Snapshot),
         abort: &CancellationToken,
     ) -> Verdict {
         let crashed = |panic| Failure::Failed(format!("the driver crashed: {panic}"));
         let shared = Arc::new((self.clone(), folder.to_owned(), job.clone(), abort.clone()));
         let own = shared.clone();
         let prepared = off_thread(move || own.0.prepare(&own.1, &own.2, &own.3));
-        let inputs = prepared.await.map_err(crashed)?.map_err(Failure::Failed)?;
+        let inputs = prepared.await.map_err(crashed)??;
         if let Some(trace) = trace {
             self.show(&inputs, job, trace);
         }
         let start = Instant::now();
-        for (step, arguments) in self.steps.iter().zip(&inputs.arguments) {
+        for (place, (step, arguments)) in self.steps.iter().zip(&inputs.arguments).enumerate() {
+            if place > 0 {
+                model.renew(snapshot, &step.outside_files()).await;
+            }
             if abort.is_cancelled() {
                 return Err(Failure::Aborted);
             }
@@ -72,9 +81,10 @@ impl Recipe {
             }
             let exit = exit?;
             let is_ok = exit.code().is_some_and(|code| step.ok.contains(&code));
-            if !is_ok && self.dakota.is_some() && Dakota::overlooks(exit) {
+            if !is_ok && self.dakota.is_some() && Dakota::overlooks(exit) && !self.signs.has(exit) {
                 transcript.add_note(&format!("`{}` {exit}", step.name));
             } else if !is_ok {
+                transcript.add_exit(exit);
                 let failure =
                     Failure::of_crash_of(&format!("`{}`", step.name), exit, transcript, abort)
                         .await;
@@ -92,6 +102,20 @@ impl Recipe {
             let words = transcript.explain("");
             let words = if words.is_empty() { words } else { format!("; its last words{words}") };
             Failure::Failed(format!("{cause}{words}{hint}"))
+        })
+    }
+
+    /// The line by which a log in the work folder shows that a failure is temporary.
+    pub(in crate::driver) fn temporary_line(&self, folder: &Path) -> Option<String> {
+        let search = |file: &Path, find: &dyn Fn(&str) -> Option<String>| {
+            let line = find(&text::read(&folder.join(file), LOG_MIB).ok()?.0)?;
+            Some(format!("{} says {}", read::title(file), quote(&line)))
+        };
+        let redirected = self.steps.iter().filter_map(|step| step.output.as_deref());
+        let mut printed = [STDOUT, STDERR].map(Path::new).into_iter().chain(redirected);
+        printed.find_map(|file| search(file, &|text| self.signs.line_in(text))).or_else(|| {
+            let mut own = self.signs.file_patterns.iter();
+            own.find_map(|(file, pattern)| search(file, &|text| matching_line(pattern, text)))
         })
     }
 
@@ -122,10 +146,10 @@ impl Recipe {
         folder: &Path,
         job: &Job,
         abort: &CancellationToken,
-    ) -> Result<Inputs, String> {
-        let inputs = self.fill(&job.point, &job.required, job.number)?;
+    ) -> Result<Inputs, Failure> {
+        let inputs = self.fill(&job.point, &job.required, job.number).map_err(Failure::Failed)?;
         self.create(folder).map_err(|error| {
-            format!("cannot make the work folder {}: {error}", folder.display())
+            Failure::Temporary(format!("cannot make the work folder {}: {error}", folder.display()))
         })?;
         self.stock.lay_out(folder, abort)?;
         let write = |target: &Path, bytes: &[u8], permissions: Option<&fs::Permissions>| {
@@ -137,16 +161,16 @@ impl Recipe {
             let written = written.and_then(|()| {
                 permissions.map_or(Ok(()), |p| fs::set_permissions(&path, p.clone()))
             });
-            written.map_err(|error| format!("cannot write {}: {error}", path.display()))
+            written.map_err(|error| Failure::of_io(&format!("write {}", path.display()), &error))
         };
         for (deck, text) in self.decks.iter().zip(&inputs.decks) {
             // UTF-16 comes out as UTF-8.
             let (bytes, _, is_lossy) = deck.encoding.encode(text);
             if is_lossy {
-                return Err(format!(
+                return Err(Failure::Failed(format!(
                     "a value has a letter that {} cannot hold; save it as UTF-8",
                     deck.template.title
-                ));
+                )));
             }
             write(&deck.target, &bytes, Some(&deck.permissions))?;
         }
@@ -158,7 +182,7 @@ impl Recipe {
                 .filter(|name| self.source(name.as_ref()).is_some())
             {
                 fs::remove_file(folder.join(name))
-                    .map_err(|error| format!("cannot remove the old {name}: {error}"))?;
+                    .map_err(|error| Failure::of_io(&format!("remove the old {name}"), &error))?;
             }
             write(parameters.as_ref(), text.as_bytes(), None)?;
         }

@@ -12,8 +12,9 @@ use toml::Spanned;
 use super::dakota::Dakota;
 use super::read::{self, Output};
 use super::step::Step;
-use super::stock::{Way, inside};
+use super::stock::{Way, expand, inside};
 use super::{Deck, Recipe, STDERR, STDOUT, text};
+use crate::driver::temporary;
 
 const TEMPLATE_MIB: u64 = 256;
 
@@ -33,6 +34,31 @@ struct File {
     #[serde(default)]
     outputs: IndexMap<String, Spanned<Output>>,
     dakota: Option<Spanned<Dakota>>,
+    temporary_exit: Option<Spanned<Statuses>>,
+    temporary_pattern: Option<Spanned<Patterns>>,
+    model_files: Option<Spanned<Several<PathBuf>>>,
+}
+
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "an exit status such as 75, or a list of them")]
+enum Statuses {
+    Given(Several<i64>),
+}
+
+#[derive(Deserialize)]
+#[serde(
+    untagged,
+    expecting = "a regular expression in quotes, a table with `file` and `regex`, or a list of these"
+)]
+enum Patterns {
+    Given(Several<Pattern>),
+}
+
+#[derive(Deserialize)]
+#[serde(untagged)]
+enum Pattern {
+    Printed(String),
+    InFile(Alarm),
 }
 
 #[derive(Deserialize)]
@@ -123,6 +149,7 @@ pub(super) fn parse(text: &str, mut recipe: Recipe) -> Result<Recipe, Mistakes> 
         mistakes.extend(outcome.err().map(|cause| (span.start, cause)));
     };
     recipe.allowed = file.allow;
+    recipe.settings = text.parse().unwrap_or_default();
     for (name, setting) in file.env {
         recipe.environment.insert(
             name,
@@ -168,6 +195,20 @@ pub(super) fn parse(text: &str, mut recipe: Recipe) -> Result<Recipe, Mistakes> 
             recipe.result_file(file.as_deref()).and_then(|file| Ok((file, read::compile(&regex)?)));
         note(&span, alarm.map(|alarm| recipe.alarms.push(alarm)));
     }
+    if let Some((span, Statuses::Given(statuses))) = file.temporary_exit.map(open) {
+        for status in statuses.all().into_iter().map(temporary::exit_status) {
+            note(&span, status.map(|status| recipe.signs.exit_statuses.push(status)));
+        }
+    }
+    if let Some((span, Patterns::Given(patterns))) = file.temporary_pattern.map(open) {
+        patterns.all().into_iter().for_each(|pattern| note(&span, recipe.add_pattern(pattern)));
+    }
+    if let Some((span, patterns)) = file.model_files.map(open) {
+        for pattern in patterns.all() {
+            let paths = expand(&recipe.base, &pattern);
+            note(&span, paths.map(|paths| recipe.model_files.push((pattern, paths))));
+        }
+    }
     let names: Vec<String> = file.outputs.keys().cloned().collect();
     for (place, (name, output)) in file.outputs.into_iter().enumerate() {
         let (span, output) = open(output);
@@ -211,6 +252,19 @@ impl Recipe {
         let mut step = Step::parse(line.trim(), &mut self.templates)?;
         step.ok = ok.unwrap_or(step.ok);
         self.add_step(step, built)
+    }
+
+    fn add_pattern(&mut self, pattern: Pattern) -> Result<(), String> {
+        match pattern {
+            Pattern::Printed(regex) | Pattern::InFile(Alarm { file: None, regex }) => {
+                self.signs.patterns.push(temporary::pattern(&regex)?);
+            }
+            Pattern::InFile(Alarm { file, regex }) => {
+                let file = self.result_file(file.as_deref())?;
+                self.signs.file_patterns.push((file, temporary::pattern(&regex)?));
+            }
+        }
+        Ok(())
     }
 
     pub(super) fn result_file(&mut self, name: Option<&str>) -> Result<PathBuf, String> {

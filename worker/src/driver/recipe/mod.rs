@@ -1,6 +1,7 @@
 //! A solver that reads and writes files, as a driver file or `--dakota` describes it.
 
 mod dakota;
+mod describe;
 mod evaluate;
 mod file;
 mod fit;
@@ -26,9 +27,11 @@ use self::dakota::Dakota;
 pub(crate) use self::dakota::Form;
 use self::read::Rule;
 use self::step::Step;
+pub(super) use self::stock::expand;
 use self::stock::{Stock, Way};
 use self::template::{Template, Templates};
 use super::DriverArgs;
+use super::temporary::Signs;
 
 /// What the commands print, in the work folder.
 const STDOUT: &str = "saea.stdout";
@@ -49,6 +52,11 @@ pub(super) struct Recipe {
     alarms: Vec<(PathBuf, Regex)>,
     rules: Vec<Rule>,
     dakota: Option<Dakota>,
+    pub(super) signs: Signs,
+    /// The driver file, as it was read.
+    settings: toml::Table,
+    /// Each pattern of `model_files`, with what it matches.
+    model_files: Vec<(PathBuf, Vec<PathBuf>)>,
 }
 
 /// An input file that is filled in for each point.
@@ -68,9 +76,10 @@ impl Recipe {
         let here = std::env::current_dir()
             .map_err(|error| format!("cannot find the current folder: {error}"))?;
         if let Some(path) = &args.driver {
-            return file::read(path, Self::empty(here.join(path).parent().unwrap_or(&here)));
+            let empty = Self::empty(here.join(path).parent().unwrap_or(&here));
+            return file::read(path, Self { signs: args.signs(), ..empty });
         }
-        let mut recipe = Self::empty(&here);
+        let mut recipe = Self { signs: args.signs(), ..Self::empty(&here) };
         for (paths, way) in [(&args.copy, Way::Copy), (&args.link, Way::Link)] {
             paths.iter().try_for_each(|path| recipe.stock.add(&here, path, way))?;
         }
@@ -92,6 +101,9 @@ impl Recipe {
             alarms: Vec::new(),
             rules: Vec::new(),
             dakota: None,
+            signs: Signs::default(),
+            settings: toml::Table::new(),
+            model_files: Vec::new(),
         }
     }
 

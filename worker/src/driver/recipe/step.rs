@@ -11,6 +11,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::template::{Context, Template, Templates};
 use super::{Recipe, STDERR, STDOUT, stock, words};
+use crate::driver::model::Sources;
 use crate::driver::transcript::{LOG_BYTES, Transcript};
 use crate::driver::{Failure, Job, program};
 use crate::os::{self, Exit, Tree};
@@ -123,6 +124,25 @@ impl Step {
         Ok(())
     }
 
+    /// The arguments that hold no variable, with an empty word in the place of each that does.
+    fn plain_words(&self) -> Vec<OsString> {
+        let plain = |word: &Word| match word {
+            Word::Plain(word) => word.clone(),
+            Word::Filled(..) => OsString::new(),
+        };
+        self.words.iter().map(plain).collect()
+    }
+
+    pub(super) fn describe(&self, sources: &mut Sources) {
+        sources.add_command_files(&self.program, &self.plain_words());
+    }
+
+    /// The files outside the work folder that it runs or names.
+    pub(super) fn outside_files(&self) -> Vec<PathBuf> {
+        let words = self.plain_words().into_iter().map(PathBuf::from);
+        words.chain([self.program.clone()]).filter(|path| path.is_absolute()).collect()
+    }
+
     pub(super) fn templates(&self) -> impl Iterator<Item = &Template> {
         self.words.iter().filter_map(|word| match word {
             Word::Filled(template, _) => Some(template),
@@ -159,7 +179,7 @@ impl Step {
         abort: &CancellationToken,
     ) -> Result<Exit, Failure> {
         let unstarted =
-            |error: io::Error| Failure::Failed(format!("cannot start `{}`: {error}", self.name));
+            |error: io::Error| Failure::of_io(&format!("start `{}`", self.name), &error);
         let stdout = folder.join(self.output.as_deref().unwrap_or(STDOUT.as_ref()));
         let stdout = Sink::open(&stdout, self.output.is_some()).map_err(unstarted)?;
         let stderr = Sink::open(&folder.join(STDERR), false).map_err(unstarted)?;
@@ -171,11 +191,7 @@ impl Step {
         }
         if let Some(input) = &self.input {
             let file = File::open(folder.join(input)).map_err(|error| {
-                Failure::Failed(format!(
-                    "cannot read `{}` for `{}`: {error}",
-                    input.display(),
-                    self.name
-                ))
+                Failure::of_io(&format!("read `{}` for `{}`", input.display(), self.name), &error)
             });
             command.stdin(file?);
         }

@@ -5,7 +5,9 @@ use std::{fs, io};
 
 use tokio_util::sync::CancellationToken;
 
+use crate::driver::Failure;
 use crate::driver::folder::SHELF;
+use crate::driver::model::Sources;
 use crate::os;
 
 #[derive(Debug, Default)]
@@ -17,6 +19,8 @@ struct Item {
     /// Within the work folder.
     target: PathBuf,
     way: Way,
+    /// The pattern that matched it, or a folder above it.
+    wildcard: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -45,24 +49,9 @@ pub(super) fn inside(path: &str) -> Result<PathBuf, String> {
 impl Stock {
     /// Adds a file or a folder under its own name. A `*` in the last part stands for any text.
     pub(super) fn add(&mut self, base: &Path, pattern: &Path, way: Way) -> Result<(), String> {
-        let (path, shown) = (base.join(pattern), pattern.display());
-        let (Some(parent), Some(name)) = (path.parent(), pattern.file_name()) else {
-            return Err(format!(
-                "`{shown}` has no name of its own; for all that is in it, write `{shown}/*`"
-            ));
-        };
-        let name = name.to_string_lossy();
-        let unreadable = |error| format!("cannot read `{shown}` (as {}): {error}", path.display());
-        let mut sources = vec![path.clone()];
-        if name.contains('*') {
-            sources = entries(parent).map_err(unreadable)?;
-            sources.retain(|path| {
-                matches(&name, &path.file_name().unwrap_or_default().to_string_lossy())
-            });
-        }
-        if sources.is_empty() {
-            return Err(format!("no file in {} matches `{shown}`", parent.display()));
-        }
+        let sources = expand(base, pattern)?;
+        let name = pattern.file_name().unwrap_or_default().to_string_lossy();
+        let wildcard = name.contains('*').then_some(name.as_ref());
         // The worker's own folders and database would grow with every evaluation.
         let is_own =
             |name: &str| name == SHELF || name.starts_with("saea.db") || name.ends_with(".spool");
@@ -74,24 +63,32 @@ impl Stock {
                     target.display()
                 ));
             } else if !is_own(&target.to_string_lossy()) {
-                self.walk(source, target, way).map_err(unreadable)?;
+                self.walk(source, target, way, wildcard)
+                    .map_err(|error| unreadable(base, pattern, &error))?;
             }
         }
         Ok(())
     }
 
     /// Links within a copied folder are followed, so that no solver writes through one.
-    fn walk(&mut self, source: PathBuf, target: PathBuf, way: Way) -> io::Result<()> {
+    fn walk(
+        &mut self,
+        source: PathBuf,
+        target: PathBuf,
+        way: Way,
+        pattern: Option<&str>,
+    ) -> io::Result<()> {
+        let wildcard = pattern.map(str::to_owned);
         let is_folder = fs::metadata(&source)?.is_dir();
         if way == Way::Link || !is_folder {
-            self.0.push(Item { source, target, way });
+            self.0.push(Item { source, target, way, wildcard });
             return Ok(());
         }
         let inner = entries(&source)?;
-        self.0.push(Item { source, target: target.clone(), way: Way::Folder });
+        self.0.push(Item { source, target: target.clone(), way: Way::Folder, wildcard });
         inner.into_iter().try_for_each(|path| {
             let target = target.join(path.file_name().unwrap_or_default());
-            self.walk(path, target, way)
+            self.walk(path, target, way, pattern)
         })
     }
 
@@ -119,9 +116,16 @@ impl Stock {
         self.0.is_empty()
     }
 
-    pub(super) fn lay_out(&self, folder: &Path, abort: &CancellationToken) -> Result<(), String> {
+    pub(super) fn describe(&self, sources: &mut Sources) {
+        for item in self.0.iter().filter(|item| item.way != Way::Folder) {
+            let wildcard = item.wildcard.as_deref();
+            sources.add_staged((&item.source, &item.target), wildcard, item.way == Way::Link);
+        }
+    }
+
+    pub(super) fn lay_out(&self, folder: &Path, abort: &CancellationToken) -> Result<(), Failure> {
         self.0.iter().take_while(|_| !abort.is_cancelled()).try_for_each(
-            |Item { source, target, way }| {
+            |Item { source, target, way, .. }| {
                 let target = folder.join(target);
                 let done = match way {
                     Way::Copy => fs::copy(source, target).map(drop),
@@ -129,11 +133,35 @@ impl Stock {
                     Way::Folder => fs::create_dir(target),
                 };
                 done.map_err(|error| {
-                    format!("cannot put {} in the work folder: {error}", source.display())
+                    Failure::of_io(&format!("put {} in the work folder", source.display()), &error)
                 })
             },
         )
     }
+}
+
+/// The files and folders that `pattern` names. A `*` in its last part stands for any text.
+pub(in crate::driver) fn expand(base: &Path, pattern: &Path) -> Result<Vec<PathBuf>, String> {
+    let (path, shown) = (base.join(pattern), pattern.display());
+    let (Some(parent), Some(name)) = (path.parent(), pattern.file_name()) else {
+        return Err(format!(
+            "`{shown}` has no name of its own; for all that is in it, write `{shown}/*`"
+        ));
+    };
+    let (name, unreadable) = (name.to_string_lossy(), |error| unreadable(base, pattern, &error));
+    if !name.contains('*') {
+        return fs::metadata(&path).map(|_| vec![path.clone()]).map_err(unreadable);
+    }
+    let mut paths = entries(parent).map_err(unreadable)?;
+    paths.retain(|path| matches(&name, &path.file_name().unwrap_or_default().to_string_lossy()));
+    if paths.is_empty() {
+        return Err(format!("no file in {} matches `{shown}`", parent.display()));
+    }
+    Ok(paths)
+}
+
+fn unreadable(base: &Path, pattern: &Path, error: &io::Error) -> String {
+    format!("cannot read `{}` (as {}): {error}", pattern.display(), base.join(pattern).display())
 }
 
 /// What a folder holds, in order.

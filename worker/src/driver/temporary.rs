@@ -1,0 +1,91 @@
+//! The signs by which a user declares that a failure is temporary, and the search for them.
+
+use std::path::PathBuf;
+use std::sync::LazyLock;
+
+use regex::{Regex, RegexBuilder};
+
+use super::quote;
+use crate::os::Exit;
+
+/// How much of a stream is gathered before it is searched, in bytes.
+const BATCH_BYTES: usize = 64 << 10;
+/// How much of one batch is searched again with the next, so that no match falls between them.
+const OVERLAP_BYTES: usize = 4 << 10;
+
+/// The C library's words for a full disk, which may have room again when the solver has ended.
+static FULL_DISK: LazyLock<Option<Regex>> =
+    LazyLock::new(|| Regex::new("No space left on device|Disk quota exceeded").ok());
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Signs {
+    pub(super) exit_statuses: Vec<i32>,
+    /// For all that the simulator prints.
+    pub(super) patterns: Vec<Regex>,
+    /// For the solver's own log files, within the work folder.
+    pub(super) file_patterns: Vec<(PathBuf, Regex)>,
+}
+
+impl Signs {
+    pub(super) fn has(&self, exit: Exit) -> bool {
+        exit.code().is_some_and(|code| self.exit_statuses.contains(&code))
+    }
+
+    /// The first line of what a simulator printed that shows a temporary failure.
+    pub(super) fn line_in(&self, log: &str) -> Option<String> {
+        self.patterns.iter().chain(&*FULL_DISK).find_map(|pattern| matching_line(pattern, log))
+    }
+}
+
+pub(super) fn matching_line(pattern: &Regex, text: &str) -> Option<String> {
+    let found = pattern.find(text)?.start();
+    let start = text[..found].rfind(['\n', '\r']).map_or(0, |end| end + 1);
+    Some(text[start..].split(['\n', '\r']).next().unwrap_or_default().trim().to_owned())
+}
+
+pub(super) fn exit_status(status: i64) -> Result<i32, String> {
+    match status {
+        1..=255 => Ok(status as i32),
+        _ => Err(format!("the exit status of a failure is from 1 to 255, not {status}")),
+    }
+}
+
+pub(super) fn pattern(source: &str) -> Result<Regex, String> {
+    let pattern =
+        RegexBuilder::new(source).multi_line(true).crlf(true).build().map_err(|error| {
+            let error = error.to_string();
+            let cause = error.lines().last().unwrap_or_default().trim_start_matches("error: ");
+            format!("the regular expression {} is not valid: {cause}", quote(source))
+        })?;
+    if pattern.is_match("") {
+        return Err(format!(
+            "{} matches an empty log, so any failure would be temporary; give words of the message",
+            quote(source)
+        ));
+    }
+    Ok(pattern)
+}
+
+/// Searches all of a stream, of which a log keeps only the end.
+#[derive(Default)]
+pub(super) struct Search {
+    unsearched: Vec<u8>,
+    found: Option<String>,
+}
+
+impl Search {
+    pub(super) fn add(&mut self, bytes: &[u8], signs: &Signs) {
+        if self.found.is_some() {
+            return;
+        }
+        self.unsearched.extend_from_slice(bytes);
+        if self.unsearched.len() > BATCH_BYTES {
+            self.found = self.line(signs);
+            self.unsearched.drain(..self.unsearched.len() - OVERLAP_BYTES);
+        }
+    }
+
+    pub(super) fn line(&self, signs: &Signs) -> Option<String> {
+        self.found.clone().or_else(|| signs.line_in(&String::from_utf8_lossy(&self.unsearched)))
+    }
+}
