@@ -91,7 +91,7 @@ impl Server {
         let lasting = async {
             loop {
                 tokio::time::sleep(Duration::from_secs(1)).await;
-                if let Some(error) = self.service.store().lasting_failure(PERMANENT_ERROR_RETRIES) {
+                if let Some(error) = self.service.lasting_failure(PERMANENT_ERROR_RETRIES) {
                     return error;
                 }
             }

@@ -29,11 +29,7 @@ impl Postgres {
             skip("Postgres (initdb)");
             return None;
         };
-        let folder = TempDir::new().unwrap();
-        if folder.path().metadata().unwrap().uid() == 0 {
-            std::os::unix::fs::chown(&folder, Some(NOBODY), Some(NOBODY)).unwrap();
-        }
-        let mut cluster = Self { server: None, programs, folder, port: free_port() };
+        let mut cluster = Self::empty(programs);
         let made = cluster
             .command("initdb")
             .args([
@@ -53,6 +49,34 @@ impl Postgres {
         assert!(made.status.success(), "initdb failed: {}", String::from_utf8_lossy(&made.stderr));
         cluster.configure("shared_buffers = 16MB");
         Some(cluster)
+    }
+
+    fn empty(programs: PathBuf) -> Self {
+        let folder = TempDir::new().unwrap();
+        if folder.path().metadata().unwrap().uid() == 0 {
+            std::os::unix::fs::chown(&folder, Some(NOBODY), Some(NOBODY)).unwrap();
+        }
+        Self { server: None, programs, folder, port: free_port() }
+    }
+
+    /// Starts a standby, which each commit waits for from now on. `SELECT pg_promote()` promotes it.
+    pub fn start_standby(&self) -> Self {
+        let mut standby = Self::empty(self.programs.clone());
+        let mut backup = standby.command("pg_basebackup");
+        let made =
+            backup.args(["-RN", "-c", "fast", "-D", "data", "-d", &self.url()]).output().unwrap();
+        assert!(made.status.success(), "{}", String::from_utf8_lossy(&made.stderr));
+        standby.restart();
+        self.query("ALTER SYSTEM SET synchronous_standby_names = '*'");
+        self.query("SELECT pg_reload_conf()");
+        let state = || self.query("SELECT sync_state FROM pg_stat_replication");
+        wait_for("the standby", || (state() == "sync").then_some(()));
+        standby
+    }
+
+    /// Its host and port.
+    pub fn address(&self) -> String {
+        format!("127.0.0.1:{}", self.port)
     }
 
     /// The URL of its database.

@@ -5,20 +5,26 @@ use std::time::Duration;
 
 use super::patrol::is_known_dead;
 use super::{Service, computed, millis, now};
+use crate::Scope;
 use crate::coordinator::{Leaders, Status, Study};
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 /// A permanent error that recurs for this long is not that of one request.
 const LASTING: Duration = Duration::from_secs(1);
 
 impl Service {
+    /// A permanent error of the database that has held up this coordinator's studies for `time`.
+    pub(crate) fn lasting_failure(&self, time: Duration) -> Option<Error> {
+        self.store.lasting_failure(time).filter(|_| self.scope != Scope::Nothing)
+    }
+
     /// A study that is deleted meanwhile may be left out.
     pub(super) async fn statuses(self: &Arc<Self>, studies: Vec<Study>) -> Result<Vec<Status>> {
         let now = now();
         let (mut workers, mut owners) = (Vec::new(), vec![self.me.id]);
         if studies.iter().any(Study::is_active) {
             // Such a study will not get on, and whoever waits for it must learn why.
-            if let Some(error) = self.store.lasting_failure(LASTING) {
+            if let Some(error) = self.lasting_failure(LASTING) {
                 return Err(error);
             }
             workers = self.store.live_workers(now).await?;

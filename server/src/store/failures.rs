@@ -12,6 +12,9 @@ use crate::error::{Error, Result};
 /// Longer than any pause between a worker's tries.
 const MEMORY: Duration = Duration::from_secs(15);
 
+/// A user may try a request twice; the coordinator and its workers try more often.
+const FEWEST_TRIES: u32 = 3;
+
 /// By statement, until it succeeds or is no longer tried.
 #[derive(Default)]
 pub(super) struct Failures(Mutex<BTreeMap<Arc<str>, Failure>>);
@@ -20,6 +23,7 @@ struct Failure {
     error: Error,
     first: Instant,
     last: Instant,
+    count: u32,
 }
 
 impl Failures {
@@ -33,8 +37,9 @@ impl Failures {
             Ok(_) => drop(failures.remove(sql)),
             Err(error @ Error::Database(_)) => {
                 let last = Instant::now();
-                let first = failures.get(sql).map_or(last, |failure| failure.first);
-                failures.insert(sql.into(), Failure { error: error.clone(), first, last });
+                let (first, count) =
+                    failures.get(sql).map_or((last, 1), |old| (old.first, old.count + 1));
+                failures.insert(sql.into(), Failure { error: error.clone(), first, last, count });
             }
             Err(_) => {}
         }
@@ -43,8 +48,11 @@ impl Failures {
 
     /// A permanent error that has come again and again for `time`.
     pub(super) fn lasting(&self, time: Duration) -> Option<Error> {
-        let lasts =
-            |each: &&Failure| each.last - each.first >= time && each.last.elapsed() < MEMORY;
+        let lasts = |each: &&Failure| {
+            each.count >= FEWEST_TRIES
+                && each.last - each.first >= time
+                && each.last.elapsed() < MEMORY
+        };
         locked(&self.0).values().find(lasts).map(|failure| failure.error.clone())
     }
 }

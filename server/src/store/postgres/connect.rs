@@ -94,7 +94,7 @@ async fn try_host(
     let attempt = |address| {
         let url = url.clone();
         async move {
-            let connection = Login { url, number, address }.open().await?;
+            let connection = Login { url, number, address, server_lacks_tls: false }.open().await?;
             match unsuitable(&connection, target, writing) {
                 Some(cause) => Err(Error::Unavailable(cause.into())),
                 None => Ok(connection),
@@ -124,6 +124,7 @@ struct Login {
     number: usize,
     /// `None` for a socket in a folder.
     address: Option<SocketAddr>,
+    server_lacks_tls: bool,
 }
 
 impl Login {
@@ -131,10 +132,11 @@ impl Login {
         &self.url.hosts[self.number]
     }
 
-    async fn open(&self) -> Result<Connection> {
+    async fn open(mut self) -> Result<Connection> {
         let mode = if self.address.is_some() { self.url.ssl_mode } else { SslMode::Disable };
         let with_tls = mode >= SslMode::Prefer;
         match self.log_in(with_tls).await {
+            result if self.server_lacks_tls => result,
             // These two modes try the other way as well.
             Err(first @ Error::Database(_)) if matches!(mode, SslMode::Allow | SslMode::Prefer) => {
                 self.log_in(!with_tls).await.map_err(|second| match second {
@@ -148,9 +150,10 @@ impl Login {
         }
     }
 
-    async fn log_in(&self, with_tls: bool) -> Result<Connection> {
+    async fn log_in(&mut self, with_tls: bool) -> Result<Connection> {
         let (url, host) = (self.url.clone(), self.host().clone());
         let password = blocking(move || files::password(&url, &host)).await?;
+        let stream = self.stream(with_tls).await?;
         let (url, mut config) = (&self.url, Config::new());
         config.ssl_mode(config::SslMode::Require).ssl_negotiation(SslNegotiation::Direct);
         config.user(&url.user).password(password.unwrap_or_default());
@@ -159,13 +162,13 @@ impl Login {
         if let Some(options) = url.get("options") {
             config.options(options);
         }
-        Connection::open(&config, self.stream(with_tls).await?, self.number).await
+        Connection::open(&config, stream, self.number).await
     }
 
-    async fn stream(&self, with_tls: bool) -> Result<Stream> {
-        let (Host { name, port, .. }, failed) = (self.host(), |error| from_socket(&error));
+    async fn stream(&mut self, with_tls: bool) -> Result<Stream> {
+        let (Host { name, port, .. }, failed) = (self.host().clone(), |error| from_socket(&error));
         let Some(address) = self.address else {
-            let path = Path::new(name).join(format!(".s.PGSQL.{port}"));
+            let path = Path::new(&name).join(format!(".s.PGSQL.{port}"));
             return saea_os::connect_socket(&path).await.map(Stream::new).map_err(failed);
         };
         let mut socket = TcpStream::connect(address).await.map_err(failed)?;
@@ -176,14 +179,17 @@ impl Login {
         socket.write_all(&SSL_REQUEST).await.map_err(failed)?;
         match socket.read_u8().await.map_err(failed)? {
             b'S' => {}
-            b'N' if self.url.ssl_mode < SslMode::Require => return Ok(Stream::new(socket)),
+            b'N' if self.url.ssl_mode < SslMode::Require => {
+                self.server_lacks_tls = true;
+                return Ok(Stream::new(socket));
+            }
             b'N' => return Err(Error::Database("it has no TLS, which sslmode demands".into())),
             b'E' => return Err(Error::Unavailable("it cannot take a connection now".into())),
             _ => return Err(Error::Database("it is not Postgres; check the port".into())),
         }
         let url = self.url.clone();
         let connector = blocking(move || tls::connector(&url)).await?.map_err(Error::Database)?;
-        let name = ServerName::try_from(name.clone()).unwrap_or_else(|_| address.ip().into());
+        let name = ServerName::try_from(name).unwrap_or_else(|_| address.ip().into());
         let socket = connector.connect(name, socket).await.map_err(failed)?;
         let certificate = socket.get_ref().1.peer_certificates().and_then(<[_]>::first);
         let end_point = certificate.and_then(|der| end_point_hash(der));

@@ -18,6 +18,7 @@ const PERMANENT: &[(&str, &str)] = &[
     ("42501", "the owner must GRANT this right to the role"),
     ("42P01", MISSING),
     ("42703", MISSING),
+    ("42704", MISSING),
     ("22P05", "saea needs a database whose encoding is UTF8"),
     ("XX001", DAMAGED),
     ("XX002", DAMAGED),

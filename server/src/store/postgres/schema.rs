@@ -15,9 +15,12 @@ const TABLE: &str = "CREATE TABLE IF NOT EXISTS saea_migrations (version BIGINT 
     success BOOLEAN NOT NULL, checksum BYTEA NOT NULL, execution_time BIGINT NOT NULL)";
 
 pub(super) async fn is_current(lease: &mut Lease<'_>) -> Result<bool> {
+    Ok(has_table(lease).await? && applied(lease).await? == POSTGRES_MIGRATIONS.len())
+}
+
+async fn has_table(lease: &mut Lease<'_>) -> Result<bool> {
     let sql = "SELECT 1 AS found WHERE to_regclass('saea_migrations') IS NOT NULL";
-    let has_table = !lease.run(sql, &[]).await?.is_empty();
-    Ok(has_table && applied(lease).await? == POSTGRES_MIGRATIONS.len())
+    Ok(!lease.run(sql, &[]).await?.is_empty())
 }
 
 async fn applied(lease: &mut Lease<'_>) -> Result<usize> {
@@ -32,7 +35,10 @@ pub(super) async fn migrate(pool: &Pool) -> Result<()> {
     })?;
     let migrated = async {
         lease.begin(BEGIN).await?;
-        lease.script(TABLE).await?;
+        // Even with IF NOT EXISTS, it needs a right that the owner of the tables may lack.
+        if !has_table(&mut lease).await? {
+            lease.script(TABLE).await?;
+        }
         let done = applied(&mut lease).await?;
         for (&(name, sql), version) in POSTGRES_MIGRATIONS.iter().zip(1_i64..).skip(done) {
             lease.script(sql).await?;

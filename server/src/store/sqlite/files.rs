@@ -5,6 +5,7 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
+use saea_os::Readers;
 use serde::{Deserialize, Serialize};
 
 pub(super) const WAL: &str = "-wal";
@@ -93,7 +94,7 @@ impl Stamp {
 pub(super) fn copy(from: &Path, to: &Path) -> io::Result<Stamp> {
     let copy_file = |suffix| {
         let mut source = File::open(beside(from, suffix))?;
-        io::copy(&mut source, &mut File::create(beside(to, suffix))?)
+        io::copy(&mut source, &mut saea_os::create_file(&beside(to, suffix), Readers::Owner)?)
     };
     for _ in 0..COPY_TRIES {
         let before = Stamp::of(from)?;

@@ -152,7 +152,7 @@ impl Live {
         }
         let remedy = match rescued {
             Some(copy) => format!(
-                "its studies were saved to {}: continue with --db and that file",
+                "its studies were saved to {}; to continue, move that file to {path}",
                 copy.display()
             ),
             None => "its studies could not be saved; restore it from a backup".into(),
@@ -177,7 +177,8 @@ impl Live {
         {
             let copy = folder.join(&name);
             let vacuum = sqlx::query("VACUUM INTO $1").bind(copy.to_str());
-            if vacuum.execute(&self.writer).await.is_ok() {
+            let is_created = saea_os::create_file(&copy, saea_os::Readers::Owner).is_ok();
+            if is_created && vacuum.execute(&self.writer).await.is_ok() {
                 saea_os::make_durable(&copy).ok();
                 return Some(copy);
             }
