@@ -155,3 +155,20 @@ fn run_says_once_why_slots_are_idle_and_never_that_it_lacks_a_worker() {
     let log = site.read("saea-client.log");
     assert_eq!(log.matches("waiting: ").count(), 1, "{log}");
 }
+
+#[test]
+fn after_its_database_is_deleted_run_fails_and_the_rescued_file_gets_its_last_results() {
+    let site = held_site();
+    let mut run = start_run(&site, "");
+    ["saea.db", "saea.db-wal", "saea.db-shm"].iter().for_each(|file| site.remove(file));
+    wait_for_words(&site, "saea-client.log", "Waiting for 2 running simulations to finish into");
+    site.remove("hold");
+    assert_eq!(run.wait().code(), Some(1));
+    let words = last_words(&site, "saea-client.log");
+    assert!(words.contains("2 finished results wait in "), "{}", site.read("saea-client.log"));
+    assert_eq!(site.lines("starts"), 2);
+
+    let rescued = site.shell("ls saea-rescued-*.db").stdout;
+    assert_eq!(site.json(&run_line(&format!("--db {rescued}")))["evaluations"], 6);
+    assert_eq!(site.lines("starts"), 6);
+}

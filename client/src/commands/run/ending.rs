@@ -68,7 +68,6 @@ impl Ending {
 }
 
 fn failure(cause: &str, stored: &str, undone: Vec<String>) -> Error {
-    let remedy = "Mend the cause, and run the same command again.".to_owned();
-    let sentences = [vec![format!("{stored}.")], undone, vec![remedy]].concat();
+    let sentences = [vec![format!("{stored}.")], undone].concat();
     Error::Failure(format!("{cause}\n{}", sentences.join(" ")))
 }

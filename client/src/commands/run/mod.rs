@@ -4,7 +4,7 @@ mod ending;
 mod supervise;
 
 use std::net::SocketAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use saea_core::study::Spec;
@@ -79,7 +79,16 @@ pub(super) async fn run(args: Args, options: &Options) -> Result<()> {
 /// A folder for this database alone, where the next run finds any result that this one could not store.
 pub(super) fn spool(database: &Database) -> PathBuf {
     let name = || database.to_string().replace(|c: char| !c.is_ascii_alphanumeric(), "-").into();
-    database.path().map_or_else(name, PathBuf::from).with_added_extension("spool")
+    let own = database.path().map_or_else(name, PathBuf::from).with_added_extension("spool");
+    let inherited = database.path().and_then(spool_before_rescue);
+    inherited.filter(|spool| spool.exists() && !own.exists()).unwrap_or(own)
+}
+
+/// The store saves a deleted `NAME.db` as `NAME-rescued-….db`. The results that finished after
+/// that are in the spool of the deleted file.
+fn spool_before_rescue(database: &Path) -> Option<PathBuf> {
+    let (name, _) = database.file_name()?.to_str()?.split_once("-rescued-")?;
+    Some(database.with_file_name(format!("{name}.db.spool")))
 }
 
 /// Runs the study until it comes to rest, the user stops it, or its database fails for good.
