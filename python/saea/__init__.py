@@ -5,9 +5,18 @@
 """
 
 from ._client import Client
-from ._errors import BadInput, Error, NotFound, Refused, Unavailable
-from ._minimize import OptimizeResult, minimize
-from ._records import Attempt, Estimate, Evaluation, ImportReport, Status
+from ._errors import (
+    BadInput,
+    Error,
+    ModelWarning,
+    NotFound,
+    Refused,
+    Temporary,
+    Unavailable,
+)
+from ._minimize import minimize
+from ._records import Attempt, Estimate, Evaluation, ImportReport, Model, Status
+from ._result import OptimizeResult
 from ._study import Study
 from ._values import Value
 from ._worker import Worker, work
@@ -20,11 +29,14 @@ __all__ = [
     "Estimate",
     "Evaluation",
     "ImportReport",
+    "Model",
+    "ModelWarning",
     "NotFound",
     "OptimizeResult",
     "Refused",
     "Status",
     "Study",
+    "Temporary",
     "Unavailable",
     "Value",
     "Worker",

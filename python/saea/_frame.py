@@ -49,6 +49,7 @@ def frame(spec: Message, rows: list[Evaluation]) -> pandas.DataFrame:
             for name in ["worker", "started", "ended", "seconds"]
         },
         "message": [e.message for e in rows],
+        "fingerprint": [e.fingerprint for e in rows],
     }
     if len(spec.objectives) == 1:
         del trailing["pareto"]

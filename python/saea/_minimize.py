@@ -9,46 +9,29 @@ import time
 import warnings
 from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass, field
 from datetime import timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from . import _problem
+from . import _arguments, _problem
 from ._client import Client
-from ._errors import BadInput, Error
+from ._errors import BadInput, Error, caller
 from ._link import File
-from ._protocol import encode
+from ._notices import log
+from ._protocol import encode, message
 from ._records import Evaluation, Status
+from ._result import OptimizeResult, read_result
 from ._study import LOOK, Study
-from ._values import explain
-from ._worker import check_signature
+from ._values import Exceptions, exceptions, explain, is_temporary
 
 if TYPE_CHECKING:
-    from numpy import float64
-    from numpy.typing import ArrayLike, NDArray
+    from numpy.typing import ArrayLike
+
+    from ._callback import Callback
 
 
-@dataclass(frozen=True, kw_only=True)
-class OptimizeResult:
-    """The answer of `minimize`. Its fields can also be read as `result["x"]`."""
-
-    #: The best feasible design, or else the nearest to feasible.
-    x: NDArray[float64]
-    #: Its value; in a noisy study, the expected one.
-    fun: float
-    #: Whether the study has finished, with a feasible design.
-    success: bool
-    message: str
-    #: How many evaluations have ended, and how many of those have no value.
-    nfev: int
-    nfail: int
-    seed: int
-    #: All of them, in order of issue. Empty in a callback.
-    evaluations: list[Evaluation] = field(repr=False)
-
-    def __getitem__(self, name: str) -> Any:
-        return vars(self)[name]
+#: Seconds before the first retry after a temporary failure, and the most between two.
+BACKOFF = (1.0, 60.0)
 
 
 def minimize(
@@ -57,63 +40,83 @@ def minimize(
     budget: int,
     *,
     x0: ArrayLike | None = None,
-    args: tuple[object, ...] = (),
-    method: str = "auto",
+    args: object = (),
+    method: str | None = "auto",
     options: Mapping[str, object] | None = None,
     constraints: object = (),
+    tolerance: float | None = None,
     integrality: ArrayLike | None = None,
     noisy: bool = False,
-    seed: int | None = None,
-    callback: Callable[[OptimizeResult], object] | None = None,
+    seed: object = None,
+    rng: object = None,
+    callback: Callable[..., object] | None = None,
     workers: int = 1,
     timeout: float | None = None,
+    temporary: Exceptions = (),
     db: File | None = None,
     name: str = "minimize",
+    fingerprint: str | None = None,
+    **others: object,
 ) -> OptimizeResult:
     """Minimises `fun(x, *args)` within `bounds`, in at most `budget` calls.
 
-    `bounds`, `x0`, `constraints` and `integrality` are as in `scipy.optimize`. `method` and
+    `bounds`, `x0`, `constraints`, `integrality`, `seed` and `rng` are as in `scipy.optimize`,
+    whose `others` are refused. `tolerance` is that of each nonlinear equality. `method` and
     `options` are an algorithm's name and options. `callback` gets the answer so far after
-    new results, and may raise `StopIteration`.
+    new results, in any of SciPy's forms, and stops the search by `StopIteration` or `True`.
 
     An exception or a value that is not finite is a failed evaluation. `fun` runs in this
     process, unless there are several `workers` or a `timeout` in seconds; then as in `work`.
+    `temporary` and `fingerprint` are as in `work`.
 
     With `db`, the study is kept there under `name`, and the same call continues it.
     """
-    args = args if isinstance(args, tuple) else (args,)
-    check_signature(fun, None, *args, wanted="an array, and then `args`")
-    if workers < 1:
-        raise BadInput(f"`workers` must be 1 or more, not {workers}")
+    # It imports NumPy, which a worker need not wait for.
+    from ._callback import Callback
+
+    _arguments.refuse(others)
+    args, workers = _arguments.extra(fun, args), _arguments.slots(workers)
+    follower = None if callback is None else Callback(callback)
+    temporary, seed = exceptions(temporary), _arguments.seed(seed, rng)
+    if not isinstance(method, str | None) or "name" in (options or {}):
+        raise BadInput("`method` is the name of an algorithm, such as 'auto'")
     variables = _problem.variables(bounds, x0, integrality)
-    limited, limits = _problem.constraints(constraints, list(variables))
+    sums, limits = _problem.constraints(constraints, variables)
+    limited = _problem.limited_outputs(limits, tolerance)
     simulator = _problem.Simulator(fun, args, limits)
     description = {
         "name": name,
         "budget": budget,
         "seed": seed,
-        "algorithm": {**(options or {}), "name": method},
+        "algorithm": {**(options or {}), "name": "auto" if method is None else method},
         "noisy": noisy,
         "variables": variables,
         "objectives": {_problem.OBJECTIVE: "minimize"},
-        "constraints": limited,
+        "constraints": limited | sums,
         "simulator": {
             "name": name,
             "timeout": None if timeout is None else timedelta(seconds=timeout),
         },
     }
+    slots = workers if workers > 1 or timeout is not None else None
     with _submitted(description, db) as study:
-        with closing(_progress(study, simulator, workers, timeout)) as progress:
-            _follow(progress, callback)
+        progress = _progress(study, simulator, slots, temporary, fingerprint)
+        with closing(progress):
+            is_stopped = _follow(progress, follower, limited)
         status, evaluations = study.status(), study.evaluations()
         failures = [e.number for e in evaluations if e.message]
-        result = _result(status, evaluations)
+        result = read_result(status, limited, evaluations, is_stopped)
         last = study.evaluation(failures[-1]) if failures else None
     if result is None:
         words = f"\n{last.message}\n{last.attempts[-1].log}".rstrip() if last else ""
+        if not status.failed:
+            raise Error(f"the study is {status.state}, with no result: {status.reason}")
         raise Error(
             f"all {status.failed} evaluations failed. The last one said:{words}"
         )
+    if status.state != "finished" and not is_stopped:
+        words = f"the study is {status.state}: {status.reason}"
+        warnings.warn(words, RuntimeWarning, stacklevel=2)
     if last:
         words = f"{status.failed} evaluations failed; the last one said: {last.message}"
         warnings.warn(words, RuntimeWarning, stacklevel=2)
@@ -122,7 +125,7 @@ def minimize(
 
 @contextmanager
 def _submitted(description: Mapping[str, object], db: File | None) -> Iterator[Study]:
-    """A temporary database is kept if an interruption would lose results with it."""
+    """A temporary database is kept if the study has results, and was interrupted or has paused."""
     folder = None if db else Path(tempfile.mkdtemp(prefix="saea-"))
     path, is_kept = db or Path(folder or "", "saea.db"), False
     try:
@@ -133,82 +136,101 @@ def _submitted(description: Mapping[str, object], db: File | None) -> Iterator[S
             except BaseException:
                 is_kept = True
                 with suppress(Error):
-                    is_kept = study.status().evaluations > 0
+                    is_spooled = folder is not None and any(folder.rglob("*.result"))
+                    is_kept = is_spooled or study.status().evaluations > 0
                 raise
+            status = study.status()
+            is_kept = status.state == "paused" and status.evaluations > status.failed
     finally:
         if folder and is_kept:
             words = f"the results so far are kept; continue with db={str(path)!r}"
-            warnings.warn(words, RuntimeWarning, stacklevel=4)
+            warnings.warn(words, RuntimeWarning, stacklevel=caller())
         elif folder:
             shutil.rmtree(folder, ignore_errors=True)
 
 
 def _progress(
-    study: Study, simulator: _problem.Simulator, workers: int, timeout: float | None
+    study: Study,
+    simulator: _problem.Simulator,
+    slots: int | None,
+    temporary: tuple[type[Exception], ...],
+    given_fingerprint: str | None,
 ) -> Generator[Status, None, None]:
+    """With no `slots`, the function runs in this process."""
+    fingerprint = study._compare(simulator, given_fingerprint)
     # What an interrupted call was evaluating.
     for point in study.pending():
-        _evaluate(study, simulator, point)
+        _evaluate(study, simulator, point, temporary, fingerprint)
         yield study.status()
-    if workers > 1 or timeout is not None:
-        yield from study._run(simulator, workers)
+    if slots:
+        yield from study._run(simulator, slots, temporary, given_fingerprint)
         return
     status = study.status()
     while status.active:
         if asked := study._ask("minimize"):
-            _evaluate(study, simulator, asked)
+            _evaluate(study, simulator, asked, temporary, fingerprint)
         else:
+            study._notices.follow(study.status(), by_hand=True)
             time.sleep(LOOK)
         yield (status := study.status())
 
 
-def _evaluate(study: Study, simulator: _problem.Simulator, point: Evaluation) -> None:
-    started = time.perf_counter_ns()
-    told: dict[str, object]
+def _evaluate(
+    study: Study,
+    simulator: _problem.Simulator,
+    point: Evaluation,
+    temporary: tuple[type[Exception], ...],
+    fingerprint: str,
+) -> None:
+    told: dict[str, object] = {}
+    outputs, delay = None, BACKOFF[0]
+
+    def tell() -> None:
+        seconds, nanos = divmod(time.perf_counter_ns() - started, 10**9)
+        told["duration"] = {"seconds": seconds, "nanos": nanos}
+        if "fingerprint" in message("TellEvaluationRequest").DESCRIPTOR.fields_by_name:
+            told["fingerprint"] = fingerprint
+        study._tell(point, outputs=encode(outputs or {}), **told)
+
     try:
-        outputs = simulator(point.variables)
-        for name, value in outputs.items():
-            if not math.isfinite(value):
-                raise BadInput(f"`{name}` is {value}, not a finite number")
-        told = {"outputs": encode(outputs)}
-    except Exception as error:  # noqa: BLE001
-        message, traceback = explain(error)
-        told = {"failure": message[:2048], "log": traceback[-16384:]}
-    seconds, nanos = divmod(time.perf_counter_ns() - started, 10**9)
-    told["duration"] = {"seconds": seconds, "nanos": nanos}
-    try:
-        study._tell(point, **told)
+        while not (outputs or told):
+            started = time.perf_counter_ns()
+            try:
+                outputs = _finite(simulator(point.variables))
+            except Exception as error:  # noqa: BLE001
+                words, traceback = explain(error)
+                if not is_temporary(error, temporary):
+                    told = {"failure": words[:2048], "log": traceback[-16384:]}
+                    break
+                log.warning("%s; trying again in %g s, at no cost", words, delay)
+                time.sleep(delay)
+                delay = min(2 * delay, BACKOFF[1])
+        tell()
     except KeyboardInterrupt:
         # The result is paid for.
-        study._tell(point, **told)
+        if outputs or told:
+            tell()
         raise
 
 
+def _finite(outputs: dict[str, float]) -> dict[str, float]:
+    for name, value in outputs.items():
+        if not math.isfinite(value):
+            raise BadInput(f"`{name}` is {value}, not a finite number")
+    return outputs
+
+
 def _follow(
-    progress: Iterator[Status], callback: Callable[[OptimizeResult], object] | None
-) -> None:
+    progress: Iterator[Status],
+    callback: Callback | None,
+    limits: Mapping[str, Mapping[str, float]],
+) -> bool:
+    """Whether the callback has stopped it."""
     shown = 0
     for status in progress:
-        if callback and status.evaluations > shown and (result := _result(status, [])):
+        is_new = status.evaluations > shown
+        if callback and is_new and (result := read_result(status, limits, [])):
             shown = status.evaluations
-            try:
-                callback(result)
-            except StopIteration:
-                return
-
-
-def _result(status: Status, evaluations: list[Evaluation]) -> OptimizeResult | None:
-    if not (answer := status.best or status.nearest):
-        return None
-    expected = status.expected.get(_problem.OBJECTIVE)
-    message = status.reason or "the budget is not spent"
-    return OptimizeResult(
-        x=_problem.vector(answer.variables),
-        fun=expected.value if expected else float(answer.outputs[_problem.OBJECTIVE]),
-        success=status.state == "finished" and status.best is not None,
-        message=message if status.best else f"{message}, and no design is feasible",
-        nfev=status.evaluations,
-        nfail=status.failed,
-        seed=status.seed,
-        evaluations=evaluations,
-    )
+            if callback.stops(result, shown / status.budget):
+                return True
+    return False

@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 import cloudpickle
 
 
-def dump(function: Callable[..., object], file: BinaryIO) -> None:
+def dump(function: object, file: BinaryIO) -> None:
     pickler = _Pickler(file)
     # The dict fills while the function is written.
     pickler.dump((function, pickler.of_script))

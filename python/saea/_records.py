@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from datetime import datetime, timezone
 from typing import Literal
@@ -54,6 +55,19 @@ class Evaluation:
     message: str
     #: Oldest first. Empty within a `Status`.
     attempts: tuple[Attempt, ...] = field(repr=False)
+    #: That of the model which gave its result. Empty if it is not known.
+    fingerprint: str = field(default="", repr=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """One version of the simulation: its function, scripts or input decks."""
+
+    fingerprint: str
+    #: How many evaluations have a value from it, and the numbers of the first and the last.
+    evaluations: int
+    first: int
+    last: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,6 +105,10 @@ class Status:
     #: Why it is running, but not moving.
     waiting: str
     notes: tuple[str, ...]
+    #: Those of `notes` that make the results doubtful.
+    warnings: tuple[str, ...] = ()
+    #: The versions that have given values, the most recently used last.
+    models: tuple[Model, ...] = ()
 
     @property
     def active(self) -> bool:
@@ -137,16 +155,22 @@ def read_status(study: Message) -> Status:
         reason=study.reason,
         waiting=study.waiting,
         notes=tuple(study.notes),
+        warnings=tuple(study.warnings),
+        models=tuple(
+            Model(
+                fingerprint=m.fingerprint,
+                evaluations=m.evaluations,
+                first=m.first,
+                last=m.last,
+            )
+            for m in study.models
+        ),
     )
 
 
 def read_evaluation(evaluation: Message, spec: Message) -> Evaluation:
     state, outputs = word(evaluation, "state"), decode(evaluation.outputs)
-    is_within = (
-        not (limit.HasField("min") and outputs[limit.output] < limit.min)
-        and not (limit.HasField("max") and outputs[limit.output] > limit.max)
-        for limit in spec.constraints
-    )
+    is_within = (_allows(c, float(outputs[c.output])) for c in spec.constraints)
     return Evaluation(
         number=evaluation.number,
         state=state,
@@ -157,7 +181,25 @@ def read_evaluation(evaluation: Message, spec: Message) -> Evaluation:
         origin=word(evaluation, "origin"),
         message=evaluation.message,
         attempts=tuple(map(_read_attempt, evaluation.attempts)),
+        fingerprint=evaluation.fingerprint,
     )
+
+
+def _allows(limit: Message, value: float) -> bool:
+    """As `Constraint::band` of saea-core has it, to the last bit."""
+
+    def decimal(number: float) -> float:
+        return float(f"{number:.14e}")
+
+    low = limit.min if limit.HasField("min") else -math.inf
+    high = limit.max if limit.HasField("max") else math.inf
+    tolerance = limit.tolerance
+    if low == high and not limit.HasField("tolerance"):
+        tolerance = decimal(1e-3 * abs(low)) if low else 1e-4
+    if tolerance:
+        low, high = low - tolerance, high + tolerance
+        low, high = min(low, decimal(low)), max(high, decimal(high))
+    return low <= value <= high
 
 
 def read_report(report: Message) -> ImportReport:

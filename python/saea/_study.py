@@ -7,9 +7,10 @@ import warnings
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, SupportsFloat
 
-from . import _values
+from . import _fingerprint, _values
 from ._errors import BadInput, Error, Refused
 from ._frame import frame
+from ._notices import Notices
 from ._protocol import Message, encode
 from ._records import (
     Evaluation,
@@ -36,6 +37,7 @@ class Study:
 
     def __init__(self, client: Client, spec: Message) -> None:
         self._client, self._spec = client, spec
+        self._notices = Notices()
         self.name: str = spec.name
 
     def __repr__(self) -> str:
@@ -43,17 +45,21 @@ class Study:
 
     def status(self) -> Status:
         """How it stands."""
-        return read_status(self._call("GetStudy", name=self.name).study)
+        status = read_status(self._call("GetStudy", name=self.name).study)
+        self._notices.warn(status)
+        return status
 
     def watch(self) -> Iterator[Status]:
         """How it stands now and after changes, while it is active. Outlasts any outage."""
         for study in self._client._link(self.name).watch(self.name):
-            yield read_status(study)
+            self._notices.warn(status := read_status(study))
+            yield status
 
     def wait(self) -> Status:
         """How it stands once it is no longer active."""
-        for _ in self.watch():
-            pass
+        self._notices.expect_worker()
+        for status in self.watch():
+            self._notices.follow(status)
         return self.status()
 
     def evaluations(self, *, front: bool = False) -> list[Evaluation]:
@@ -77,9 +83,17 @@ class Study:
         """The evaluations, with the columns of `saea-client export`. Needs pandas."""
         return frame(self._spec, self.evaluations(front=front))
 
-    def run(self, function: Simulator, *, workers: int = 1) -> Status:
+    def run(
+        self,
+        function: Simulator,
+        *,
+        workers: int = 1,
+        temporary: _values.Exceptions = (),
+        fingerprint: str | None = None,
+    ) -> Status:
         """Has `function` simulate, as `saea.work` does, while the study is active."""
-        for status in self._run(function, workers):
+        self._compare(function, fingerprint)
+        for status in self._run(function, workers, temporary, fingerprint):
             pass
         if status.state != "finished":
             message = f"the study `{self.name}` is {status.state}: {status.reason}"
@@ -167,12 +181,17 @@ class Study:
         while True:
             try:
                 asked = link.call(
-                    "AskEvaluation", study=self.name, attempt_id=attempt, name=asker
+                    "AskEvaluation",
+                    study=self.name,
+                    attempt_id=attempt,
+                    name=asker,
+                    wait={"seconds": 1},
                 )
             except Refused:
                 return None
             if asked.HasField("evaluation"):
                 return self._read(asked.evaluation)
+            self._notices.follow(self.status(), by_hand=True)
 
     def _outputs(self, result: object) -> list[dict[str, object]]:
         outputs, required = _values.outputs(result), required_outputs(self._spec)
@@ -187,17 +206,39 @@ class Study:
         told = self._call("TellEvaluation", study=self.name, number=number, **fields)
         return self._read(told.evaluation)
 
-    def _run(self, function: Simulator, slots: int) -> Generator[Status, None, None]:
+    def _compare(self, function: Simulator, given: str | None) -> str:
+        """The function's fingerprint, with a warning if the study last ran with another."""
+        _fingerprint.check(given)
+        fingerprint = _fingerprint.of(function) if given is None else given
+        self._notices.compare(self.status(), fingerprint)
+        return fingerprint
+
+    def _run(
+        self,
+        function: Simulator,
+        slots: int,
+        temporary: _values.Exceptions,
+        fingerprint: str | None,
+    ) -> Generator[Status, None, None]:
+        """If the generator is closed early, the running simulations finish first."""
         if (status := self.status()).active:
             simulator = self._spec.simulator
             options: dict[str, Any] = {
                 "slots": slots,
+                "temporary": temporary,
+                "fingerprint": fingerprint,
                 "simulator_version": simulator.version or None,
                 **self._client._link(self.name, runs=True).for_worker,
             }
             with Worker(function, simulator.name, quiet=True, **options) as worker:
+                self._notices.expect_worker()
                 while (status := self.status()).active:
-                    yield status
+                    try:
+                        self._notices.follow(status)
+                        yield status
+                    except GeneratorExit:
+                        worker._finish()
+                        raise
                     if worker.wait(LOOK):
                         raise Error(
                             f"the worker has stopped before the end of `{self.name}`"

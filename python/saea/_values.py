@@ -1,17 +1,20 @@
 """From what a user's function gives, or raises, to what can be stored."""
 
+import errno
+import inspect
 import json
 import traceback
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import timedelta
 from decimal import Decimal
 from numbers import Real
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ._errors import BadInput
+from ._errors import BadInput, Temporary
 
 Value: TypeAlias = float | int | str | bool
+Exceptions: TypeAlias = type[Exception] | Iterable[type[Exception]]
 
 
 def plain(value: Any) -> Any:
@@ -61,6 +64,39 @@ def number(result: object) -> float:
 def outputs(result: Any) -> dict[str, Value] | float:
     """What a function has given: outputs by name, or the only one."""
     return storable(result) if hasattr(result, "keys") else number(result)
+
+
+def check_signature(
+    function: Callable[..., object], *args: object, wanted: str
+) -> None:
+    """A function that cannot take its arguments would only burn budget."""
+    if not callable(function):
+        raise BadInput(f"{function!r:.200} is not a function")
+    try:
+        signature = inspect.signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):
+        return
+    try:
+        signature.bind(*args)
+    except TypeError as error:
+        raise BadInput(f"the function must take {wanted}: {error}") from None
+
+
+def exceptions(given: Exceptions) -> tuple[type[Exception], ...]:
+    """The argument `temporary`."""
+    is_many = isinstance(given, Iterable) and not isinstance(given, str)
+    kinds: list[Any] = list(given) if is_many else [given]  # type: ignore[arg-type]
+    if not all(
+        isinstance(kind, type) and issubclass(kind, Exception) for kind in kinds
+    ):
+        raise BadInput(f"`temporary` must be classes of exceptions, not {given!r:.200}")
+    return tuple(kinds)
+
+
+def is_temporary(error: BaseException, kinds: tuple[type[Exception], ...]) -> bool:
+    """A full disk is never the design's fault."""
+    is_full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
+    return is_full or isinstance(error, (Temporary, *kinds))
 
 
 def explain(error: BaseException) -> tuple[str, str]:

@@ -7,10 +7,10 @@ and replaced like any other simulator.
 
 from __future__ import annotations
 
-import inspect
 import os
 import signal
 import subprocess
+import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator, Mapping
@@ -18,12 +18,17 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, SupportsFloat, TypeAlias
 
-from . import _slot
+from . import _fingerprint, _slot
 from ._errors import BadInput, Error
+from ._notices import log
 from ._programs import Tethered
+from ._values import Exceptions, check_signature, exceptions
 
 Simulator: TypeAlias = Callable[[dict[str, Any]], Mapping[str, object] | SupportsFloat]
 Option: TypeAlias = str | int | os.PathLike[str] | None
+
+#: Seconds of waiting that need no explanation.
+BRIEFLY = 0.5
 
 #: A worker goes on though nothing else refers to it.
 _started: set[Worker] = set()
@@ -44,9 +49,12 @@ class Worker:
         slots: int = 1,
         token: str | None = None,
         quiet: bool = False,
+        temporary: Exceptions = (),
+        fingerprint: str | None = None,
         **options: Option,
     ) -> None:
         check_signature(function, {}, wanted="one argument, a dict of the variables")
+        _fingerprint.check(fingerprint)
         options.update(simulator=simulator, server=server, slots=slots)
         flags = [
             f"--{name.replace('_', '-')}" + ("" if value is True else f"={value}")
@@ -64,7 +72,10 @@ class Worker:
                 environment.pop(name, None)
         self._folder = tempfile.TemporaryDirectory(prefix="saea-")
         try:
-            command = _slot.prepare(function, Path(self._folder.name, "function"))
+            path = Path(self._folder.name, "function")
+            command, found = _slot.prepare(function, exceptions(temporary), path)
+            if fingerprint != "":
+                flags.append(f"--fingerprint={fingerprint or found}")
             arguments = [*flags, "--persistent", "--", *command]
             self._program = Tethered("saea-worker", arguments, env=environment)
         except BaseException:
@@ -99,8 +110,21 @@ class Worker:
     def __enter__(self) -> Worker:  # noqa: PYI034 (Python 3.10 has no Self)
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self.stop()
+    def __exit__(self, _: object, error: object, *__: object) -> None:
+        try:
+            if isinstance(error, KeyboardInterrupt) and _is_interactive():
+                self._finish()
+        finally:
+            self.stop()
+
+    def _finish(self) -> None:
+        """Waits for the running simulations, which may have taken hours so far."""
+        self.drain()
+        if not self.wait(BRIEFLY):
+            log.warning(
+                "waiting for the running simulations; press Ctrl-C to end them now"
+            )
+            self.wait()
 
 
 def work(
@@ -111,6 +135,8 @@ def work(
     slots: int = 1,
     token: str | None = None,
     quiet: bool = False,
+    temporary: Exceptions = (),
+    fingerprint: str | None = None,
     **options: Option,
 ) -> None:
     """Simulates for the studies that name `simulator`, until it is stopped or drained.
@@ -119,6 +145,9 @@ def work(
     exception is a failed evaluation. Each of the `slots` is a process with its own copy
     of the function. `quiet` leaves out the log's line for each evaluation. `options` are
     those of `saea-worker`, with `_` for `-`.
+
+    After `Temporary`, or an exception of a class in `temporary`, the point is tried again
+    at no cost. `fingerprint` names the model's version, in place of a hash of the function.
     """
     with (
         Worker(
@@ -128,6 +157,8 @@ def work(
             slots=slots,
             token=token,
             quiet=quiet,
+            temporary=temporary,
+            fingerprint=fingerprint,
             **options,
         ) as worker,
         _passing_signals(worker._program.process),
@@ -135,20 +166,9 @@ def work(
         worker.wait()
 
 
-def check_signature(
-    function: Callable[..., object], *args: object, wanted: str
-) -> None:
-    """A function that cannot take its arguments would only burn budget."""
-    if not callable(function):
-        raise BadInput(f"{function!r:.200} is not a function")
-    try:
-        signature = inspect.signature(function, follow_wrapped=False)
-    except (TypeError, ValueError):
-        return
-    try:
-        signature.bind(*args)
-    except TypeError as error:
-        raise BadInput(f"the function must take {wanted}: {error}") from None
+def _is_interactive() -> bool:
+    """Whether someone is there to interrupt a second time: at a terminal, or in a notebook."""
+    return os.isatty(0) or os.isatty(2) or "ipykernel" in sys.modules
 
 
 @contextmanager

@@ -113,7 +113,6 @@ def test_a_callback_can_stop_it():
         ({"args": (1, 2)}, "must take"),
         ({"budget": 0}, "budget"),
         ({"method": "fsapos"}, "did you mean `fsapso`"),
-        ({"constraints": {"type": "eq", "fun": bowl}}, "tolerance"),
         ({"constraints": LinearConstraint([1], ub=1)}, "1 columns"),
     ],
 )

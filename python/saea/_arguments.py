@@ -1,0 +1,91 @@
+"""Those arguments of SciPy's optimisers that say how to search, and not what."""
+
+import operator
+import os
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any
+
+from ._errors import BadInput
+from ._values import check_signature
+
+#: SciPy's arguments that `minimize` has no use for, by what to do instead.
+REMEDIES = {
+    "it uses no derivatives": ["jac", "hess", "hessp"],
+    "`budget` ends the search": ["maxiter", "maxfev", "maxfun"],
+    "`budget` or a `callback` ends the search, and `tolerance` is that of an equality": [
+        "tol",
+        "atol",
+    ],
+    "`method` and `options` choose the algorithm": [
+        *("strategy", "popsize", "mutation", "recombination", "updating")
+    ],
+    "give the first design as `x0`": ["init"],
+    "the search refines its best design within `budget`": ["polish"],
+    "print from a `callback`": ["disp"],
+    "the function gets one design at a time, and `workers` runs several": [
+        "vectorized"
+    ],
+}
+
+
+class UnknownArgument(BadInput, TypeError):
+    """As Python's own error for such an argument, it is a `TypeError`."""
+
+
+def refuse(others: Mapping[str, object]) -> None:
+    """One of SciPy's is accepted only if it is switched off."""
+    for name, value in others.items():
+        remedy = next((r for r, names in REMEDIES.items() if name in names), None)
+        if remedy is None:
+            raise UnknownArgument(f"`minimize` has no argument `{name}`")
+        if value is not None and value is not False:
+            raise UnknownArgument(f"`minimize` does not take `{name}`: {remedy}")
+
+
+def extra(function: Callable[..., object], args: object) -> tuple[object, ...]:
+    """SciPy's `minimize` takes a list for one argument, and `differential_evolution` for all."""
+    wanted = "an array, and then `args`"
+    first = args if isinstance(args, tuple) else (args,)
+    try:
+        check_signature(function, None, *first, wanted=wanted)
+    except BadInput:
+        if args is None or isinstance(args, list):
+            check_signature(function, None, *(args or ()), wanted=wanted)
+            return tuple(args or ())
+        raise
+    return first
+
+
+def slots(workers: Any) -> int:
+    with suppress(TypeError):
+        if (count := operator.index(workers)) >= 1:
+            return count
+        if count == -1:
+            return len(os.sched_getaffinity(0))
+    raise BadInput(
+        f"`workers` must be 1 or more, or -1 for all cores, not {workers!r:.200}"
+    )
+
+
+def seed(seed: Any, rng: Any) -> int | None:
+    """A generator gives one number, from which all else follows."""
+    import numpy
+
+    if seed is not None and rng is not None:
+        raise BadInput("give `seed` or `rng`, not both")
+    given = rng if seed is None else seed
+    if given is None:
+        return None
+    if isinstance(given, float) and given.is_integer():
+        given = int(given)
+    if isinstance(given, int | numpy.integer) and given < 2**63:
+        return int(given)
+    if isinstance(given, numpy.random.RandomState):
+        return int(given.randint(2**31))
+    try:
+        return int(numpy.random.default_rng(given).integers(2**31))
+    except (TypeError, ValueError):
+        raise BadInput(
+            f"the seed must be a whole number or a NumPy generator, not {given!r:.200}"
+        ) from None
