@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use saea_core::study::Spec;
 use saea_proto::convert::decode_duration;
-use saea_proto::v1::{Counts, Study, StudyState};
+use saea_proto::v1::{Counts, Model, Study, StudyState};
 use serde_json::json;
 
 use super::answer::Answer;
@@ -105,6 +105,8 @@ impl Summary {
             "reason": said(&self.study.reason),
             "waiting": said(&self.study.waiting),
             "notes": self.study.notes,
+            "warnings": self.study.warnings,
+            "models": self.study.models.iter().map(model_json).collect::<Vec<_>>(),
             "counts": {
                 "queued": queued,
                 "running": running,
@@ -126,7 +128,7 @@ impl Summary {
         let Spec { name, budget, algorithm, seed, .. } = &self.spec;
         let Counts { queued, running, failed, timed_out, lost, cancelled, lost_attempts, .. } =
             self.counts;
-        let Study { reason, waiting, notes, .. } = &self.study;
+        let Study { reason, waiting, notes, warnings, .. } = &self.study;
         let kinds = [
             (failed, "failed"),
             (timed_out, "timed out"),
@@ -161,9 +163,22 @@ impl Summary {
         if lost_attempts > 0 {
             fields.push(("lost attempts", format!("{lost_attempts}, at no cost to the budget")));
         }
-        fields.extend(notes.iter().map(|note| ("note", note.clone())));
+        let label = |note| if warnings.contains(note) { "warning" } else { "note" };
+        fields.extend(notes.iter().map(|note| (label(note), note.clone())));
+        if self.study.models.len() > 1 {
+            fields.extend(self.study.models.iter().map(|model| ("model", model_text(model))));
+        }
         fields.extend(self.answer.fields(&self.spec));
         let lines = fields.iter().filter(|(_, text)| !text.is_empty());
         lines.map(|(label, text)| format!("{label:<15}{text}")).collect::<Vec<_>>().join("\n")
     }
+}
+
+fn model_json(Model { fingerprint, evaluations, first, last }: &Model) -> serde_json::Value {
+    json!({ "fingerprint": fingerprint, "evaluations": evaluations, "first": first, "last": last })
+}
+
+fn model_text(Model { fingerprint, evaluations, first, last }: &Model) -> String {
+    let values = super::counted(*evaluations as usize, "value");
+    format!("{fingerprint} gave {values}, from evaluation {first} to {last}")
 }

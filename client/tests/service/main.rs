@@ -19,6 +19,7 @@ mod operations;
 mod postgres_failover;
 mod postgres_setups;
 mod postgres_tls;
+mod outages;
 mod python;
 mod sqlite_files;
 mod stopping;

@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use saea_core::study::{Origin, Outcome, Record};
 
-use super::{AttemptState, Evaluation, EvaluationState, Millis, Study, StudyState};
+use super::backoff::Backoff;
+use super::{Attempt, AttemptState, Evaluation, EvaluationState, Millis, Study, StudyState};
 
 /// Failures before any success, at which hand-outs stop: most likely the set-up is wrong.
 pub(super) const EARLY_FAILURES: u32 = 10;
@@ -75,24 +76,20 @@ impl Book {
         })
     }
 
-    /// The id of the worker of the running simulation, if there is exactly one.
-    pub(crate) fn sole_worker(&self) -> Option<&str> {
-        if self.study.tally.counts.running != 1 {
-            return None;
-        }
-        let mut attempts = self.evaluations.values().flat_map(|evaluation| &evaluation.attempts);
-        let running = attempts.find(|attempt| attempt.state == AttemptState::Running)?;
-        Some(&running.worker_id)
-    }
-
-    pub(crate) fn attempt_ids(&self) -> BTreeSet<&str> {
-        let attempts = self.evaluations.values().flat_map(|evaluation| &evaluation.attempts);
-        attempts.map(|attempt| attempt.id.as_str()).collect()
+    /// Each with its evaluation's number, in that order.
+    pub(super) fn running_attempts(&self) -> impl Iterator<Item = (u32, &Attempt)> {
+        self.evaluations.values().flat_map(|evaluation| {
+            let running = evaluation.attempts.iter().filter(|a| a.state == AttemptState::Running);
+            running.map(|attempt| (evaluation.number, attempt))
+        })
     }
 
     /// Ends the round of decisions: pauses or finishes the study if its time has come.
     pub(crate) fn conclude(&mut self, now: Millis) {
         if let Some((state, reason)) = self.verdict(now) {
+            if state == StudyState::Finished {
+                self.stop_probing(now);
+            }
             self.set_state(state, reason);
         }
         if !self.is_changed() {
@@ -109,7 +106,7 @@ impl Book {
     }
 
     fn verdict(&self, now: Millis) -> Option<(StudyState, String)> {
-        let Study { spec, tally, state, issued, .. } = &self.study;
+        let Study { tally, state, .. } = &self.study;
         if tally.counts.running > 0 || !matches!(state, StudyState::Running | StudyState::Paused) {
             return None;
         }
@@ -121,11 +118,18 @@ impl Book {
             );
             return Some((StudyState::Paused, reason));
         }
-        let spent = (*issued >= spec.budget).then(|| "the budget is spent".to_owned());
-        let no_points =
-            spent.or_else(|| tally.exhausted.clone()).filter(|_| tally.counts.queued == 0);
-        let reason = self.study.stop_reason(self.elapsed(now)).map(str::to_owned).or(no_points)?;
-        Some((StudyState::Finished, reason))
+        if let Some(reason) = self.study.stop_reason(self.elapsed(now)) {
+            return Some((StudyState::Finished, reason.to_owned()));
+        }
+        let mut backoffs = tally.detector.outage.iter().chain(tally.streaks.backoffs());
+        if let Some(Backoff { tries, message, .. }) = backoffs.find(|b| b.is_exhausted()) {
+            let reason =
+                format!("the simulator has been out of order for {tries} tries: {message}");
+            return Some((StudyState::Paused, reason));
+        }
+        let reason = self.study.has_no_points()?;
+        let is_settled = self.running_probe().is_none() && self.due_probe(now).is_none();
+        is_settled.then(|| (StudyState::Finished, reason.to_owned()))
     }
 
     pub(super) fn elapsed(&self, now: Millis) -> Millis {
@@ -136,7 +140,8 @@ impl Book {
         }
     }
 
-    /// Takes note that the book is what the database holds, and lets go of closed evaluations.
+    /// Takes note that the book is what the database holds, and lets go of closed evaluations,
+    /// but for those that are watched.
     /// Returns, by index in the algorithm's history, how those stand that may be news to it:
     /// all of a book that was `just_read`, and otherwise those that changed.
     pub(crate) fn settle(&mut self, just_read: bool) -> Vec<(usize, Outcome)> {
@@ -152,7 +157,10 @@ impl Book {
         let news = fresh
             .map(|evaluation| (evaluation.number as usize - 1, evaluation.outcome()))
             .collect();
-        self.evaluations.retain(|_, evaluation| evaluation.state.is_open());
+        let watched = self.study.watched();
+        self.evaluations.retain(|number, evaluation| {
+            evaluation.state.is_open() || watched.binary_search(number).is_ok()
+        });
         news
     }
 
@@ -224,6 +232,12 @@ impl Study {
         let counts = &self.tally.counts;
         counts.succeeded == 0
             && counts.failures().saturating_sub(self.tally.forgiven) >= EARLY_FAILURES
+    }
+
+    /// Why no point is left to hand out, if none is.
+    pub(super) fn has_no_points(&self) -> Option<&str> {
+        let spent = (self.issued >= self.spec.budget).then_some("the budget is spent");
+        spent.or(self.tally.exhausted.as_deref()).filter(|_| self.tally.counts.queued == 0)
     }
 
     /// The rule of `[stop]` that is met, if one is.

@@ -25,9 +25,10 @@ impl Pull {
             name,
             simulator: spec.simulator.name.clone(),
             version: spec.simulator.version.clone(),
-            slots: 1,
+            slots: u32::MAX,
             running: 0,
             draining: false,
+            incarnation: 0,
             seen_at: 0,
         };
         Self { worker, attempt_id, study: Some(spec.name.clone()) }
@@ -70,6 +71,8 @@ impl Book {
             reason.into()
         } else if study.issued >= study.spec.budget && study.tally.counts.queued == 0 {
             "every unit of the budget is taken".into()
+        } else if self.is_suspended(now) {
+            "it waits for its workers' simulator to work again".into()
         } else if running > 0 {
             format!("it first needs a result, of the {running} that are out")
         } else {

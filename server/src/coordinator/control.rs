@@ -39,6 +39,7 @@ impl Book {
             (Action::Retry, _) => self.retry(now)?,
             (Action::Resume { budget }, _) => {
                 self.study.spec = self.extended(*budget)?;
+                self.stop_probing(now);
                 self.study.tally.streaks.pardon_all();
                 self.study.tally.forgiven = self.study.tally.counts.failures();
                 self.resume();
@@ -59,8 +60,9 @@ impl Book {
 
     /// Lets workers that are set aside back in when no other is `alive`, or the study would stand still.
     pub(crate) fn pardon_if_alone(&mut self, alive: &[Worker]) {
+        let streaks = &self.study.tally.streaks;
         let mut suited = alive.iter().filter(|worker| worker.suits(&self.study.spec)).peekable();
-        if suited.peek().is_some() && !suited.any(|worker| self.admits(worker)) {
+        if suited.peek().is_some() && suited.all(|worker| streaks.is_set_aside(&worker.id)) {
             self.study.tally.streaks.pardon_all();
         }
     }
@@ -70,6 +72,9 @@ impl Book {
             // From the same snapshot the algorithm would only break down again.
             self.changes.snapshot = Some(Vec::new());
         }
+        // The user may have mended what was wrong, so the next try follows at once.
+        self.study.tally.detector.outage.iter_mut().for_each(|backoff| backoff.tries = 0);
+        self.study.tally.streaks.end_backoffs();
         self.set_state(StudyState::Running, "");
     }
 
@@ -98,12 +103,8 @@ impl Book {
 
     fn retry(&mut self, now: Millis) -> Result<()> {
         self.refuse_if_stopped(now)?;
-        for number in self.numbers_where(|evaluation| evaluation.state.is_failure()) {
-            let evaluation = self.move_to(number, EvaluationState::Queued);
-            evaluation.losses = 0;
-            evaluation.message.clear();
-            evaluation.outputs.clear();
-        }
+        self.stop_probing(now);
+        self.queue_again(self.numbers_where(|evaluation| evaluation.state.is_failure()));
         self.resume();
         let tally = &mut self.study.tally;
         (tally.forgiven, tally.last_failure) = (0, None);
@@ -112,6 +113,7 @@ impl Book {
     }
 
     fn cancel(&mut self, now: Millis) {
+        self.stop_probing(now);
         for number in self.numbers_where(|evaluation| evaluation.state.is_open()) {
             self.end_lease(number, AttemptState::Cancelled, now);
             self.move_to(number, EvaluationState::Cancelled);

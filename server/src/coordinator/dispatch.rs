@@ -5,7 +5,9 @@ use std::sync::Arc;
 use saea_core::study::{Origin, Record, Spec};
 use saea_core::{End, Proposal};
 
-use super::{Attempt, AttemptState, Book, EvaluationState, Millis, Study, StudyState, Worker};
+use super::{
+    Attempt, AttemptState, BY_HAND, Book, EvaluationState, Millis, Study, StudyState, Worker,
+};
 
 /// A free slot of a worker.
 #[derive(Clone, Debug)]
@@ -31,7 +33,7 @@ pub(crate) struct Work {
 #[derive(Clone, Debug)]
 pub(crate) struct Bid {
     pub(crate) spec: Arc<Spec>,
-    /// The ids of the workers that are set aside.
+    /// The ids of the workers that are set aside, or wait after a temporary failure.
     pub(crate) barred: Vec<String>,
     /// How many more simulations it could start.
     pub(crate) room: u32,
@@ -84,41 +86,31 @@ impl Book {
             && study.stop_reason(self.elapsed(now)).is_none()
     }
 
-    /// How many more simulations may start now.
-    pub(crate) fn openings(&self, now: Millis) -> u32 {
+    /// How many more simulations may run now.
+    pub(super) fn openings(&self, now: Millis) -> u32 {
         let seats = self.study.spec.simulator.max_parallel.unwrap_or(u32::MAX);
-        if self.is_serving(now) { seats.saturating_sub(self.study.tally.counts.running) } else { 0 }
+        let uncounted = self.running_probe().is_some_and(|probe| !probe.state.is_open());
+        let running = self.study.tally.counts.running + u32::from(uncounted);
+        if self.is_serving(now) { seats.saturating_sub(running) } else { 0 }
     }
 
-    pub(crate) fn admits(&self, worker: &Worker) -> bool {
-        worker.suits(&self.study.spec) && !self.study.tally.streaks.is_set_aside(&worker.id)
+    /// How many simulations could start now with no new point.
+    pub(crate) fn ready(&self, now: Millis) -> u32 {
+        let queued = if self.is_suspended(now) { 0 } else { self.study.tally.counts.queued };
+        self.openings(now).min(queued + u32::from(self.due_probe(now).is_some()))
+    }
+
+    pub(super) fn admits(&self, worker: &Worker, now: Millis) -> bool {
+        worker.suits(&self.study.spec) && !self.study.tally.streaks.bars(&worker.id, now)
     }
 
     /// `has_more` says whether the algorithm may have points to give now.
     pub(crate) fn bid(&self, has_more: bool, now: Millis) -> Bid {
-        let (Study { spec, tally, issued, .. }, openings) = (&self.study, self.openings(now));
-        let new = if has_more && tally.exhausted.is_none() { spec.budget - issued } else { 0 };
-        let (room, running) = (openings.min(tally.counts.queued + new), tally.counts.running);
-        Bid { spec: spec.clone(), barred: tally.streaks.barred(), room, running }
-    }
-
-    /// How many new points would find a slot, when `waiting` are free at this coordinator.
-    /// A point is only issued for a slot, so that the algorithm decides as late as it can.
-    pub(crate) fn demand(&self, waiting: u32, now: Millis) -> u32 {
-        let tally = &self.study.tally;
-        if tally.exhausted.is_some() {
-            return 0;
-        }
-        let slots = if self.is_mine() { waiting.max(tally.wanted) } else { waiting };
-        let unserved = slots.min(self.openings(now)).saturating_sub(tally.counts.queued);
-        unserved.min(self.study.spec.budget.saturating_sub(self.study.issued))
-    }
-
-    /// Asks the owner, which is another coordinator, for points for `waiting` free slots.
-    pub(crate) fn request(&mut self, waiting: u32, now: Millis) {
-        if !self.is_mine() && self.study.owner.is_some() {
-            self.study.tally.wanted = self.study.tally.wanted.max(self.demand(waiting, now));
-        }
+        let Study { spec, tally, issued, .. } = &self.study;
+        let may_issue = has_more && tally.exhausted.is_none() && !self.is_suspended(now);
+        let new = if may_issue { spec.budget - issued } else { 0 };
+        let (room, running) = (self.openings(now).min(self.ready(now) + new), tally.counts.running);
+        Bid { spec: spec.clone(), barred: tally.streaks.barred(now), room, running }
     }
 
     /// Takes a unit for each new point. `false`, with nothing changed, if the step is stale
@@ -133,7 +125,8 @@ impl Book {
         }
         for proposal in &step.proposals {
             self.append(Origin::Algorithm, proposal.point.clone(), now);
-            self.study.tally.wanted = 0;
+            // A coordinator that is alive and still has pulls to serve asks again.
+            self.study.tally.requests.clear();
         }
         if step.snapshot.is_some() {
             self.changes.snapshot.clone_from(&step.snapshot);
@@ -156,8 +149,8 @@ impl Book {
         }
     }
 
-    /// Leases the oldest queued point to a pull, the user's own first, or gives a repeated pull its
-    /// point again.
+    /// Leases a probe to a pull, or else the oldest queued point, the user's own first. A repeated
+    /// pull gets its point again.
     pub(crate) fn hand_out(&mut self, pull: &Pull, now: Millis) -> Option<Work> {
         if let Some((number, ordinal)) = self.find_attempt(&pull.attempt_id) {
             let attempt = &self.evaluation(number).attempts[ordinal];
@@ -165,12 +158,23 @@ impl Book {
                 attempt.state == AttemptState::Running && attempt.worker_id == pull.worker.id;
             return leased.then(|| self.work(number));
         }
-        if self.openings(now) == 0 || !self.admits(&pull.worker) {
+        if self.openings(now) == 0 || !self.admits(&pull.worker, now) {
             return None;
+        } else if pull.worker.id == BY_HAND && self.due_probe(now).is_some() {
+            self.stop_probing(now);
         }
-        let queued = self.evaluations.values().filter(|e| e.state == EvaluationState::Queued);
-        let number = queued.min_by_key(|evaluation| evaluation.origin != Origin::Queued)?.number;
-        let attempts = &mut self.move_to(number, EvaluationState::Running).attempts;
+        let (number, message) = if let Some(number) = self.due_probe(now) {
+            (number, self.start_probe(number, &pull.attempt_id))
+        } else if self.is_suspended(now) {
+            return None;
+        } else {
+            let queued = self.evaluations.values().filter(|e| e.state == EvaluationState::Queued);
+            (queued.min_by_key(|evaluation| evaluation.origin != Origin::Queued)?.number, "")
+        };
+        if self.evaluation(number).state == EvaluationState::Queued {
+            self.move_to(number, EvaluationState::Running);
+        }
+        let attempts = &mut self.evaluations.get_mut(&number)?.attempts;
         attempts.push(Attempt {
             id: pull.attempt_id.clone(),
             worker_id: pull.worker.id.clone(),
@@ -179,7 +183,7 @@ impl Book {
             started_at: now,
             ended_at: None,
             duration: None,
-            message: String::new(),
+            message: message.to_owned(),
             outputs: None,
             log: String::new(),
         });

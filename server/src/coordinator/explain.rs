@@ -2,7 +2,12 @@
 
 use saea_core::study::{Hypervolume, nearest};
 
+use super::backoff::Backoff;
 use super::{Evaluation, Millis, Study, StudyState, Worker};
+
+/// How many workers that wait get a note each.
+const WORKERS_NAMED: usize = 3;
+const RETRYING: &str = "it is tried again after growing delays, at no cost to the budget. It said";
 
 /// A study as a user sees it.
 #[derive(Clone, Debug, PartialEq)]
@@ -12,6 +17,8 @@ pub(crate) struct Status {
     pub(crate) elapsed: Millis,
     pub(crate) waiting: Option<String>,
     pub(crate) notes: Vec<String>,
+    /// Those of the notes that make the results doubtful.
+    pub(crate) warnings: Vec<String>,
 }
 
 /// What a study's standings come to.
@@ -36,17 +43,33 @@ impl Status {
     ) -> Self {
         let elapsed = if attended { study.elapsed(now) } else { study.tally.elapsed };
         let waiting = match study.state {
-            StudyState::Running if attended => waiting(&study, workers, elapsed),
+            StudyState::Running if attended => waiting(&study, workers, elapsed, now),
             StudyState::Running => {
                 Some("no coordinator is running it; `saea-client run` its file, or start `saea-server` on this database".into())
             }
             _ => None,
         };
-        Self { notes: notes(&study), study, leaders, elapsed, waiting }
+        let warnings = study.tally.models.warnings(leaders.best.as_ref());
+        let mut notes = [warnings.clone(), notes(&study)].concat();
+        if waiting.is_none() {
+            notes.extend(
+                workers
+                    .iter()
+                    .filter_map(|worker| {
+                        let Backoff { message, .. } = recent_backoff(&study, worker, now)?;
+                        Some(format!(
+                            "the worker `{}` waits after a temporary failure: {message}",
+                            worker.name
+                        ))
+                    })
+                    .take(WORKERS_NAMED),
+            );
+        }
+        Self { notes, warnings, study, leaders, elapsed, waiting }
     }
 }
 
-fn waiting(study: &Study, workers: &[Worker], elapsed: Millis) -> Option<String> {
+fn waiting(study: &Study, workers: &[Worker], elapsed: Millis, now: Millis) -> Option<String> {
     let (simulator, counts) = (&study.spec.simulator, &study.tally.counts);
     let suited: Vec<&Worker> = workers.iter().filter(|worker| worker.suits(&study.spec)).collect();
     let idle: u32 = suited.iter().map(|worker| worker.slots.saturating_sub(worker.running)).sum();
@@ -59,6 +82,14 @@ fn waiting(study: &Study, workers: &[Worker], elapsed: Millis) -> Option<String>
         )
     } else if suited.is_empty() {
         Some(no_worker(study, workers))
+    } else if let Some(Backoff { message, .. }) = &study.tally.detector.outage {
+        Some(format!(
+            "the simulator is out of order, since it fails even on a design that it has solved; {RETRYING}: {message}"
+        ))
+    } else if let Some(Some(Backoff { message, .. })) =
+        suited.iter().try_fold(None, |_, worker| recent_backoff(study, worker, now).map(Some))
+    {
+        Some(format!("the simulator has a temporary failure; {RETRYING}: {message}"))
     } else if let Some(reason) = objection(study, &suited) {
         Some(format!("its workers decline it: {reason}"))
     } else if idle == 0 || counts.running == 0 {
@@ -73,6 +104,10 @@ fn waiting(study: &Study, workers: &[Worker], elapsed: Millis) -> Option<String>
     } else {
         None
     }
+}
+
+fn recent_backoff<'a>(study: &'a Study, worker: &Worker, now: Millis) -> Option<&'a Backoff> {
+    study.tally.streaks.backoff(&worker.id).filter(|backoff| backoff.is_recent(now))
 }
 
 /// Why `workers` decline the study, if they all do.
@@ -110,7 +145,7 @@ fn notes(study: &Study) -> Vec<String> {
     let set_aside = tally.streaks.set_aside().map(|(name, failures)| {
         format!(
             "the worker `{name}` is set aside after {failures} failures in a row where others succeed; \
-             mend and restart it, and `retry` wins the units back"
+             mend and restart it"
         )
     });
     let restart = tally.restarted_at.map(|count| {

@@ -2,12 +2,18 @@
 //!
 //! Most are methods of the [`Book`], the part of one study that a transaction reads and writes.
 
+mod backoff;
 mod book;
 mod by_hand;
 mod control;
+mod demand;
 mod dispatch;
 mod explain;
 mod given;
+mod models;
+mod outage;
+#[cfg(test)]
+mod outage_tests;
 mod records;
 mod results;
 mod silence;
@@ -19,6 +25,7 @@ pub(crate) mod tests;
 pub(crate) use book::{Book, Changes};
 pub(crate) use by_hand::BY_HAND;
 pub(crate) use control::Action;
+pub(crate) use demand::WaitingPulls;
 pub(crate) use dispatch::{Bid, Pull, Step, Work};
 pub(crate) use explain::{Leaders, Status};
 pub(crate) use given::{Import, ImportReport, Reason};

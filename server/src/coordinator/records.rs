@@ -1,5 +1,6 @@
 //! What the coordinator keeps about studies, evaluations, attempts and workers.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -7,6 +8,9 @@ use saea_core::Past;
 use saea_core::study::{Origin, Outcome, Record, Spec};
 use serde::{Deserialize, Serialize};
 
+use super::demand::WaitingPulls;
+use super::models::Models;
+use super::outage::OutageDetector;
 use super::standings::Standings;
 use super::streaks::Streaks;
 
@@ -92,12 +96,14 @@ pub(crate) struct Tally {
     /// The number and the message of the latest failure.
     pub(crate) last_failure: Option<(u32, String)>,
     pub(crate) streaks: Streaks,
+    pub(crate) detector: OutageDetector,
+    pub(crate) models: Models,
     /// Why the algorithm has no more points, whatever the budget.
     pub(crate) exhausted: Option<String>,
     /// How many evaluations there were when the algorithm last had to start again from them.
     pub(crate) restarted_at: Option<u32>,
-    /// Free slots that wait at a coordinator other than the owner.
-    pub(crate) wanted: u32,
+    /// By the id of a coordinator other than the owner, the pulls that wait there for new points.
+    pub(crate) requests: BTreeMap<i64, WaitingPulls>,
     /// Time spent running, up to `counted_at`.
     pub(crate) elapsed: Millis,
     pub(crate) counted_at: Millis,
@@ -245,6 +251,8 @@ pub(crate) struct Worker {
     pub(crate) slots: u32,
     pub(crate) running: u32,
     pub(crate) draining: bool,
+    /// Tells its latest process from the earlier ones.
+    pub(crate) incarnation: i64,
     pub(crate) seen_at: Millis,
 }
 

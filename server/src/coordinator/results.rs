@@ -10,6 +10,8 @@ use super::{Attempt, AttemptState, Book, EvaluationState, Millis};
 const LOSSES: u32 = 3;
 const MESSAGE_BYTES: usize = 2 << 10;
 const LOG_BYTES: usize = 16 << 10;
+/// Of a try in an outage, of which there may be hundreds.
+const SHORT_LOG_BYTES: usize = 1 << 10;
 const OUTPUT_BYTES: usize = 256 << 10;
 
 /// How the worker says that a simulation ended.
@@ -18,6 +20,8 @@ pub(crate) enum Ending {
     Succeeded,
     Failed,
     TimedOut,
+    /// It failed, and its worker knows that the design is not the cause.
+    Temporary,
     /// It never began: the worker cannot serve this study.
     Declined,
 }
@@ -68,51 +72,95 @@ impl Book {
                 (Ending::Failed, _) => {
                     (EvaluationState::Failed, AttemptState::Failed, report.message.clone())
                 }
+                (Ending::Temporary, _) => return self.postpone(report, now),
                 (Ending::Declined, _) => return self.decline(report, now),
                 (Ending::TimedOut, _) => {
                     (EvaluationState::TimedOut, AttemptState::TimedOut, report.message.clone())
                 }
             };
-        let message = storable(&message[..message.floor_char_boundary(MESSAGE_BYTES)]);
-        let log = storable(
-            &report.log
-                [report.log.ceil_char_boundary(report.log.len().saturating_sub(LOG_BYTES))..],
-        );
+        let message = storable_message(&message);
         let outputs = storable_outputs(&spec, &report.outputs);
-        let succeeded = state == EvaluationState::Succeeded;
+        let (succeeded, is_probe) = (state == EvaluationState::Succeeded, self.is_probe(&attempt));
+        // Nothing is learnt from a failure in an outage.
+        let is_excused =
+            !succeeded && !attempt.is_by_hand() && self.study.tally.detector.outage.is_some();
         let counts = !before.has_result() || (succeeded && before != EvaluationState::Succeeded);
 
         let mut second = None;
-        if counts {
+        if counts && !is_excused {
             self.end_lease(number, AttemptState::Cancelled, now);
-            let tally = &mut self.study.tally;
-            if !attempt.is_by_hand() {
-                tally.streaks.record(&attempt.worker_id, &attempt.worker_name, succeeded);
-            }
-            if succeeded {
-                tally.standings.enter(&spec, number, &outputs);
-            } else {
-                tally.last_failure = Some((number, message.clone()));
-            }
             let evaluation = self.move_to(number, state);
             (evaluation.outputs, evaluation.message) = (outputs, message.clone());
             evaluation.fingerprint = storable(&report.fingerprint);
+            self.take_into_account(number, &attempt, now);
         } else {
+            self.hand_back(&attempt.id, now);
             second = Some(outputs);
         }
-        if let Some(evaluation) = self.evaluations.get_mut(&number) {
-            evaluation.attempts[ordinal] = Attempt {
-                state: attempt_state,
-                ended_at: Some(now),
-                duration: report.duration,
-                message,
-                outputs: second,
-                log,
-                ..attempt
-            };
+        let ended = Attempt {
+            state: attempt_state,
+            ended_at: Some(now),
+            duration: report.duration,
+            message: if succeeded { attempt.message.clone() } else { message },
+            outputs: second,
+            log: storable_log(&report.log, is_excused),
+            ..attempt
+        };
+        if is_probe {
+            self.on_probe(before, &ended, now);
         }
-        self.changes.attempts.insert((number, ordinal));
+        self.set_attempt(number, ordinal, ended);
         if counts { Receipt::Stored } else { Receipt::Superseded }
+    }
+
+    /// Enters the result that `attempt` has just given an evaluation into the study's tally.
+    fn take_into_account(&mut self, number: u32, attempt: &Attempt, now: Millis) {
+        let (evaluation, tally) = (&self.evaluations[&number], &mut self.study.tally);
+        let succeeded = evaluation.state == EvaluationState::Succeeded;
+        let mut is_new_model = false;
+        if succeeded {
+            tally.standings.enter(&self.study.spec, number, &evaluation.outputs);
+            is_new_model =
+                tally.models.enter(&evaluation.fingerprint, number, &attempt.worker_name);
+            tally.last_failure.take_if(|(last, _)| *last == number);
+        } else {
+            tally.last_failure = Some((number, evaluation.message.clone()));
+        }
+        if attempt.is_by_hand() {
+            return;
+        }
+        if succeeded {
+            tally.streaks.on_success(&attempt.worker_id);
+            self.on_success(number, is_new_model);
+        } else {
+            tally.streaks.on_failure(&attempt.worker_id, &attempt.worker_name, number);
+            self.on_failure(number, now - attempt.started_at);
+        }
+    }
+
+    fn set_attempt(&mut self, number: u32, ordinal: usize, attempt: Attempt) {
+        if let Some(evaluation) = self.evaluations.get_mut(&number) {
+            evaluation.attempts[ordinal] = attempt;
+            self.changes.attempts.insert((number, ordinal));
+        }
+    }
+
+    /// Takes a point back after a temporary failure, and has its worker wait before the next.
+    fn postpone(&mut self, report: &Report, now: Millis) -> Receipt {
+        let leased = self.leased_to(&report.attempt_id).and(self.find_attempt(&report.attempt_id));
+        if let Some((number, ordinal)) = leased {
+            self.hand_back(&report.attempt_id, now);
+            let attempt = Attempt {
+                duration: report.duration,
+                message: storable_message(&format!("a temporary failure: {}", report.message)),
+                log: storable_log(&report.log, ordinal > 0),
+                ..self.evaluation(number).attempts[ordinal].clone()
+            };
+            let (streaks, message) = (&mut self.study.tally.streaks, &report.message);
+            streaks.on_temporary_failure(&report.worker_id, &storable_message(message), now);
+            self.set_attempt(number, ordinal, attempt);
+        }
+        Receipt::Stored
     }
 
     /// Gives up an attempt whose lease has run out. Only the owner watches leases, so the word of
@@ -128,6 +176,10 @@ impl Book {
         let Some(number) = self.leased_to(attempt_id) else { return };
         self.end_lease(number, AttemptState::Lost, now);
         self.study.tally.counts.lost_attempts += 1;
+        if !self.evaluation(number).state.is_open() {
+            // It was a probe, and its evaluation keeps its result.
+            return self.on_lost_probe(number);
+        }
         let evaluation = self.move_to(number, EvaluationState::Queued);
         evaluation.losses += 1;
         if evaluation.losses >= LOSSES {
@@ -143,7 +195,9 @@ impl Book {
     pub(crate) fn hand_back(&mut self, attempt_id: &str, now: Millis) {
         if let Some(number) = self.leased_to(attempt_id) {
             self.end_lease(number, AttemptState::HandedBack, now);
-            self.move_to(number, EvaluationState::Queued);
+            if self.evaluation(number).state.is_open() {
+                self.move_to(number, EvaluationState::Queued);
+            }
         }
     }
 
@@ -151,8 +205,7 @@ impl Book {
     fn decline(&mut self, report: &Report, now: Millis) -> Receipt {
         if self.leased_to(&report.attempt_id).is_some() {
             self.hand_back(&report.attempt_id, now);
-            let reason = &report.message[..report.message.floor_char_boundary(MESSAGE_BYTES)];
-            self.study.tally.streaks.decline(&report.worker_id, storable(reason));
+            self.study.tally.streaks.decline(&report.worker_id, storable_message(&report.message));
         }
         Receipt::Stored
     }
@@ -204,6 +257,16 @@ pub(super) fn storable_outputs(spec: &Spec, outputs: &Record) -> Record {
         _ => (name.clone(), value.clone()),
     })
     .collect()
+}
+
+fn storable_message(message: &str) -> String {
+    storable(&message[..message.floor_char_boundary(MESSAGE_BYTES)])
+}
+
+/// Its end.
+fn storable_log(log: &str, is_short: bool) -> String {
+    let most = if is_short { SHORT_LOG_BYTES } else { LOG_BYTES };
+    storable(&log[log.ceil_char_boundary(log.len().saturating_sub(most))..])
 }
 
 /// Postgres refuses NUL in text.

@@ -8,6 +8,7 @@ use saea_core::study::{
     AlgorithmSpec, Direction, LinearConstraint, Objective, Record, Spec, Value, Variable,
 };
 
+use super::demand::Pulls;
 use super::*;
 use crate::error::Error;
 
@@ -37,6 +38,7 @@ pub(crate) fn worker(id: &str) -> Worker {
         slots: 1,
         running: 0,
         draining: false,
+        incarnation: 0,
         seen_at: 0,
     }
 }
@@ -52,13 +54,20 @@ pub(crate) fn step(book: &Book, count: usize) -> Step {
 
 /// Attempts are named `worker.anything`. Gives the number of the evaluation handed out.
 pub(crate) fn pull(book: &mut Book, attempt: &str) -> Option<u32> {
-    book.record(&step(book, book.demand(1, 0) as usize), 0);
+    pull_at(book, attempt, 0)
+}
+
+pub(super) fn pull_at(book: &mut Book, attempt: &str, now: Millis) -> Option<u32> {
     let pull = Pull {
         worker: worker(attempt.split('.').next()?),
         attempt_id: attempt.into(),
         study: None,
     };
-    book.hand_out(&pull, 0).map(|work| work.number)
+    if book.admits(&pull.worker, now) {
+        let waiting = [(pull.worker.id.clone(), Pulls { waiting: 1, slots: u32::MAX })];
+        book.record(&step(book, book.demand(&waiting.into(), now) as usize), now);
+    }
+    book.hand_out(&pull, now).map(|work| work.number)
 }
 
 /// A success with `y`, or a failure.
@@ -85,7 +94,7 @@ pub(crate) fn earlier(spec: &Spec, results: &[(f64, f64)]) -> Import {
     Import::new(spec, results.iter().map(result).collect()).unwrap()
 }
 
-fn book(spec: Spec) -> Book {
+pub(super) fn book(spec: Spec) -> Book {
     Book::new(owned(spec), Vec::new(), ME)
 }
 
@@ -103,7 +112,7 @@ fn evaluate(book: &mut Book, worker: &str, count: usize, y: Option<f64>) -> usiz
             book.evaluations.values().map(|evaluation| evaluation.attempts.len()).sum::<usize>()
         );
         pull(book, &attempt)
-            .inspect(|_| assert_eq!(report(book, &attempt, y), Receipt::Stored))
+            .inspect(|_| assert_ne!(report(book, &attempt, y), Receipt::Unknown))
             .is_some()
     };
     (0..count).filter(one).count()
@@ -231,12 +240,13 @@ fn a_running_success_lifts_the_hold_and_sets_the_failing_worker_aside() {
     assert_eq!(book.study().state, StudyState::Running);
     report(&mut book, "slow.first", Some(1.0));
     assert_eq!(
-        [evaluate(&mut book, "broken", 5, None), evaluate(&mut book, "slow", 5, Some(1.0))],
-        [0, 5]
+        [evaluate(&mut book, "broken", 5, None), evaluate(&mut book, "slow", 12, Some(1.0))],
+        [0, 12]
     );
+    assert_eq!(book.study().tally.counts, Counts { succeeded: 12, ..Counts::default() });
 
     book.pardon_if_alone(&[worker("broken"), worker("slow")]);
-    assert!(!book.admits(&worker("broken")));
+    assert!(!book.admits(&worker("broken"), 0));
     book.pardon_if_alone(&[worker("broken")]);
     assert_eq!(evaluate(&mut book, "broken", 20, None), 5);
 }
@@ -260,7 +270,8 @@ fn a_worker_that_declines_costs_nothing_and_is_not_asked_again_until_it_restarts
 fn a_lone_worker_is_never_set_aside() {
     let mut book = book(spec(99));
     evaluate(&mut book, "a", 1, Some(1.0));
-    assert_eq!(evaluate(&mut book, "a", 30, None), 30);
+    (2..40).for_each(|number| book.study.tally.streaks.on_failure("a", "a", number));
+    assert!(book.admits(&worker("a"), 0));
 }
 
 #[test]
@@ -277,7 +288,7 @@ fn seats_and_versions_limit_who_gets_a_point() {
     spec.simulator.version = Some("2".into());
     let versioned = book(spec);
     let admits = |version: Option<&str>| {
-        versioned.admits(&Worker { version: version.map(Into::into), ..worker("a") })
+        versioned.admits(&Worker { version: version.map(Into::into), ..worker("a") }, 0)
     };
     assert_eq!([None, Some("1"), Some("2")].map(admits), [false, false, true]);
 }

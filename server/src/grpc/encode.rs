@@ -17,7 +17,7 @@ fn timestamp(time: Millis) -> Timestamp {
 }
 
 impl From<Status> for v1::Study {
-    fn from(Status { study, leaders, elapsed, waiting, notes }: Status) -> Self {
+    fn from(Status { study, leaders, elapsed, waiting, notes, warnings }: Status) -> Self {
         let state = match study.state {
             StudyState::Running => v1::StudyState::Running,
             StudyState::Paused => v1::StudyState::Paused,
@@ -40,14 +40,20 @@ impl From<Status> for v1::Study {
             hypervolume: hypervolume.value,
             reference: encode_record(&hypervolume.reference),
         });
+        let models = study.tally.models.0.into_iter().map(|model| v1::Model {
+            fingerprint: model.fingerprint,
+            evaluations: model.evaluations,
+            first: model.first,
+            last: model.last,
+        });
         Self {
             spec: Some(study.spec.as_ref().into()),
             state: state.into(),
             reason: study.reason,
             waiting: waiting.unwrap_or_default(),
             notes,
-            models: Vec::new(),
-            warnings: Vec::new(),
+            models: models.collect(),
+            warnings,
             counts: Some(v1::Counts {
                 queued,
                 running,

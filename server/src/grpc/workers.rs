@@ -59,9 +59,10 @@ impl WorkersService for Workers {
             slots: slots.max(1),
             running: 0,
             draining: false,
+            incarnation,
             seen_at: 0,
         };
-        self.0.register(worker, incarnation, attempt_ids).await?;
+        self.0.register(worker, attempt_ids).await?;
         Ok(Response::new(v1::RegisterResponse {
             lease: Some(encode_duration(self.0.lease())),
             heartbeat_interval: Some(encode_duration(self.0.heartbeat_interval())),
@@ -69,10 +70,10 @@ impl WorkersService for Workers {
     }
 
     async fn pull(&self, request: Request<v1::PullRequest>) -> Reply<v1::PullResponse> {
-        let v1::PullRequest { worker_id, attempt_id, wait, .. } = request.into_inner();
+        let v1::PullRequest { worker_id, attempt_id, wait, incarnation } = request.into_inner();
         check_ids(&worker_id, std::slice::from_ref(&attempt_id))?;
         let wait = wait.map_or(LONGEST_WAIT, decode_duration).min(LONGEST_WAIT);
-        let answer = match self.0.pull(&worker_id, &attempt_id, wait).await? {
+        let answer = match self.0.pull(&worker_id, incarnation, &attempt_id, wait).await? {
             Answer::Work(work) => pull_response::Answer::Work(work.into()),
             Answer::Wait => pull_response::Answer::Wait(v1::Wait {}),
             Answer::Finished => pull_response::Answer::Finished(v1::Finished {}),
@@ -85,9 +86,10 @@ impl WorkersService for Workers {
         &self,
         request: Request<v1::HeartbeatRequest>,
     ) -> Reply<v1::HeartbeatResponse> {
-        let v1::HeartbeatRequest { worker_id, attempt_ids, draining, .. } = request.into_inner();
+        let v1::HeartbeatRequest { worker_id, attempt_ids, draining, incarnation } =
+            request.into_inner();
         check_ids(&worker_id, &attempt_ids)?;
-        let beat = Beat { worker_id, holding: attempt_ids, draining };
+        let beat = Beat { worker_id, holding: attempt_ids, draining, incarnation };
         Ok(Response::new(v1::HeartbeatResponse {
             cancelled_attempt_ids: self.0.heartbeat(beat).await?,
             heartbeat_interval: Some(encode_duration(self.0.heartbeat_interval())),
@@ -155,6 +157,7 @@ async fn queue(
     check_ids(&request.worker_id, std::slice::from_ref(&request.attempt_id))?;
     let ending = match request.outcome() {
         v1::Outcome::Succeeded => Ending::Succeeded,
+        v1::Outcome::Failed | v1::Outcome::TimedOut if request.temporary => Ending::Temporary,
         v1::Outcome::Failed => Ending::Failed,
         v1::Outcome::TimedOut => Ending::TimedOut,
         v1::Outcome::Declined => Ending::Declined,

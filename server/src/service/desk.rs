@@ -11,7 +11,9 @@ use super::errand::{Errand, Message};
 use super::fit::{Fitted, Fitter};
 use super::lobby::Waiting;
 use super::{Service, locked, now};
-use crate::coordinator::{Attempt, AttemptState, Book, StudyState, Work, Worker, word};
+use crate::coordinator::{
+    Attempt, AttemptState, Book, StudyState, WaitingPulls, Work, Worker, word,
+};
 use crate::error::{Error, Result};
 use crate::store::Needs;
 
@@ -128,6 +130,7 @@ impl Desk {
             return Err(error.clone());
         }
         let (service, started) = (self.service.clone(), Instant::now());
+        service.readmit(self.id).await?;
         let needs = Needs {
             attempts: round
                 .errands
@@ -139,10 +142,7 @@ impl Desk {
             since: self.book.as_ref().map(|book| book.study().revision),
         };
         let suffices = |book: &Book| {
-            // A lone slot that is free again has reported, and so to another coordinator. The
-            // algorithm must have that result before it chooses the next point.
             !round.stale
-                && !book.sole_worker().is_some_and(|id| service.lobby.has_lone_slot_of(id))
                 && !needs.failures
                 && !needs.all
                 && needs.attempts.iter().all(|id| book.find_attempt(id).is_some())
@@ -163,9 +163,6 @@ impl Desk {
         let (lock, mut book) = service.store.lock(self.id, &needs, service.me.id).await?;
         self.name.clone_from(&book.study().spec.name);
         self.is_serving = service.scope.covers(&self.name);
-        // A pull that was repeated at another coordinator, and served there, is no free slot.
-        let served = book.attempt_ids();
-        service.lobby.dismiss(|pull| served.contains(pull.attempt_id.as_str()));
         self.decide(&mut book, round);
         lock.commit(&book).await?;
         self.settle(book, true, started);
@@ -179,12 +176,15 @@ impl Desk {
             metrics.commits.observe(started.elapsed().as_secs_f64());
         }
         for &(evaluation, ordinal) in &book.changes().attempts {
-            let Attempt { id: attempt, worker_name: worker, state, .. } =
+            let Attempt { id: attempt, worker_name: worker, state, message, .. } =
                 &book.evaluation(evaluation).attempts[ordinal];
             let (study, word) = (&self.name, word(state));
             match state {
                 AttemptState::Running => {
                     tracing::debug!(study, evaluation, attempt, worker, "handed out")
+                }
+                AttemptState::HandedBack if !message.is_empty() => {
+                    tracing::warn!(study, evaluation, attempt, worker, "{word}: {message:?}")
                 }
                 AttemptState::Lost => tracing::warn!(study, evaluation, attempt, worker, "{word}"),
                 _ => tracing::info!(study, evaluation, attempt, worker, "{word}"),
@@ -209,8 +209,7 @@ impl Desk {
             Some(Fitted::Unread(_)) | None => {}
         }
         if self.is_serving {
-            let ready = book.openings(now).min(book.study().tally.counts.queued);
-            if let most @ 1.. = ready.saturating_sub(round.pulls.len() as u32) {
+            if let most @ 1.. = book.ready(now).saturating_sub(round.pulls.len() as u32) {
                 let more =
                     self.service.lobby.take(&book.study().spec.simulator.name, self.id, most);
                 round.pulls.extend(more.into_iter().map(|waiting| (waiting, None)));
@@ -225,8 +224,8 @@ impl Desk {
         book.conclude(now);
     }
 
-    /// Tells the lobby how many slots the study could use, and learns how many it is offered.
-    fn bid(&self, book: &Book) -> u32 {
+    /// Tells the lobby how many slots the study could use, and learns which it is offered.
+    fn bid(&self, book: &Book) -> WaitingPulls {
         let bid = book.bid(!book.is_mine() || self.fitter.has_more(), now());
         self.service.lobby.bid(self.id, bid, &self.bell)
     }
@@ -268,9 +267,9 @@ impl Desk {
         if !book.is_mine() || study.state != StudyState::Running {
             self.fitter.reset();
         }
-        let offers = if self.is_serving { self.bid(book) } else { 0 };
+        let offers = if self.is_serving { self.bid(book) } else { WaitingPulls::new() };
         if book.is_mine() {
-            self.fitter.ask(&self.service, study, book.demand(offers, now()));
+            self.fitter.ask(&self.service, study, book.demand(&offers, now()));
         }
     }
 

@@ -12,7 +12,7 @@ use tokio::sync::{Notify, oneshot};
 use tokio::time::Instant;
 
 use super::locked;
-use crate::coordinator::{Bid, Pull, Work};
+use crate::coordinator::{BY_HAND, Bid, Pull, WaitingPulls, Work, Worker};
 use crate::error::Result;
 
 /// How long a slot waits for one study before another may have it.
@@ -45,6 +45,7 @@ pub(super) struct Waiting {
     offered: Vec<i64>,
     /// From when it may be offered to one more.
     due: Instant,
+    admitted: Instant,
 }
 
 impl Lobby {
@@ -57,7 +58,8 @@ impl Lobby {
         if let Some(copy) = copy.and_then(|place| room.pulls.remove(place)) {
             copy.reply.send(Ok(None)).ok();
         }
-        room.pulls.push_back(Waiting { pull, reply, offered: Vec::new(), due: Instant::now() });
+        let now = Instant::now();
+        room.pulls.push_back(Waiting { pull, reply, offered: Vec::new(), due: now, admitted: now });
         if !room.bidders.is_empty() {
             room.allot();
         }
@@ -79,8 +81,8 @@ impl Lobby {
         });
     }
 
-    /// Sets the bid of `study`, and says how many slots it is offered.
-    pub(super) fn bid(&self, study: i64, bid: Bid, bell: &Arc<Notify>) -> u32 {
+    /// Sets the bid of `study`, and gives the pulls that it is offered.
+    pub(super) fn bid(&self, study: i64, bid: Bid, bell: &Arc<Notify>) -> WaitingPulls {
         let mut rooms = locked(&self.0);
         let room = rooms.entry(bid.spec.simulator.name.clone()).or_default();
         if room.bidders.get(&study).is_none_or(|bidder| bidder.bid != bid) {
@@ -88,7 +90,12 @@ impl Lobby {
             room.bidders.insert(study, Bidder { bid, bell: bell.clone(), offers: 0, last_turn });
             room.allot();
         }
-        if room.bidders[&study].offers == 0 { 0 } else { room.offered_to(study).count() as u32 }
+        let mut offered = WaitingPulls::new();
+        for Waiting { pull, .. } in room.offers(study) {
+            let pulls = offered.entry(pull.worker.id.clone()).or_default();
+            (pulls.waiting, pulls.slots) = (pulls.waiting + 1, pulls.slots.max(pull.worker.slots));
+        }
+        offered
     }
 
     pub(super) fn withdraw(&self, study: i64) {
@@ -99,10 +106,29 @@ impl Lobby {
         }
     }
 
-    /// Whether the worker `id` has one slot, and that is waiting.
-    pub(super) fn has_lone_slot_of(&self, id: &str) -> bool {
-        let is_it = |Waiting { pull, .. }: &Waiting| pull.worker.slots == 1 && pull.worker.id == id;
-        locked(&self.0).values().any(|room| room.pulls.iter().any(is_it))
+    /// The workers' pulls that `study` is offered, and that were admitted more than `age` ago.
+    pub(super) fn offered_and_older_than(&self, study: i64, age: Duration) -> Vec<Pull> {
+        let is_old = |w: &&Waiting| w.pull.worker.id != BY_HAND && w.admitted.elapsed() > age;
+        let rooms = locked(&self.0);
+        let old = rooms.values().flat_map(|room| room.offers(study)).filter(is_old);
+        old.map(|waiting| waiting.pull.clone()).collect()
+    }
+
+    /// By attempt id, keeps each pull that has a worker, as just admitted, and takes out the others.
+    pub(super) fn renew(&self, mut verdicts: BTreeMap<String, Option<Worker>>) {
+        for room in locked(&self.0).values_mut() {
+            let before = room.pulls.len();
+            room.pulls.retain_mut(|waiting| match verdicts.remove(&waiting.pull.attempt_id) {
+                Some(Some(worker)) => {
+                    (waiting.pull.worker, waiting.admitted) = (worker, Instant::now());
+                    true
+                }
+                verdict => verdict.is_none(),
+            });
+            if room.pulls.len() < before {
+                room.allot();
+            }
+        }
     }
 
     pub(super) fn has_bidders(&self, simulator: &str) -> bool {
@@ -143,6 +169,11 @@ impl Room {
     fn offered_to(&self, study: i64) -> impl Iterator<Item = usize> {
         let is_offered = move |w: &Waiting| w.offered.contains(&study) && !w.reply.is_closed();
         self.pulls.iter().enumerate().filter(move |(_, w)| is_offered(w)).map(|(place, _)| place)
+    }
+
+    fn offers(&self, study: i64) -> impl Iterator<Item = &Waiting> {
+        let bidder = self.bidders.get(&study).filter(|bidder| bidder.offers > 0);
+        bidder.into_iter().flat_map(move |_| self.offered_to(study)).map(|place| &self.pulls[place])
     }
 
     /// Takes back the offers that the bids no longer cover, and makes new ones.
@@ -187,7 +218,7 @@ mod tests {
 
     fn bid(lobby: &Lobby, study: i64, room: u32, running: u32) -> u32 {
         let bid = Bid { spec: Arc::new(spec(1)), barred: Vec::new(), room, running };
-        lobby.bid(study, bid, &Arc::default())
+        lobby.bid(study, bid, &Arc::default()).values().map(|pulls| pulls.waiting).sum()
     }
 
     fn pulls(lobby: &Lobby, count: usize) -> Vec<impl Sized> {

@@ -1,5 +1,6 @@
 //! The running coordinator: tasks that carry its decisions to the database and to waiting workers.
 
+mod admission;
 mod advice;
 mod batch;
 mod by_hand;

@@ -8,6 +8,7 @@ use std::time::Duration;
 use tokio::sync::oneshot;
 use tokio::time::Instant;
 
+use super::admission::{Admission, admit};
 use super::errand::Message;
 use super::{Service, locked, millis, now};
 use crate::coordinator::{AttemptState, EvaluationState, Pull, Receipt, Report, Work, Worker};
@@ -43,20 +44,12 @@ impl Service {
     pub(crate) async fn register(
         self: &Arc<Self>,
         mut worker: Worker,
-        incarnation: i64,
         held: Vec<String>,
     ) -> Result<()> {
-        // A pull of the worker's last process must not get a point that nobody will run.
-        self.lobby.dismiss(|pull| pull.worker.id == worker.id);
         // These are named first and lost by name, so that however late this call ends, it spares
         // what the new process has got meanwhile.
-        for (study, id) in self.store.attempts_before(&worker.id, incarnation).await? {
-            if !held.contains(&id) {
-                let lost =
-                    self.errand(study, Needs::default(), move |book, now| book.lose(&id, now));
-                unless_deleted(lost.await)?;
-            }
-        }
+        let mut earlier = self.store.attempts_before(&worker.id, worker.incarnation).await?;
+        earlier.retain(|(_, id)| !held.contains(id));
         for study in self.store.studies_that_bar(&worker).await? {
             let id = worker.id.clone();
             unless_deleted(
@@ -64,28 +57,42 @@ impl Service {
             )?;
         }
         worker.seen_at = now();
-        self.store.register_worker(&worker, incarnation, &held, millis(self.lease)).await?;
+        self.store.register_worker(&worker, &held, millis(self.lease)).await?;
+        // From here on, the pulls of its last process fail their admission.
+        self.lobby.dismiss(|pull| pull.worker.id == worker.id);
+        for (study, id) in earlier {
+            let lost = self.errand(study, Needs::default(), move |book, now| book.lose(&id, now));
+            unless_deleted(lost.await)?;
+        }
         let Worker { name, simulator, slots, .. } = worker;
         tracing::info!(worker = name, simulator, slots, "registered");
         Ok(())
     }
 
+    /// `incarnation` is 0 if the worker does not say which of its processes pulls.
     pub(crate) async fn pull(
         &self,
         worker_id: &str,
+        incarnation: i64,
         attempt_id: &str,
         wait: Duration,
     ) -> Result<Answer> {
         // A frozen worker's pulls must be gone before its lease is, or its lost points would return to it.
         let deadline = Instant::now() + wait.min(self.lease / 2);
+        let mut process = Some(incarnation).filter(|&incarnation| incarnation != 0);
         loop {
-            let admission = self.admissions.ask((worker_id.to_owned(), attempt_id.to_owned()));
-            let (worker, repeated) = admission.await?.ok_or_else(unregistered)?;
-            if repeated {
-                return self.work_again(worker_id, attempt_id).await.map(Answer::Work);
-            } else if worker.draining {
-                return Ok(Answer::Drain);
-            }
+            let found = self.admissions.ask((worker_id.to_owned(), attempt_id.to_owned())).await?;
+            let latest = found.as_ref().map_or(0, |(worker, _)| worker.incarnation);
+            let worker = match admit(found, *process.get_or_insert(latest)) {
+                Admission::FreeSlot(worker) => worker,
+                Admission::Unregistered => return Err(unregistered()),
+                Admission::Served => {
+                    return self.work_again(worker_id, attempt_id).await.map(Answer::Work);
+                }
+                // Its heartbeats cannot be told from its successor's, and would drain that one too.
+                Admission::Superseded if incarnation == 0 => return Ok(Answer::Wait),
+                Admission::Superseded | Admission::Draining => return Ok(Answer::Drain),
+            };
             let simulator = worker.simulator.clone();
             let mut answer =
                 self.lobby.enter(Pull { worker, attempt_id: attempt_id.to_owned(), study: None });
@@ -142,6 +149,7 @@ impl Service {
         // An attempt that was given up for lost may still be the first to finish.
         let wanted = self.store.find_attempts(&held).await?.into_iter().filter(|found| {
             found.attempt.is_reported()
+                || found.attempt == AttemptState::Running
                 || found.evaluation.is_open()
                 || found.evaluation == EvaluationState::Lost
         });

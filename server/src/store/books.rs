@@ -14,7 +14,7 @@ use super::studies::read_study;
 use crate::coordinator::{Book, Changes, word};
 use crate::error::{Error, Result};
 
-/// What a book must hold besides the open evaluations.
+/// What a book must hold besides the open evaluations and the watched ones.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Needs {
     /// The evaluations of these attempts.
@@ -63,11 +63,15 @@ impl Store {
             "{of_study} AND state IN ('queued', 'running') UNION ALL {of_study} AND revision > $2 UNION ALL {}",
             self.dialect().numbered(of_study, &attempted),
         );
+        sql += " UNION ALL ";
+        sql += &self.dialect().numbered(of_study, &self.dialect().items("bigint", "$4"));
         if needs.failures {
             sql += &format!(" UNION ALL {of_study} AND state IN ('failed', 'timed_out', 'lost')");
         }
         let since = if needs.all { 0 } else { needs.since.unwrap_or(study.revision) };
-        let rows = session.run(sql, args![id, since, to_json(&needs.attempts)]).await?;
+        let rows = session
+            .run(sql, args![id, since, to_json(&needs.attempts), to_json(&study.watched())])
+            .await?;
         let mut evaluations = rows.iter().map(read_evaluation).collect::<Result<Vec<_>>>()?;
         evaluations.sort_by_key(|evaluation| evaluation.number);
         evaluations.dedup_by_key(|evaluation| evaluation.number);

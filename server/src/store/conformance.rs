@@ -6,7 +6,7 @@ use saea_testkit::Postgres;
 use super::sql::args;
 use super::{Beat, Database, Needs, Process, Store};
 use crate::coordinator::tests::{ME, earlier, owned, pull, result, spec, step, worker};
-use crate::coordinator::{Action, Book, Report, Step, Study};
+use crate::coordinator::{Action, Book, Report, Step, Study, Worker};
 use crate::error::Error;
 
 macro_rules! suite {
@@ -199,11 +199,13 @@ async fn leases_and_ownership_follow_their_rows(database: Database) {
     assert!(orphaned().await);
 
     let beat = async |draining| {
-        let beat = |id: &str| Beat { worker_id: id.into(), holding: vec!["a.1".into()], draining };
+        let holding = || vec!["a.1".into()];
+        let beat =
+            |id: &str| Beat { worker_id: id.into(), holding: holding(), draining, incarnation: 5 };
         store.worker_beats(&[beat("stranger"), beat("a")], 10, 30).await.unwrap().pop_last()
     };
     assert_eq!(beat(false).await, None);
-    store.register_worker(&worker("a"), 5, &[], 30).await.unwrap();
+    store.register_worker(&Worker { incarnation: 5, ..worker("a") }, &[], 30).await.unwrap();
     pull(&mut book, "a.1");
     commit(&store, &mut book).await;
     let lease = async || {
@@ -234,8 +236,10 @@ async fn leases_and_ownership_follow_their_rows(database: Database) {
     store.worker_leaves("a", 5, 20).await.unwrap();
     assert_eq!(store.attempts_left_by("a").await.unwrap(), [(1, "a.1".to_owned())]);
     assert_eq!((lease().await, admissions().await), (Some((Some(3), true)), vec![]));
-    store.register_worker(&worker("a"), 6, &[], 30).await.unwrap();
+    store.register_worker(&Worker { incarnation: 6, ..worker("a") }, &[], 30).await.unwrap();
     assert_eq!(admissions().await, [(false, true), (false, false)]);
+    assert_eq!(beat(true).await, Some(("a".into(), false)), "that was the earlier process");
+    assert_eq!(lease().await, Some((None, false)));
 }
 
 async fn migrations_race_safely_and_a_newer_schema_is_refused(database: Database) {

@@ -23,6 +23,8 @@ pub(crate) struct Beat {
     /// The attempts whose leases it renews.
     pub(crate) holding: Vec<String>,
     pub(crate) draining: bool,
+    /// Of the process that sent it; 0 if it does not say.
+    pub(crate) incarnation: i64,
 }
 
 /// A running attempt, and its worker's signs of life.
@@ -35,14 +37,18 @@ pub(crate) struct Lease {
     pub(crate) worker_has_left: bool,
 }
 
-fn read_worker(row: &Row, running: u32) -> Result<Worker> {
+/// The column of a worker `w` that [`read_worker`] needs besides the table's.
+const RUNNING: &str = "(SELECT count(*) FROM saea_attempts a WHERE a.worker_id = w.id AND a.state = 'running') AS running";
+
+fn read_worker(row: &Row) -> Result<Worker> {
     Ok(Worker {
         id: row.get("id")?,
         name: row.get("name")?,
         simulator: row.get("simulator")?,
         version: row.get("version")?,
         slots: row.count("slots")?,
-        running,
+        running: row.count("running")?,
+        incarnation: row.get("incarnation")?,
         draining: row.count("draining")? == 1,
         seen_at: row.get("seen_at")?,
     })
@@ -52,7 +58,6 @@ impl Store {
     pub(crate) async fn register_worker(
         &self,
         worker: &Worker,
-        incarnation: i64,
         holding: &[String],
         lease: Millis,
     ) -> Result<()> {
@@ -60,9 +65,10 @@ impl Store {
             (id, name, simulator, version, slots, holding, seen_at, live_until, incarnation, draining, beats) \
             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, 0, 0) ON CONFLICT (id) DO UPDATE SET name = $2, simulator = $3, \
             version = $4, slots = $5, holding = $6, seen_at = $7, live_until = $8, beats = w.beats + 1, left_at = NULL, \
-            incarnation = CASE WHEN $9 > w.incarnation THEN $9 ELSE w.incarnation END, \
+            incarnation = CASE WHEN $9 > w.incarnation THEN $9 WHEN $9 = 0 THEN w.incarnation + 1 ELSE w.incarnation END, \
             draining = CASE WHEN $9 = w.incarnation AND $9 <> 0 THEN w.draining ELSE 0 END";
-        let Worker { id, name, simulator, version, slots, seen_at, .. } = worker.clone();
+        let Worker { id, name, simulator, version, slots, seen_at, incarnation, .. } =
+            worker.clone();
         let (holding, live_until) = (to_json(holding), seen_at + lease);
         let args =
             args![id, name, simulator, version, slots, holding, seen_at, live_until, incarnation];
@@ -77,13 +83,16 @@ impl Store {
         now: Millis,
         lease: Millis,
     ) -> Result<BTreeMap<String, bool>> {
+        let is_latest = "(process = 0 OR process >= incarnation)";
         let sql = format!(
-            "WITH heard (worker, held, leaving) AS ({}) \
-             UPDATE saea_workers SET beats = beats + 1, holding = held, draining = draining | leaving, \
+            "WITH heard (worker, held, leaving, process) AS ({}) \
+             UPDATE saea_workers SET beats = CASE WHEN {is_latest} THEN beats + 1 ELSE beats END, \
+             holding = CASE WHEN {is_latest} THEN held ELSE holding END, \
+             draining = CASE WHEN {is_latest} THEN draining | leaving ELSE draining END, \
              seen_at = $2, live_until = $3 FROM heard WHERE id = worker AND left_at IS NULL RETURNING id, draining",
-            self.dialect().select_json("saea_workers", "id, holding, draining", "$1"),
+            self.dialect().select_json("saea_workers", "id, holding, draining, incarnation", "$1"),
         );
-        let row = |Beat { worker_id, holding, draining }: &Beat| json!({ "id": worker_id, "holding": to_json(holding), "draining": u8::from(*draining) });
+        let row = |Beat { worker_id, holding, draining, incarnation }: &Beat| json!({ "id": worker_id, "holding": to_json(holding), "draining": u8::from(*draining), "incarnation": incarnation });
         let rows = to_json(&beats.iter().map(row).collect::<Vec<_>>());
         let read = |row: &Row| Ok((row.get("id")?, row.count("draining")? == 1));
         self.writer().run(sql, args![rows, now, now + lease]).await?.iter().map(read).collect()
@@ -114,7 +123,7 @@ impl Store {
     ) -> Result<Vec<Option<(Worker, bool)>>> {
         let (workers, attempts): (Vec<String>, Vec<String>) = pulls.iter().cloned().unzip();
         let sql = format!(
-            "SELECT *, (SELECT count(*) FROM saea_attempts a WHERE {}) AS repeated \
+            "SELECT *, {RUNNING}, (SELECT count(*) FROM saea_attempts a WHERE {}) AS repeated \
              FROM saea_workers w WHERE {} AND left_at IS NULL",
             self.dialect().is_in("a.id", "text", "$2"),
             self.dialect().is_in("w.id", "text", "$1"),
@@ -124,7 +133,7 @@ impl Store {
             Some(1..) => self.find_attempts(&attempts).await?,
             _ => Vec::new(),
         };
-        let workers = rows.iter().map(|row| read_worker(row, 0)).collect::<Result<Vec<_>>>()?;
+        let workers = rows.iter().map(read_worker).collect::<Result<Vec<_>>>()?;
         let admit = |(worker_id, attempt_id): &(String, String)| {
             let worker = workers.iter().find(|worker| worker.id == *worker_id)?.clone();
             Some((worker, repeated.iter().any(|found| found.attempt_id == *attempt_id)))
@@ -133,14 +142,10 @@ impl Store {
     }
 
     pub(crate) async fn live_workers(&self, now: Millis) -> Result<Vec<Worker>> {
-        let sql = "SELECT *, (SELECT count(*) FROM saea_attempts a WHERE a.worker_id = w.id AND a.state = 'running') AS running \
-            FROM saea_workers w WHERE left_at IS NULL AND live_until >= $1 ORDER BY simulator, name, id";
-        self.reader()
-            .run(sql, args![now])
-            .await?
-            .iter()
-            .map(|row| read_worker(row, row.count("running")?))
-            .collect()
+        let sql = format!(
+            "SELECT *, {RUNNING} FROM saea_workers w WHERE left_at IS NULL AND live_until >= $1 ORDER BY simulator, name, id"
+        );
+        self.reader().run(sql, args![now]).await?.iter().map(read_worker).collect()
     }
 
     /// Forgets workers last heard of before `time`. Should one return, it registers again.

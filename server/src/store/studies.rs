@@ -132,7 +132,7 @@ impl Store {
         );
         let rows = self.reader().run(sql, args![&*worker.simulator, to_json(&worker.id)]).await?;
         let studies = rows.iter().map(read_study).collect::<Result<Vec<_>>>()?.into_iter();
-        Ok(studies.filter(|s| s.tally.streaks.is_set_aside(&worker.id)).map(|s| s.id).collect())
+        Ok(studies.filter(|s| s.tally.streaks.holds_back(&worker.id)).map(|s| s.id).collect())
     }
 
     /// How many studies are in each state.

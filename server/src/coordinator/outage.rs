@@ -1,0 +1,249 @@
+//! Telling an outage, in which every simulation fails, from a region where the solver fails.
+//!
+//! The failures alone cannot tell, so the coordinator runs a design again, on no unit. That is a
+//! *probe*, and there are three kinds:
+//!
+//! - After a streak of failures, new points wait for a *control*: a design that has succeeded. If
+//!   that fails too, the outage is confirmed, and the streak's points are queued again.
+//! - During an outage, one *try* follows each backoff, until one succeeds.
+//! - An outage may end before its streak is long enough, or be one worker's alone. So once the
+//!   simulator is seen to work, one of those failures gets a *retest*. If it succeeds, the others
+//!   are queued again.
+
+use serde::{Deserialize, Serialize};
+
+use super::backoff::Backoff;
+use super::{Attempt, AttemptState, Book, Evaluation, EvaluationState, Millis, Study};
+
+/// Failures in a row at which new points wait for a control. Fewer would cost more controls where
+/// the solver fails by itself; more would have more points chosen with no results to go by.
+const STREAK: usize = 8;
+/// The fewest failures of a new kind that are worth a probe.
+const SHORTEST_DOUBT: usize = 3;
+/// How many kinds of failure a study retests in vain, at most.
+const KINDS: usize = 4;
+/// A simulation is past the point of failure once it has run this many times as long as the
+/// slowest of the failures, and this much more.
+const SURVIVAL: (Millis, Millis) = (3, 1000);
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct OutageDetector {
+    /// The evaluation that serves as the control.
+    control: Option<u32>,
+    /// Each failure that no later evaluation's success has followed, and how long it took. An
+    /// earlier one's says nothing, since it may have got its licence before the outage.
+    suspects: Vec<(u32, Millis)>,
+    /// The failures that await a retest.
+    doubtful: Vec<u32>,
+    /// The kinds of failure that a retest has shown to be the designs' own.
+    genuine: Vec<String>,
+    /// The latest probe's evaluation and attempt. It may have been lost since.
+    probe: Option<(u32, String)>,
+    /// Present while an outage is confirmed.
+    pub(super) outage: Option<Backoff>,
+}
+
+/// A message without its numbers, which differ from point to point. Its end is the solver's part.
+fn kind(message: &str) -> String {
+    message.chars().rev().filter(|c| c.is_alphabetic()).take(200).collect()
+}
+
+impl Study {
+    /// A study of format 1 has no control stored, and its best may be an import that never ran.
+    pub(super) fn control(&self) -> Option<u32> {
+        let standings = &self.tally.standings;
+        let leader = standings.best.or(standings.nearest).filter(|_| self.imported == 0);
+        self.tally.detector.control.or(leader.map(|(_, number)| number))
+    }
+
+    /// The evaluations that a probe may run or queue again. A book holds them, though they are closed.
+    pub(crate) fn watched(&self) -> Vec<u32> {
+        let OutageDetector { suspects, doubtful, probe, .. } = &self.tally.detector;
+        let mut numbers: Vec<u32> = suspects.iter().map(|&(number, _)| number).collect();
+        numbers.extend(doubtful.iter().copied().chain(self.tally.streaks.failures()));
+        numbers.extend(probe.iter().map(|&(number, _)| number).chain(self.control()));
+        numbers.sort_unstable();
+        numbers
+    }
+}
+
+impl Book {
+    /// Whether only a probe may start.
+    pub(super) fn is_suspended(&self, now: Millis) -> bool {
+        self.study.tally.detector.outage.is_some() || self.streak(now).is_some()
+    }
+
+    /// The first of the suspects, if they are a streak. Many workers fail at many points while a
+    /// few slow ones succeed, so a simulation that outlasts the failures breaks a streak too.
+    fn streak(&self, now: Millis) -> Option<u32> {
+        let suspects = &self.study.tally.detector.suspects;
+        if suspects.len() < STREAK || self.study.control().is_none() {
+            return None;
+        }
+        let slowest = suspects.iter().map(|&(_, took)| took).max()?;
+        let has_survived = |at: &Attempt| now - at.started_at > SURVIVAL.0 * slowest + SURVIVAL.1;
+        let survivors = self.running_attempts().filter(|(_, attempt)| has_survived(attempt));
+        let survivor =
+            survivors.filter(|(number, _)| self.evaluation(*number).state.is_open()).last();
+        let later = suspects.iter().map(|&(number, _)| number);
+        let later = later.filter(|&number| survivor.is_none_or(|(last, _)| number > last));
+        later.clone().min().filter(|_| later.count() >= STREAK)
+    }
+
+    /// The evaluation of the probe that is running.
+    pub(super) fn running_probe(&self) -> Option<&Evaluation> {
+        let (number, id) = self.study.tally.detector.probe.as_ref()?;
+        let is_it = |attempt: &Attempt| attempt.id == *id && attempt.state == AttemptState::Running;
+        self.evaluations.get(number).filter(|evaluation| evaluation.attempts.iter().any(is_it))
+    }
+
+    /// The evaluation that should run as a probe now.
+    pub(super) fn due_probe(&self, now: Millis) -> Option<u32> {
+        let OutageDetector { suspects, doubtful, outage, .. } = &self.study.tally.detector;
+        let (control, counts) = (self.study.control(), &self.study.tally.counts);
+        let is_ending = self.study.has_no_points().is_some() && counts.running == 0;
+        let number = if self.running_probe().is_some() {
+            None
+        } else if let Some(backoff) = outage {
+            // A queued point's success is not wasted, but only the control is known to be sound.
+            let queued = self.evaluations.values().filter(|e| e.state == EvaluationState::Queued);
+            let queued = queued.min_by_key(|e| e.attempts.len()).map(|e| e.number);
+            let number =
+                queued.filter(|_| backoff.tries % 3 != 0 || backoff.tries == 0).or(control);
+            number.filter(|_| backoff.is_over(now) && !backoff.is_exhausted())
+        } else if let Some(first) = self.streak(now) {
+            // Those that began within the streak may settle it at no cost.
+            control.filter(|_| self.running_attempts().all(|(number, _)| number < first))
+        } else if is_ending && !self.worth_a_retest(suspects).is_empty() {
+            control
+        } else if is_ending || suspects.is_empty() {
+            // Either end of a streak may be a design's own failure that fell next to the outage.
+            doubtful.get(doubtful.len() / 2).copied()
+        } else {
+            None
+        };
+        number.filter(|number| self.evaluations.contains_key(number))
+    }
+
+    /// Those of `suspects` that are of a new kind, if they are enough.
+    fn worth_a_retest(&self, suspects: &[(u32, Millis)]) -> Vec<u32> {
+        let genuine = &self.study.tally.detector.genuine;
+        let failures = suspects.iter().filter_map(|(number, _)| self.evaluations.get(number));
+        let new = failures.filter(|failure| !genuine.contains(&kind(&failure.message)));
+        let new: Vec<u32> = new.map(|failure| failure.number).collect();
+        if new.len() >= SHORTEST_DOUBT && genuine.len() < KINDS { new } else { Vec::new() }
+    }
+
+    /// Notes that the attempt `id` is the probe, and gives what a user should know of that attempt.
+    pub(super) fn start_probe(&mut self, number: u32, id: &str) -> &'static str {
+        self.study.tally.detector.probe = Some((number, id.to_owned()));
+        match self.evaluation(number).state {
+            EvaluationState::Succeeded => "run again, to see whether the simulator still works",
+            EvaluationState::Queued => "",
+            _ => "run again, to see whether it failed in an outage",
+        }
+    }
+
+    pub(super) fn is_probe(&self, attempt: &Attempt) -> bool {
+        let probe = self.study.tally.detector.probe.as_ref();
+        attempt.state == AttemptState::Running && probe.is_some_and(|(_, id)| *id == attempt.id)
+    }
+
+    /// Takes in a worker's success that counts. `is_new_model` if the model has just changed.
+    pub(super) fn on_success(&mut self, number: u32, is_new_model: bool) {
+        let tally = &mut self.study.tally;
+        let detector = &mut tally.detector;
+        // A leader has surely been through the solver, where another may have been turned away early.
+        let leader = tally.standings.best.or(tally.standings.nearest);
+        if detector.control.is_none() || is_new_model || leader.is_some_and(|(_, n)| n == number) {
+            detector.control = Some(number);
+        }
+        detector.doubtful.retain(|&other| other != number);
+        detector.suspects.retain(|&(other, _)| other != number);
+        self.clear_suspects_before(number);
+    }
+
+    /// Takes in a worker's failure that counts.
+    pub(super) fn on_failure(&mut self, number: u32, took: Millis) {
+        self.study.tally.detector.suspects.push((number, took.max(0)));
+    }
+
+    fn clear_suspects_before(&mut self, number: u32) {
+        let tally = &mut self.study.tally;
+        let is_earlier = |&mut (other, _): &mut (u32, Millis)| other < number;
+        let cleared: Vec<_> = tally.detector.suspects.extract_if(.., is_earlier).collect();
+        let of_broken_workers = tally.streaks.take_failures_of_those_set_aside();
+        let new = self.worth_a_retest(&cleared).into_iter().chain(of_broken_workers);
+        let has_failed = |n: &u32| self.evaluations.get(n).is_some_and(|e| e.state.is_failure());
+        let new: Vec<u32> = new.filter(has_failed).collect();
+        let doubtful = &mut self.study.tally.detector.doubtful;
+        doubtful.extend(new);
+        doubtful.sort_unstable();
+        doubtful.dedup();
+    }
+
+    /// Takes in how the probe ended. Its evaluation stood as `before` while it ran.
+    pub(super) fn on_probe(&mut self, before: EvaluationState, attempt: &Attempt, now: Millis) {
+        let succeeded = attempt.state == AttemptState::Succeeded;
+        let detector = &mut self.study.tally.detector;
+        detector.probe = None;
+        match (before.is_failure(), succeeded) {
+            (true, true) => {
+                let doubtful = std::mem::take(&mut detector.doubtful);
+                self.queue_again(doubtful);
+            }
+            (true, false) => {
+                detector.doubtful.clear();
+                let kind = kind(&attempt.message);
+                if detector.genuine.len() < KINDS && !detector.genuine.contains(&kind) {
+                    detector.genuine.push(kind);
+                }
+            }
+            (false, true) if detector.outage.take().is_some() => {
+                self.study.tally.streaks.start_afresh(&attempt.worker_id);
+            }
+            (false, true) => self.clear_suspects_before(u32::MAX),
+            (false, false) => {
+                detector.outage.get_or_insert_default().on_failure(&attempt.message, now);
+                detector.genuine.retain(|other| *other != kind(&attempt.message));
+                let mut failures = std::mem::take(&mut detector.doubtful);
+                failures.extend(detector.suspects.drain(..).map(|(number, _)| number));
+                self.queue_again(failures);
+            }
+        }
+    }
+
+    /// A design that failed may also take its worker down, so its retest is not repeated.
+    pub(super) fn on_lost_probe(&mut self, number: u32) {
+        self.study.tally.detector.doubtful.retain(|&other| other != number);
+    }
+
+    /// Has failures run again on their own units. The algorithm then forgets that they failed.
+    pub(super) fn queue_again(&mut self, numbers: Vec<u32>) {
+        for number in numbers {
+            if self.evaluations.get(&number).is_some_and(|e| e.state.is_failure()) {
+                let evaluation = self.move_to(number, EvaluationState::Queued);
+                evaluation.losses = 0;
+                evaluation.message.clear();
+                evaluation.outputs.clear();
+                evaluation.fingerprint.clear();
+                let tally = &mut self.study.tally;
+                tally.last_failure.take_if(|(last, _)| *last == number);
+                tally.detector.suspects.retain(|&(other, _)| other != number);
+                tally.forgiven = tally.forgiven.min(tally.counts.failures());
+            }
+        }
+    }
+
+    /// Drops all suspicion, when the user takes over or the study ends. A queued point that is
+    /// being tried runs on as any other.
+    pub(super) fn stop_probing(&mut self, now: Millis) {
+        if let Some(closed) = self.running_probe().filter(|probe| !probe.state.is_open()) {
+            self.end_lease(closed.number, AttemptState::Cancelled, now);
+        }
+        let detector = &mut self.study.tally.detector;
+        let genuine = std::mem::take(&mut detector.genuine);
+        *detector = OutageDetector { control: detector.control, genuine, ..Default::default() };
+    }
+}
