@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import math
 import shutil
 import tempfile
-import time
 import warnings
 from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
@@ -16,22 +14,17 @@ from typing import TYPE_CHECKING
 from . import _arguments, _problem
 from ._client import Client
 from ._errors import BadInput, Error, caller
+from ._in_process import InProcess
 from ._link import File
-from ._notices import log
-from ._protocol import encode, message
-from ._records import Evaluation, Status
+from ._records import Status
 from ._result import OptimizeResult, read_result
-from ._study import LOOK, Study
-from ._values import Exceptions, exceptions, explain, is_temporary
+from ._study import Study
+from ._values import Exceptions, exceptions
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from ._callback import Callback
-
-
-#: Seconds before the first retry after a temporary failure, and the most between two.
-BACKOFF = (1.0, 60.0)
 
 
 def minimize(
@@ -158,66 +151,12 @@ def _progress(
 ) -> Generator[Status, None, None]:
     """With no `slots`, the function runs in this process."""
     fingerprint = study._compare(simulator, given_fingerprint)
-    # What an interrupted call was evaluating.
-    for point in study.pending():
-        _evaluate(study, simulator, point, temporary, fingerprint)
-        yield study.status()
+    here = InProcess(study, simulator, temporary, fingerprint)
+    yield from here.pending()
     if slots:
         yield from study._run(simulator, slots, temporary, given_fingerprint)
-        return
-    status = study.status()
-    while status.active:
-        if asked := study._ask("minimize"):
-            _evaluate(study, simulator, asked, temporary, fingerprint)
-        else:
-            study._notices.follow(study.status(), by_hand=True)
-            time.sleep(LOOK)
-        yield (status := study.status())
-
-
-def _evaluate(
-    study: Study,
-    simulator: _problem.Simulator,
-    point: Evaluation,
-    temporary: tuple[type[Exception], ...],
-    fingerprint: str,
-) -> None:
-    told: dict[str, object] = {}
-    outputs, delay = None, BACKOFF[0]
-
-    def tell() -> None:
-        seconds, nanos = divmod(time.perf_counter_ns() - started, 10**9)
-        told["duration"] = {"seconds": seconds, "nanos": nanos}
-        if "fingerprint" in message("TellEvaluationRequest").DESCRIPTOR.fields_by_name:
-            told["fingerprint"] = fingerprint
-        study._tell(point, outputs=encode(outputs or {}), **told)
-
-    try:
-        while not (outputs or told):
-            started = time.perf_counter_ns()
-            try:
-                outputs = _finite(simulator(point.variables))
-            except Exception as error:  # noqa: BLE001
-                words, traceback = explain(error)
-                if not is_temporary(error, temporary):
-                    told = {"failure": words[:2048], "log": traceback[-16384:]}
-                    break
-                log.warning("%s; trying again in %g s, at no cost", words, delay)
-                time.sleep(delay)
-                delay = min(2 * delay, BACKOFF[1])
-        tell()
-    except KeyboardInterrupt:
-        # The result is paid for.
-        if outputs or told:
-            tell()
-        raise
-
-
-def _finite(outputs: dict[str, float]) -> dict[str, float]:
-    for name, value in outputs.items():
-        if not math.isfinite(value):
-            raise BadInput(f"`{name}` is {value}, not a finite number")
-    return outputs
+    else:
+        yield from here.run()
 
 
 def _follow(

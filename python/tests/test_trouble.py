@@ -12,7 +12,7 @@ import pytest
 from rig import command, lines, spec, wait_for
 
 import saea
-from saea import _minimize
+from saea import _in_process
 
 BOX = [(-5, 5)]
 
@@ -28,7 +28,7 @@ def note(file, text=""):
 
 
 def test_a_temporary_failure_in_this_process_is_logged_and_free(caplog, monkeypatch):
-    monkeypatch.setattr(_minimize, "BACKOFF", (0.01, 0.02))
+    monkeypatch.setattr(_in_process, "BACKOFF", (0.01, 0.02))
     errors = [saea.Temporary("no seat"), LicenceError(), OSError(errno.ENOSPC, "full")]
 
     def simulate(x):
@@ -40,6 +40,26 @@ def test_a_temporary_failure_in_this_process_is_logged_and_free(caplog, monkeypa
     assert (result.nfev, result.nfail, result.success) == (3, 0, True)
     assert len(lines("calls")) == 6 and len(set(lines("calls"))) == 3
     assert "no seat" in caplog.text and "trying again" in caplog.text
+
+
+@pytest.mark.parametrize(("last", "state"), [(20, "finished"), (999, "paused")])
+def test_an_undeclared_outage_in_this_process_costs_no_unit(
+    caplog, monkeypatch, last, state
+):
+    monkeypatch.setattr(_in_process, "BACKOFF", (0.01, 0.01))
+    monkeypatch.setattr(_in_process, "PATIENCE", 0.2)
+
+    def simulate(x):
+        if 6 <= note("calls") <= last:
+            raise LicenceError("no seat")
+        return x[0] ** 2
+
+    with warnings.catch_warnings(record=True) as warned:
+        warnings.simplefilter("always")
+        result = saea.minimize(simulate, BOX, 20, db="saea.db")
+    assert (result.nfev, result.nfail) == (20 if state == "finished" else 5, 0)
+    assert ("is paused" in str([w.message for w in warned])) == (state == "paused")
+    assert "that it has solved: LicenceError: no seat" in caplog.text
 
 
 def test_a_temporary_failure_of_a_worker_is_logged_and_free(caplog):
