@@ -16,7 +16,7 @@ use crate::driver::{number, quote};
 const UNSIGNED: &str = r"(?:(?:[0-9]+\.[0-9]*|\.[0-9]+)(?:[EeDdQq][+-]?[0-9]+|[+-][0-9]{3})?|[0-9]+(?:[EeDd][+-]?[0-9]+)?|(?i-u:nan[qs]?|inf(?:inity)?)(?-u:\b)|\*{3,})";
 
 /// What a solver writes after `name =` when it has no value, or the end of a file that is cut short.
-const ABSENT: &str = r"|(?i-u:failed|undefined|n/a|none|null)(?-u:\b)|[+-]?\z";
+const ABSENT: &str = r"|(?i-u:failed|undefined|n/a|none|null)(?-u:\b)|[+-]?\n?\z";
 
 /// What shows that a number goes on after a capture, that it began before one, and that it goes on
 /// in a form which `{}` does not read: `1.5x10^3`, `1.0 e 6`, `1.5-3`, `1'000`, `1:30`, `1.#INF`.

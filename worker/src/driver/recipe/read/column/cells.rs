@@ -40,6 +40,9 @@ impl Cell<'_> {
 }
 
 pub(super) fn is_numeric(cell: &str) -> bool {
+    if cell.parse::<f64>().is_ok() {
+        return true;
+    }
     let cell = cell.trim_start_matches('−');
     // `1/s` is a unit, and `3 of 5 done` a sentence.
     let is_suffix = |rest: &str| !rest.starts_with('/') && !rest.trim_start().contains(' ');
@@ -118,6 +121,11 @@ pub(super) fn phrases(line: &str) -> Vec<Cell<'_>> {
 /// The count of cells up to the last that is not empty.
 pub(super) fn filled(cells: &[Cell<'_>]) -> usize {
     cells.iter().rposition(|cell| !cell.text.is_empty()).map_or(0, |last| last + 1)
+}
+
+/// Whether the cells are those of a line such as `time = 3` or `Nodes: 120`.
+pub(super) fn is_assignment(cells: &[Cell<'_>]) -> bool {
+    cells.iter().any(|cell| !cell.is_numeric() && cell.text.ends_with([':', '=']))
 }
 
 /// A spreadsheet's errors, such as `#N/A` and `#DIV/0!`, are no comments.

@@ -92,6 +92,26 @@ impl Layout {
         Self { separator, column, place: None, width, most, is_history: false }
     }
 
+    /// Whether `line` is a row like `model` that has no good number, and so could not begin a table.
+    pub(super) fn is_broken_row(&self, line: &str, model: &str) -> bool {
+        let (cells, model) = (self.separator.cut(line), self.separator.cut(model));
+        if is_filler(line) {
+            return false;
+        } else if cells.len() != model.len() {
+            // Numbers that run together.
+            return cells.len() < model.len()
+                && line.contains(['.', '*'])
+                && line.contains(|c: char| c.is_ascii_digit())
+                && cells.iter().all(Cell::is_numeric);
+        }
+        let others: Vec<usize> =
+            (0..model.len()).filter(|&at| at != self.column && model[at].is_numeric()).collect();
+        let has_no_value = cells
+            .get(self.column)
+            .is_some_and(|cell| cell.text.is_empty() || NO_VALUE.is_in(&cell.text));
+        others.iter().all(|&at| cells[at].is_numeric()) && (!others.is_empty() || has_no_value)
+    }
+
     /// The layout of a table that `line` would begin, if it has a number in that column.
     pub(super) fn of_row(line: &str, column: usize) -> Result<Option<Self>, String> {
         let layout = |separator: Separator| {
@@ -280,7 +300,8 @@ pub(super) fn first_row(
         let is_units = cells.iter().all(|cell| cell.text == "1" || !cell.is_numeric())
             && cells.iter().any(|cell| cell.text.starts_with(['[', '(']));
         let is_value = |cell: &Cell<'_>| cell.is_numeric() || NO_VALUE.is_in(&cell.text);
-        if !is_units && cells.iter().any(is_value) {
+        let is_bare_label = cells.len() > 1 && filled(&cells) == 1 && cells[0].text.len() > 3;
+        if !is_units && (is_bare_label || cells.iter().any(is_value)) {
             return Some(line);
         }
         passed += 1;

@@ -15,7 +15,7 @@ use std::borrow::Cow;
 
 use serde::Deserialize;
 
-use self::cells::{Cell, is_filler, phrases, uncommented};
+use self::cells::{Cell, is_assignment, is_filler, phrases, uncommented};
 use self::layout::{Header, Layout};
 use self::rows::{End, Reader, Row};
 use self::table::{Page, Table};
@@ -99,6 +99,10 @@ impl Column {
                 line += 1;
                 continue;
             };
+            let (model, floor) = (lines[line], table::end_of(&tables));
+            while line > floor && layout.is_broken_row(lines[line - 1], model) {
+                line -= 1;
+            }
             let header = table::text_above(lines, &tables, line).next().filter(|&above| {
                 let text = uncommented(lines[above]);
                 let names = layout.separator.cut(&text);
@@ -122,6 +126,15 @@ impl Column {
         let first = layout.separator.cut(lines[0]);
         if first.iter().any(|cell| self.row.as_deref() == Some(&cell.text)) {
             return false;
+        }
+        let second =
+            lines[1..].iter().find(|line| !is_filler(line)).map(|line| layout.separator.cut(line));
+        if is_assignment(&first)
+            && second.is_some_and(|cells| {
+                !is_assignment(&cells) && cells.last().is_some_and(Cell::is_numeric)
+            })
+        {
+            return true;
         }
         let shape = |line: &str| -> Vec<bool> {
             let cells = layout.separator.cut(line);

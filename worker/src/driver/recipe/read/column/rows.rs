@@ -2,7 +2,10 @@
 
 use std::ops::Range;
 
-use super::cells::{Cell, Separator, filled, is_filler, is_numeric, is_ruler, phrases};
+use super::cells::{
+    Cell, Separator, filled, is_assignment, is_comment, is_filler, is_numeric, is_ruler, phrases,
+    uncommented,
+};
 use super::layout::Layout;
 use super::summary;
 use super::wording::{FAILURE, MESSAGE, NO_VALUE, PAGE_HEADING};
@@ -17,6 +20,9 @@ pub(super) struct Row {
     pub(super) doubt: Option<String>,
     /// Whether a ruler, or in a table between blanks an empty line, parts it from the row above.
     pub(super) is_apart: bool,
+    pub(super) is_below_ruler: bool,
+    /// Whether a later cell has a word such as `Total`.
+    pub(super) has_summary_word: bool,
 }
 
 /// Why the rows end before the lines do.
@@ -32,6 +38,7 @@ pub(super) enum End {
 struct Gap {
     has_blank: bool,
     has_ruler: bool,
+    comment: Option<usize>,
     texts: Vec<usize>,
 }
 
@@ -66,6 +73,9 @@ impl<'a> Reader<'a> {
         let text = self.lines[line];
         if is_filler(text) {
             self.gap.has_ruler |= is_ruler(text);
+            if is_comment(text) && text.contains(char::is_alphabetic) {
+                self.gap.comment = Some(line);
+            }
             self.gap.has_blank |= !text.contains(|c: char| !c.is_whitespace() && !",;".contains(c));
             return None;
         }
@@ -74,8 +84,10 @@ impl<'a> Reader<'a> {
         let is_wanted = self.wanted == Some(&row.label);
         let is_summary = summary::is_label(&row.label) && cells.iter().any(Cell::is_numeric);
         if !self.rows.is_empty() {
-            if PAGE_HEADING.is_in(text)
-                || !(is_wanted || self.is_row(&row, &cells, fits, is_summary))
+            let is_plain = fits && self.gap.texts.is_empty() && cells.iter().all(Cell::is_numeric);
+            if !is_plain
+                && (PAGE_HEADING.is_in(text)
+                    || !(is_wanted || self.is_row(&row, &cells, fits, is_summary)))
             {
                 let is_data =
                     2 * cells.iter().filter(|cell| cell.is_numeric()).count() >= filled(&cells);
@@ -151,13 +163,19 @@ impl<'a> Reader<'a> {
             None if cells.len() == *width => "the row is cut short".to_owned(),
             None => format!("the row has {} cells, and the table {width}", cells.len()),
         });
-        let label = self.first(cells).filter(|_| !is_unlabelled);
+        let word = cells.iter().skip(1).find(|cell| {
+            cell.text.starts_with(char::is_alphabetic) && summary::is_bare_label(&cell.text)
+        });
+        let label =
+            self.first(cells).filter(|cell| !is_unlabelled && !cell.text.is_empty()).or(word);
         let row = Row {
             line,
             label: label.map(|cell| cell.text.to_string()).unwrap_or_default(),
             cell: cell.map(|cell| separator.plain(&cell.text)).unwrap_or_default(),
             doubt,
             is_apart: self.gap.has_ruler || (self.gap.has_blank && !separator.is_mark()),
+            is_below_ruler: self.gap.has_ruler,
+            has_summary_word: word.is_some(),
         };
         (row, fits)
     }
@@ -168,7 +186,8 @@ impl<'a> Reader<'a> {
         let is_adjacent = !self.gap.has_blank && self.gap.texts.is_empty();
         let numbers = cells.iter().filter(|cell| cell.is_numeric()).count();
         let is_numbered = self.is_numbered();
-        if is_summary || NO_VALUE.is_in(&row.cell) && fits && is_adjacent {
+        let is_failed = NO_VALUE.is_in(&row.cell) && (is_adjacent || is_numeric(&row.label));
+        if is_summary || (is_failed && fits) {
             return self.gap.texts.is_empty() || is_numbered || fits;
         } else if numbers == 0 {
             // A message may have as many words as a row has cells.
@@ -183,9 +202,7 @@ impl<'a> Reader<'a> {
                 cell.is_numeric() || !model.is_numeric() || cell.text.is_empty()
             })
         };
-        let is_assignment = |cells: &[Cell<'_>]| {
-            cells.iter().any(|cell| !cell.is_numeric() && cell.text.ends_with([':', '=']))
-        };
+
         if is_numbered && !is_numeric(&row.label) && !row.label.is_empty() {
             // Abaqus says below a maximum where it is.
             let is_after_summary =
@@ -221,21 +238,35 @@ impl<'a> Reader<'a> {
         })
     }
 
+    fn is_below_comment_header(&self, cells: &[Cell<'_>]) -> bool {
+        self.gap.comment.map(|line| uncommented(self.lines[line])).is_some_and(|text| {
+            let names = self.layout.separator.cut(&text);
+            filled(&names) == filled(cells)
+                && !names.iter().any(Cell::is_numeric)
+                && !MESSAGE.is_in(&text)
+        })
+    }
+
     /// Whether what stands above this row has ended the table.
     fn end_before(&self, row: &Row, cells: &[Cell<'_>], fits: bool) -> Option<End> {
         let last = self.rows.last()?;
         let value = |row: &Row| number::parse(&row.label)?.as_f64();
         let goes_on = || {
-            let latest = self.rows.iter().rev().find_map(value);
-            value(row).zip(latest).is_some_and(|(this, latest)| this > latest)
+            let latest = || self.rows.iter().rev().find_map(value);
+            value(row).is_some_and(|this| latest().is_some_and(|latest| this > latest))
         };
-        if self.gap.texts.is_empty() {
+        if self.gap.texts.is_empty() && self.is_below_comment_header(cells) && !goes_on() {
+            let has_one_too =
+                self.rows[0].line.checked_sub(1).is_some_and(|above| is_comment(self.lines[above]));
+            let is_other = has_one_too && self.gap.has_blank;
+            return Some(if is_other { End::Other(row.line) } else { End::Resumed(row.line) });
+        } else if self.gap.texts.is_empty() {
             // A row of words may be the next table's header, with no line between the two.
-            let words = self.layout.separator.cut(self.lines[last.line]);
+
             let is_names = !is_numeric(&last.cell)
                 && !NO_VALUE.is_in(&last.cell)
                 && !last.cell.is_empty()
-                && !words.iter().any(Cell::is_numeric)
+                && !self.cut(self.lines[last.line]).iter().any(Cell::is_numeric)
                 && self.wanted.is_none();
             return is_names.then_some(End::Resumed(row.line));
         }
@@ -247,7 +278,7 @@ impl<'a> Reader<'a> {
         let is_aside = texts.clone().all(|text| MESSAGE.is_in(text))
             || texts.any(|text| PAGE_HEADING.is_in(text));
         let continues = if is_numeric(&row.label) {
-            goes_on() && (is_aside || self.layout.is_history) || is_aside && self.layout.is_history
+            if self.layout.is_history { is_aside || goes_on() } else { is_aside && goes_on() }
         } else {
             is_aside || row.label == last.label || summary::is_label(&row.label)
         };
@@ -264,7 +295,8 @@ impl<'a> Reader<'a> {
         {
             let doubt =
                 format!("the row has {} cells, and the table {}", count(last), self.layout.width);
-            self.rows.last_mut().into_iter().for_each(|last| last.doubt = Some(doubt.clone()));
+            let last = self.rows.len() - 1;
+            self.rows[last].doubt = Some(doubt);
         }
         let Some(&line) = self.gap.texts.first().filter(|_| is_at_end) else { return };
         let text = self.lines[line];
@@ -283,7 +315,15 @@ impl Row {
     /// Stands for a row that should be there.
     pub(super) fn missing(line: usize, cause: &str) -> Self {
         let (label, cell) = (String::new(), String::new());
-        Self { line, label, cell, doubt: Some(cause.to_owned()), is_apart: false }
+        Self {
+            line,
+            label,
+            cell,
+            doubt: Some(cause.to_owned()),
+            is_apart: false,
+            is_below_ruler: false,
+            has_summary_word: false,
+        }
     }
 
     pub(super) fn is_missing(&self) -> bool {

@@ -10,6 +10,9 @@ const TOTALS: &str = "total totals subtotal sum sums summary summe gesamt somme 
 const EXTREMES: &str = "max min maximum minimum maxima minima count range all";
 const QUALIFIERS: &str = "grand sub abs absolute dev deviation standard value values of";
 
+/// A label with one of these is about the run, and not about the design.
+const BOOKKEEPING: &str = "elapsed runtime walltime version copyright";
+
 const DOUBT: &str = "the row may sum up the others; end the table with `until`, or choose a `row`";
 
 /// What a row's label says about it.
@@ -28,7 +31,7 @@ enum Label {
 
 impl Label {
     fn of(label: &str) -> Self {
-        if is_numeric(label) {
+        if !label.contains(|c: char| c.is_alphabetic() || c == '∑') || is_numeric(label) {
             return Self::Ordinary;
         }
         let label = label.to_lowercase();
@@ -39,6 +42,7 @@ impl Label {
         };
         let (totals, extremes) = (count(TOTALS), count(EXTREMES));
         match (totals, extremes, totals + extremes + count(QUALIFIERS) == words.len()) {
+            _ if count(BOOKKEEPING) > 0 => Self::Total,
             (0, 0, _) => Self::Ordinary,
             (0, _, true) => Self::Extreme,
             (0, _, false) => Self::WithExtreme,
@@ -50,6 +54,11 @@ impl Label {
 
 pub(super) fn is_label(label: &str) -> bool {
     Label::of(label) != Label::Ordinary
+}
+
+/// Whether `text` has nothing but words of a summary.
+pub(super) fn is_bare_label(text: &str) -> bool {
+    matches!(Label::of(text), Label::Total | Label::Extreme)
 }
 
 fn value(row: &Row) -> Option<f64> {
@@ -105,11 +114,19 @@ pub(super) fn remove(rows: &mut Vec<Row>) {
     };
     let (body, above_last) = (values(footer), values(last));
     let (totals, extremes, is_short) = (body.totals(), body.extremes(), body.0.len() < 2);
+    let is_lone_ruler =
+        above_last.0.len() > 1 && rows.iter().position(|row| row.is_below_ruler) == Some(last);
     // Whether each row is a summary, where that is known.
     let verdict = |(at, row): (usize, &Row)| match labels[at] {
         _ if row.is_missing() => Some(false),
         Label::Total => Some(true),
         Label::Ordinary if at >= footer => body.gives(row, &totals).then_some(true),
+        // Rulers may also part a long table into blocks.
+        Label::Ordinary
+            if at == last && is_lone_ruler && above_last.gives(row, &above_last.totals()) =>
+        {
+            (row.label == row.cell || row.label.contains('.')).then_some(true)
+        }
         Label::Ordinary if is_numbered => {
             (is_numeric(&row.label) || row.label.is_empty()).then_some(false)
         }
@@ -133,12 +150,14 @@ pub(super) fn remove(rows: &mut Vec<Row>) {
     });
 }
 
-/// Where the last few rows begin, if they alone have no label or stand apart.
+/// Where the last few rows begin, if they alone have no label, stand apart or have a word such as `Total`.
 fn footer(rows: &[Row]) -> Option<usize> {
     const MOST_ROWS: usize = 3;
     let is_labelled = !rows.first()?.label.is_empty();
     let differs = |row: &Row| {
-        (is_labelled && row.label.is_empty()) || (row.is_apart && !is_numeric(&row.label))
+        (is_labelled && row.label.is_empty())
+            || (row.is_apart && !is_numeric(&row.label))
+            || row.has_summary_word
     };
     let start = 1 + rows[1..].iter().position(differs)?;
     let is_footer = rows[start].is_apart || rows[start..].iter().all(differs);

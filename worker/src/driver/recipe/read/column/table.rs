@@ -40,6 +40,11 @@ impl<'a> Table<'a> {
     ) -> Self {
         let start = header.or(rows.first().map(|row| row.line)).unwrap_or_default();
         let mut title = Vec::new();
+        // A title such as `Step 1` has a number, and so may have passed for a table.
+        let earlier = match earlier {
+            [rest @ .., last] if last.rows.len() == 1 && !last.is_tabular() => rest,
+            all => all,
+        };
         for line in text_above(lines, earlier, start).take(TITLE_LINES) {
             title.push(lines[line]);
             if PAGE_HEADING.is_in(lines[line]) {
@@ -130,7 +135,7 @@ pub(super) fn keep_first(pages: &mut Vec<Page<'_>>) {
 }
 
 /// The line after the last row of `tables`.
-fn end_of(tables: &[Table<'_>]) -> usize {
+pub(super) fn end_of(tables: &[Table<'_>]) -> usize {
     tables.last().and_then(|table| table.rows.last()).map_or(0, |row| row.line + 1)
 }
 
