@@ -1,141 +1,134 @@
-"""Postgres, coordinators and workers, in containers on two private networks of their own.
-
-A container only sleeps, and its program is started within it. So a program can be killed while
-its disk, a small tmpfs that can be filled, lives on.
-"""
+"""The hosts of one trial, with their networks and drives."""
 
 import os
-import subprocess
-import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
+
+import postgres
+from drives import View, disk
+from node import Node, docker
+from waiting import wait_until
 
 HERE = Path(__file__).resolve().parent
 COORDINATORS = ("c1", "c2")
-WORKERS = ("w1", "w2", "w3")
 SERVERS = [f"{name}:50051" for name in COORDINATORS]
+DATABASE = "postgres://saea@db1:5432,db2:5432/postgres?target_session_attrs=read-write"
+# Each group keeps its spool in one folder of a shared drive. The first has its work folders in the
+# default place, and the second on a disk of each host's own.
+DRIVES = (("w1", "w2"), ("w3", "w4"))
+WORKERS = (*DRIVES[0], *DRIVES[1])
+# A further worker on the first drive, which runs only as a fault.
+GUEST = "w5"
+# These two share a drive for `saea-client run`, and have no network.
+BATCH_HOSTS = ("n1", "n2")
+SLOTS = 2
+TEMPORARY_EXIT = 75
+SIMULATOR = "bash /simulator.sh"
 
 
-def docker(
-    *words: str, stdin: str = "", check: bool = True
-) -> subprocess.CompletedProcess[str]:
-    ran = subprocess.run(
-        ["docker", *words], input=stdin, capture_output=True, text=True, check=False
-    )
-    if check and ran.returncode:
-        raise RuntimeError(f"docker {' '.join(words)}: {ran.stderr}")
-    return ran
-
-
-@dataclass(frozen=True)
-class Node:
-    project: str
-    name: str
-    networks: tuple[str, ...]
-    program: str
+@dataclass
+class Cluster:
+    folder: Path
+    nodes: dict[str, Node]
+    postgres: postgres.Postgres
+    # What the faults saw go wrong, and the seconds that each failover took, by its kind.
+    violations: list[str] = field(default_factory=list)
+    recoveries: dict[str, list[float]] = field(default_factory=dict)
 
     @property
-    def container(self) -> str:
-        return f"{self.project}-{self.name}"
+    def logs(self) -> Path:
+        return self.folder / "logs"
 
-    def shell(
-        self, script: str, stdin: str = "", check: bool = True
-    ) -> subprocess.CompletedProcess[str]:
-        return docker(
-            "exec", "-i", self.container, "sh", "-c", script, stdin=stdin, check=check
-        )
-
-    def start(self) -> None:
-        """Starts its program, and again whenever that ends, unless the file `down` is there."""
-        once = f"{self.program} >>/logs/{self.name} 2>&1 & echo $! >/tmp/pid; wait $!"
-        loop = f"while :; do [ -e /tmp/down ] || {{ {once}; }}; sleep 0.2; done"
-        docker("exec", "--detach", self.container, "sh", "-c", loop)
-
-    def connect(self, network: str) -> None:
-        docker(
-            "network",
-            "connect",
-            "--alias",
-            self.name,
-            f"{self.project}-{network}",
-            self.container,
-        )
-
-    def disconnect(self, network: str) -> None:
-        docker("network", "disconnect", f"{self.project}-{network}", self.container)
+    @contextmanager
+    def telling_solvers(self, what: str, host: str, text: str = "") -> Iterator[None]:
+        """Puts a file where simulator.sh looks for it."""
+        path = self.folder / "control" / f"{what}-{host}"
+        draft = path.with_suffix(".new")
+        draft.write_text(f"{text}\n")
+        draft.chmod(0o644)
+        draft.rename(path)
+        yield
+        path.unlink()
 
 
-def nodes(project: str) -> list[Node]:
-    # Small log segments, so that a full disk soon stops the log too.
-    settings = "-c 'listen_addresses=*' -c shared_buffers=32MB -c min_wal_size=2MB -c max_wal_size=16MB"
+def worker_program(name: str) -> str:
+    servers = SERVERS if int(name[1:]) % 2 else SERVERS[::-1]
+    return (
+        f"RUST_LOG=saea_worker=debug saea-worker --simulator sim --slots {SLOTS}"
+        f" --server {','.join(servers)} --spool /drive/spool --log-format json"
+        f" {'--work-in /disk/work' if name in DRIVES[1] else ''}"
+        f" --temporary-exit {TEMPORARY_EXIT} -- {SIMULATOR}"
+    )
+
+
+def plan(project: str, folder: Path, everything: bool, stack: ExitStack) -> list[Node]:
+    """Mounts the disks and drives, and returns the hosts that have them."""
+
+    def new_disk(name: str, megabytes: int) -> Path:
+        return stack.enter_context(disk(folder / f"disk-{name}", megabytes))
+
+    def new_view(drive: Path, name: str) -> View:
+        return stack.enter_context(closing(View(drive, folder / f"view-{name}")))
+
     server = (
-        "saea-server --db postgres://saea@db/postgres --listen 0.0.0.0:50051 --allow-anonymous"
+        f"saea-server --db '{DATABASE}' --listen 0.0.0.0:50051 --allow-anonymous"
         " --lease 6s --ownership 2s --log-format json"
     )
-    cluster = [Node(project, "db", ("store",), f"postgres -D /disk/data {settings}")]
-    cluster += [Node(project, name, ("store", "work"), server) for name in COORDINATORS]
-    for place, name in enumerate(WORKERS):
-        servers = ",".join(SERVERS[place % 2 :] + SERVERS[: place % 2])
-        worker = (
-            f"RUST_LOG=saea_worker=debug saea-worker --simulator sim --name {name} --slots 3"
-            f" --server {servers} --spool /disk/spool --log-format json -- sh /simulator.sh {name}"
-        )
-        cluster.append(Node(project, name, ("work",), worker))
-    return [*cluster, Node(project, "user", ("work",), "")]
+    nodes = [Node(project, "user", ("work",))]
+    nodes += [Node(project, name, ("store", "work"), server) for name in COORDINATORS]
+    for name, peer in ("db1", "db2"), ("db2", "db1"):
+        program = postgres.program(peer)
+        nodes.append(Node(project, name, ("store",), program, new_disk(name, 160)))
+    guests = (GUEST,) if everything else ()
+    for group in (*DRIVES[0], *guests), DRIVES[1]:
+        drive = new_disk(f"shared-{group[0]}", 4)
+        for name in group:
+            own, view = new_disk(name, 1), new_view(drive, name)
+            nodes.append(
+                Node(project, name, ("work",), worker_program(name), own, view)
+            )
+    if everything:
+        for name in BATCH_HOSTS:
+            view = new_view(folder / "batch", name)
+            nodes.append(Node(project, name, (), view=view))
+    return nodes
 
 
 @contextmanager
-def running(image: str, binaries: Path, logs: Path) -> Iterator[dict[str, Node]]:
-    """The nodes by name. All that this makes, it removes."""
-    project = f"saea-faults-{os.getpid()}"
-    cluster = {node.name: node for node in nodes(project)}
-    mounts = [f"{logs}:/logs", f"{HERE}/simulator.sh:/simulator.sh:ro"]
-    for program in ("saea-server", "saea-worker", "saea-client"):
+def running(
+    image: str, binaries: Path, folder: Path, everything: bool
+) -> Iterator[Cluster]:
+    """Removes its containers, networks and mounts at the end. The logs stay in `folder`."""
+    project = f"saea-faults-{os.getpid()}-{folder.name}"
+    for name in "logs", "control", "batch":
+        (folder / name).mkdir(parents=True)
+        (folder / name).chmod(0o777)
+    mounts = [f"{folder}/logs:/logs", f"{folder}/control:/control:ro"]
+    mounts.append(f"{HERE}/simulator.sh:/simulator.sh:ro")
+    for program in "saea-server", "saea-worker", "saea-client":
         mounts.append(f"{binaries.resolve() / program}:/usr/local/bin/{program}:ro")
     with ExitStack() as stack:
-        for network in ("store", "work"):
+        nodes = {node.name: node for node in plan(project, folder, everything, stack)}
+        for network in "store", "work":
             docker("network", "create", "--internal", f"{project}-{network}")
             stack.callback(docker, "network", "rm", f"{project}-{network}", check=False)
-        for node in cluster.values():
-            first, *others = node.networks
-            size = "200m" if node.name == "db" else "4m"
-            docker(
-                *(
-                    "run",
-                    "--detach",
-                    "--init",
-                    "--name",
-                    node.container,
-                    "--user",
-                    "postgres",
-                ),
-                *("--network", f"{project}-{first}", "--network-alias", node.name),
-                *("--tmpfs", f"/disk:size={size},mode=1777"),
-                *(f"--volume={mount}" for mount in mounts),
-                *(image, "sleep", "infinity"),
-            )
-            stack.callback(
-                docker, "rm", "--force", "--volumes", node.container, check=False
-            )
-            for network in others:
-                node.connect(network)
-        cluster["db"].shell(
-            "initdb -D /disk/data -U saea -A trust --wal-segsize=1"
-            " && echo 'host all all all trust' >>/disk/data/pg_hba.conf"
-        )
-        for node in cluster.values():
+        containers = [node.container for node in nodes.values()]
+        stack.callback(docker, "rm", "--force", "--volumes", *containers, check=False)
+
+        def create(node: Node) -> None:
+            node.create(image, mounts)
             if node.program:
-                node.start()
-        deadline = time.monotonic() + 60
-        for server in SERVERS:
-            while (
-                cluster["user"]
-                .shell(f"saea-client list --server {server}", check=False)
-                .returncode
-            ):
-                if time.monotonic() > deadline:
-                    raise RuntimeError(f"{server} does not start; see {logs}")
-                time.sleep(0.3)
-        yield cluster
+                node.supervise()
+
+        with ThreadPoolExecutor(4) as pool:
+            list(pool.map(create, nodes.values()))
+        database = postgres.Postgres(nodes["db1"], nodes["db2"])
+        database.create()
+        for name in *COORDINATORS, *WORKERS:
+            nodes[name].start()
+        ask = " && ".join(f"saea-client list --server {server}" for server in SERVERS)
+        wait_until("the coordinators start", lambda: not nodes["user"].attempt(ask)[0])
+        yield Cluster(folder, nodes, database)

@@ -1,90 +1,76 @@
-"""The faults. Each lasts for some seconds, and then heals."""
+"""Draws the faults, and starts each when its targets are free."""
 
 import random
 import time
 from collections import Counter
-from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 
-from cluster import COORDINATORS, WORKERS, Node, docker
+from cluster import Cluster
+from evidence import Fault
+from faults import Action, Kind
+from waiting import interrupted, sleep
 
-Fault = Callable[[Node, float], None]
-
-
-def ending(signal: str) -> Fault:
-    def fault(node: Node, seconds: float) -> None:
-        # It tries until there is a process to hit, so that each fault that is counted took place.
-        hit = f"until kill -{signal} $(cat /tmp/pid); do sleep 0.1; done"
-        node.shell(f"{hit}; touch /tmp/down; sleep {seconds}; rm /tmp/down")
-
-    return fault
+# How long a target works undisturbed between two faults, in seconds.
+REST = 0.5
+# How often progress is shown, in seconds.
+PROGRESS = 30
 
 
-def freeze(node: Node, seconds: float) -> None:
-    docker("pause", node.container)
-    time.sleep(seconds)
-    docker("unpause", node.container)
+def draw(kinds: list[Kind], count: int, rng: random.Random) -> list[Fault]:
+    """Each kind once, as far as `count` allows, and then each by its share; in a random order."""
+    drawn: Counter[Kind] = Counter()
+    kinds = rng.sample(kinds, len(kinds))
+    for _ in range(count):
+        drawn[min(kinds, key=lambda kind: drawn[kind] / kind.share)] += 1
+    faults = []
+    for number, kind in enumerate(rng.sample(list(drawn.elements()), count), 1):
+        # One in ten outlasts the lease.
+        seconds = rng.uniform(3, 8) if rng.random() < 1 / 4 else rng.uniform(0.1, 1)
+        faults.append(Fault(number, kind.name, rng.choice(kind.targets), seconds))
+    return faults
 
 
-def partition(network: str) -> Fault:
-    def fault(node: Node, seconds: float) -> None:
-        node.disconnect(network)
-        time.sleep(seconds)
-        node.connect(network)
-
-    return fault
-
-
-def fill(node: Node, seconds: float) -> None:
-    top_up = "while :; do cat /dev/zero >>/disk/ballast; sleep 0.1; done"
-    node.shell(f"timeout {seconds + 0.5} sh -c '{top_up}'; rm /disk/ballast")
-
-
-# For each fault, the nodes that it may strike.
-OF_THE_SERVICE: dict[str, tuple[Fault, tuple[str, ...]]] = {
-    "coordinator: kill -9": (ending("KILL"), COORDINATORS),
-    "coordinator: SIGTERM": (ending("TERM"), COORDINATORS),
-    "coordinator: frozen": (freeze, COORDINATORS),
-    "coordinator: cut from Postgres": (partition("store"), COORDINATORS),
-    "Postgres: restart": (ending("INT"), ("db",)),
-    "Postgres: crash": (ending("QUIT"), ("db",)),
-    "Postgres: frozen": (freeze, ("db",)),
-    "Postgres: full disk": (fill, ("db",)),
-}
-OF_WORKERS: dict[str, tuple[Fault, tuple[str, ...]]] = {
-    "coordinator: cut from the workers": (partition("work"), COORDINATORS),
-    "worker: kill -9": (ending("KILL"), WORKERS),
-    "worker: SIGTERM": (ending("TERM"), WORKERS),
-    "worker: frozen": (freeze, WORKERS),
-    "worker: cut off": (partition("work"), WORKERS),
-    "worker: full disk": (fill, WORKERS),
-}
+def strike(cluster: Cluster, fault: Fault, action: Action) -> None:
+    fault.began = time.time()
+    action(cluster, fault)
+    fault.ended = time.time()
+    with (cluster.logs / "faults").open("a") as log:
+        print(fault, file=log)
+    sleep(REST)
 
 
 def inflict(
-    cluster: dict[str, Node], count: int, workers_too: bool, rng: random.Random
-) -> Counter[str]:
-    """Returns once all have healed. Faults of different nodes overlap."""
-    faults = OF_THE_SERVICE | OF_WORKERS if workers_too else OF_THE_SERVICE
-    made: Counter[str] = Counter()
-    busy: dict[str, Future[None]] = {}
-    with ThreadPoolExecutor(len(cluster)) as pool:
-        while made.total() < count:
-            # With Postgres down no work goes on, so its faults come less often.
-            weights = [len(targets) ** 2 for _, targets in faults.values()]
-            kind = rng.choices(list(faults), weights)[0]
-            fault, targets = faults[kind]
-            target = rng.choice(targets)
-            if target in busy and not busy[target].done():
-                time.sleep(0.2)
-                continue
-            if target in busy:
-                busy[target].result()
-            # One in twelve outlasts the lease.
-            seconds = rng.uniform(3, 9) if rng.random() < 1 / 6 else rng.uniform(0.1, 1)
-            busy[target] = pool.submit(fault, cluster[target], seconds)
-            made[kind] += 1
-            time.sleep(rng.uniform(0.3, 0.9 if workers_too else 2.5))
-    for healed in busy.values():
-        healed.result()
-    return made
+    cluster: Cluster, kinds: list[Kind], faults: list[Fault], pace: float
+) -> None:
+    """Starts a fault every `pace` seconds, or later. Returns when all have healed."""
+    actions = {kind.name: kind.action for kind in kinds}
+    waiting = list(faults)
+    active: dict[Future[None], Fault] = {}
+    start, shown = time.monotonic(), 0.0
+    with ThreadPoolExecutor(32) as pool:
+        try:
+            while waiting or active:
+                for future in [future for future in active if future.done()]:
+                    future.result()
+                    del active[future]
+                elapsed = time.monotonic() - start
+                taken = {name for fault in active.values() for name in fault.targets}
+                for fault in [f for f in waiting if f.number * pace <= elapsed]:
+                    if taken.isdisjoint(fault.targets):
+                        waiting.remove(fault)
+                        action = actions[fault.kind]
+                        active[pool.submit(strike, cluster, fault, action)] = fault
+                    # A fault that waits keeps its place, or one with many targets would never start.
+                    taken.update(fault.targets)
+                if elapsed >= shown + PROGRESS:
+                    shown, healed = elapsed, len(faults) - len(waiting) - len(active)
+                    print(
+                        f"{elapsed:5.0f} s  {cluster.folder.name}: {healed} of {len(faults)} faults",
+                        *cluster.violations[-1:],
+                        sep="; ",
+                        flush=True,
+                    )
+                sleep(0.1)
+        except BaseException:
+            interrupted.set()
+            raise

@@ -2,126 +2,188 @@
 """Runs studies on real parts under faults, and checks the outcome. See docs/trials.md."""
 
 import argparse
-import itertools
 import json
 import os
 import random
 import shutil
+import signal
+import statistics
 import sys
 import tempfile
 import threading
 import time
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from pathlib import Path
 
-from check import Rows, check
-from cluster import SERVERS, Node, running
-from inflict import inflict
+from check import Check
+from cluster import Cluster, running
+from evidence import Fault, gather
+from faults import kinds
+from inflict import draw, inflict
+from planted import undetected_errors
+from users import add_batch_tables, keep_submitting
+from waiting import Interrupted, happens, interrupted
 
-STUDY = """name = "s{number}"
-budget = 60
-seed = {number}
-algorithm = "{algorithm}"
-variables.x = {{ min = -5, max = 5, count = 2 }}
-variables.study = {{ min = {number}, max = {number} }}
-objectives.y = "minimize"
-simulator.name = "sim"
-"""
-# How long the studies may take to end, once all has healed.
-PATIENCE = 180
+# The seconds from one fault to the next, by trial. The first has fewer targets to strike at once.
+PACE = {"service": 3.0, "everything": 1.3}
+# How long the last results may take to arrive after the studies have ended, in seconds.
+LAST_RESULTS = 40
 
 
-def keep_submitting(
-    user: Node, first: int, algorithm: str, enough: threading.Event
-) -> None:
-    """One study after another. A command that fails is given again, as a user would."""
-    deadline = float("inf")
-    for number in itertools.count(first):
-        user.shell(
-            f"cat >/tmp/{number}.toml", STUDY.format(number=number, algorithm=algorithm)
-        )
-        submit = f"timeout 30 saea-client submit /tmp/{number}.toml --watch --server {','.join(SERVERS)}"
-        while (
-            user.shell(submit, check=False).returncode and time.monotonic() < deadline
-        ):
-            if enough.is_set():
-                deadline = min(deadline, time.monotonic() + PATIENCE)
-            time.sleep(0.5)
-        if enough.is_set():
-            return
+@dataclass
+class Outcome:
+    faults: Counter[str]
+    totals: dict[str, int]
+    recoveries: dict[str, list[float]]
+    violations: list[str]
 
 
-def table(database: Node, name: str) -> Rows:
-    query = f"SELECT COALESCE(json_agg(t), '[]') FROM saea_{name} t"
-    rows: Rows = json.loads(database.shell("psql -At -U saea postgres", query).stdout)
-    return rows
+def examine(cluster: Cluster, everything: bool, faults: list[Fault]) -> Check:
+    tables = cluster.postgres.tables()
+    add_batch_tables(cluster, tables)
+    return Check(gather(cluster.logs, everything, faults, tables))
 
 
-def trial(args: argparse.Namespace, faults: int, workers_too: bool) -> bool:
-    """On a cluster of its own. Returns whether all was well."""
-    print(
-        f"\n{faults} faults of",
-        "all parts" if workers_too else "coordinators and Postgres",
-        flush=True,
-    )
-    logs = Path(tempfile.mkdtemp(prefix="saea-faults-"))
-    logs.chmod(0o777)
+def trial(args: argparse.Namespace, folder: Path, count: int) -> Outcome:
+    """On a cluster of its own."""
+    everything = folder.name == "everything"
+    catalogue = kinds(everything, args.kills_mid_run)
+    faults = draw(catalogue, count, random.Random(f"{args.seed} {folder.name}"))
+    enough = threading.Event()
+    # The cluster ends first, which ends any command that a user is waiting for.
     with (
-        running(args.image, args.binaries, logs) as cluster,
         ThreadPoolExecutor() as pool,
+        running(args.image, args.binaries, folder, everything) as cluster,
     ):
-        enough = threading.Event()
-        users = [
-            pool.submit(
-                keep_submitting, cluster["user"], 10_000 * place, algorithm, enough
-            )
-            for place, algorithm in enumerate(["auto", "pso", "random"], 1)
-        ]
         try:
-            made = inflict(cluster, faults, workers_too, random.Random(args.seed))
-        finally:
+            print(f"The cluster for {count} faults of {folder.name} is up.", flush=True)
+            users = [
+                pool.submit(
+                    keep_submitting, cluster, 100_000 * place, algorithm, enough
+                )
+                for place, algorithm in enumerate(["auto", "pso", "random"], 1)
+            ]
+            inflict(cluster, catalogue, faults, PACE[folder.name])
             enough.set()
-        for user in users:
-            user.result()
-        # Results that came second may still be on their way.
-        time.sleep(4)
-        tables = {
-            name: table(cluster["db"], name)
-            for name in ("studies", "evaluations", "attempts")
-        }
-    violations, counts = check(logs, tables, workers_too)
-    for name, count in [
-        *sorted(made.items()),
-        *counts.items(),
-        ("violations", len(violations)),
-    ]:
-        print(f"{count:8}  {name}", flush=True)
-    if violations:
-        (logs / "tables.json").write_text(json.dumps(tables))
-        print(*violations[:20], f"The logs and the tables are in {logs}.", sep="\n")
-    else:
-        shutil.rmtree(logs)
-    return not violations
+            for user in users:
+                user.result()
+            happens(
+                lambda: not examine(cluster, everything, faults).missing,
+                LAST_RESULTS,
+                every=5,
+            )
+            check = examine(cluster, everything, faults)
+        except BaseException:
+            interrupted.set()
+            raise
+        for node in cluster.nodes.values():
+            if node.view and node.networks:
+                spool = folder / node.view.drive.name.replace("disk", "spool")
+                if check.missing and not spool.exists():
+                    shutil.copytree(node.view.drive, spool)
+    (folder / "tables.json").write_text(json.dumps(check.evidence.tables))
+    violations = list(dict.fromkeys(cluster.violations)) + check.violations()
+    violations = violations or undetected_errors(check.evidence)
+    totals = check.totals() | {"**Violations**": len(violations)}
+    made = Counter(fault.kind for fault in faults)
+    return Outcome(made, totals, cluster.recoveries, violations)
 
 
-def main() -> None:
+def report(outcomes: dict[str, Outcome]) -> None:
+    """Prints tables in Markdown, and then what went wrong."""
+
+    def row(name: str, counts: list[int], total: int) -> None:
+        print(f"| {name} |", *(f"{count:,} |" for count in [*counts, total]))
+
+    trials = outcomes.values()
+    print("\n| |", *(f"Faults of {name} |" for name in outcomes), "All |")
+    print("|---" * (len(outcomes) + 2) + "|")
+    for kind in kinds(everything=True, kills_mid_run=False):
+        counts = [outcome.faults[kind.name] for outcome in trials]
+        row(kind.name, counts, sum(counts))
+    counts = [outcome.faults.total() for outcome in trials]
+    row("**Faults**", counts, sum(counts))
+    for name in next(iter(trials)).totals:
+        counts = [outcome.totals[name] for outcome in trials]
+        row(name, counts, max(counts) if name.startswith("Most") else sum(counts))
+
+    print(
+        "\n| From the loss of the primary to recovery | Median | Longest |\n|---|---|---|"
+    )
+    for name in sorted({name for outcome in trials for name in outcome.recoveries}):
+        times = [each for one in trials for each in one.recoveries.get(name, [])]
+        print(f"| {name} | {statistics.median(times):.1f} s | {max(times):.1f} s |")
+    for name, outcome in outcomes.items():
+        if outcome.violations:
+            print(
+                f"\nViolations under faults of {name}:",
+                *outcome.violations[:40],
+                sep="\n  ",
+            )
+
+
+def arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    add("--service-faults", type=int, default=400, help="of coordinators and Postgres")
-    add("--faults", type=int, default=600, help="of all parts, in a second run")
+    add("--service-faults", type=int, default=320, help="of coordinators and Postgres")
+    add("--faults", type=int, default=680, help="of everything, on a second cluster")
+    add(
+        "--kills-mid-run",
+        action="store_true",
+        help="never kill -9 a worker in the moment between a solver's exit and the spool",
+    )
     add("--seed", type=int, default=1)
     add("--binaries", type=Path, default=Path("target/release"))
+    add("--keep", action="store_true", help="keep the logs even if all is well")
     add(
         "--image", default=os.environ.get("SAEA_POSTGRES_IMAGE", "postgres:17-bookworm")
     )
     args = parser.parse_args()
-    if not shutil.which("docker") or not (args.binaries / "saea-server").is_file():
-        parser.error(f"this needs Docker, and the three programs in {args.binaries}")
-    plans = [(args.service_faults, False), (args.faults, True)]
-    passed = [
-        trial(args, faults, workers_too) for faults, workers_too in plans if faults
-    ]
-    sys.exit(0 if all(passed) else 1)
+    if os.geteuid() or not shutil.which("docker") or not shutil.which("bindfs"):
+        parser.error("this needs root, Docker and bindfs")
+    if not (args.binaries / "saea-server").is_file():
+        parser.error(f"the three programs are not in {args.binaries}; build them first")
+    if (
+        min(args.service_faults, args.faults) < 0
+        or not args.service_faults + args.faults
+    ):
+        parser.error("give a positive number of faults")
+    return args
+
+
+def main() -> None:
+    args, start = arguments(), time.monotonic()
+    for ending in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
+        signal.signal(ending, lambda *_: interrupted.set())
+    folder = Path(tempfile.mkdtemp(prefix="saea-faults-"))
+    print(f"The logs go to {folder}.", flush=True)
+    counts = {"service": args.service_faults, "everything": args.faults}
+    with ThreadPoolExecutor() as pool:
+        trials = {
+            name: pool.submit(trial, args, folder / name, count)
+            for name, count in counts.items()
+            if count
+        }
+    errors = [error for one in trials.values() if (error := one.exception())]
+    if errors:
+        print(f"The run did not come to its end. The logs are in {folder}.", flush=True)
+        for error in errors:
+            if not isinstance(error, Interrupted):
+                raise error
+        sys.exit(130)
+    outcomes = {name: one.result() for name, one in trials.items()}
+    report(outcomes)
+    failed = any(outcome.violations for outcome in outcomes.values())
+    print(
+        f"\n{'Failed' if failed else 'Passed'} after {time.monotonic() - start:.0f} s."
+    )
+    if failed or args.keep:
+        print(f"The logs and the tables are in {folder}.")
+    else:
+        shutil.rmtree(folder)
+    sys.exit(failed)
 
 
 if __name__ == "__main__":

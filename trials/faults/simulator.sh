@@ -1,11 +1,35 @@
-# shellcheck shell=sh
-# The simulator of the fault run. It logs its start and its end where no fault reaches.
+# shellcheck shell=bash
+# The simulator of the fault run. It logs what it does to a folder that no fault reaches.
 read -r point
 read -r run </proc/sys/kernel/random/uuid
-echo "start $run $point" >>"/logs/simulator-$1"
-seconds=$(echo "$run" | tr -dc 0-9 | cut -c1-2)
-# One in a hundred outlasts a lease.
-if [ "$seconds" = 07 ]; then sleep 7; else sleep "0.${seconds}9"; fi
-y=$(echo "$point" | awk -F '[:,}]' '{ printf "%.17g", ($2 - 1) ^ 2 + ($4 + 2) ^ 2 }')
-echo "end $run $y" >>"/logs/simulator-$1"
-echo "{\"y\": $y, \"run\": \"$run\"}"
+log() { echo "$EPOCHREALTIME $run $*" >>"/logs/solver-$HOSTNAME"; }
+fail() {
+    log "$1" "$2"
+    echo "$1: $2" >&2
+    exit "$3"
+}
+trap 'log signalled; trap - TERM; kill $$' TERM
+log start "$point"
+
+# An outage of the licence server is a file with the fault's number and the exit status to give.
+if read -r fault status 2>/dev/null <"/control/licence-$HOSTNAME"; then
+    fail unlicensed "$fault" "$status"
+fi
+y=$(awk -F '[:,}]' '{ printf "%.17g", ($2 - 1) ^ 2 + ($4 + 2) ^ 2 }' <<<"$point")
+# The value waits in the work folder, so that a run fails if anyone removes that.
+if ! error=$({ echo "$y" >"$SAEA_WORKDIR/y"; } 2>&1); then
+    fail unwritten "$error" 1
+fi
+
+milliseconds=$((300 + RANDOM % 1200))
+# Where the study has no timeout, a few runs outlast a lease.
+if [[ $point == *slow* ]] && ((RANDOM % 30 == 0)); then milliseconds=7000; fi
+sleep "${milliseconds}e-3"
+while [ -e "/control/hold-$HOSTNAME" ]; do sleep 0.1; done
+read -r y <"$SAEA_WORKDIR/y" || fail removed "$SAEA_WORKDIR" 1
+
+if [ -e "/control/linger-$HOSTNAME" ]; then
+    sleep 1 >/dev/null 2>&1 &
+fi
+# A run has finished when it has given its answer, and nothing is left to do but exit with 0.
+echo "{\"y\": $y, \"run\": \"$run\"}" && log finished "$y"

@@ -1,0 +1,107 @@
+"""What the users do: submit studies to the cluster, and run them on a shared drive."""
+
+import itertools
+import json
+import shlex
+import sqlite3
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+
+from cluster import BATCH_HOSTS, SERVERS, SIMULATOR, Cluster
+from evidence import TABLES, Tables
+from waiting import sleep
+
+# The studies' timeout, in seconds. The studies of `random` have none, and some slow runs instead.
+TIMEOUT = 5
+# How long the studies may take to end once all has healed, in seconds.
+PATIENCE = 150
+
+
+def study_file(number: int, algorithm: str, budget: int, simulator: str) -> str:
+    """A command that writes the file. The fixed variable makes each study's points its own."""
+    text = f"""name = "s{number}"
+budget = {budget}
+seed = {number}
+algorithm = "{algorithm}"
+variables.x = {{ min = -5, max = 5, count = 2 }}
+variables.study = {{ min = {number}, max = {number} }}
+objectives.y = "minimize"
+simulator.name = "sim"
+{simulator}
+"""
+    return f"printf %s {shlex.quote(text)} >/tmp/{number}.toml"
+
+
+def keep_submitting(
+    cluster: Cluster, first: int, algorithm: str, enough: threading.Event
+) -> None:
+    """One study after another. Once a study is accepted, the user only watches it."""
+    user, deadline = cluster.nodes["user"], float("inf")
+    extra = f'simulator.timeout = "{TIMEOUT}s"'
+    if algorithm == "random":
+        extra = "variables.slow = { min = 1, max = 1 }"
+
+    def insist(command: str) -> None:
+        nonlocal deadline
+        script = (
+            f"saea-client {command} --json --server {','.join(SERVERS)} 2>>/logs/user"
+        )
+        while time.monotonic() < deadline:
+            status, output = user.attempt(script, 30)
+            if status == 0 or (output.endswith("}") and is_at_rest(output)):
+                return
+            if enough.is_set():
+                deadline = min(deadline, time.monotonic() + PATIENCE)
+            sleep(0.5)
+
+    for number in itertools.count(first):
+        user.shell(study_file(number, algorithm, 60, extra))
+        insist(f"submit /tmp/{number}.toml")
+        insist(f"watch s{number}")
+        if enough.is_set():
+            return
+
+
+def is_at_rest(summary: str) -> bool:
+    return bool(json.loads(summary).get("state", "running") != "running")
+
+
+def run_on_two_hosts(cluster: Cluster, number: int, delay: float, same: bool) -> None:
+    """Two batch jobs use one SQLite file. A job that is refused is started again afterwards."""
+
+    def job(place: int, delay: float = 0) -> int:
+        sleep(delay)
+        host, study = BATCH_HOSTS[place], 2 * number + (0 if same else place)
+        script = (
+            f"{study_file(study, 'random', 4, '')} && mkdir -p /drive/{number}"
+            f" && cd /drive/{number} && saea-client run /tmp/{study}.toml --workers 2"
+            f" -- {SIMULATOR} >>/logs/{host} 2>&1"
+        )
+        return cluster.nodes[host].attempt(script, 90)[0]
+
+    with ThreadPoolExecutor() as pool:
+        statuses = list(pool.map(job, (0, 1), (0, delay)))
+    for place, status in enumerate(statuses):
+        if status and job(place):
+            cluster.violations.append(
+                f"fault {number}: {BATCH_HOSTS[place]} cannot run its study, even alone"
+            )
+
+
+def add_batch_tables(cluster: Cluster, tables: Tables) -> None:
+    """Adds the rows of the SQLite files. Each study's id is made unique by its folder."""
+    for path in cluster.folder.glob("batch/*/saea.db"):
+        with closing(sqlite3.connect(path)) as database:
+            database.row_factory = sqlite3.Row
+            for name in TABLES:
+                column = "id" if name == "studies" else "study_id"
+                try:
+                    rows = database.execute(f"SELECT * FROM saea_{name}").fetchall()
+                except sqlite3.DatabaseError as error:
+                    cluster.violations.append(f"{path} cannot be read: {error}")
+                    break
+                tables[name] += [
+                    {**row, column: f"{path.parent.name}/{row[column]}"} for row in rows
+                ]
