@@ -1,14 +1,15 @@
-//! The one test of whether a pull may get a point. It is made when the pull arrives, and again
-//! before a pull that has waited is served, since another coordinator may have heard from its worker.
+//! Whether a pull may get a point.
+//!
+//! A pull shows that its process was alive when it called, and the database shows whether that is
+//! its worker's latest process. Both hold only for a moment. So no point goes to a pull that has
+//! waited longer: when there is one for it, it is sent back, and a living worker pulls again.
 
 use std::time::Duration;
 
-use super::Service;
 use crate::coordinator::Worker;
-use crate::error::Result;
 
 /// How long an admission holds.
-const VALID_FOR: Duration = Duration::from_millis(100);
+pub(super) const VALID_FOR: Duration = Duration::from_secs(1);
 
 pub(super) enum Admission {
     FreeSlot(Worker),
@@ -33,26 +34,5 @@ pub(super) fn admit(found: Option<(Worker, bool)>, incarnation: i64) -> Admissio
         Some((worker, _)) => {
             Admission::FreeSlot(Worker { slots: worker.slots.max(worker.running + 1), ..worker })
         }
-    }
-}
-
-impl Service {
-    /// Admits anew the pulls that `study` is offered, where their admission has run out. One that
-    /// fails leaves the lobby, and its call then answers it.
-    pub(super) async fn readmit(&self, study: i64) -> Result<()> {
-        let pulls = self.lobby.offered_and_older_than(study, VALID_FOR);
-        if pulls.is_empty() {
-            return Ok(());
-        }
-        let ids = pulls.iter().map(|pull| (pull.worker.id.clone(), pull.attempt_id.clone()));
-        let found = self.store.admissions(&ids.collect::<Vec<_>>()).await?;
-        let verdicts = pulls.into_iter().zip(found).map(|(pull, found)| {
-            match admit(found, pull.worker.incarnation) {
-                Admission::FreeSlot(worker) => (pull.attempt_id, Some(worker)),
-                _ => (pull.attempt_id, None),
-            }
-        });
-        self.lobby.renew(verdicts.collect());
-        Ok(())
     }
 }

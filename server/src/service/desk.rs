@@ -130,7 +130,6 @@ impl Desk {
             return Err(error.clone());
         }
         let (service, started) = (self.service.clone(), Instant::now());
-        service.readmit(self.id).await?;
         let needs = Needs {
             attempts: round
                 .errands

@@ -11,8 +11,9 @@ use std::time::Duration;
 use tokio::sync::{Notify, oneshot};
 use tokio::time::Instant;
 
+use super::admission::VALID_FOR;
 use super::locked;
-use crate::coordinator::{BY_HAND, Bid, Pull, WaitingPulls, Work, Worker};
+use crate::coordinator::{Bid, Pull, WaitingPulls, Work};
 use crate::error::Result;
 
 /// How long a slot waits for one study before another may have it.
@@ -90,6 +91,7 @@ impl Lobby {
             room.bidders.insert(study, Bidder { bid, bell: bell.clone(), offers: 0, last_turn });
             room.allot();
         }
+        room.expire_offers(study);
         let mut offered = WaitingPulls::new();
         for Waiting { pull, .. } in room.offers(study) {
             let pulls = offered.entry(pull.worker.id.clone()).or_default();
@@ -101,31 +103,6 @@ impl Lobby {
     pub(super) fn withdraw(&self, study: i64) {
         for room in locked(&self.0).values_mut() {
             if room.bidders.remove(&study).is_some() {
-                room.allot();
-            }
-        }
-    }
-
-    /// The workers' pulls that `study` is offered, and that were admitted more than `age` ago.
-    pub(super) fn offered_and_older_than(&self, study: i64, age: Duration) -> Vec<Pull> {
-        let is_old = |w: &&Waiting| w.pull.worker.id != BY_HAND && w.admitted.elapsed() > age;
-        let rooms = locked(&self.0);
-        let old = rooms.values().flat_map(|room| room.offers(study)).filter(is_old);
-        old.map(|waiting| waiting.pull.clone()).collect()
-    }
-
-    /// By attempt id, keeps each pull that has a worker, as just admitted, and takes out the others.
-    pub(super) fn renew(&self, mut verdicts: BTreeMap<String, Option<Worker>>) {
-        for room in locked(&self.0).values_mut() {
-            let before = room.pulls.len();
-            room.pulls.retain_mut(|waiting| match verdicts.remove(&waiting.pull.attempt_id) {
-                Some(Some(worker)) => {
-                    (waiting.pull.worker, waiting.admitted) = (worker, Instant::now());
-                    true
-                }
-                verdict => verdict.is_none(),
-            });
-            if room.pulls.len() < before {
                 room.allot();
             }
         }
@@ -152,6 +129,7 @@ impl Lobby {
     pub(super) fn take(&self, simulator: &str, study: i64, most: u32) -> Vec<Waiting> {
         let mut rooms = locked(&self.0);
         let Some(room) = rooms.get_mut(simulator) else { return Vec::new() };
+        room.expire_offers(study);
         let places: Vec<usize> = room.offered_to(study).take(most as usize).collect();
         let remove = |(gone, place): (usize, usize)| room.pulls.remove(place - gone);
         let taken: Vec<Waiting> = places.into_iter().enumerate().filter_map(remove).collect();
@@ -176,10 +154,18 @@ impl Room {
         bidder.into_iter().flat_map(move |_| self.offered_to(study)).map(|place| &self.pulls[place])
     }
 
-    /// Takes back the offers that the bids no longer cover, and makes new ones.
+    fn expire_offers(&mut self, study: i64) {
+        let now = Instant::now();
+        if self.offers(study).any(|waiting| waiting.has_expired(now)) {
+            self.allot();
+        }
+    }
+
+    /// Takes back the offers that the bids no longer cover, and makes new ones. A pull whose
+    /// admission has expired is sent back in place of an offer.
     fn allot(&mut self) {
         let (Self { pulls, bidders, .. }, now) = (self, Instant::now());
-        pulls.retain(|waiting| !waiting.reply.is_closed());
+        pulls.retain(|w| !w.reply.is_closed() && (w.offered.is_empty() || !w.has_expired(now)));
         bidders.values_mut().for_each(|bidder| bidder.offers = 0);
         for Waiting { pull, offered, .. } in pulls.iter_mut() {
             offered.retain(|study| {
@@ -189,7 +175,8 @@ impl Room {
         }
         let mut hungry: Vec<_> =
             bidders.iter_mut().filter(|(_, b)| b.offers < b.bid.room).collect();
-        for waiting in pulls.iter_mut().filter(|w| w.offered.is_empty() || w.due <= now) {
+        let is_due = |w: &Waiting| !w.has_expired(now) && (w.offered.is_empty() || w.due <= now);
+        for waiting in pulls.iter_mut().filter(|waiting| is_due(waiting)) {
             let next = hungry
                 .iter_mut()
                 .filter(|(id, b)| !waiting.offered.contains(id) && b.would_take(&waiting.pull))
@@ -201,6 +188,19 @@ impl Room {
                 bidder.bell.notify_one();
             }
         }
+        pulls.retain(|waiting| {
+            if !waiting.has_expired(now) {
+                return true;
+            }
+            let bidder = hungry.iter_mut().find(|(_, bidder)| bidder.would_take(&waiting.pull));
+            bidder.map(|(_, bidder)| bidder.offers += 1).is_none()
+        });
+    }
+}
+
+impl Waiting {
+    fn has_expired(&self, now: Instant) -> bool {
+        now >= self.admitted + VALID_FOR
     }
 }
 
@@ -245,6 +245,19 @@ mod tests {
             (1..=3).find(|&study| lobby.take("sim", study, 9).len() == 1)
         };
         assert_eq!([0; 5].map(turn), [1, 2, 3, 1, 2].map(Some));
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn pulls_that_have_waited_long_are_sent_back_as_far_as_they_are_needed() {
+        let lobby = Lobby::default();
+        let pull = |k: usize| Pull { worker: worker("w"), attempt_id: k.to_string(), study: None };
+        let mut answers: Vec<_> = (0..3).map(|k| lobby.enter(pull(k))).collect();
+        tokio::time::advance(VALID_FOR).await;
+        answers.push(lobby.enter(pull(3)));
+        assert_eq!(bid(&lobby, 1, 3, 0), 1);
+        let closed = oneshot::error::TryRecvError::Closed;
+        let are_sent_back = answers.iter_mut().map(|it| it.try_recv().is_err_and(|e| e == closed));
+        assert_eq!(are_sent_back.collect::<Vec<_>>(), [true, true, false, false]);
     }
 
     #[tokio::test(start_paused = true)]

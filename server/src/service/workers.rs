@@ -8,7 +8,7 @@ use std::time::Duration;
 use tokio::sync::oneshot;
 use tokio::time::Instant;
 
-use super::admission::{Admission, admit};
+use super::admission::{Admission, VALID_FOR, admit};
 use super::errand::Message;
 use super::{Service, locked, millis, now};
 use crate::coordinator::{AttemptState, EvaluationState, Pull, Receipt, Report, Work, Worker};
@@ -78,12 +78,18 @@ impl Service {
         wait: Duration,
     ) -> Result<Answer> {
         // A frozen worker's pulls must be gone before its lease is, or its lost points would return to it.
-        let deadline = Instant::now() + wait.min(self.lease / 2);
+        let arrived = Instant::now();
+        let deadline = arrived + wait.min(self.lease / 2);
         let mut process = Some(incarnation).filter(|&incarnation| incarnation != 0);
+        let mut has_waited = false;
         loop {
             let found = self.admissions.ask((worker_id.to_owned(), attempt_id.to_owned())).await?;
             let latest = found.as_ref().map_or(0, |(worker, _)| worker.incarnation);
             let worker = match admit(found, *process.get_or_insert(latest)) {
+                // One that does not say may count on a single call, so only the database is asked again.
+                Admission::FreeSlot(_) if has_waited && incarnation != 0 => {
+                    return Ok(Answer::Wait);
+                }
                 Admission::FreeSlot(worker) => worker,
                 Admission::Unregistered => return Err(unregistered()),
                 Admission::Served => {
@@ -113,6 +119,7 @@ impl Service {
                     || self.store.is_wanted(&simulator, &self.scope).await?;
                 return Ok(if is_wanted { Answer::Wait } else { Answer::Finished });
             }
+            has_waited = arrived.elapsed() >= VALID_FOR;
         }
     }
 
