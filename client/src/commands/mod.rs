@@ -194,15 +194,24 @@ impl Options {
 
     /// Runs `command` on a connection.
     async fn connected(&self, command: impl AsyncFnOnce(&Connection) -> Result<()>) -> Result<()> {
-        self.database()?.as_ref().map_or(Ok(()), must_exist)?;
-        self.connected_creating(command).await
+        let database = self.database()?;
+        database.as_ref().map_or(Ok(()), must_exist)?;
+        self.connected_to(database, command).await
     }
 
     async fn connected_creating(
         &self,
         command: impl AsyncFnOnce(&Connection) -> Result<()>,
     ) -> Result<()> {
-        let connection = match self.database()? {
+        self.connected_to(self.database()?, command).await
+    }
+
+    async fn connected_to(
+        &self,
+        database: Option<Database>,
+        command: impl AsyncFnOnce(&Connection) -> Result<()>,
+    ) -> Result<()> {
+        let connection = match database {
             Some(database) => Connection::embedded(database, Scope::Nothing, None).await?,
             None => {
                 let given = self

@@ -13,10 +13,10 @@ use crate::harness::{SIMULATOR, Site, undisturbed};
 #[test]
 fn a_study_follows_the_primary_through_a_list_of_hosts() {
     let Some(mut primary) = Postgres::start() else { return };
-    let (site, standby) = (Site::new("random", 6), primary.start_standby());
+    let (site, mut standby) = (Site::new("random", 6), primary.start_standby());
     let silent = TcpListener::bind("127.0.0.1:0").unwrap();
     let hosts = [silent.local_addr().unwrap().to_string(), standby.address(), primary.address()];
-    let url = format!("postgres://saea@{}/postgres?connect_timeout=600", hosts.join(","));
+    let url = format!("postgres://saea@{}/postgres?connect_timeout=5", hosts.join(","));
     site.write("hold-2", "");
     site.write("hold-4", "");
     let mut run = site.spawn("saea-client", &format!("run study.toml --db {url} {SIMULATOR}"));
@@ -37,7 +37,23 @@ fn a_study_follows_the_primary_through_a_list_of_hosts() {
     standby.query("SELECT pg_promote()");
     site.remove("hold-2");
     site.wait_for_lines("starts", 4);
+
+    // While the new primary is down, the old one must not be used, although it takes writes again.
+    primary.configure("");
+    let beats = || primary.query("SELECT sum(beats) FROM saea_coordinators");
+    let before = beats();
+    standby.crash();
+    let sessions =
+        || primary.query("SELECT sum(sessions) FROM pg_stat_database").parse::<u32>().unwrap();
+    // Each of these queries is a session too.
+    let mut expected = sessions() + 20;
+    wait_for("the coordinator's tries", || {
+        expected += 2;
+        (beats() != before || sessions() > expected).then_some(())
+    });
+    assert_eq!(beats(), before);
     primary.crash();
+    standby.restart();
     site.remove("hold-4");
     assert!(run.wait().success());
     let history = site.history(&format!("--db {}", standby.url()));

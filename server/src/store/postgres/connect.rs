@@ -14,7 +14,7 @@ use tokio_postgres::config::{self, Config, SslNegotiation};
 use tokio_rustls::rustls::pki_types::ServerName;
 
 use super::certificate::end_point_hash;
-use super::connection::Connection;
+use super::connection::{Connection, Timeline};
 use super::errors::from_socket;
 use super::stream::Stream;
 use super::url::{Host, SslMode, Target, Url};
@@ -27,19 +27,22 @@ const HEAD_START: Duration = Duration::from_secs(1);
 /// The protocol's SSLRequest message.
 const SSL_REQUEST: [u8; 8] = [0, 0, 0, 8, 4, 210, 22, 47];
 
-/// A connection to a server of the kind `target`, which for `writing` must also take writes.
+/// The kind of server to connect to.
+#[derive(Clone, Copy)]
+pub(super) struct Wanted {
+    pub(super) target: Target,
+    pub(super) writing: bool,
+    /// That of the primary which was used last.
+    pub(super) timeline: Option<Timeline>,
+}
+
 /// The hosts are tried from number `first` on.
-pub(super) async fn connect(
-    url: &Arc<Url>,
-    first: usize,
-    target: Target,
-    writing: bool,
-) -> Result<Connection> {
+pub(super) async fn connect(url: &Arc<Url>, first: usize, wanted: Wanted) -> Result<Connection> {
     let numbers = (0..url.hosts.len()).map(|k| (first + k) % url.hosts.len());
     let attempt = |number: usize| {
         let url = url.clone();
         async move {
-            let attempt = timeout(url.connect_timeout, try_host(&url, number, target, writing));
+            let attempt = timeout(url.connect_timeout, try_host(&url, number, wanted));
             let silent = || Err(Error::Unavailable("it does not answer".into()));
             attempt.await.unwrap_or_else(|_| silent()).map_err(|error| match url.hosts.len() {
                 1 => error,
@@ -76,12 +79,7 @@ where
     })
 }
 
-async fn try_host(
-    url: &Arc<Url>,
-    number: usize,
-    target: Target,
-    writing: bool,
-) -> Result<Connection> {
+async fn try_host(url: &Arc<Url>, number: usize, wanted: Wanted) -> Result<Connection> {
     let host = &url.hosts[number];
     let addresses = match host.address {
         _ if host.is_socket() => vec![None],
@@ -94,8 +92,13 @@ async fn try_host(
     let attempt = |address| {
         let url = url.clone();
         async move {
-            let connection = Login { url, number, address, server_lacks_tls: false }.open().await?;
-            match unsuitable(&connection, target, writing) {
+            let has_choice = url.hosts.len() > 1;
+            let mut connection =
+                Login { url, number, address, server_lacks_tls: false }.open().await?;
+            if has_choice && !connection.is_standby {
+                connection.read_timeline().await;
+            }
+            match unsuitable(&connection, wanted) {
                 Some(cause) => Err(Error::Unavailable(cause.into())),
                 None => Ok(connection),
             }
@@ -104,12 +107,15 @@ async fn try_host(
     first_success(addresses.into_iter().map(attempt).collect()).await
 }
 
-fn unsuitable(server: &Connection, target: Target, writing: bool) -> Option<&'static str> {
+fn unsuitable(server: &Connection, wanted: Wanted) -> Option<&'static str> {
+    let Wanted { target, writing, timeline } = wanted;
     let must_write = writing || target == Target::ReadWrite;
     if server.is_standby && (must_write || target == Target::Primary) {
         Some("it is a read-only standby, and the primary is needed")
     } else if server.is_read_only && must_write {
         Some("it is read-only (default_transaction_read_only)")
+    } else if server.timeline.zip(timeline).is_some_and(|(own, last)| own.precedes(last)) {
+        Some("it is a former primary, and lacks what was stored since the failover")
     } else if !server.is_standby && target == Target::Standby {
         Some("it is not a standby, as target_session_attrs demands")
     } else if !server.is_read_only && target == Target::ReadOnly {

@@ -39,6 +39,19 @@ fn settings(is_local: bool) -> String {
     )
 }
 
+/// Each promotion of a standby raises the number of its cluster's timeline.
+#[derive(Clone, Copy)]
+pub(super) struct Timeline {
+    cluster: i64,
+    number: i64,
+}
+
+impl Timeline {
+    pub(super) fn precedes(self, other: Self) -> bool {
+        self.cluster == other.cluster && self.number < other.number
+    }
+}
+
 pub(super) struct Connection {
     client: Client,
     /// Dropping it closes the socket, and Postgres then rolls back.
@@ -53,7 +66,8 @@ pub(super) struct Connection {
     pub(super) host: usize,
     pub(super) is_standby: bool,
     pub(super) is_read_only: bool,
-    pub(super) encoding: String,
+    pub(super) timeline: Option<Timeline>,
+    encoding: String,
 }
 
 impl Connection {
@@ -86,8 +100,20 @@ impl Connection {
             host,
             is_standby,
             is_read_only,
+            timeline: None,
             encoding,
         })
+    }
+
+    /// It stays unknown on hosted services that lack these functions.
+    pub(super) async fn read_timeline(&mut self) {
+        let sql = "SELECT system_identifier, \
+            ('x' || left(pg_walfile_name(pg_current_wal_lsn()), 8))::bit(32)::bigint \
+            FROM pg_control_system()";
+        let row = self.client.query_typed_one(sql, &[]).await;
+        let read =
+            row.and_then(|row| Ok(Timeline { cluster: row.try_get(0)?, number: row.try_get(1)? }));
+        self.timeline = read.ok();
     }
 
     pub(super) fn is_closed(&self) -> bool {

@@ -12,16 +12,16 @@ mod tls;
 mod url;
 
 use std::collections::VecDeque;
-use std::sync::Arc;
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use tokio::sync::{Notify, Semaphore, SemaphorePermit};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, timeout};
 
-use connection::Connection;
+use connect::Wanted;
+use connection::{Connection, Timeline};
 use stall::Watchdog;
 use url::Target;
 pub(super) use url::Url;
@@ -45,6 +45,7 @@ pub(super) struct Pool {
     returned: Notify,
     /// The host that answered last, which is tried first.
     host: AtomicUsize,
+    timeline: Mutex<Option<Timeline>>,
     /// Once it has, reads too need the primary: a standby might not show what was written.
     has_written: AtomicBool,
 }
@@ -59,6 +60,7 @@ impl Pool {
             in_use: AtomicUsize::new(0),
             returned: Notify::new(),
             host: AtomicUsize::new(0),
+            timeline: Mutex::default(),
             has_written: AtomicBool::new(false),
         };
         let mut first = pool.acquire(writing).await.map_err(|error| match error {
@@ -133,7 +135,9 @@ impl Pool {
     }
 
     async fn connect(&self, first: usize, writing: bool) -> Result<Connection> {
-        let connect = |target| connect::connect(&self.url, first, target, writing);
+        let timeline = *locked(&self.timeline);
+        let connect =
+            |target| connect::connect(&self.url, first, Wanted { target, writing, timeline });
         // A standby may lag, so a read goes to the primary unless the URL says otherwise.
         let (best, acceptable) = match self.url.target {
             Target::Any if !writing && self.url.hosts.len() > 1 => {
@@ -147,6 +151,9 @@ impl Pool {
             (result, _) => result?,
         };
         self.host.store(connection.host, Ordering::Relaxed);
+        let mut last = locked(&self.timeline);
+        let is_newest = |own: &Timeline| last.is_none_or(|last| !own.precedes(last));
+        *last = connection.timeline.filter(is_newest).or(*last);
         Ok(connection)
     }
 
