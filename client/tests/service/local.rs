@@ -1,5 +1,7 @@
 //! `run`, on one machine.
 
+use std::collections::BTreeSet;
+
 use saea_testkit::Signal;
 use serde_json::json;
 
@@ -99,4 +101,23 @@ fn a_small_grid_ends_the_study_early() {
         (&json!(9), &json!("every point of the space has been evaluated"))
     );
     assert_eq!(status["best"]["variables"], json!({ "x1": 1, "x2": 1 }));
+}
+
+#[test]
+fn run_warns_of_a_changed_model_before_it_simulates_and_says_each_warning_once() {
+    let (site, run) = (Site::new("random", 2), format!("--json run study.toml {SIMULATOR}"));
+    let changed = "warning: the model has changed since 2 evaluations of `test`";
+    for _ in 0..2 {
+        assert!(!site.client(&run).stderr.contains("warning"));
+    }
+    site.write("simulator.sh", &site.read("simulator.sh").replace("sin(", "cos("));
+    assert!(site.client(&run).stderr.contains(changed));
+
+    site.edit_study("budget = 2", "budget = 6");
+    let said = site.client(&run).stderr;
+    assert!(said.find(changed).unwrap() < said.find("2/6").unwrap(), "{said}");
+    let warnings: Vec<_> = said.lines().filter(|line| line.starts_with("warning: ")).collect();
+    let kinds: BTreeSet<_> =
+        warnings.iter().map(|line| line.replace(char::is_numeric, "")).collect();
+    assert!(warnings.len() > 1 && kinds.len() == warnings.len(), "{said}");
 }
