@@ -1,13 +1,13 @@
 //! `export`: a row per evaluation, a page at a time.
 
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, IsTerminal, Write};
 
 use indexmap::IndexMap;
 use saea_server::export::Columns;
 
 use crate::connection::Connection;
 use crate::error::Result;
-use crate::show::Summary;
+use crate::show::{self, Summary};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -35,22 +35,27 @@ pub(super) async fn run(connection: &Connection, args: &Args, json: bool) -> Res
         Ok(())
     };
     connection.each_evaluation(&args.name, args.front, note).await?;
-    let mut out = BufWriter::new(io::stdout());
+    let (mut out, is_terminal) = (BufWriter::new(io::stdout()), io::stdout().is_terminal());
+    // A file or a pipe gets the exact text, but a solver's escape codes must not steer a terminal.
+    let mut print = |lines: &[u8]| match is_terminal {
+        true => show::text(String::from_utf8_lossy(lines).trim_end_matches('\n')),
+        false => Ok(out.write_all(lines)?),
+    };
 
     if json || args.format == Format::Json {
-        let (header, mut separator) = (columns.header(), "");
-        write!(out, "[")?;
-        let write_row = |evaluation| {
+        // A line is held back until it is known whether a comma ends it.
+        let (header, mut line, mut end) = (columns.header(), "[".to_owned(), "\n");
+        let print_row = |evaluation| {
             let row: IndexMap<_, _> = header.iter().zip(columns.cells(evaluation)?).collect();
-            let separator = std::mem::replace(&mut separator, ",");
-            Ok(write!(out, "{separator}\n{}", serde_json::json!(row))?)
+            let previous = std::mem::replace(&mut line, serde_json::json!(row).to_string());
+            print((previous + std::mem::replace(&mut end, ",\n")).as_bytes())
         };
-        connection.each_evaluation(&args.name, args.front, write_row).await?;
-        writeln!(out, "\n]")?;
+        connection.each_evaluation(&args.name, args.front, print_row).await?;
+        print(format!("{line}\n]\n").as_bytes())?;
     } else {
-        out.write_all(&columns.csv_header())?;
-        let write_row = |evaluation| Ok(out.write_all(&columns.csv_row(evaluation)?)?);
-        connection.each_evaluation(&args.name, args.front, write_row).await?;
+        print(&columns.csv_header())?;
+        let print_row = |evaluation| print(&columns.csv_row(evaluation)?);
+        connection.each_evaluation(&args.name, args.front, print_row).await?;
     }
     Ok(out.flush()?)
 }

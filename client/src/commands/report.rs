@@ -1,7 +1,7 @@
 //! `report`: a study's page as one HTML file.
 
 use std::fs::File;
-use std::io::{self, Read, Write};
+use std::io::{self, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 
 use saea_proto::v1::GetEvaluationRequest;
@@ -38,6 +38,9 @@ pub(super) async fn run(connection: &Connection, args: &Args, json: bool) -> Res
     }
     let html = report.into_html();
     if output.as_os_str() == "-" {
+        if io::stdout().is_terminal() {
+            return show::text(&html);
+        }
         return Ok(io::stdout().write_all(html.as_bytes())?);
     }
     std::fs::write(output, &html).map_err(|error| cannot(&error))?;

@@ -10,10 +10,22 @@ use saea_proto::v1::{Attempt, AttemptState, Evaluation, EvaluationState};
 
 pub use formula::{inert, restored};
 
+/// How many rows one import may have.
+pub const MAX_IMPORT: usize = 200_000;
+
 /// The columns that go before the study's own, and after them.
 pub const LEADING: [&str; 2] = ["evaluation", "state"];
-pub const TRAILING: [&str; 9] = [
-    "feasible", "pareto", "origin", "attempts", "worker", "started", "ended", "seconds", "message",
+pub const TRAILING: [&str; 10] = [
+    "feasible",
+    "pareto",
+    "origin",
+    "attempts",
+    "worker",
+    "started",
+    "ended",
+    "seconds",
+    "message",
+    "fingerprint",
 ];
 /// Goes before one of those names if the study uses it.
 pub const OWN_PREFIX: &str = "saea_";
@@ -104,6 +116,7 @@ impl Columns {
                 Some(Value::Double(decode_duration(attempt.duration?).as_secs_f64()))
             }),
             text(evaluation.message),
+            text(evaluation.fingerprint),
         ]);
         Ok(cells)
     }

@@ -27,8 +27,8 @@ impl Store {
             None => "number BETWEEN $2 AND $3 ORDER BY number",
         };
         let sql = format!(
-            "SELECT number, state, origin, losses, created_at, message, outputs, '{{}}' AS point \
-             FROM saea_evaluations WHERE study_id = $1 AND {condition}"
+            "SELECT number, state, origin, losses, created_at, message, outputs, fingerprint, \
+             '{{}}' AS point FROM saea_evaluations WHERE study_id = $1 AND {condition}"
         );
         let rows = self.reader().run(sql, args).await?;
         let mut evaluations = rows.iter().map(read_evaluation).collect::<Result<Vec<_>>>()?;

@@ -28,6 +28,7 @@ pub(in crate::dashboard) fn evaluation(
                     Origin::Queued => " · queued by a user",
                     _ => {}
                 }
+                @if !found.fingerprint.is_empty() { " · model fingerprint " code { (found.fingerprint) } }
             }
             @if !found.message.is_empty() { p.notice.bad { (found.message) } }
         }
