@@ -1,6 +1,6 @@
 //! What is known of one study, in a form that is cheap to keep and to bring up to date.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use indexmap::IndexSet;
 use saea_core::study::{Front, Record, Spec, Value};
@@ -38,6 +38,11 @@ pub(super) struct Facts {
     pub(super) workers: IndexSet<String>,
     /// By number, the variables of the evaluations that some view has asked for.
     designs: BTreeMap<u32, Box<[Value]>>,
+    /// The evaluations that are known to have the start design.
+    pub(super) starts: BTreeSet<u32>,
+    /// The number of the algorithm's first design.
+    pub(super) first_proposed: Option<u32>,
+    pub(super) best_imported: Option<u32>,
     /// The Pareto front, from the best in the first objective.
     pub(super) front: Vec<u32>,
     /// Its hypervolume after some of the evaluations.
@@ -118,8 +123,8 @@ impl Facts {
         if !(1..=MOST_ROWS.min(self.rows.len() as u32 + 1)).contains(&number) {
             return Ok(());
         }
-        if !evaluation.variables.is_empty() {
-            self.set_design(number, decode_record(evaluation.variables)?);
+        if origin == Origin::Algorithm {
+            self.first_proposed.get_or_insert(number);
         }
         let has_succeeded = state == EvaluationState::Succeeded;
         let named = if has_succeeded { decode_record(evaluation.outputs)? } else { Record::new() };
@@ -149,6 +154,11 @@ impl Facts {
         match self.rows.get_mut(number as usize - 1) {
             Some(old) => *old = row,
             None => self.rows.push(row),
+        }
+        if !evaluation.variables.is_empty() {
+            let design = decode_record(evaluation.variables)?;
+            self.note_if_start(number, &design);
+            self.set_design(number, design);
         }
         Ok(())
     }
@@ -187,8 +197,9 @@ impl Facts {
         }
     }
 
-    /// Works out the front, once all rows are in.
+    /// Works out the best import and the front, once all rows are in.
     pub(super) fn settle(&mut self) {
+        self.best_imported = self.find_best_imported();
         let Some(v1::Front { size, reference, .. }) = &self.study.front else { return };
         // Every stage counts from the present reference, or they could not be compared.
         let (mut spec, reference) = (self.spec.clone(), decode_record(reference.clone()).ok());
@@ -197,13 +208,21 @@ impl Facts {
         }
         spec.constraints.clear();
         let work = (*size as usize + 1).pow(if spec.objectives.len() > 3 { 2 } else { 1 });
-        let stride = self.rows.len().div_ceil((STAGE_WORK / work).clamp(2, STAGES));
+        // The runs after the last import have stages of their own, since their progress is judged.
+        let imports = self.rows.iter().rposition(|row| row.origin == Origin::Imported);
+        let (imports, stages) =
+            (imports.map_or(0, |at| at + 1), (STAGE_WORK / work).clamp(2, STAGES));
+        let ends_stage = |count: usize| {
+            let (start, end) =
+                if count <= imports { (0, imports) } else { (imports, self.rows.len()) };
+            count == end || (count - start).is_multiple_of((end - start).div_ceil(stages))
+        };
         let (mut front, mut volumes) = (Front::default(), Vec::new());
         for (row, count) in self.rows.iter().zip(1..) {
             if row.is_feasible {
                 front.add(&spec, row.number, &self.measures(row));
             }
-            if count % stride == 0 || count == self.rows.len() {
+            if ends_stage(count) {
                 volumes.extend(front.hypervolume(&spec).map(|volume| (row.number, volume.value)));
             }
         }

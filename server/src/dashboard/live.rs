@@ -68,6 +68,8 @@ struct Watch {
     /// The study's id, and the revision up to which `facts` has its changes.
     read: Option<(i64, i64)>,
     facts: Facts,
+    /// How many evaluations have been searched for the start design.
+    searched: u32,
     commission: Commission,
     /// The sections that no order changes. `None` while the facts are ahead of them.
     overview: Option<Markup>,
@@ -181,6 +183,7 @@ impl Live {
             let suited = workers.iter().filter(|worker| worker.suits(&study.spec));
             watch.facts.slots = study.is_active().then(|| suited.map(|it| it.slots).sum());
             self.read_changes(&mut watch, &study).await?;
+            self.find_starts(&mut watch, study.id).await?;
             watch = self.draw(watch, study.id).await?;
         }
         let Watch { commission, facts, .. } = &mut *watch;
@@ -202,6 +205,19 @@ impl Live {
             read(first..=size.min(first + ROWS_PER_QUERY - 1), None).await?;
         }
         watch.read = Some((study.id, study.revision));
+        Ok(())
+    }
+
+    /// Reads once, and does not keep, each design that may be the start.
+    async fn find_starts(&self, Watch { facts, searched, .. }: &mut Watch, id: i64) -> Result<()> {
+        let size = facts.rows.len() as u32;
+        let numbers: Vec<u32> = (*searched + 1..=size).filter(|&n| facts.may_be_start(n)).collect();
+        for some in numbers.chunks((VALUES_PER_QUERY / facts.spec.variables.len()).max(1)) {
+            for Evaluation { number, point, .. } in self.service.store().numbered(id, some).await? {
+                facts.note_if_start(number, &point);
+            }
+        }
+        *searched = size;
         Ok(())
     }
 

@@ -4,6 +4,7 @@
 //! plain functions that write HTML and SVG, and escape all text that is not their own.
 
 mod analyst;
+mod baseline;
 mod download;
 mod facts;
 mod findings;

@@ -1,13 +1,13 @@
-//! The best design beside the start: its outputs, its margins, and its place within the bounds.
+//! The best design beside the baseline: its outputs, its margins, and its place within the bounds.
 
 use maud::{Markup, html};
 use saea_core::study::{Domain, LinearConstraint, Value, Variable};
-use saea_proto::v1::Origin;
 
 use super::axis::Axis;
 use super::plot::{legend, share};
 use super::words::{self, capitalised, exact, number, percent, rounded};
 use super::{card, evaluation_link};
+use crate::dashboard::baseline::Baseline;
 use crate::dashboard::facts::{Design, Facts, Row};
 
 /// A continuous variable this near to a bound, as a share of its range, sits on it.
@@ -17,41 +17,12 @@ const ACTIVE: f64 = 0.01;
 const HAIR: f64 = 1e-9;
 const MOST_NAMED: usize = 12;
 
-/// What to compare the best with: the algorithm's first design, which has the start values, or in
-/// a study with none, the first result.
-pub(super) fn first(facts: &Facts) -> Option<&Row> {
-    let has_start = facts.spec.variables.iter().any(|variable| variable.start.is_some());
-    let is_it =
-        |row: &&Row| if has_start { row.origin == Origin::Algorithm } else { row.has_succeeded() };
-    facts.rows.iter().find(is_it)
+fn baseline_row(facts: &Facts) -> Option<&Row> {
+    facts.baseline().map(|baseline| baseline.row)
 }
 
-/// An imported result may have taken the start's place, and many studies have none.
-pub(super) fn first_name(facts: &Facts) -> &'static str {
-    let design = first(facts).and_then(|row| facts.design(row.number)).unwrap_or_default();
-    let pairs = facts.spec.variables.iter().zip(design);
-    let mut starts = pairs.filter_map(|(it, value)| Some((it.start.as_ref()?, value))).peekable();
-    let is_same =
-        |(a, b): (&Value, &Value)| a == b || a.as_f64().is_some_and(|a| Some(a) == b.as_f64());
-    if starts.peek().is_some() && starts.all(is_same) { "start" } else { "first design" }
-}
-
-fn first_word(facts: &Facts) -> &'static str {
-    first_name(facts).trim_end_matches(" design")
-}
-
-/// Such as `23% lower`: the leader's output in `column`, against the first design's.
-pub(super) fn gain(facts: &Facts, column: usize) -> Option<String> {
-    let before = first(facts)?.value(column)?;
-    let after = facts.leader.as_ref()?.outputs.get(&facts.outputs[column])?.as_f64()?;
-    let (ratio, way) = (after / before, if after < before { "lower" } else { "higher" });
-    let change = match ratio {
-        _ if after == before => return None,
-        0.01..10.0 if before > 0.0 => percent((ratio - 1.0).abs()),
-        1e-300..1e300 if before > 0.0 => format!("{}×", rounded(ratio.max(1.0 / ratio), 2)),
-        _ => rounded((after - before).abs(), 4),
-    };
-    Some(format!("{change} {way}"))
+fn baseline_label(facts: &Facts) -> &'static str {
+    facts.baseline().map_or("first", Baseline::label)
 }
 
 pub(super) fn answer(facts: &Facts) -> Markup {
@@ -64,6 +35,12 @@ pub(super) fn answer(facts: &Facts) -> Markup {
         None => html! { p.empty { "No simulation has succeeded yet." } },
         Some(leader) => html! {
             p.note.aside { "evaluation " (evaluation_link(facts, leader.number)) }
+            @if let Some(baseline) = facts.baseline() {
+                p.note {
+                    "The baseline is evaluation " (evaluation_link(facts, baseline.row.number))
+                    ": " (baseline.name()) "."
+                }
+            }
             (outputs(facts, leader))
             (variables(facts, leader))
         },
@@ -74,12 +51,12 @@ pub(super) fn answer(facts: &Facts) -> Markup {
 fn heading(facts: &Facts, what: &str, last: Markup) -> Markup {
     let leader = if facts.study.best.is_some() { "Best" } else { "Nearest" };
     html! {
-        thead { tr { th { (what) } th.number { (capitalised(first_word(facts))) } th.number { (leader) } th { (last) } } }
+        thead { tr { th { (what) } th.number { (capitalised(baseline_label(facts))) } th.number { (leader) } th { (last) } } }
     }
 }
 
 fn outputs(facts: &Facts, leader: &Design) -> Markup {
-    let (spec, start) = (&facts.spec, first(facts));
+    let (spec, start) = (&facts.spec, baseline_row(facts));
     let start_design = start.and_then(|row| facts.design(row.number));
     let estimates = facts.study.forecast.as_ref().map_or(&[][..], |it| &it.estimates);
     let required = spec.required_outputs();
@@ -112,7 +89,7 @@ fn outputs(facts: &Facts, leader: &Design) -> Markup {
                     td {
                         @if let Some((limit, value)) = limit.zip(value) { (margin(value, limit.min, limit.max)) }
                         @else if let Some((_, value)) = expected.zip(observed) { "observed " (exact(value)) }
-                        @else { (gain(facts, column).unwrap_or_default()) }
+                        @else { (facts.baseline().and_then(|it| it.change(facts, column)).unwrap_or_default()) }
                     }
                 }
             }
@@ -169,12 +146,12 @@ fn bound(variable: &Variable, value: &Value) -> Option<&'static str> {
 }
 
 fn variables(facts: &Facts, leader: &Design) -> Markup {
-    let start = first(facts).and_then(|row| facts.design(row.number)).unwrap_or_default();
+    let start = baseline_row(facts).and_then(|row| facts.design(row.number)).unwrap_or_default();
     let pairs = || facts.spec.variables.iter().zip(leader.variables.values());
     let bounded = pairs().filter(|(variable, value)| bound(variable, value).is_some());
     let bounded: Vec<&str> = bounded.map(|(variable, _)| variable.name.as_str()).collect();
     let key = legend(&[
-        (!start.is_empty(), "dot start", first_word(facts)),
+        (!start.is_empty(), "dot start", baseline_label(facts)),
         (true, "dot feasible", "best"),
     ]);
     html! {

@@ -5,8 +5,8 @@ use saea_proto::convert::decode_duration;
 use saea_proto::v1::{Counts, StudyState};
 
 use super::plot::share;
-use super::words::{capitalised, counted, moment, number, percent, prose, rounded, span};
-use super::{answer, badge, convergence};
+use super::words::{capitalised, counted, moment, number, prose, rounded, span};
+use super::{badge, gain};
 use crate::dashboard::facts::{Facts, MOST_ROWS, millis};
 use crate::dashboard::pace::time_left;
 use crate::export::word;
@@ -19,6 +19,9 @@ pub(super) fn headline(facts: &Facts) -> Markup {
         goal.to_string()
     });
     let is_trouble = matches!(study.state(), StudyState::Paused | StudyState::Failed);
+    // The failures have a section of their own, and the warnings stand above the notes.
+    let notes = study.notes.iter().filter(|note| !note.starts_with("the latest failure"));
+    let notes = notes.filter(|note| !study.warnings.contains(note));
     html! {
         header #headline {
             h1 { (spec.name) " " (badge(&word(study.state().as_str_name()))) }
@@ -28,10 +31,12 @@ pub(super) fn headline(facts: &Facts) -> Markup {
                 " · simulator " (spec.simulator.name) " · algorithm " (spec.algorithm)
                 " · submitted " (moment(study.create_time.map(millis).unwrap_or_default()))
             }
+            @for warning in &study.warnings {
+                p.notice.bad role="alert" { strong { "Warning: " } (prose(warning)) }
+            }
             @if is_trouble { p.notice.warn { (prose(&capitalised(&study.reason))) } }
             @if !study.waiting.is_empty() { p.notice { (prose(&capitalised(&study.waiting))) } }
-            // The failures have a section of their own.
-            @for note in study.notes.iter().filter(|note| !note.starts_with("the latest failure")) {
+            @for note in notes {
                 p.notice.warn { (prose(&capitalised(note))) }
             }
             @if facts.rows.len() == MOST_ROWS as usize {
@@ -69,9 +74,9 @@ fn best(facts: &Facts) -> Markup {
         let why = if facts.leader.is_some() { "no design is feasible" } else { "no result yet" };
         return tile(&label, "–", html! { (why) });
     };
-    let detail = match (answer::gain(facts, 0), &facts.study.forecast) {
+    let detail = match (gain::gain(facts), &facts.study.forecast) {
         (_, Some(_)) => "expected, ± one standard error".to_owned(),
-        (Some(gain), _) => format!("{gain} than the {}", answer::first_name(facts)),
+        (Some(gain), _) => gain,
         (None, _) => format!("in evaluation {}", facts.leader.as_ref().map_or(0, |it| it.number)),
     };
     tile(&label, &value, html! { (detail) })
@@ -79,26 +84,8 @@ fn best(facts: &Facts) -> Markup {
 
 /// Whether more evaluations seem worth their price.
 fn progress(facts: &Facts) -> Markup {
-    const FEWEST: u32 = 12;
-    let ended = facts.rows.iter().rev().find(|row| row.has_succeeded() || row.has_failed());
-    let ended = ended.map_or(0, |row| row.number);
-    let records =
-        if facts.has_front() { facts.volumes.clone() } else { convergence::records(facts, 0) };
-    let (Some(&(_, first)), Some(&(number, last))) = (records.first(), records.last()) else {
-        return tile("Recent progress", "–", html! {});
-    };
-    if ended < FEWEST {
-        return tile("Recent progress", "–", html! { "too early to judge" });
-    }
-    let (number, lately) = (facts.front.iter().copied().max().unwrap_or(number), ended / 4);
-    let before = records.iter().rfind(|record| record.0 + lately <= ended).map_or(first, |it| it.1);
-    let (figure, span) = match (last / 2.0 - before / 2.0).abs() / (before / 2.0).abs() {
-        _ if last == before => ("None".to_owned(), lately.max(ended.saturating_sub(number))),
-        gain @ ..10.0 => (percent(gain), lately),
-        _ => (rounded((last - before).abs(), 3), lately),
-    };
-    let detail = html! { @if facts.has_front() { "hypervolume, " } "in the last " (span) " runs" @if facts.spec.noisy && last != before { ", perhaps by luck" } };
-    tile("Recent progress", &figure, detail)
+    let (figure, detail) = gain::recent_progress(facts);
+    tile("Recent progress", &figure, html! { (detail) })
 }
 
 pub(super) fn ended(counts: Counts) -> (u32, u32) {

@@ -7,6 +7,7 @@ mod evaluation;
 mod failures;
 mod frame;
 mod front;
+mod gain;
 mod headline;
 mod index;
 mod insight;
@@ -30,12 +31,12 @@ pub(super) use words::shortened;
 
 /// The evaluations whose variables [`overview`] shows.
 pub(super) fn wanted_designs(facts: &Facts) -> Vec<u32> {
-    let start = answer::first(facts).map(|row| row.number);
+    let baseline = facts.baseline().map(|baseline| baseline.row.number);
     let anchor = match facts.findings {
         Findings::Found { anchor, .. } => Some(anchor),
         _ => None,
     };
-    start
+    baseline
         .into_iter()
         .chain(anchor)
         .chain(front::listed(facts))
