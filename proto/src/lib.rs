@@ -7,6 +7,7 @@ mod address;
 mod channel;
 pub mod convert;
 mod shell;
+mod table;
 #[doc(hidden)]
 pub mod world;
 

@@ -29,6 +29,7 @@ pub(crate) struct Changes {
     /// Evaluation number, and position among its attempts.
     pub(crate) attempts: BTreeSet<(u32, usize)>,
     pub(crate) snapshot: Option<Vec<u8>>,
+    pub(crate) imports: Vec<super::import::Imported>,
 }
 
 impl Book {
@@ -51,7 +52,7 @@ impl Book {
     }
 
     pub(crate) fn is_changed(&self) -> bool {
-        let Changes { evaluations, attempts, snapshot } = &self.changes;
+        let Changes { evaluations, attempts, snapshot, .. } = &self.changes;
         !evaluations.is_empty()
             || !attempts.is_empty()
             || snapshot.is_some()

@@ -10,6 +10,7 @@ mod demand;
 mod dispatch;
 mod explain;
 mod given;
+mod import;
 mod models;
 mod outage;
 #[cfg(test)]
@@ -28,7 +29,7 @@ pub(crate) use control::Action;
 pub(crate) use demand::WaitingPulls;
 pub(crate) use dispatch::{Bid, Pull, Step, Work};
 pub(crate) use explain::{Leaders, Status};
-pub(crate) use given::{Import, ImportReport, Reason};
+pub(crate) use import::{Import, ImportReport, Reason, Results};
 pub(crate) use records::{
     Attempt, AttemptState, Counts, Evaluation, EvaluationState, Millis, Study, StudyState, Worker,
     word,

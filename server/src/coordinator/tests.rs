@@ -91,7 +91,7 @@ fn design(z: f64) -> Record {
 /// Earlier results, each a `z` and its `y`.
 pub(crate) fn earlier(spec: &Spec, results: &[(f64, f64)]) -> Import {
     let result = |&(z, y)| (design(z), [("y".to_owned(), Value::Double(y))].into());
-    Import::new(spec, results.iter().map(result).collect()).unwrap()
+    Import::new(spec, results.iter().map(result).collect::<Vec<_>>()).unwrap()
 }
 
 pub(super) fn book(spec: Spec) -> Book {

@@ -3,16 +3,18 @@
 use std::sync::Arc;
 
 use prost::Message;
-use saea_core::study::Record;
+use saea_core::study::{Record, Spec};
 use saea_proto::convert::decode_record;
+use saea_proto::v1::import_table_request::Target;
 use saea_proto::v1::{self, studies_service_server::StudiesService};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Status};
 
 use super::{Replies, Reply, by_hand};
-use crate::coordinator::Action;
+use crate::coordinator::{Action, Results};
 use crate::error::Error;
+use crate::export::MAX_IMPORT;
 use crate::service::{Page, Service};
 
 const STUDIES_PER_PAGE: u32 = 100;
@@ -21,7 +23,6 @@ const EVALUATIONS_PER_PAGE: u32 = 500;
 const PAGE_BYTES: usize = 2 << 20;
 /// Of a study's description, which goes with every status.
 const SPEC_BYTES: usize = 2 << 20;
-const MAX_IMPORT: usize = 200_000;
 
 pub(super) struct Studies(pub(super) Arc<Service>);
 
@@ -32,12 +33,7 @@ impl StudiesService for Studies {
         request: Request<v1::CreateStudyRequest>,
     ) -> Reply<v1::CreateStudyResponse> {
         let v1::CreateStudyRequest { spec, results } = request.into_inner();
-        let spec = spec.unwrap_or_default();
-        if spec.encoded_len() > SPEC_BYTES {
-            let cause = format!("a study's description may take {} MiB", SPEC_BYTES >> 20);
-            return Err(Error::Limit(format!("{cause}; give it fewer or shorter choices")).into());
-        }
-        let spec = spec.try_into()?;
+        let spec = decode_spec(spec.unwrap_or_default())?;
         let (status, created, report) = self.0.create(spec, decode_results(results)?).await?;
         let (study, report) = (Some(status.into()), Some(report.into()));
         Ok(Response::new(v1::CreateStudyResponse { study, created, report }))
@@ -156,6 +152,30 @@ impl StudiesService for Studies {
         Ok(Response::new(v1::AddEvaluationsResponse { study, report }))
     }
 
+    async fn import_table(
+        &self,
+        request: Request<v1::ImportTableRequest>,
+    ) -> Reply<v1::ImportTableResponse> {
+        let v1::ImportTableRequest { target, table } = request.into_inner();
+        let table = table.unwrap_or_default();
+        check_row_count(table.row_count())?;
+        if !table.is_consistent() {
+            return Err(Status::invalid_argument(
+                "the table's kinds do not fit its names and values",
+            ));
+        }
+        let (status, created, report) = match target {
+            Some(Target::Spec(spec)) => self.0.create(decode_spec(spec)?, table).await?,
+            Some(Target::Study(name)) => {
+                let (status, report) = self.0.import(&name, table).await?;
+                (status, false, report)
+            }
+            None => return Err(Status::invalid_argument("the request has no study")),
+        };
+        let (study, report) = (Some(status.into()), Some(report.into()));
+        Ok(Response::new(v1::ImportTableResponse { study, created, report }))
+    }
+
     async fn queue_evaluation(
         &self,
         request: Request<v1::QueueEvaluationRequest>,
@@ -182,11 +202,30 @@ impl StudiesService for Studies {
     }
 }
 
-fn decode_results(results: Vec<v1::EarlierResult>) -> Result<Vec<(Record, Record)>, Status> {
-    if results.len() > MAX_IMPORT {
-        let cause = format!("one import may have {MAX_IMPORT} rows, not {}", results.len());
-        return Err(Error::Limit(format!("nothing was imported: {cause}; split it")).into());
+impl Results for v1::ResultTable {
+    fn each(&self) -> Box<dyn Iterator<Item = (Record, Record)> + Send + '_> {
+        Box::new(self.rows())
     }
+}
+
+fn decode_spec(spec: v1::StudySpec) -> Result<Spec, Status> {
+    if spec.encoded_len() > SPEC_BYTES {
+        let cause = format!("a study's description may take {} MiB", SPEC_BYTES >> 20);
+        return Err(Error::Limit(format!("{cause}; give it fewer or shorter choices")).into());
+    }
+    Ok(spec.try_into()?)
+}
+
+fn check_row_count(count: usize) -> Result<(), Error> {
+    if count > MAX_IMPORT {
+        let cause = format!("one import may have {MAX_IMPORT} rows, not {count}");
+        return Err(Error::Limit(format!("nothing was imported: {cause}; split it")));
+    }
+    Ok(())
+}
+
+fn decode_results(results: Vec<v1::EarlierResult>) -> Result<Vec<(Record, Record)>, Status> {
+    check_row_count(results.len())?;
     let decode = |v1::EarlierResult { variables, outputs }| {
         Ok((decode_record(variables)?, decode_record(outputs)?))
     };

@@ -8,12 +8,15 @@ use saea_core::study::{Record, Spec, nearest};
 
 use super::errand::Message;
 use super::{Service, computed, now, random_id};
-use crate::coordinator::{Action, Book, Evaluation, Import, ImportReport, Status, Study};
+use crate::coordinator::{Action, Book, Evaluation, Import, ImportReport, Results, Status, Study};
 use crate::error::{Error, Result};
 use crate::store::Needs;
 
 /// How often a watcher's study is read.
 const WATCH: Duration = Duration::from_millis(200);
+
+/// About how many values are read at once to compare an import with a study's evaluations.
+const VALUES_PER_QUERY: usize = 20_000;
 
 /// Some of a study's evaluations, in order.
 pub(crate) struct Page {
@@ -30,7 +33,7 @@ impl Service {
     pub(crate) async fn create(
         self: &Arc<Self>,
         spec: Spec,
-        results: Vec<(Record, Record)>,
+        results: impl Results,
     ) -> Result<(Status, bool, ImportReport)> {
         let (spec, import) = computed(move || {
             spec.validate().map_err(|mistakes| Error::Invalid(mistakes.to_string()))?;
@@ -57,13 +60,8 @@ impl Service {
             self.send(id, Message::Revision(Some(book.study().revision)));
             return Ok((self.status(&name).await?, true, report));
         }
-        let needs = Needs { all: import.has_candidates(), ..Needs::default() };
         let action = Action::Resubmit(Arc::new(spec));
-        let resubmit = move |book: &mut Book, now| {
-            book.control(&action, now)?;
-            book.import(&import, now)
-        };
-        let report = self.errand(self.study(&name).await?.id, needs, resubmit).await??;
+        let report = self.commit_import(&self.study(&name).await?, import, Some(action)).await?;
         self.follow().await?;
         Ok((self.status(&name).await?, false, report))
     }
@@ -72,13 +70,48 @@ impl Service {
     pub(crate) async fn import(
         self: &Arc<Self>,
         name: &str,
-        results: Vec<(Record, Record)>,
+        results: impl Results,
     ) -> Result<(Status, ImportReport)> {
-        let Study { id, spec, .. } = self.study(name).await?;
+        let study = self.study(name).await?;
+        let spec = study.spec.clone();
         let import = computed(move || Import::new(&spec, results)).await??;
-        let needs = Needs { all: import.has_candidates(), ..Needs::default() };
-        let report = self.errand(id, needs, move |book, now| book.import(&import, now)).await??;
+        let report = self.commit_import(&study, import, None).await?;
         Ok((self.status(name).await?, report))
+    }
+
+    /// Commits `import`, together with `action`. The stored evaluations are read a page at a time
+    /// and without a lock. If another import commits meanwhile, its rows are read next.
+    async fn commit_import(
+        self: &Arc<Self>,
+        study: &Study,
+        import: Import,
+        action: Option<Action>,
+    ) -> Result<ImportReport> {
+        let limit = (VALUES_PER_QUERY / (study.spec.variables.len() + 10)).max(1) as u32;
+        let (mut import, mut refused_at) = (Arc::new(import), None);
+        loop {
+            while let Some(after) = import.compared() {
+                let page = self.store.evaluations(study.id, after, limit).await?;
+                page.iter().for_each(|evaluation| Arc::make_mut(&mut import).compare(evaluation));
+                if page.len() < limit as usize {
+                    break;
+                }
+            }
+            if refused_at.replace(import.compared()) == Some(import.compared()) {
+                let cause = "the study counts other imported results than it holds";
+                return Err(Error::Damaged(cause.into()));
+            }
+            let (import, action) = (import.clone(), action.clone());
+            let decide = move |book: &mut Book, now| {
+                book.is_ready_for(&import).then(|| {
+                    action.as_ref().map_or(Ok(()), |action| book.control(action, now))?;
+                    book.import(&import, now)
+                })
+            };
+            if let Some(report) = self.errand(study.id, Needs::default(), decide).await? {
+                return report;
+            }
+        }
     }
 
     /// Has `design` evaluated next. Gives its evaluation, and whether that is new.

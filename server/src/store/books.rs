@@ -11,8 +11,11 @@ use super::Store;
 use super::evaluations::read_evaluation;
 use super::sql::{Arg, Dialect, Session, args, to_json};
 use super::studies::read_study;
-use crate::coordinator::{Book, Changes, word};
+use crate::coordinator::{Book, Changes, Evaluation, word};
 use crate::error::{Error, Result};
+
+/// An import is written in statements of about this size, which bounds the memory that it takes.
+const IMPORT_BYTES: usize = 512 << 10;
 
 /// What a book must hold besides the open evaluations and the watched ones.
 #[derive(Clone, Debug, Default)]
@@ -85,7 +88,12 @@ impl Store {
     }
 
     pub(super) async fn write(&self, mut session: Session<'_>, book: &Book) -> Result<bool> {
-        let (id, Changes { evaluations, attempts, snapshot }) = (book.study().id, book.changes());
+        let (id, Changes { evaluations, attempts, snapshot, imports }) =
+            (book.study().id, book.changes());
+        if !imports.is_empty() {
+            session = session.begin().await?;
+            session.take_time().await?;
+        }
         let mut args = study_args(book);
         let current = match &self.writes {
             Statements::Together(sql) => {
@@ -107,8 +115,29 @@ impl Store {
                 current
             }
         };
+        if current && !imports.is_empty() {
+            self.write_imports(&mut session, book).await?;
+        }
         session.commit().await?;
         Ok(current)
+    }
+
+    async fn write_imports(&self, session: &mut Session<'_>, book: &Book) -> Result<()> {
+        let sql = Upserts::new(self.dialect(), ["$1", "$1", "$2"], "true").evaluations;
+        for import in &book.changes().imports {
+            let mut evaluations = import.evaluations(&book.study().spec).peekable();
+            while evaluations.peek().is_some() {
+                let mut rows = String::new();
+                while rows.len() < IMPORT_BYTES
+                    && let Some(evaluation) = evaluations.next()
+                {
+                    rows.push(if rows.is_empty() { '[' } else { ',' });
+                    rows += &to_json(&evaluation_row(book, &evaluation?));
+                }
+                session.run(sql.clone(), args![rows + "]"]).await?;
+            }
+        }
+        Ok(())
     }
 }
 
@@ -135,23 +164,25 @@ fn study_args(book: &Book) -> Vec<Arg> {
 }
 
 fn evaluation_rows(book: &Book) -> String {
-    let rows = book.changes().evaluations.iter().map(|&number| {
-        let evaluation = book.evaluation(number);
-        json!({
-            "study_id": book.study().id,
-            "number": number,
-            "state": evaluation.state,
-            "origin": evaluation.origin,
-            "losses": evaluation.losses,
-            "revision": book.study().revision + 1,
-            "created_at": evaluation.created_at,
-            "message": evaluation.message,
-            "point": to_json(&evaluation.point),
-            "outputs": to_json(&evaluation.outputs),
-            "fingerprint": evaluation.fingerprint,
-        })
-    });
+    let numbers = book.changes().evaluations.iter();
+    let rows = numbers.map(|&number| evaluation_row(book, book.evaluation(number)));
     to_json(&rows.collect::<Vec<_>>())
+}
+
+fn evaluation_row(book: &Book, evaluation: &Evaluation) -> serde_json::Value {
+    json!({
+        "study_id": book.study().id,
+        "number": evaluation.number,
+        "state": evaluation.state,
+        "origin": evaluation.origin,
+        "losses": evaluation.losses,
+        "revision": book.study().revision + 1,
+        "created_at": evaluation.created_at,
+        "message": evaluation.message,
+        "point": to_json(&evaluation.point),
+        "outputs": to_json(&evaluation.outputs),
+        "fingerprint": evaluation.fingerprint,
+    })
 }
 
 fn attempt_rows(book: &Book) -> String {
