@@ -1,58 +1,54 @@
 //! `import`, and the `--import` of `run` and `submit`.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use prost::Message;
 use saea_core::study::Spec;
 use saea_proto::MAX_REQUEST_BYTES;
-use saea_proto::convert::encode_record;
-use saea_proto::v1::{
-    AddEvaluationsRequest, EarlierResult, ImportReport, OmissionReason, StudySpec,
-};
+use saea_proto::v1::import_table_request::Target;
+use saea_proto::v1::{ImportReport, ImportTableRequest, ImportTableResponse, OmissionReason};
 use serde_json::json;
 
 use crate::connection::Connection;
 use crate::error::{Error, Result};
 use crate::show::{self, Summary};
-use crate::spreadsheet::{self, Decimal, Entry, Sheet};
+use crate::spreadsheet::{self, Options, Sheet};
 
-/// How many rows or columns a line of the report names.
+/// How many rows or columns a line of the report names, and how many causes the report gives.
 const NAMED: usize = 12;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
     /// The study's name
     name: String,
-    /// An export, or a spreadsheet's CSV with a column for each variable, objective and constraint
-    #[arg(value_name = "FILE.csv")]
+    /// An export, a CSV or .xlsx file, or a table of Dakota or Optuna, with a column for each
+    /// variable, objective and constraint
+    #[arg(id = "import", value_name = "FILE")]
     file: PathBuf,
-    /// How to read a number such as 1,234, if the file leaves that open
-    #[arg(long, value_enum, value_name = "MARK")]
-    decimal: Option<Decimal>,
+    #[command(flatten)]
+    options: Options,
 }
 
 #[derive(clap::Args)]
 pub(crate) struct Flags {
     /// Take in the earlier results of this file before any point is issued
-    #[arg(long, value_name = "FILE.csv")]
+    #[arg(long, value_name = "FILE")]
     import: Option<PathBuf>,
-    /// How to read a number such as 1,234, if that file leaves it open
-    #[arg(long, value_enum, value_name = "MARK", requires = "import")]
-    decimal: Option<Decimal>,
+    #[command(flatten)]
+    options: Options,
 }
 
 impl Flags {
     pub(super) fn read(&self, spec: &Spec) -> Result<Option<Import>> {
-        self.import.as_deref().map(|file| Import::read(file, spec, self.decimal)).transpose()
+        self.import.as_deref().map(|file| Import::read(file, spec, &self.options)).transpose()
     }
 }
 
 pub(super) async fn run(connection: &Connection, args: &Args, json: bool) -> Result<()> {
     let spec = Summary::new(connection.study(&args.name).await?)?.spec;
-    let mut import = Import::read(&args.file, &spec, args.decimal)?;
-    let request =
-        AddEvaluationsRequest { study: args.name.clone(), results: import.take_results() };
-    let response = connection.answer(connection.studies().add_evaluations(request).await)?;
+    let mut import = Import::read(&args.file, &spec, &args.options)?;
+    let response = import.send(connection, Target::Study(args.name.clone())).await?;
     let report = response.report.unwrap_or_default();
     let summary = Summary::new(response.study.unwrap_or_default())?;
     if json {
@@ -72,36 +68,38 @@ pub(super) async fn run(connection: &Connection, args: &Args, json: bool) -> Res
 pub(super) struct Import {
     file: PathBuf,
     sheet: Sheet,
-    results: Vec<EarlierResult>,
 }
 
 impl Import {
-    fn read(file: &Path, spec: &Spec, decimal: Option<Decimal>) -> Result<Self> {
-        let sheet = spreadsheet::read(file, spec, decimal)?;
-        let encode = |entry: &Entry| EarlierResult {
-            variables: encode_record(&entry.design),
-            outputs: encode_record(&entry.outputs),
-        };
-        let results: Vec<EarlierResult> = sheet.entries.iter().map(encode).collect();
-        // Each part of the request has a tag and a length before it.
-        let lengths =
-            results.iter().map(Message::encoded_len).chain([StudySpec::from(spec).encoded_len()]);
-        if lengths.map(|length| length + 6).sum::<usize>() > MAX_REQUEST_BYTES {
+    fn read(file: &Path, spec: &Spec, options: &Options) -> Result<Self> {
+        Ok(Self { file: file.to_owned(), sheet: spreadsheet::read(file, spec, options)? })
+    }
+
+    /// Hands the results to the coordinator, once.
+    pub(super) async fn send(
+        &mut self,
+        connection: &Connection,
+        target: Target,
+    ) -> Result<ImportTableResponse> {
+        let table = Some(std::mem::take(&mut self.sheet.table));
+        let request = ImportTableRequest { target: Some(target), table };
+        let nothing = format!("nothing was imported from {}", self.file.display());
+        if request.encoded_len() > MAX_REQUEST_BYTES {
             return Err(Error::BadInput(format!(
-                "nothing was imported from {}: its {} rows come to over {} MiB; split it, or remove columns",
-                file.display(),
-                results.len(),
+                "{nothing}: its {} rows come to over {} MiB; split it, or remove columns",
+                self.sheet.rows.len(),
                 MAX_REQUEST_BYTES >> 20,
             )));
         }
-        Ok(Self { file: file.to_owned(), sheet, results })
+        match connection.studies().import_table(request).await {
+            Err(status) if status.code() == tonic::Code::Unimplemented => Err(Error::Failure(
+                format!("{nothing}: the coordinator is older than this program; upgrade it"),
+            )),
+            reply => connection.answer(reply),
+        }
     }
 
-    pub(super) fn take_results(&mut self) -> Vec<EarlierResult> {
-        std::mem::take(&mut self.results)
-    }
-
-    /// The rows that were left out for `reason`, and the causes of the first few.
+    /// The rows that the coordinator left out for `reason`, and the causes of the first few.
     fn left<'a>(
         &self,
         report: &'a ImportReport,
@@ -109,51 +107,90 @@ impl Import {
     ) -> (Vec<usize>, &'a [String]) {
         let omission = report.omissions.iter().find(|omission| omission.reason() == reason);
         omission.map_or((Vec::new(), &[]), |omission| {
-            let entries =
-                omission.places.iter().filter_map(|&at| self.sheet.entries.get(at as usize));
-            (entries.map(|entry| entry.row).collect(), &omission.causes)
+            let rows = omission.places.iter().filter_map(|&at| self.sheet.rows.get(at as usize));
+            (rows.copied().collect(), &omission.causes)
         })
     }
 
+    /// The rows that are no success, in all and by cause, without those outside the study's space.
+    fn failed(&self, report: &ImportReport) -> (Vec<usize>, Vec<(&str, Vec<usize>)>) {
+        let outside = self.left(report, OmissionReason::Outside).0;
+        let mut all = BTreeSet::from_iter(self.left(report, OmissionReason::Failed).0);
+        let mut causes = Vec::new();
+        for (cause, rows) in &self.sheet.failed {
+            let rows = rows.iter().copied().filter(|row| outside.binary_search(row).is_err());
+            let rows: Vec<usize> = rows.collect();
+            all.extend(&rows);
+            causes.extend((!rows.is_empty()).then_some((cause.as_str(), rows)));
+        }
+        (all.into_iter().collect(), causes)
+    }
+
     fn to_json(&self, report: &ImportReport) -> serde_json::Value {
+        let (failed, causes) = self.failed(report);
+        let causes = causes.iter().map(|(cause, rows)| json!({ "cause": cause, "rows": rows }));
         json!({
             "taken": report.taken,
             "known": self.left(report, OmissionReason::Known).0,
             "outside": self.left(report, OmissionReason::Outside).0,
-            "failed": self.left(report, OmissionReason::Failed).0,
+            "failed": failed,
+            "failed_by_cause": causes.collect::<Vec<_>>(),
             "no_design": self.sheet.asides,
+            "summaries": self.sheet.summaries.keys().collect::<Vec<_>>(),
             "further_outputs": self.sheet.further,
             "notes": self.sheet.remarks,
         })
     }
 
     pub(super) fn to_text(&self, report: &ImportReport) -> String {
-        let Sheet { entries, asides, further, remarks } = &self.sheet;
+        let Sheet { asides, summaries, further, remarks, .. } = &self.sheet;
+        let known = self.left(report, OmissionReason::Known).0;
+        let (outside, outside_causes) = self.left(report, OmissionReason::Outside);
+        let (failed, failed_causes) = self.failed(report);
+        let runs = report.taken as usize + known.len() + outside.len() + failed.len();
         let mut lines = vec![format!(
             "Imported {} of {} from {}, at no cost to the budget.",
             report.taken,
-            show::counted(entries.len(), "row"),
+            show::counted(runs, "row"),
             self.file.display(),
         )];
-        let groups = [
-            ("that the study has already", (self.left(report, OmissionReason::Known).0, &[][..])),
-            ("outside the study's space", self.left(report, OmissionReason::Outside)),
-            ("that failed or had no result", self.left(report, OmissionReason::Failed)),
-            ("with no design", (asides.clone(), &[])),
-        ];
-        for (why, (rows, causes)) in groups.iter().filter(|(_, (rows, _))| !rows.is_empty()) {
-            let noun = if rows.len() == 1 { "row" } else { "rows" };
-            lines.push(format!("  Left {} {why}: {noun} {}", rows.len(), some_of(rows)));
-            lines.extend(
-                rows.iter().zip(*causes).map(|(row, cause)| format!("    row {row}: {cause}")),
-            );
-        }
+        let mut group = |why: &str, rows: &[usize], details: &mut dyn Iterator<Item = String>| {
+            if !rows.is_empty() {
+                lines.push(format!("  Left {} {why}: {}", rows.len(), some_rows(rows)));
+                lines.extend(details.take(NAMED).map(|detail| format!("    {detail}")));
+            }
+        };
+        let of_row = |(row, cause): (&usize, &String)| format!("row {row}: {cause}");
+        let of_cause = |(cause, rows): &(&str, Vec<usize>)| {
+            format!("{} where {cause}: {}", rows.len(), some_rows(rows))
+        };
+        let (summary_rows, others): (Vec<usize>, Vec<usize>) =
+            asides.iter().partition(|row| summaries.contains_key(row));
+        group("that the study has already", &known, &mut std::iter::empty());
+        group(
+            "outside the study's space",
+            &outside,
+            &mut outside.iter().zip(outside_causes).map(of_row),
+        );
+        group("that failed or had no result", &failed, &mut failed_causes.iter().map(of_cause));
+        let remedy =
+            std::iter::once("If one is a run, add --keep-rows with its number.".to_owned());
+        group(
+            "that sum up other rows",
+            &summary_rows,
+            &mut summaries.iter().take(NAMED - 1).map(of_row).chain(remedy),
+        );
+        group("with no design", &others, &mut std::iter::empty());
         if report.taken > 0 && !further.is_empty() {
             lines.push(format!("  Kept as further outputs: {}", some_of(further)));
         }
         lines.extend(remarks.iter().map(|remark| format!("  Note: {remark}")));
         lines.join("\n")
     }
+}
+
+fn some_rows(rows: &[usize]) -> String {
+    format!("{} {}", if rows.len() == 1 { "row" } else { "rows" }, some_of(rows))
 }
 
 fn some_of(items: &[impl ToString]) -> String {

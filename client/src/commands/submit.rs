@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 
 use saea_core::study::Spec;
-use saea_proto::v1::{CreateStudyRequest, CreateStudyResponse};
+use saea_proto::v1::CreateStudyRequest;
+use saea_proto::v1::import_table_request::Target;
 
 use super::import::{self, Import};
 use super::{Options, watch};
@@ -42,15 +43,17 @@ pub(super) async fn run(args: Args, options: &Options) -> Result<()> {
 pub(super) async fn create(
     connection: &Connection,
     spec: &Spec,
-    mut import: Option<Import>,
+    import: Option<Import>,
 ) -> Result<Summary> {
-    let results = import.as_mut().map(Import::take_results).unwrap_or_default();
-    let request = CreateStudyRequest { spec: Some(spec.into()), results };
-    let CreateStudyResponse { study, created, report } =
-        connection.answer(connection.studies().create_study(request).await)?;
-    if let Some(import) = import {
-        show::note(&import.to_text(&report.unwrap_or_default()));
-    }
+    let (study, created) = if let Some(mut import) = import {
+        let response = import.send(connection, Target::Spec(spec.into())).await?;
+        show::note(&import.to_text(&response.report.unwrap_or_default()));
+        (response.study, response.created)
+    } else {
+        let request = CreateStudyRequest { spec: Some(spec.into()), results: Vec::new() };
+        let response = connection.answer(connection.studies().create_study(request).await)?;
+        (response.study, response.created)
+    };
     let summary = Summary::new(study.unwrap_or_default())?;
     let Spec { name, algorithm, budget, seed, .. } = &summary.spec;
     show::note(&if created {

@@ -15,16 +15,13 @@ pub(crate) enum Decimal {
 }
 
 impl Decimal {
-    /// The mark that all of `cells` agree on, among those that can be read one way only.
-    /// The inner `None` is for cells that disagree.
-    pub(super) fn shown_by<'a>(cells: impl Iterator<Item = &'a str>) -> Option<Option<Self>> {
-        let mut marks = cells.filter_map(|cell| match readings(cell) {
+    /// The mark that `cell` has, if it can be read one way only.
+    pub(super) fn shown_by(cell: &str) -> Option<Self> {
+        match readings(cell) {
             (Some(_), None) => Some(Self::Point),
             (None, Some(_)) => Some(Self::Comma),
             _ => None,
-        });
-        let first = marks.next()?;
-        Some(marks.all(|mark| mark == first).then_some(first))
+        }
     }
 
     fn read(self, text: &str) -> Option<Value> {
@@ -58,8 +55,31 @@ impl Decimal {
     }
 }
 
+/// With a decimal point, and with a decimal comma. The usual cells are told apart first, since a
+/// file may have millions.
 fn readings(text: &str) -> (Option<Value>, Option<Value>) {
-    (Decimal::Point.read(text), Decimal::Comma.read(text))
+    if text.is_empty() || text.starts_with(char::is_alphabetic) {
+        return (None, None);
+    } else if let Ok(whole) = text.parse()
+        && whole != 0
+    {
+        return (Some(Value::Integer(whole)), Some(Value::Integer(whole)));
+    }
+    // Only a point with three digits after it may set off the thousands.
+    match (text.find('.'), text.parse()) {
+        (Some(point), Ok(x)) if text.len() - point != 4 => (Some(Value::Double(x)), None),
+        _ => (Decimal::Point.read(text), Decimal::Comma.read(text)),
+    }
+}
+
+/// Half a unit of the last digit of `text`, which was read as `value`.
+pub(super) fn rounding(text: &str, value: f64) -> f64 {
+    let (mantissa, exponent) = text.split_once(['e', 'E', 'd', 'D']).unwrap_or((text, "0"));
+    let digits: String = mantissa.chars().filter(char::is_ascii_digit).collect();
+    match digits.parse::<f64>() {
+        Ok(units) if units > 0.0 => 0.5 * value.abs() / units,
+        _ => 0.5 * 10f64.powf(exponent.parse().unwrap_or(0.0) + 1.0 - digits.len() as f64),
+    }
 }
 
 /// Why a cell gives no number.
@@ -68,6 +88,8 @@ pub(super) enum Unread {
     NoNumber,
     /// It is the first with a decimal point, and the second with a decimal comma.
     Ambiguous(Value, Value),
+    /// It is a workbook's formula, with no value.
+    Uncalculated,
 }
 
 /// The number in `text`. `mark` decides where it could be either of two.

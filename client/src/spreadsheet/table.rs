@@ -1,221 +1,182 @@
 //! Turning the rows under the names into designs and their outputs.
 
-use saea_core::study::{Domain, Record, Spec, Value};
-use saea_server::export::restored;
+use std::collections::BTreeMap;
 
-use super::grid::{self, Row, letters};
+use saea_core::study::{Spec, Value};
+use saea_proto::v1::ResultTable;
+use saea_server::export::MAX_IMPORT;
+
+use super::cells::Cells;
+use super::grid::{Grid, Row, SPACES, letters};
 use super::header::Header;
-use super::number::{self, Decimal, Unread};
-use super::{Entry, Problem, Sheet};
+use super::number::{self, Decimal};
+use super::status::{StatusColumn, Survey};
+use super::summary::Summaries;
+use super::{Options, Problem, Sheet, limits, quoted};
 
-/// In a column of states, these say that the row's numbers are no result.
-const NO_RESULT: [&str; 13] = [
-    "failed",
-    "fail",
-    "failure",
-    "error",
-    "crashed",
-    "diverged",
-    "aborted",
-    "timed out",
-    "timeout",
-    "lost",
-    "cancelled",
-    "running",
-    "queued",
-];
-/// These begin a row that sums up the others.
-const SUMMARIES: [&str; 7] =
-    ["total", "totals", "subtotal", "grand total", "sum", "average", "mean"];
-
-struct Table<'a> {
-    spec: &'a Spec,
-    header: &'a Header,
-    /// For each column, how to read a number such as `1,234`.
-    marks: Vec<Option<Decimal>>,
-    /// Whether to read `1.234` with a decimal point when nothing else says how.
-    point_is_usual: bool,
-}
-
-pub(super) fn read(text: &str, spec: &Spec, given: Option<Decimal>) -> Result<Sheet, Vec<Problem>> {
-    let header = Header::find(text, spec)?;
-    let rows: Vec<Row> =
-        grid::rows(text, header.separator).skip_while(|row| row.number <= header.row).collect();
-    let table = Table::new(spec, &header, &rows, given);
-    let mut sheet = Sheet { remarks: header.remarks.clone(), ..Sheet::default() };
-    let mut problems = Vec::from_iter(cut_short(text, &header, &rows));
-    for row in rows {
+/// The rows are gone through several times, which takes less memory than holding them.
+pub(super) fn read(
+    grid: Grid<'_>,
+    header: &Header,
+    spec: &Spec,
+    options: &Options,
+) -> Result<Sheet, Vec<Problem>> {
+    let width = header.variables.len() + header.required.len() + header.others.len();
+    let count = limits::count_rows(grid, header.row, width)?;
+    let cells = Cells::new(spec, header, grid, options.decimal);
+    let (summaries, survey) = survey(grid, &cells, count, options);
+    let mut statuses = survey.finish(options)?;
+    let mut sheet = Sheet { summaries, ..empty_sheet(&cells) };
+    let (mut problems, mut are_whole) = (Vec::new(), true);
+    for (row, place) in grid.rows_under(header.row).zip(1..) {
+        problems
+            .extend((are_whole && place == count).then(|| cut_short(grid, header, &row)).flatten());
+        are_whole &= row.cells.len() >= header.headings.len();
         if let Err(problem) = row.check_quotes() {
             problems.push(problem);
-        } else if table.is_aside(&row) {
+        } else if sheet.summaries.contains_key(&row.number) || !cells.has_design(&row) {
             sheet.asides.push(row.number);
-            let cause = "a second table with other columns begins here; give it a file of its own";
-            let problem = Problem::in_row(&row, cause);
-            if header.is_rivalled_by(row) {
-                problems.push(problem);
+            if header.is_rivalled_by(&row, spec) {
+                let cause =
+                    "a second table with other columns begins here; give it a file of its own";
+                problems.push(Problem::in_row(&row, cause));
                 break;
             }
         } else {
-            match table.entry(&row) {
-                Ok(entry) => sheet.entries.push(entry),
-                Err(problem) => problems.push(problem),
-            }
+            let added = check_width(grid, header, &row)
+                .and_then(|()| add(&mut sheet, &cells, &mut statuses, &row));
+            problems.extend(added.err());
         }
     }
-    if problems.is_empty() && sheet.entries.is_empty() {
-        problems.push(Problem::in_file(format!(
-            "there is no design under the names in row {}",
-            header.row
-        )));
+    if sheet.rows.len() > MAX_IMPORT {
+        return Err(limits::too_many_rows().into());
     }
-    sheet.further = header.others.iter().map(|&column| header.headings[column].clone()).collect();
+    problems.extend(statuses.iter().filter_map(StatusColumn::problem));
+    if problems.is_empty() && sheet.rows.is_empty() && sheet.failed.is_empty() {
+        let remedy = match sheet.summaries.first_key_value() {
+            Some((row, cause)) => format!(
+                "; row {row} is a summary, since {cause}; add --keep-rows {row} if it is a run"
+            ),
+            None => String::new(),
+        };
+        let cause = format!("there is no design under the names in row {}{remedy}", header.row);
+        problems.push(Problem::in_file(cause));
+    }
+    for status in statuses.iter().filter(|status| status.is_doubtful()) {
+        sheet.remarks.push(format!(
+            "`{}` decides which rows are results; to change that, {}",
+            status.heading,
+            status.remedy()
+        ));
+    }
     if problems.is_empty() { Ok(sheet) } else { Err(problems) }
 }
 
+/// Finds the summaries, each with its cause, and what the other rows say of their success.
+fn survey<'a>(
+    grid: Grid<'_>,
+    cells: &'a Cells<'a>,
+    count: usize,
+    options: &Options,
+) -> (BTreeMap<usize, String>, Survey<'a>) {
+    let (mut summaries, mut found) = (Summaries::new(cells, count), BTreeMap::new());
+    let mut survey = Survey::new(cells.header);
+    for row in grid.rows_under(cells.header.row) {
+        let is_run = options.keep_rows.iter().any(|rows| rows.contains(&row.number));
+        match summaries.judge(&row, is_run) {
+            Some(cause) => drop(found.insert(row.number, cause)),
+            None if cells.has_design(&row) => survey.add(&row),
+            None => {}
+        }
+    }
+    (found, survey)
+}
+
+fn empty_sheet(cells: &Cells<'_>) -> Sheet {
+    let Header { names, required, others, remarks, .. } = cells.header;
+    let further: Vec<String> = others.iter().map(|&column| names[column].clone()).collect();
+    let table = ResultTable {
+        variables: cells.variables().map(|(variable, _)| variable.name.clone()).collect(),
+        outputs: required.iter().map(|(name, _)| name).chain(&further).cloned().collect(),
+        ..ResultTable::default()
+    };
+    Sheet { table, further, remarks: remarks.clone(), ..Sheet::default() }
+}
+
 /// A file that breaks off may do so within a number.
-fn cut_short(text: &str, header: &Header, rows: &[Row]) -> Option<Problem> {
-    let ((last, earlier), width) = (rows.split_last()?, header.headings.len());
-    let is_cut = !text.ends_with('\n')
-        && last.cells.len() < width
-        && earlier.iter().all(|row| row.cells.len() >= width)
+fn cut_short(grid: Grid<'_>, header: &Header, last: &Row) -> Option<Problem> {
+    let is_cut = matches!(grid, Grid::Text { text, .. } if !text.ends_with('\n'))
+        && last.cells.len() < header.headings.len()
         && number::read(last.cell(0), Some(Decimal::Point)).is_ok();
     let cause = "the file breaks off here, before the row's end; complete or remove the row";
     is_cut.then(|| Problem::at(last, last.cells.len() - 1, cause))
 }
 
-impl<'a> Table<'a> {
-    fn new(spec: &'a Spec, header: &'a Header, rows: &[Row], given: Option<Decimal>) -> Self {
-        let shown_in = |column: usize| Decimal::shown_by(rows.iter().map(|row| row.cell(column)));
-        let shown: Vec<_> = (0..header.headings.len()).map(shown_in).collect();
-        // A choice such as `8.8` may be text, which says nothing about numbers.
-        let variables = spec.variables.iter().zip(&header.variables);
-        let ranges =
-            variables.filter(|(variable, _)| !matches!(variable.domain, Domain::Choices(_)));
-        let numeric = ranges.filter_map(|(_, &at)| at).chain(header.required.iter().map(|r| r.1));
-        let in_file = numeric.filter_map(|at| shown[at]).reduce(|a, b| a.filter(|_| a == b));
-        Self {
-            spec,
-            header,
-            marks: shown.iter().map(|own| given.or(own.or(in_file).flatten())).collect(),
-            point_is_usual: header.separator == b',' && in_file.is_none(),
+/// In a workbook no cell can shift, so a remark beside the table does no harm.
+fn check_width(grid: Grid<'_>, header: &Header, row: &Row) -> Result<(), Problem> {
+    let (names, found) = (header.headings.len(), row.cells.len());
+    match (grid.separator(), row.filled().next_back().filter(|&last| last >= names)) {
+        (Some(SPACES), _) if found != names => {
+            let cause = format!(
+                "it has {found} cells under {names} names; between spaces, write `nan` for a missing \
+                 value, and put quotes around a cell that holds a space"
+            );
+            Err(Problem::in_row(row, cause))
         }
-    }
-
-    fn number(&self, row: &Row, column: usize) -> Result<Value, Unread> {
-        let cell = row.cell(column);
-        let usual = (self.point_is_usual && !cell.contains(',')).then_some(Decimal::Point);
-        number::read(cell, self.marks[column].or(usual))
-    }
-
-    /// The variables that have a column, with their domains.
-    fn variables(&self) -> impl Iterator<Item = (&'a String, &'a Domain, usize)> {
-        let all = self.spec.variables.iter().zip(&self.header.variables);
-        all.filter_map(|(variable, &column)| Some((&variable.name, &variable.domain, column?)))
-    }
-
-    /// Whether the row is no evaluation: units, a remark, a total, or the names again.
-    fn is_aside(&self, row: &Row) -> bool {
-        let is_number = |column| self.number(row, column) != Err(Unread::NoNumber);
-        let is_value = |domain: &Domain, column| match domain {
-            Domain::Choices(choices) if choice(choices, row.cell(column)).is_some() => true,
-            _ => is_number(column),
-        };
-        let first = row.filled().next().unwrap_or_default();
-        let label = row.cell(first).trim_end_matches(':').to_lowercase();
-        if SUMMARIES.contains(&label.as_str()) {
-            return !self.variables().any(|(_, domain, at)| at == first && is_value(domain, at));
-        }
-        !self.variables().any(|(_, domain, column)| is_value(domain, column))
-            && (self.variables().any(|(.., column)| row.cell(column).is_empty())
-                || !self.header.required.iter().any(|&(_, column)| is_number(column)))
-    }
-
-    fn entry(&self, row: &Row) -> Result<Entry, Problem> {
-        let Header { headings, required, others, state, .. } = self.header;
-        if let Some(beyond) = row.filled().next_back().filter(|&last| last >= headings.len()) {
+        (Some(_), Some(beyond)) => {
             let cause = format!(
                 "the names end at column {}, so the cells may have shifted; put quotes around a cell \
                  that holds a separator or a decimal comma, or name this column",
-                letters(headings.len() - 1)
+                letters(names - 1)
             );
-            return Err(Problem::at(row, beyond, cause));
+            Err(Problem::at(row, beyond, cause))
         }
-        let mut entry = Entry { row: row.number, ..Entry::default() };
-        for (name, domain, column) in self.variables() {
-            if !(row.cell(column).is_empty() && domain.only_value().is_some()) {
-                entry.design.insert(name.clone(), self.variable(row, column, domain)?);
-            }
-        }
-        let state = state.map(|column| row.cell(column));
-        let failure = state.filter(|state| NO_RESULT.contains(&state.to_lowercase().as_str()));
-        for &(ref name, column) in required {
-            let cell = failure.unwrap_or(row.cell(column));
-            // Such as nothing, `NaN`, `n/a`, `#DIV/0!` or `-1.#IND`.
-            let value = if cell.contains('#') || !cell.contains(|c: char| c.is_ascii_digit()) {
-                Value::Text(cell.to_owned())
-            } else {
-                self.number(row, column).map_err(|unread| self.problem(row, column, unread))?
-            };
-            entry.outputs.insert(name.clone(), value);
-        }
-        self.add_others(row, others, &mut entry.outputs);
-        Ok(entry)
-    }
-
-    fn variable(&self, row: &Row, column: usize, domain: &Domain) -> Result<Value, Problem> {
-        let (cell, number) = (row.cell(column), self.number(row, column));
-        let value = match domain {
-            Domain::Choices(choices) => match (choice(choices, cell), number) {
-                (Some(choice), _) => Ok(choice),
-                (None, Err(Unread::NoNumber)) if !cell.is_empty() => {
-                    Ok(Value::Text(restored(cell)))
-                }
-                (None, number) => number,
-            },
-            _ => number,
-        };
-        value.map_err(|unread| self.problem(row, column, unread))
-    }
-
-    /// What cannot be told to be a number stays text.
-    fn add_others(&self, row: &Row, columns: &[usize], outputs: &mut Record) {
-        for &column in columns.iter().filter(|&&column| !row.cell(column).is_empty()) {
-            let cell = row.cell(column);
-            let is_code = matches!(cell.as_bytes(), [b'0', b'0'..=b'9', ..]);
-            let finite = |value: &Value| !is_code && value.as_f64().is_some_and(f64::is_finite);
-            let value = self.number(row, column).ok().filter(finite);
-            let value = value.or_else(|| cell.to_lowercase().parse().ok().map(Value::Boolean));
-            let value = value.unwrap_or_else(|| Value::Text(restored(&row.cells[column])));
-            outputs.entry(self.header.headings[column].clone()).or_insert(value);
-        }
-    }
-
-    fn problem(&self, row: &Row, column: usize, unread: Unread) -> Problem {
-        let name = &self.header.headings[column];
-        let cell: String = row.cell(column).chars().take(40).collect();
-        let cause = match unread {
-            Unread::NoNumber if cell.is_empty() => {
-                format!("`{name}` is empty; fill it in, or remove the row")
-            }
-            Unread::NoNumber => {
-                format!(
-                    "`{name}` is `{cell}`, which is not a number; write one with no unit, such as 1.5"
-                )
-            }
-            Unread::Ambiguous(point, comma) => format!(
-                "`{name}` is `{cell}`, which may mean {point} or {comma}; add --decimal point for the \
-                 first, or --decimal comma for the second"
-            ),
-        };
-        Problem::at(row, column, cause)
+        _ => Ok(()),
     }
 }
 
-/// The choice that is written as `text`, or else the only one that is but for case and spaces.
-pub(crate) fn choice(choices: &[Value], text: &str) -> Option<Value> {
-    let (text, written) = (restored(text), |choice: &Value| choice.to_string());
-    let plain = |text: &str| text.trim().to_lowercase();
-    let mut alike = choices.iter().filter(|choice| plain(&written(choice)) == plain(&text));
-    let exact = choices.iter().find(|choice| written(choice) == text);
-    exact.or_else(|| alike.next().filter(|_| alike.next().is_none())).cloned()
+/// A failed run goes into the table with `false` for its outputs, so that its design is checked like any other.
+fn add(
+    sheet: &mut Sheet,
+    cells: &Cells<'_>,
+    statuses: &mut [StatusColumn],
+    row: &Row,
+) -> Result<(), Problem> {
+    let Header { headings, required, others, .. } = cells.header;
+    let mut failure = None;
+    for status in statuses {
+        failure = failure.or(status.judge(row));
+    }
+    let design =
+        cells.variables().map(|(variable, column)| cells.variable(row, column, &variable.domain));
+    let design = match design.collect::<Result<Vec<_>, _>>() {
+        // A run may have ended before all its variables were drawn.
+        Err(_) if failure.is_some() => None,
+        design => Some(design?),
+    };
+    let mut outputs: Vec<Option<Value>> = Vec::with_capacity(required.len() + others.len());
+    if failure.is_none() {
+        for &(_, column) in required {
+            let value = cells.required(row, column)?;
+            if value.is_none() {
+                failure.get_or_insert_with(|| {
+                    format!("`{}` is {}", headings[column], quoted(row.cell(column)))
+                });
+            }
+            outputs.push(value);
+        }
+    }
+    match failure {
+        Some(cause) => {
+            sheet.failed.entry(cause).or_default().push(row.number);
+            outputs = vec![Some(Value::Boolean(false)); required.len()];
+            outputs.resize(required.len() + others.len(), None);
+        }
+        None => outputs.extend(others.iter().map(|&column| cells.other(row, column))),
+    }
+    if let Some(design) = design {
+        sheet.rows.push(row.number);
+        design.into_iter().chain(outputs).for_each(|cell| sheet.table.push(cell));
+    }
+    Ok(())
 }

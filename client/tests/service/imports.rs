@@ -156,3 +156,27 @@ fn a_design_that_cannot_be_queued_is_refused_with_the_cause() {
     site.json(&format!("run study.toml {SIMULATOR}"));
     assert_eq!(column(&site.rows("test --db saea.db"), "origin"), json!(["algorithm", "queued"]));
 }
+
+#[test]
+fn the_report_gives_the_rows_that_are_no_results_with_their_causes() {
+    let site = Site::new("random", 1);
+    let runs =
+        "run,x1,x2,y,status\n1,1,1,3,ok\n2,2,2,0,\u{1b}[31mkilled\n3,3,1,4,fine\n4,4,,,fine\n";
+    site.write("old.csv", &format!("{runs}Min,1,1,0,\n"));
+    let ran = site.client("submit study.toml --import old.csv --db saea.db");
+    for words in [
+        "Imported 1 of 4 rows",
+        "1 where `status` is `\u{fffd}[31mkilled`: row 3",
+        "2 where `status` is `fine`: rows 4, 5",
+        "row 6: it is labelled `Min`",
+        "--success status=WORD",
+    ] {
+        assert!(ran.stderr.contains(words), "{words}: {ran:?}");
+    }
+    site.write("old.csv", &runs.replace("4,4,,,fine", "Min,1,1,0,"));
+    let status = site.json("import test old.csv --success status=OK,fine --db saea.db");
+    let report =
+        ["taken", "known", "failed", "summaries", "no_design"].map(|key| &status["import"][key]);
+    assert_eq!(json!(report), json!([1, [2], [3], [5], [5]]));
+    assert_eq!(status["best"]["outputs"]["y"], 3);
+}

@@ -1,10 +1,17 @@
+mod optimizers;
+mod size;
+mod statuses;
+mod summaries;
+mod workbooks;
+
+use clap::Parser;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
-use saea_core::study::{Direction, Domain, Objective, Spec, Value, Variable};
+use saea_core::study::{Direction, Domain, Objective, Record, Spec, Value, Variable};
 use saea_server::export::{inert, restored};
 
 use super::number::{self, Unread};
-use super::{Decimal, Entry, parse};
+use super::{Decimal, Options, Sheet, parse};
 
 const PLAIN: &str = "länge,steel,mass\n1.5,s235,1200.25\n-2,s355,3e-7\n";
 const READ: [&str; 2] = ["1.5 s235: 1200.25", "-2 s355: 3e-7"];
@@ -21,16 +28,43 @@ fn spec() -> Spec {
     spec
 }
 
-/// Each design with its mass, or each problem.
-fn read(bytes: impl AsRef<[u8]>) -> Result<Vec<String>, String> {
-    let shown = |entry: &Entry| {
-        let design: Vec<String> = entry.design.values().map(Value::to_string).collect();
-        format!("{}: {}", design.join(" "), entry.outputs["mass"])
-    };
-    match parse(bytes.as_ref(), &spec(), None) {
-        Ok(sheet) => Ok(sheet.entries.iter().map(shown).collect()),
-        Err(problems) => Err(problems.iter().map(|problem| format!("{problem}\n")).collect()),
+/// A study of `x` and `y` that minimises `objectives`.
+fn plane(objectives: &[&str]) -> Spec {
+    let mut spec = Spec::default();
+    spec.variables = ["x", "y"].map(|name| Variable::continuous(name, -5.0, 5.0)).into();
+    spec.objectives
+        .extend(objectives.iter().map(|&name| Objective::new(name, Direction::Minimize)));
+    spec
+}
+
+/// The file as `import` with these `flags` reads it, or each problem.
+fn sheet(bytes: impl AsRef<[u8]>, spec: &Spec, flags: &str) -> Result<Sheet, String> {
+    #[derive(Parser)]
+    struct Line {
+        import: String,
+        #[command(flatten)]
+        options: Options,
     }
+    let line = Line::parse_from(["import", "file"].into_iter().chain(flags.split_whitespace()));
+    parse(bytes.as_ref().to_vec(), spec, &line.options)
+        .map_err(|problems| problems.iter().map(|problem| format!("{problem}\n")).collect())
+}
+
+/// Each design that has a result, with its first objective.
+fn results(sheet: &Sheet) -> Vec<String> {
+    let shown = |(design, outputs): (Record, Record)| {
+        let design: Vec<String> = design.values().map(Value::to_string).collect();
+        outputs[0].as_f64().map(|_| format!("{}: {}", design.join(" "), outputs[0]))
+    };
+    sheet.table.rows().filter_map(shown).collect()
+}
+
+fn failed(sheet: &Sheet) -> Vec<String> {
+    sheet.failed.iter().map(|(cause, rows)| format!("{cause} in {rows:?}")).collect()
+}
+
+fn read(bytes: impl AsRef<[u8]>) -> Result<Vec<String>, String> {
+    sheet(bytes, &spec(), "").map(|sheet| results(&sheet))
 }
 
 #[test]
@@ -69,21 +103,21 @@ fn the_way_a_table_was_laid_out_does_not_matter() {
 #[test]
 fn rows_are_counted_as_a_spreadsheet_does_and_further_columns_are_kept() {
     let text = "Title\r\n\r\nlänge,steel,mass,id,note\r\n1,s235,2,007,\"a\r\nb\"\r\n\r\n\r\n2,s235,3,8,TRUE\r\nThe end\r\n";
-    let sheet = parse(text.as_bytes(), &spec(), None).unwrap();
-    assert_eq!((sheet.entries[0].row, sheet.entries[1].row, sheet.asides), (4, 7, vec![8]));
+    let sheet = sheet(text, &spec(), "").unwrap();
+    assert_eq!((&sheet.rows, &sheet.asides), (&vec![4, 7], &vec![8]));
     assert_eq!(
-        serde_json::json!([sheet.entries[0].outputs, sheet.entries[1].outputs]).to_string(),
+        serde_json::json!(Vec::from_iter(sheet.table.rows().map(|row| row.1))).to_string(),
         r#"[{"mass":2,"id":"007","note":"a\nb"},{"mass":3,"id":8,"note":true}]"#
     );
 }
 
 #[test]
-fn a_row_without_a_result_holds_text_in_its_place() {
-    let text = "länge,steel,mass,Status\n1,s235,,\n1,s235,#DIV/0!,\n1,s235,NaN,\n1,s235,0,Failed\n1,s999,0,ok\n";
-    assert_eq!(
-        read(text).unwrap(),
-        ["1 s235: ", "1 s235: #DIV/0!", "1 s235: NaN", "1 s235: Failed", "1 s999: 0"]
-    );
+fn a_row_without_a_number_for_a_result_has_failed() {
+    let text = "länge,steel,mass\n1,s235,\n1,s235,#DIV/0!\n1,s235,NaN\n1,s235,1e999\n1,s999,0\n";
+    let sheet = sheet(text, &spec(), "").unwrap();
+    assert_eq!(results(&sheet), ["1 s999: 0"]);
+    let causes = ["empty in [2]", "`#DIV/0!` in [3]", "`NaN` in [4]", "`1e999` in [5]"];
+    assert_eq!(failed(&sheet), causes.map(|cause| format!("`mass` is {cause}")));
 }
 
 #[test]
@@ -153,7 +187,13 @@ fn fuzz_spreadsheets() {
     let german =
         "Versuch 7\r\nLänge [mm];\"steel\";mass;state\r\n1,5;s235;1.200,25;succeeded\r\n;;;\r\n";
     let utf16 = format!("\u{feff}{PLAIN}").encode_utf16().flat_map(u16::to_le_bytes).collect();
-    saea_testkit::fuzz(&[PLAIN.into(), Vec::from(german), utf16], |bytes| {
-        assert!(read(bytes).map_or_else(|refusal| !refusal.is_empty(), |rows| !rows.is_empty()));
+    let dakota = "%eval_id interface länge steel mass\n1 NO_ID 1 s235 2\n2 NO_ID 3 s355 4\n";
+    let optuna = "number,value,params_länge,params_steel,state\n0,1,2,s235,COMPLETE\n1,3,4,s235,OK\n,2,3,,\n";
+    let samples = [PLAIN.into(), german.into(), utf16, dakota.into(), Vec::from(optuna)];
+    saea_testkit::fuzz(&samples, |bytes| match sheet(bytes, &spec(), "") {
+        Ok(sheet) => {
+            assert!(sheet.table.is_consistent() && sheet.table.row_count() == sheet.rows.len())
+        }
+        Err(refusal) => assert!(!refusal.is_empty()),
     });
 }

@@ -1,0 +1,259 @@
+//! Telling the rows that sum up a table from its runs.
+//!
+//! A row of column minima holds a design that nobody ran, with the best value of all. It is known by
+//! its label, by its formulas, or by its numbers.
+
+use std::collections::BTreeSet;
+
+use super::cells::Cells;
+use super::grid::{Kind, Row};
+use super::number::{self, Unread};
+use super::quoted;
+use super::statistics::{self, Column, Evidence, Reading};
+use super::status::is_among;
+
+/// How many of a table's last rows are its foot, where a summary needs no label.
+const FOOT_ROWS: usize = 30;
+/// So many variables and outputs are evidence enough.
+const COMPARED: (usize, usize) = (8, 4);
+
+/// A label that begins or ends with one of these names a summary.
+const STATISTICS: &str = "total totals subtotal sum average averages avg mean means median stdev \
+    stddev deviation variance summary statistics summe gesamt gesamtergebnis mittelwert \
+    durchschnitt standardabweichung somme moyenne promedio suma totale 合计 总计 平均 平均值 合計";
+/// These name one if only [`FILLERS`] stand beside them. They may also be a remark on a run.
+const EXTREMES: &str = "min minimum minima max maximum maxima best worst optimum optimal lowest \
+    highest smallest largest std sd var count range spread stats overall ø ⌀ σ μ bester bestwert";
+const FILLERS: &str = "the of all per each column columns value values run runs row rows design \
+    result results trial point found so far overall dev p s";
+/// Under numbered runs, these name a run that has no number.
+const REFERENCES: &str = "baseline base reference ref original initial start nominal current";
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Label {
+    Statistic,
+    Extreme,
+}
+
+fn label(cell: &str) -> Option<Label> {
+    if cell.len() > 60 || cell.starts_with(|c: char| c.is_ascii_digit() || c == '-') {
+        return None;
+    }
+    let text = cell.split(['(', '[']).find(|part| !part.is_empty())?.to_lowercase();
+    let words = text.split(|c: char| c.is_whitespace() || ".,:=*#/)]".contains(c));
+    let words: Vec<&str> = words.filter(|word| !word.is_empty()).collect();
+    if [words.first()?, words.last()?].iter().any(|word| is_among(STATISTICS, word)) {
+        return Some(Label::Statistic);
+    }
+    let mut parts = words.iter().flat_map(|word| word.split('_'));
+    let names_one = |part: &str| is_among(EXTREMES, part) || is_among(STATISTICS, part);
+    let is_label =
+        parts.clone().any(names_one) && parts.all(|it| names_one(it) || is_among(FILLERS, it));
+    is_label.then_some(Label::Extreme)
+}
+
+/// The column, left of the study's, in which the runs so far have their names or numbers.
+#[derive(Clone, Copy)]
+struct Ids {
+    column: usize,
+    are_numbers: bool,
+}
+
+/// Is shown each row under the names, in order.
+pub(super) struct Summaries<'a> {
+    cells: &'a Cells<'a>,
+    rows_left: usize,
+    /// The columns whose numbers are compared: first `variables` variables, and then outputs.
+    compared: Vec<usize>,
+    variables: usize,
+    /// The numbers of all runs so far, and of those since the last summary.
+    table: Vec<Column>,
+    section: Vec<Column>,
+    runs: usize,
+    last_run: Row,
+    ids: Option<Ids>,
+    /// The columns in which a run has a word such as `mean`, which is then a category.
+    categories: BTreeSet<usize>,
+    follows_summary: bool,
+}
+
+impl<'a> Summaries<'a> {
+    pub(super) fn new(cells: &'a Cells<'a>, rows: usize) -> Self {
+        let mut compared: Vec<usize> = cells.variables().map(|it| it.1).take(COMPARED.0).collect();
+        let variables = compared.len();
+        compared.extend(cells.header.required.iter().map(|it| it.1).take(COMPARED.1));
+        let columns = vec![Column::default(); compared.len()];
+        Self {
+            cells,
+            rows_left: rows,
+            compared,
+            variables,
+            table: columns.clone(),
+            section: columns,
+            runs: 0,
+            last_run: Row::default(),
+            ids: None,
+            categories: BTreeSet::new(),
+            follows_summary: false,
+        }
+    }
+
+    /// Why the next row is a summary, if it is one. The user may insist that it `is_run`.
+    pub(super) fn judge(&mut self, row: &Row, is_run: bool) -> Option<String> {
+        self.rows_left = self.rows_left.saturating_sub(1);
+        let is_exported = self.cells.header.export_state.is_some_and(|at| !row.cell(at).is_empty());
+        let has_design = self.cells.has_design(row);
+        let cause = (!is_run && !is_exported).then(|| {
+            self.by_label(row).or_else(|| self.by_formula(row)).or_else(|| {
+                has_design.then(|| self.by_numbers(row).or_else(|| self.by_place(row)))?
+            })
+        });
+        let cause = cause.flatten();
+        if cause.is_some() {
+            self.follows_summary = true;
+        } else if has_design {
+            self.add_run(row);
+        }
+        cause
+    }
+
+    fn is_at_foot(&self) -> bool {
+        self.rows_left < FOOT_ROWS
+    }
+
+    fn is_text(&self, row: &Row, column: usize) -> bool {
+        !row.cell(column).is_empty() && self.cells.number(row, column) == Err(Unread::NoNumber)
+    }
+
+    fn value(&self, row: &Row, column: usize) -> Option<f64> {
+        self.cells.number(row, column).ok()?.as_f64().filter(|x| x.is_finite())
+    }
+
+    fn add_run(&mut self, row: &Row) {
+        if std::mem::take(&mut self.follows_summary) {
+            self.section.fill(Column::default());
+        }
+        for (k, &column) in self.compared.iter().enumerate() {
+            let value = self.value(row, column);
+            self.table[k].push(value);
+            self.section[k].push(value);
+        }
+        if self.runs == 0 {
+            let first = row.filled().next().filter(|&at| !self.cells.header.is_claimed(at));
+            self.ids = first.map(|column| Ids { column, are_numbers: true });
+        }
+        self.ids = self.ids.filter(|ids| !row.cell(ids.column).is_empty()).map(|ids| Ids {
+            are_numbers: ids.are_numbers && !self.is_text(row, ids.column),
+            ..ids
+        });
+        let others = self.cells.header.others.iter().copied();
+        self.categories.extend(others.filter(|&column| label(row.cell(column)).is_some()));
+        self.runs += 1;
+        self.last_run.clone_from(row);
+    }
+
+    /// Whether `row` has no name or number like those of the runs above it.
+    fn lacks_id(&self, row: &Row) -> bool {
+        self.ids.is_some_and(|Ids { column, are_numbers }| {
+            row.cell(column).is_empty() || are_numbers && self.is_text(row, column)
+        })
+    }
+
+    fn by_label(&self, row: &Row) -> Option<String> {
+        let first = row.filled().next()?;
+        let is_label = |&column: &usize| {
+            let cell = row.cell(column);
+            let is_summary = match label(cell) {
+                // pandas names its quartiles so.
+                None => column == first && self.follows_summary && cell.ends_with('%'),
+                Some(_) if column == first => true,
+                Some(_) if self.runs < 2 || self.categories.contains(&column) => false,
+                Some(Label::Statistic) => {
+                    self.is_at_foot() && !cell.contains(' ') || self.lacks_id(row)
+                }
+                Some(Label::Extreme) => self.lacks_id(row),
+            };
+            is_summary && !self.cells.is_choice(row, column)
+        };
+        row.filled()
+            .find(is_label)
+            .map(|column| format!("it is labelled {}", quoted(row.cell(column))))
+    }
+
+    fn by_formula(&self, row: &Row) -> Option<String> {
+        let is_aggregate = |&column: &usize| row.kind(column) == Kind::Aggregate;
+        self.compared.iter().any(is_aggregate).then(|| "its formulas sum up other rows".to_owned())
+    }
+
+    fn by_numbers(&self, row: &Row) -> Option<String> {
+        let is_missing =
+            |&at: &usize| row.cell(at).is_empty() && !self.last_run.cell(at).is_empty();
+        let is_incomplete =
+            self.lacks_id(row) || self.compared[..self.variables].iter().any(is_missing);
+        let evidence = Evidence { is_incomplete, is_at_foot: self.is_at_foot() };
+        (is_incomplete || evidence.is_at_foot).then_some(())?;
+        let reading = |&column: &usize| {
+            let value = self.value(row, column)?;
+            Some(Reading { value, rounding: number::rounding(row.cell(column), value) })
+        };
+        let cells: Vec<Option<Reading>> = self.compared.iter().map(reading).collect();
+        cells[self.variables..].iter().flatten().next()?;
+        // Small whole numbers such as 1, 2, 3 are often a sum by chance.
+        let has_decimals = cells.iter().flatten().any(|cell| cell.value.fract() != 0.0);
+        let fewest = if is_incomplete || has_decimals { 2 } else { 3 };
+        let mut above = [&self.table, &self.section].into_iter();
+        let what = above.find_map(|columns| {
+            (columns.first()?.values.len() >= fewest).then_some(())?;
+            statistics::recognise(columns, &cells, evidence)
+        })?;
+        (is_incomplete || !self.may_be_run(row, &cells))
+            .then(|| format!("it holds {what} of the rows above"))
+    }
+
+    /// A run can equal a statistic too: a repeated one, the centre of a plan with a linear response,
+    /// or the last corner of a grid with a symmetric one.
+    fn may_be_run(&self, row: &Row, cells: &[Option<Reading>]) -> bool {
+        let pairs =
+            || self.table.iter().zip(cells).filter_map(|(it, &cell)| Some((it, cell?.value)));
+        let is_repeated = (0..self.runs).any(|k| pairs().all(|(column, x)| column.values[k] == x));
+        let varies = |columns: &[Column]| columns.iter().any(|column| column.range() > 0.0);
+        let (variables, outputs) = self.table.split_at(self.variables);
+        let levels = |column: &Column, more: Option<Reading>| {
+            let values = column.values.iter().copied().chain(more.map(|cell| cell.value));
+            values.map(|x| (x + 0.0).to_bits()).collect::<BTreeSet<_>>().len()
+        };
+        let grid = variables.iter().zip(cells).map(|(column, &cell)| levels(column, cell));
+        let grid: Vec<usize> = grid.filter(|&levels| levels > 1).collect();
+        let completes_grid = grid.len() > 1
+            && grid.into_iter().try_fold(1, usize::checked_mul) == Some(self.runs + 1);
+
+        let id = |row: &Row| self.value(row, self.ids?.column);
+        let is_numbered = id(row).is_some_and(|next| id(&self.last_run) == Some(next - 1.0));
+        let is_like_last = |&column: &usize| {
+            let cell = row.cell(column);
+            let is_name = cell.contains(|c: char| c.is_ascii_digit());
+            self.is_text(row, column) && (is_name || cell == self.last_run.cell(column))
+        };
+        let looks_like_run = is_numbered || self.cells.header.others.iter().any(is_like_last);
+        let is_scattered =
+            self.runs > 3 && variables.iter().all(|it| levels(it, None) == self.runs);
+        is_repeated
+            || !varies(variables)
+            || !varies(outputs)
+            || completes_grid
+            || looks_like_run && !is_scattered
+    }
+
+    /// Under numbered runs, a row with a word for its number is a target, a limit or a statistic.
+    /// So is a row with no number that stands apart.
+    fn by_place(&self, row: &Row) -> Option<String> {
+        let ids = self.ids.filter(|ids| ids.are_numbers && self.runs >= 2 && self.is_at_foot())?;
+        let id = row.cell(ids.column).to_lowercase();
+        let is_run = match id.split_whitespace().next() {
+            None => !self.follows_summary && row.number == self.last_run.number + 1,
+            Some(word) => is_among(REFERENCES, word) || id.contains(|c: char| c.is_ascii_digit()),
+        };
+        (!is_run)
+            .then(|| format!("it stands under numbered runs, but its number is {}", quoted(&id)))
+    }
+}

@@ -1,0 +1,216 @@
+//! The cells of one sheet. Only those that hold something take memory.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::ControlFlow;
+
+use super::Shared;
+use super::archive::{Tag, attributes, unreadable};
+use super::format::{Format, written_time};
+use crate::spreadsheet::Problem;
+use crate::spreadsheet::grid::{Kind, Row, letters};
+use crate::spreadsheet::limits::{self, MAX_BYTES, MAX_CELLS, MAX_ROWS};
+
+#[derive(Default)]
+pub(in crate::spreadsheet) struct Worksheet {
+    /// The texts of all cells, one after the other.
+    text: String,
+    cells: Vec<Cell>,
+    /// Each row's number, and the place of its first cell.
+    rows: Vec<(usize, usize)>,
+    /// The columns in which a number is shown as a percentage.
+    pub(in crate::spreadsheet) percentages: BTreeSet<usize>,
+}
+
+struct Cell {
+    /// Where its text ends.
+    end: u32,
+    column: u16,
+    kind: Kind,
+}
+
+/// A cell as the file has it.
+#[derive(Default)]
+struct Source {
+    column: usize,
+    value_type: String,
+    format: Format,
+    value: Option<String>,
+    formula: Option<String>,
+}
+
+pub(super) struct Reader<'a> {
+    shared: &'a Shared,
+    /// How many rows are wanted, if not all.
+    first: Option<usize>,
+    sheet: Worksheet,
+    row: usize,
+    next_column: usize,
+    source: Source,
+    is_phonetic: bool,
+    /// The cells so far, with the empty ones before each row's last.
+    spanned: usize,
+    /// For each column, the places of its formulas, until one of them has a value other than 0.
+    zeros: BTreeMap<u16, Option<Vec<usize>>>,
+}
+
+impl<'a> Reader<'a> {
+    pub(super) fn new(shared: &'a Shared, first: Option<usize>) -> Self {
+        let (sheet, source, zeros) = Default::default();
+        Self {
+            shared,
+            first,
+            sheet,
+            row: 0,
+            next_column: 0,
+            source,
+            is_phonetic: false,
+            spanned: 0,
+            zeros,
+        }
+    }
+
+    pub(super) fn on_tag(&mut self, tag: Tag<'_>) -> Result<ControlFlow<()>, Problem> {
+        match tag {
+            Tag::Start("row", _)
+                if self.first.is_some_and(|most| self.sheet.rows.len() >= most) =>
+            {
+                return Ok(ControlFlow::Break(()));
+            }
+            // A row or a cell that does not give its place follows the one before.
+            Tag::Start("row", tag) => {
+                let [number] = attributes(tag, ["r"]);
+                self.row = number.parse::<u32>().map_or(self.row + 1, |number| number as usize);
+                self.next_column = 0;
+            }
+            Tag::Start("c", tag) => {
+                let [place, value_type, style] = attributes(tag, ["r", "t", "s"]);
+                let format = self.shared.formats.get(style.parse().unwrap_or(0usize));
+                let column = column_of(&place).unwrap_or(self.next_column);
+                let format = format.copied().unwrap_or_default();
+                self.source = Source { column, value_type, format, ..Source::default() };
+                self.next_column = column + 1;
+            }
+            Tag::Start("rPh", _) => self.is_phonetic = true,
+            Tag::End("rPh", _) => self.is_phonetic = false,
+            Tag::End("v", _) if self.source.value_type == "inlineStr" => {}
+            Tag::End("v", text) => self.source.value = Some(text.to_owned()),
+            Tag::End("t", text) if !self.is_phonetic => {
+                *self.source.value.get_or_insert_default() += text
+            }
+            Tag::End("f", text) => self.source.formula = Some(text.to_owned()),
+            Tag::End("c", _) => self.add_cell()?,
+            _ => {}
+        }
+        Ok(ControlFlow::Continue(()))
+    }
+
+    /// The text of the cell that has just been read. `None` if no value is stored.
+    fn written(&self) -> Result<Option<(String, Kind)>, Problem> {
+        let Source { value: Some(value), value_type, format, .. } = &self.source else {
+            return Ok(None);
+        };
+        let text = match value_type.as_str() {
+            "" | "n" if value.is_empty() => return Ok(None),
+            "" | "n" => match value.trim().parse::<f64>() {
+                Ok(days) if *format == Format::Time => {
+                    written_time(days, self.shared.counts_from_1904)
+                }
+                Ok(_) => return Ok(Some((value.trim().to_owned(), Kind::Number))),
+                Err(_) => value.clone(),
+            },
+            "s" => {
+                let string = value.trim().parse().ok().and_then(|index| self.shared.string(index));
+                string.ok_or_else(|| unreadable("a cell's text is missing"))?.to_owned()
+            }
+            "b" => matches!(value.trim(), "1" | "true").to_string(),
+            _ => value.clone(),
+        };
+        // Excel writes the carriage return of a line break so.
+        Ok(Some((text.replace("_x000D_", ""), Kind::Text)))
+    }
+
+    fn add_cell(&mut self) -> Result<(), Problem> {
+        let (written, Source { column, formula, format, .. }) = (self.written()?, &self.source);
+        let (text, mut kind) = match written {
+            None if formula.is_some() => ("=".to_owned(), Kind::Uncalculated),
+            Some((text, kind)) if !text.is_empty() => (text, kind),
+            _ => return Ok(()),
+        };
+        let sheet = &mut self.sheet;
+        let last =
+            sheet.rows.last().zip(sheet.cells.last()).map(|(row, cell)| (row.0, cell.column));
+        let narrow = u16::try_from(*column).ok().filter(|&column| last < Some((self.row, column)));
+        let narrow = narrow.ok_or_else(|| unreadable("its cells are out of order"))?;
+        if let Some((_, before)) = last.filter(|last| last.0 == self.row) {
+            self.spanned += usize::from(narrow - before);
+        } else {
+            sheet.rows.push((self.row, sheet.cells.len()));
+            self.spanned += column + 1;
+        }
+        if formula.as_ref().is_some_and(|formula| is_aggregate(formula, *column)) {
+            kind = Kind::Aggregate;
+        } else if formula.is_some() && self.shared.awaits_calculation {
+            match self.zeros.entry(narrow).or_insert(Some(Vec::new())) {
+                Some(places) if text == "0" => places.push(sheet.cells.len()),
+                places => *places = None,
+            }
+        }
+        sheet.percentages.extend((*format == Format::Percentage).then_some(*column));
+        sheet.text += &text;
+        sheet.cells.push(Cell { end: sheet.text.len() as u32, column: narrow, kind });
+        if sheet.text.len() > MAX_BYTES {
+            Err(limits::too_many_bytes())
+        } else if sheet.rows.len() > MAX_ROWS {
+            Err(limits::too_many_rows())
+        } else if self.spanned > MAX_CELLS {
+            Err(limits::too_many_cells())
+        } else {
+            Ok(())
+        }
+    }
+
+    pub(super) fn finish(mut self) -> Worksheet {
+        // XlsxWriter stores 0 as the value of every formula.
+        for place in self.zeros.into_values().flatten().flatten() {
+            self.sheet.cells[place].kind = Kind::Uncalculated;
+        }
+        self.sheet
+    }
+}
+
+/// From 0, of a place such as `AB12`.
+fn column_of(place: &str) -> Option<usize> {
+    let name = place.bytes().take_while(u8::is_ascii_uppercase).take(4);
+    name.fold(0usize, |column, letter| 26 * column + usize::from(letter - b'A') + 1).checked_sub(1)
+}
+
+/// Whether `formula` takes a range of its own `column`, or is the total of a formatted table.
+fn is_aggregate(formula: &str, column: usize) -> bool {
+    let is_own_range = |(at, _): (usize, &str)| {
+        let (name, is_in_row) = (letters(column), |c: char| c.is_ascii_digit() || c == '$');
+        let before = formula[..at].trim_end_matches(is_in_row).strip_suffix(&name);
+        let after = formula[at + 1..].trim_start_matches('$').strip_prefix(&name);
+        let is_other = |c: char| c.is_ascii_alphabetic() || c == '!';
+        before.is_some_and(|before| !before.trim_end_matches('$').ends_with(is_other))
+            && after.is_some_and(|after| after.starts_with(is_in_row))
+    };
+    formula.starts_with("SUBTOTAL(") || formula.match_indices(':').any(is_own_range)
+}
+
+impl Worksheet {
+    pub(in crate::spreadsheet) fn rows(&self) -> impl Iterator<Item = Row> {
+        let ends = self.rows.iter().skip(1).map(|row| row.1).chain([self.cells.len()]);
+        let mut start = 0;
+        self.rows.iter().zip(ends).map(move |(&(number, first), end)| {
+            let mut row = Row { number, ..Row::default() };
+            for cell in &self.cells[first..end] {
+                (row.cells.len()..cell.column.into()).for_each(|_| row.cells.push_field(""));
+                row.kinds.resize(cell.column.into(), Kind::Text);
+                row.cells.push_field(&self.text[start..cell.end as usize]);
+                row.kinds.push(cell.kind);
+                start = cell.end as usize;
+            }
+            row
+        })
+    }
+}
