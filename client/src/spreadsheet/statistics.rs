@@ -16,10 +16,11 @@ enum Statistic {
     Variance,
     Range,
     Count,
-    Median,
+    /// From 1 to 3.
+    Quartile(usize),
 }
 
-const STATISTICS: [(Statistic, &str); 10] = [
+const STATISTICS: [(Statistic, &str); 12] = [
     (Statistic::Mean, "the mean"),
     (Statistic::Sum, "the sum"),
     (Statistic::Minimum, "the minimum"),
@@ -29,7 +30,9 @@ const STATISTICS: [(Statistic, &str); 10] = [
     (Statistic::Variance, "the variance"),
     (Statistic::Range, "the range"),
     (Statistic::Count, "the count"),
-    (Statistic::Median, "the median"),
+    (Statistic::Quartile(2), "the median"),
+    (Statistic::Quartile(1), "a quartile"),
+    (Statistic::Quartile(3), "a quartile"),
 ];
 
 /// A cell's number, and half a unit of its last digit.
@@ -77,15 +80,14 @@ impl Column {
             Statistic::Variance => self.squares / (self.count - 1.0),
             Statistic::Range => max - min,
             Statistic::Count => self.count,
-            Statistic::Median => {
+            Statistic::Quartile(quarters) => {
                 let mut values: Vec<f64> =
                     self.values.iter().copied().filter(|x| !x.is_nan()).collect();
-                let last = values.len() - 1;
-                let middle = [last / 2, last.div_ceil(2)];
-                middle
-                    .map(|k| *values.select_nth_unstable_by(k, f64::total_cmp).1 / 2.0)
-                    .iter()
-                    .sum()
+                // Interpolated between two values, as spreadsheets and pandas do.
+                let place = quarters * (values.len() - 1);
+                let [low, high] = [place / 4, place.div_ceil(4)]
+                    .map(|k| *values.select_nth_unstable_by(k, f64::total_cmp).1);
+                low + (high - low) * (place % 4) as f64 / 4.0
             }
         })
     }
@@ -111,7 +113,7 @@ impl Column {
 pub(super) struct Evidence {
     /// The row lacks something that every run above it has.
     pub(super) is_incomplete: bool,
-    /// The row is among the table's last. Only there is a median worth the time that it takes.
+    /// The row is among the table's last. Only there is a quartile worth the time that it takes.
     pub(super) is_at_foot: bool,
 }
 
@@ -126,7 +128,11 @@ pub(super) fn recognise(
     varying().next()?;
     let chance = varying().map(|(column, cell)| (2.0 * cell.rounding / column.range()).min(1.0));
     let is_precise = chance.product::<f64>() < COINCIDENCE;
-    let known = || STATISTICS.iter().filter(|it| evidence.is_at_foot || it.0 != Statistic::Median);
+    let known = || {
+        STATISTICS
+            .iter()
+            .filter(|it| evidence.is_at_foot || !matches!(it.0, Statistic::Quartile(_)))
+    };
     let is_common = |statistic: Statistic| {
         let takes_rounded = is_precise || evidence.is_incomplete;
         pairs().all(|(it, cell)| {

@@ -29,6 +29,7 @@ fn a_row_of_statistics_needs_no_label() {
         assert_eq!(summaries(&format!("{NUMBERED},{row}\n"), ""), expected, "{row}");
     }
     assert_eq!(summaries(&format!("{RUNS}\n-3.1,-2.25,3.3\n0.25,1.025,13.1125\n"), ""), [7, 8]);
+    assert_eq!(summaries(&format!("{RUNS}-0.475,-0.1875,6.2625\n"), ""), [6]);
     // As pandas appends it, and with another statistic for the objective.
     assert_eq!(summaries(&format!("{NUMBERED}5,0.25,1.025,13.1125\n"), ""), [6]);
     assert_eq!(summaries(&format!("{NUMBERED},0.25,1.025,3.3\n"), ""), [6]);
