@@ -9,6 +9,8 @@ const ON_TERMINAL: &str = "python3 -c 'import pty, sys; pty.spawn(sys.argv[1:])'
 fn escape_codes_reach_a_file_but_no_terminal() {
     let site = Site::new("random", 2);
     site.write("simulator.sh", r#"printf '%s\n' '{"y": 1, "note": "\u001b[31mred\u009b2J"}'"#);
+    // The report shows no further outputs, but it shows the variables.
+    site.edit_study("[objectives]", "c = { choices = [\"\\u001b[31mred\"] }\n[objectives]");
     site.json(&format!("run study.toml {SIMULATOR}"));
     for command in ["export test", "export test --json", "report test -o -"] {
         let shown = site.shell(&format!("{ON_TERMINAL} saea-client {command} --db saea.db")).stdout;
