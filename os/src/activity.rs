@@ -45,6 +45,32 @@ pub(super) fn survey(keeper: u32, input: RawFd) -> Option<Activity> {
     })
 }
 
+/// Whether each thread of a process waits for something outside it, and none merely sleeps.
+pub(super) fn is_listening(process: u32) -> bool {
+    let listens = |thread: fs::DirEntry| {
+        let text = fs::read_to_string(thread.path().join("syscall")).unwrap_or_default();
+        match text.split(' ').next().map(str::parse) {
+            Some(Ok(
+                libc::SYS_accept | libc::SYS_accept4 | libc::SYS_recvfrom | libc::SYS_recvmsg,
+            )) => true,
+            Some(Ok(libc::SYS_rt_sigsuspend | libc::SYS_rt_sigtimedwait)) => true,
+            #[cfg(target_arch = "x86_64")]
+            Some(Ok(libc::SYS_pause)) => true,
+            _ => !matches!(Call::parse(&text), Call::Other),
+        }
+    };
+    fs::read_dir(format!("/proc/{process}/task"))
+        .is_ok_and(|threads| threads.flatten().all(listens))
+}
+
+/// Whether SIGINT, SIGTERM or SIGHUP has been sent to a process that blocks them.
+pub(super) fn has_stop_pending(process: u32) -> bool {
+    let status = fs::read_to_string(format!("/proc/{process}/status")).unwrap_or_default();
+    let pending = status.lines().find_map(|line| line.strip_prefix("ShdPnd:"));
+    let pending = pending.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok()).unwrap_or(0);
+    super::keeper::STOP_SIGNALS.iter().any(|signal| (pending >> (signal - 1)) & 1 == 1)
+}
+
 fn children(thread: &Path) -> Option<Vec<String>> {
     let list = fs::read_to_string(thread.join("children")).ok()?;
     Some(list.split_whitespace().map(str::to_owned).collect())

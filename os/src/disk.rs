@@ -7,7 +7,7 @@ use std::mem;
 use std::os::fd::IntoRawFd;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 /// The file system that holds a folder.
 #[derive(Clone, Copy, Debug)]
@@ -52,6 +52,11 @@ impl Volume {
         };
         Some(volume)
     }
+}
+
+/// The folders for temporary files that every Unix has.
+pub fn shared_temporary_folders() -> [PathBuf; 2] {
+    ["/tmp", "/var/tmp"].map(PathBuf::from)
 }
 
 /// Writes a file of `bytes` bytes, and removes it. Only this shows a quota.

@@ -22,6 +22,11 @@ pub fn create_folder(path: &Path, readers: Readers) -> io::Result<()> {
     DirBuilder::new().recursive(true).mode(mode).create(path)
 }
 
+/// Creates a folder for this user alone, and fails if the name is taken.
+pub fn create_new_folder(path: &Path) -> io::Result<()> {
+    DirBuilder::new().mode(0o700).create(path)
+}
+
 /// Creates a file, or empties it.
 pub fn create_file(path: &Path, readers: Readers) -> io::Result<File> {
     let mode = if matches!(readers, Readers::Owner) { 0o600 } else { 0o644 };

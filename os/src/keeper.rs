@@ -2,8 +2,9 @@
 //!
 //! A process group cannot hold a solver whose children start their own, and a worker that is
 //! killed can clean up nothing. So the keeper adopts every orphan below it, and holds one end of a
-//! socket, the lifeline. When the simulator exits or the lifeline closes, for whatever reason, the
-//! keeper ends all its descendants, writes the simulator's wait status to the lifeline and exits.
+//! socket, the lifeline. It writes a report there when the simulator exits, and another when the
+//! last process that the simulator left has ended. When the lifeline closes, for whatever reason,
+//! the keeper ends all its descendants and exits.
 //!
 //! The keeper is a fork that never calls `exec`, so that any program can host a worker. The other
 //! threads of that program may have held locks at the fork: nothing here may allocate or panic.
@@ -14,14 +15,46 @@ use std::{io, mem, ptr};
 
 use libc::{c_int, pid_t};
 
-/// How long a simulator's leftovers may take to end by themselves: a `tee` may hold the answer.
-const LINGER: Duration = Duration::from_millis(500);
 /// From SIGTERM to SIGKILL: time to return a licence, or to stop ranks on other machines.
 const GRACE: Duration = Duration::from_secs(1);
 /// How long to go on killing: a process of another user, or one stuck in I/O, may never die.
 const PERSISTENCE: Duration = Duration::from_secs(3);
 
 const LIFELINE: RawFd = 0;
+
+/// The signals that stop a worker. Slurm and systemd send them to its solvers and keepers too.
+pub(super) const STOP_SIGNALS: [c_int; 3] = [libc::SIGINT, libc::SIGTERM, libc::SIGHUP];
+
+/// What a keeper writes to the lifeline.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Report {
+    /// A wait status.
+    pub(super) status: c_int,
+    /// Whether the keeper had got one of [`STOP_SIGNALS`] by then.
+    pub(super) is_after_stop: bool,
+    pub(super) has_leftovers: bool,
+}
+
+impl Report {
+    pub(super) const BYTES: usize = 6;
+
+    pub(super) fn decode(&[a, b, c, d, stop, leftovers]: &[u8; Self::BYTES]) -> Self {
+        let status = c_int::from_ne_bytes([a, b, c, d]);
+        Self { status, is_after_stop: stop != 0, has_leftovers: leftovers != 0 }
+    }
+
+    fn send(status: c_int, has_leftovers: bool) {
+        // SAFETY: all zeros is a valid signal set, and each pointer is to a live local.
+        unsafe {
+            let mut pending = mem::zeroed();
+            libc::sigpending(&mut pending);
+            let stop = STOP_SIGNALS.iter().any(|&signal| libc::sigismember(&pending, signal) == 1);
+            let [a, b, c, d] = status.to_ne_bytes();
+            let bytes: [u8; Self::BYTES] = [a, b, c, d, stop.into(), has_leftovers.into()];
+            libc::write(LIFELINE, bytes.as_ptr().cast(), bytes.len());
+        }
+    }
+}
 
 /// Forks. The child returns, to become the simulator; the parent stays here as its keeper.
 ///
@@ -52,9 +85,7 @@ pub(super) unsafe fn split(lifeline: RawFd) -> io::Result<()> {
         system::close_from(LIFELINE + 1);
         extern "C" fn wake(_: c_int) {}
         libc::signal(libc::SIGCHLD, wake as *const () as libc::sighandler_t);
-        if let Some(status) = (Keeper { simulator, status: None }).keep() {
-            libc::write(LIFELINE, status.to_ne_bytes().as_ptr().cast(), size_of::<c_int>());
-        }
+        Keeper { simulator, status: None, leftovers_status: None }.keep();
         libc::_exit(0)
     }
 }
@@ -63,17 +94,32 @@ struct Keeper {
     simulator: pid_t,
     /// The simulator's wait status, once it has ended.
     status: Option<c_int>,
+    /// That of the processes that have ended after it: 0 if any has succeeded, or else the last.
+    leftovers_status: Option<c_int>,
 }
 
 impl Keeper {
-    fn keep(mut self) -> Option<c_int> {
-        let mut cut = false;
-        while self.reap() && self.status.is_none() && !cut {
-            cut = sleep(Duration::from_secs(3600), true);
+    fn keep(mut self) {
+        // An orphan that is not adopted sends no signal as it ends.
+        let pause = Duration::from_millis(if system::ADOPTS_ORPHANS { 3_600_000 } else { 100 });
+        let mut has_reported = false;
+        loop {
+            let is_any_left = self.reap();
+            if let Some(status) = self.status.filter(|_| !has_reported) {
+                Report::send(status, is_any_left);
+                has_reported = true;
+            } else if !is_any_left {
+                Report::send(self.leftovers_status.unwrap_or(0), false);
+            }
+            if !is_any_left {
+                return;
+            } else if sleep(pause, true) {
+                return self.end_all();
+            }
         }
-        if !cut && self.all_end_within(LINGER) {
-            return self.status;
-        }
+    }
+
+    fn end_all(mut self) {
         self.signal(libc::SIGTERM);
         let mut patience = GRACE;
         let deadline = Instant::now() + GRACE + PERSISTENCE;
@@ -82,21 +128,25 @@ impl Keeper {
             self.signal(libc::SIGKILL);
             patience = Duration::from_millis(5);
         }
-        if !system::ADOPTS_ORPHANS {
-            self.signal(libc::SIGKILL);
-        }
-        self.status
     }
 
     /// Collects the children that have ended, and says whether any is left.
     fn reap(&mut self) -> bool {
+        let is_leftover = self.status.is_some();
         loop {
             let mut status = 0;
             // SAFETY: `status` outlives the call.
             match unsafe { libc::waitpid(-1, &mut status, libc::WNOHANG) } {
                 0 => return true,
-                -1 => return false,
+                // SAFETY: the call takes no pointers, and signal 0 is never sent.
+                -1 => {
+                    return !system::ADOPTS_ORPHANS
+                        && unsafe { libc::kill(-self.simulator, 0) } == 0;
+                }
                 pid if pid == self.simulator => self.status = Some(status),
+                _ if is_leftover && self.leftovers_status != Some(0) => {
+                    self.leftovers_status = Some(status)
+                }
                 _ => {}
             }
         }
@@ -106,7 +156,7 @@ impl Keeper {
         let deadline = Instant::now() + time;
         while self.reap() {
             let Some(left) = deadline.checked_duration_since(Instant::now()) else { return false };
-            sleep(left, false);
+            sleep(left.min(Duration::from_millis(100)), false);
         }
         true
     }

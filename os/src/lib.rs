@@ -9,6 +9,7 @@ mod files;
 mod identity;
 mod janitor;
 mod keeper;
+mod leftovers;
 mod machine;
 mod signals;
 mod socket;
@@ -19,15 +20,16 @@ use std::ffi::CStr;
 use std::task::Poll;
 use std::{future, mem, ptr};
 
-pub use disk::{FileVersion, Volume, is_shortage, try_writing};
+pub use disk::{FileVersion, Volume, is_shortage, shared_temporary_folders, try_writing};
 pub use files::*;
 pub use identity::*;
 pub use janitor::Janitor;
+pub use leftovers::{Leftover, Search, State};
 pub use machine::*;
 pub use signals::{Request, Signals};
 pub use socket::connect_socket;
 use tokio::signal::unix::{SignalKind, signal};
-pub use tree::{Activity, Exit, Pipes, Tree, has_unread, read_now};
+pub use tree::{Activity, Exit, Pipes, Tree, has_unread, pipe_name, read_now};
 
 /// Resolves on SIGINT, SIGTERM or SIGHUP. Under `nohup`, SIGHUP stays ignored.
 pub async fn stop_signal() {

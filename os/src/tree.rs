@@ -1,22 +1,26 @@
 //! A running command with all its descendants, as the worker sees it through their keeper.
 
 use std::fmt;
-use std::io::{self, Read};
-use std::net::Shutdown;
+use std::io;
 use std::os::fd::AsRawFd;
-use std::os::unix::net::UnixStream;
 use std::os::unix::process::ExitStatusExt;
+use std::path::PathBuf;
 use std::process::ExitStatus;
 
+use tokio::net::UnixStream;
 use tokio::process::{Child, ChildStderr, ChildStdin, ChildStdout, Command};
 
-use super::keeper;
+use super::keeper::{self, Report};
 
 /// A command and its descendants. They all end when this is dropped, or this process dies.
 pub struct Tree {
     keeper: Child,
     lifeline: UnixStream,
-    exit: Option<Exit>,
+    /// All that the keeper has written.
+    heard: Vec<u8>,
+    /// Whether the keeper has closed the lifeline.
+    is_silent: bool,
+    has_ended: bool,
 }
 
 /// A command's standard streams; `None` once closed.
@@ -43,32 +47,78 @@ pub enum Activity {
 impl Tree {
     /// Starts `command`. [`Pipes`] has those of its streams that are piped.
     pub fn spawn(mut command: Command) -> io::Result<(Self, Pipes)> {
-        let (lifeline, far_end) = UnixStream::pair()?;
+        let (lifeline, far_end) = std::os::unix::net::UnixStream::pair()?;
         lifeline.set_nonblocking(true)?;
+        let lifeline = UnixStream::from_std(lifeline)?;
         // SAFETY: the closure runs between `fork` and `exec`, owns the socket, and neither
         // allocates nor takes a lock.
         unsafe { command.pre_exec(move || keeper::split(far_end.as_raw_fd())) };
         let mut keeper = command.spawn()?;
         let (stdin, stdout, stderr) =
             (keeper.stdin.take(), keeper.stdout.take(), keeper.stderr.take());
-        Ok((Self { keeper, lifeline, exit: None }, Pipes { stdin, stdout, stderr }))
+        let tree = Self { keeper, lifeline, heard: Vec::new(), is_silent: false, has_ended: false };
+        Ok((tree, Pipes { stdin, stdout, stderr }))
     }
 
-    /// Waits until the command has ended, and its descendants with it. Safe to cancel.
-    pub async fn wait(&mut self) -> Exit {
-        // The keeper's own status says nothing of the command's.
-        let _ = self.keeper.wait().await;
-        *self.exit.get_or_insert_with(|| {
-            let mut status = [0; 4];
-            let told = (&self.lifeline).read_exact(&mut status).ok();
-            Exit(told.map(|()| ExitStatus::from_raw(i32::from_ne_bytes(status))))
-        })
+    /// Waits until there may be news of the command or its descendants. Safe to cancel.
+    pub async fn changed(&mut self) {
+        if self.has_ended {
+            return std::future::pending().await;
+        } else if self.is_silent {
+            // The keeper's own status says nothing of the command's.
+            let _ = self.keeper.wait().await;
+            self.has_ended = true;
+            return;
+        }
+        let mut buffer = [0; 2 * Report::BYTES];
+        match self.lifeline.readable().await.and_then(|()| self.lifeline.try_read(&mut buffer)) {
+            Ok(count @ 1..) => self.heard.extend_from_slice(&buffer[..count]),
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
+            _ => self.is_silent = true,
+        }
     }
 
-    /// Has every process ended, by SIGTERM and then SIGKILL. [`Self::wait`] tells when they have.
+    /// Takes in the news that Tokio may not have noticed yet.
+    pub fn refresh(&mut self) {
+        self.heard.extend_from_slice(read_now(&self.lifeline, &mut [0; 2 * Report::BYTES]));
+    }
+
+    /// How the command has ended, if it has.
+    pub fn exit(&self) -> Option<Exit> {
+        self.report(0).map(|report| Exit(Some(report))).or(self.is_silent.then_some(Exit(None)))
+    }
+
+    /// Whether any descendant outlived the command.
+    pub fn left_any(&self) -> bool {
+        self.report(0).is_some_and(|report| report.has_leftovers)
+    }
+
+    /// How those ended, once they all have: well if any did, or else as the last.
+    pub fn last_leftover(&self) -> Option<Exit> {
+        (self.has_ended && self.left_any()).then(|| Exit(self.report(1)))
+    }
+
+    /// The process above all the others, until they have all ended.
+    pub fn keeper(&self) -> Option<u32> {
+        self.keeper.id()
+    }
+
+    /// Whether a signal that stops a worker has been sent to these processes too.
+    pub fn is_told_to_stop(&self) -> bool {
+        #[cfg(target_os = "linux")]
+        return self.keeper().is_some_and(super::activity::has_stop_pending);
+        #[cfg(not(target_os = "linux"))]
+        false
+    }
+
+    /// Has every process ended, by SIGTERM and then SIGKILL. [`Self::keeper`] tells when they have.
     pub fn terminate(&self) {
-        // This fails only if the keeper has already gone.
-        let _ = self.lifeline.shutdown(Shutdown::Write);
+        // SAFETY: the call takes no pointers. It fails only if the keeper has already gone.
+        unsafe { libc::shutdown(self.lifeline.as_raw_fd(), libc::SHUT_WR) };
+    }
+
+    fn report(&self, place: usize) -> Option<Report> {
+        self.heard.as_chunks().0.get(place).map(Report::decode)
     }
 
     /// What the processes are doing about the pipe that `stdin` feeds.
@@ -91,6 +141,11 @@ pub fn has_unread(stdin: &ChildStdin) -> bool {
     unread > 1
 }
 
+/// What a pipe is called among the open files of a [`crate::Leftover`].
+pub fn pipe_name(pipe: &impl AsRawFd) -> Option<PathBuf> {
+    std::fs::read_link(format!("/proc/self/fd/{}", pipe.as_raw_fd())).ok()
+}
+
 /// Reads what a child's pipe holds at this moment, which Tokio may not have noticed yet.
 pub fn read_now<'a>(pipe: &impl AsRawFd, buffer: &'a mut [u8]) -> &'a [u8] {
     // SAFETY: the kernel writes within the length given. Tokio has made the pipe non-blocking.
@@ -100,29 +155,45 @@ pub fn read_now<'a>(pipe: &impl AsRawFd, buffer: &'a mut [u8]) -> &'a [u8] {
 
 /// How a command ended; unknown if its keeper was killed.
 #[derive(Clone, Copy, Debug)]
-pub struct Exit(Option<ExitStatus>);
+pub struct Exit(Option<Report>);
 
 impl Exit {
+    fn status(self) -> Option<ExitStatus> {
+        self.0.map(|report| ExitStatus::from_raw(report.status))
+    }
+
+    /// Whether a signal that stops a worker was sent to all its processes before this exit.
+    pub fn is_after_stop_signal(self) -> bool {
+        self.0.is_some_and(|report| report.is_after_stop)
+    }
+
+    /// Whether it died of a fault of its own. A helper is dismissed by other signals.
+    pub fn has_crashed(self) -> bool {
+        let signal = self.status().and_then(|status| status.signal());
+        matches!(signal, Some(libc::SIGSEGV | libc::SIGBUS | libc::SIGFPE | libc::SIGABRT))
+    }
+
     /// Its exit status, unless it was killed.
     pub fn code(self) -> Option<i32> {
-        self.0?.code()
+        self.status()?.code()
     }
 
     /// Whether it exited with 0.
     pub fn is_success(self) -> bool {
-        self.0.is_some_and(|status| status.success())
+        self.status().is_some_and(|status| status.success())
     }
 
     /// Whether it died of a signal that stops a worker too. Shells report one as 128 + its number.
     pub fn is_by_stop_signal(self) -> bool {
-        let signal = self.0.and_then(|status| status.signal().or(status.code().map(|n| n - 128)));
-        matches!(signal, Some(libc::SIGINT | libc::SIGTERM | libc::SIGHUP))
+        let signal =
+            self.status().and_then(|status| status.signal().or(status.code().map(|n| n - 128)));
+        signal.is_some_and(|signal| keeper::STOP_SIGNALS.contains(&signal))
     }
 }
 
 impl fmt::Display for Exit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.0.map(|status| status.code().ok_or(status)) {
+        match self.status().map(|status| status.code().ok_or(status)) {
             Some(Ok(code)) => write!(f, "exited with status {code}"),
             Some(Err(signal)) => write!(f, "was killed by {}", signal.to_string().replace(':', "")),
             None => f.write_str("was killed"),

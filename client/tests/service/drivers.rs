@@ -51,7 +51,6 @@ fn the_folders_of_failures_and_of_the_best_are_kept_across_slots_and_restarts() 
     assert_eq!(kept(&site, "best"), numbers(&rows, |row| row["y"] == best));
     let log = site.client(&format!("logs test {} --db saea.db", failed[0])).stdout;
     assert!(log.contains(&format!("/failed/{} on ", failed[0])), "{log}");
-    assert_eq!(entries(site.path("saea.db.spool/0/work")), [""; 0].map(PathBuf::from));
 }
 
 #[test]

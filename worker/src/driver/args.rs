@@ -2,9 +2,11 @@
 
 use std::ffi::OsString;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use regex::Regex;
 
+use super::completion::Background;
 use super::folder::{Keep, SHELF, Shelf};
 use super::recipe::Form;
 use super::temporary::{self, Signs};
@@ -35,7 +37,7 @@ pub struct DriverArgs {
     /// Where to keep them [default: saea-kept]
     #[arg(long, value_name = "DIR")]
     pub(crate) keep_in: Option<PathBuf>,
-    /// Where to make the work folders, such as on a node's own disk [default: in the spool]
+    /// Where to make the work folders, such as on a node's own disk [default: $TMPDIR, /tmp or /var/tmp]
     #[arg(long, value_name = "DIR")]
     pub(crate) work_in: Option<PathBuf>,
     /// Exit statuses that mean a temporary failure, which is tried again at no cost
@@ -44,6 +46,12 @@ pub struct DriverArgs {
     /// A failure is temporary if its log matches this regular expression; may be given again
     #[arg(long, value_name = "REGEX", value_parser = temporary::pattern)]
     pub(crate) temporary_pattern: Vec<Regex>,
+    /// After a command's exit, how long its results and the processes that it left must be still
+    #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
+    pub(crate) settle: Option<Duration>,
+    /// Programs that a command may leave running, and that are never waited for
+    #[arg(long, value_name = "NAME,…", value_delimiter = ',')]
+    pub(crate) helpers: Vec<String>,
     /// More files or folders of the model, so that a change in them is noticed
     #[arg(long, value_name = "PATH", num_args = 1.., conflicts_with = "fingerprint")]
     pub(crate) model_files: Vec<PathBuf>,
@@ -61,6 +69,10 @@ fn exit_status(text: &str) -> Result<i32, String> {
 }
 
 impl DriverArgs {
+    pub(super) fn background(&self) -> Background {
+        Background { settle: self.settle, helpers: self.helpers.clone(), ..Background::default() }
+    }
+
     pub(super) fn signs(&self) -> Signs {
         Signs {
             exit_statuses: self.temporary_exit.clone(),

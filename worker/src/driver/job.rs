@@ -4,9 +4,10 @@ use std::io;
 use std::time::Duration;
 
 use saea_core::study::Record;
-use tokio::time::{Instant, timeout};
+use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
+use super::limit::Limit;
 use super::transcript::Transcript;
 use crate::os::{self, Exit};
 
@@ -28,26 +29,7 @@ impl Job {
         work: impl Future<Output = T>,
         abort: &CancellationToken,
     ) -> Result<T, Failure> {
-        self.limit_from(Instant::now(), work, abort).await
-    }
-
-    /// Likewise, for one part of a job that began at `start`.
-    pub(super) async fn limit_from<T>(
-        &self,
-        start: Instant,
-        work: impl Future<Output = T>,
-        abort: &CancellationToken,
-    ) -> Result<T, Failure> {
-        let limit = self.timeout.unwrap_or(Duration::MAX);
-        let late = |_| {
-            let limit = humantime::format_duration(limit);
-            Failure::TimedOut(format!("the simulator gave no result within {limit}"))
-        };
-        tokio::select! {
-            biased;
-            done = timeout(limit.saturating_sub(start.elapsed()), work) => done.map_err(late),
-            () = abort.cancelled() => Err(Failure::Aborted),
-        }
+        Limit::of_function(self, abort).run(work).await
     }
 }
 
@@ -76,7 +58,16 @@ pub(crate) enum Failure {
     Declined(String),
 }
 
+/// How long after a simulator the worker may hear of a signal that was sent to both.
+const SIGNAL_DELAY: Duration = Duration::from_secs(1);
+
 impl Failure {
+    /// Whether the signal that stops the worker came before `exit`. A solver may catch it, and exit
+    /// with 0 and half a result.
+    pub(super) async fn is_due_to_stop(exit: Exit, abort: &CancellationToken) -> bool {
+        exit.is_after_stop_signal() && timeout(SIGNAL_DELAY, abort.cancelled()).await.is_ok()
+    }
+
     /// The worker's own failure to do `what`. It is temporary if the machine is short of something.
     pub(super) fn of_io(what: &str, error: &io::Error) -> Self {
         let message = format!("cannot {what}: {error}");
@@ -110,7 +101,7 @@ impl Failure {
         transcript: &Transcript<'_>,
         abort: &CancellationToken,
     ) -> Self {
-        let doubt = Duration::from_millis(if exit.is_by_stop_signal() { 1000 } else { 10 });
+        let doubt = if exit.is_by_stop_signal() { SIGNAL_DELAY } else { Duration::from_millis(10) };
         match timeout(doubt, abort.cancelled()).await {
             Ok(()) => Self::Aborted,
             Err(_) => Self::Failed(transcript.explain(&format!("{program} {exit}"))),

@@ -4,9 +4,11 @@ mod answer;
 mod args;
 mod builtin;
 mod closure;
+mod completion;
 pub(crate) mod folder;
 mod indented;
 mod job;
+mod limit;
 mod model;
 mod number;
 mod object;
@@ -66,7 +68,8 @@ impl Driver {
         let kind = if args.has_recipe() {
             Kind::Recipe(Arc::new(Recipe::new(args).map_err(Error::Command)?))
         } else if let Some((name, arguments)) = args.command.split_first() {
-            let program = Program::new(name, arguments).map_err(Error::Command)?;
+            let program =
+                Program::new(name, arguments, args.background()).map_err(Error::Command)?;
             if args.persistent { Kind::Persistent(program) } else { Kind::OneShot(program) }
         } else {
             Kind::Builtin(builtin::named(simulator)?)
@@ -130,19 +133,17 @@ impl Driver {
     pub(crate) fn scratch(&self, usual: Option<&Path>) -> Result<Option<Scratch>, Error> {
         if matches!(self.kind, Kind::Builtin(_) | Kind::Closure(_) | Kind::Script(_)) {
             return Ok(None);
-        } else if let Some(Ok(scratch)) =
-            usual.filter(|_| self.work_in.is_none()).map(Scratch::open)
-        {
-            return Ok(Some(scratch));
         }
-        let parent = self.work_in.clone().unwrap_or_else(std::env::temp_dir);
-        match Scratch::open(&parent) {
+        let usual = || {
+            usual.map(Scratch::open).filter(Result::is_ok).unwrap_or_else(Scratch::open_anywhere)
+        };
+        match self.work_in.as_deref().map_or_else(usual, Scratch::open) {
             Ok(scratch) => Ok(Some(scratch)),
             // A plain command seldom needs one, and will say so itself.
             Err(_) if self.work_in.is_none() && !matches!(self.kind, Kind::Recipe(_)) => Ok(None),
             Err(error) => Err(Error::Setting(format!(
                 "cannot make work folders in {} ({error}); choose a place with --work-in",
-                parent.display()
+                self.work_in.clone().unwrap_or_else(std::env::temp_dir).display()
             ))),
         }
     }

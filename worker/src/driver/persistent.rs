@@ -11,6 +11,7 @@ use tokio::time::{Instant, sleep, timeout};
 use tokio_util::sync::CancellationToken;
 use tracing::warn;
 
+use super::limit::Limit;
 use super::model::{Model, Snapshot};
 use super::process::Process;
 use super::program::Program;
@@ -57,36 +58,45 @@ impl Persistent {
         Self { program, idle: None, model, snapshot: Snapshot::default() }
     }
 
-    pub(super) async fn simulate(
+    pub(super) async fn simulate<'a>(
         &mut self,
-        job: &Job,
-        transcript: &mut Transcript<'_>,
+        job: &'a Job,
+        transcript: &mut Transcript<'a>,
         abort: &CancellationToken,
     ) -> Verdict {
         loop {
             let mut dialogue = self.idle_or_new(transcript, abort).await?;
-            let ending = job.limit(dialogue.exchange(job, transcript), abort).await;
-            if matches!(ending, Ok(Ending::Exited(_)))
-                && dialogue.has_answered
-                && dialogue.process.has_unread_input()
-            {
-                // It died between two points, through no fault of this one.
-                transcript.disregard();
-                continue;
-            }
-            if let Ok(Ending::Exited(exit)) = ending {
-                transcript.add_exit(exit);
-            }
-            let verdict = match &ending {
-                Ok(ending) => judge(ending, job, transcript, abort).await,
-                Err(interruption) => Err(interruption.clone().explained(transcript)),
+            let mut limit = Limit::of_process(job, abort);
+            let ending = limit.run(dialogue.exchange(job, transcript)).await;
+            let process = dialogue.process;
+            let ending = match ending {
+                Ok(Ending::Exited(_)) if dialogue.has_answered && process.has_unread_input() => {
+                    // It died between two points, through no fault of this one.
+                    process.kill(transcript).await;
+                    transcript.disregard();
+                    continue;
+                }
+                Ok(Ending::Exited(_)) => {
+                    let completion = self.program.completion(&job.required);
+                    let exit = completion.wait(process, &mut limit, transcript).await;
+                    exit.inspect(|&exit| transcript.add_exit(exit)).map(Ending::Exited)
+                }
+                // It may have caught the signal, and answered with what it had.
+                Ok(Ending::Ready) if abort.is_cancelled() && process.tree().is_told_to_stop() => {
+                    process.kill(transcript).await;
+                    Err(Failure::Aborted)
+                }
+                Ok(Ending::Ready) => {
+                    self.idle = Some(Dialogue { process, has_answered: true, ..dialogue });
+                    ending
+                }
+                Ok(Ending::Unanswered) | Err(_) => {
+                    process.kill(transcript).await;
+                    ending
+                }
             };
-            if matches!(ending, Ok(Ending::Ready)) {
-                self.idle = Some(Dialogue { has_answered: true, ..dialogue });
-            } else {
-                dialogue.process.kill(transcript).await;
-            }
-            return verdict;
+            let ending = ending.map_err(|failure| failure.explained(transcript))?;
+            return judge(&ending, job, transcript, abort).await;
         }
     }
 
@@ -114,7 +124,7 @@ impl Persistent {
         if let Some(Dialogue { mut process, .. }) = self.idle {
             let mut transcript = Transcript::default();
             process.end_input();
-            if timeout(FAREWELL, process.finish(&mut transcript)).await.is_err() {
+            if timeout(FAREWELL, process.finish_all(&mut transcript)).await.is_err() {
                 process.kill(&mut transcript).await;
             }
         }

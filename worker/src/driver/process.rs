@@ -1,12 +1,14 @@
 //! A started command, whose three pipes are served together so that none can block the others.
 
 use std::collections::VecDeque;
+use std::path::PathBuf;
 use std::process::Stdio;
+use std::time::SystemTime;
 use std::{future, io};
 
 use saea_core::study::Record;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt};
-use tokio::process::ChildStdin;
+use tokio::process::{ChildStdin, Command};
 
 use super::Failure;
 use super::program::Program;
@@ -23,17 +25,32 @@ pub(super) struct Process {
     unsent: VecDeque<u8>,
     is_input_complete: bool,
     buffers: [Vec<u8>; 2],
+    pub(super) started: SystemTime,
+    stdout_name: Option<PathBuf>,
 }
 
 impl Process {
     pub(super) fn start(program: &Program) -> Result<Self, Failure> {
         let mut command = program.command();
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
-        let (tree, pipes) = Tree::spawn(command).map_err(|error| {
-            Failure::of_io(&format!("start `{}`", program.name().display()), &error)
-        })?;
-        let buffers = [vec![0; CHUNK_BYTES], vec![0; CHUNK_BYTES]];
-        Ok(Self { tree, pipes, unsent: VecDeque::new(), is_input_complete: false, buffers })
+        let unstarted =
+            |error| Failure::of_io(&format!("start `{}`", program.name().display()), &error);
+        Self::spawn(command).map_err(unstarted)
+    }
+
+    /// With whatever streams `command` has been given.
+    pub(super) fn spawn(command: Command) -> io::Result<Self> {
+        let started = SystemTime::now();
+        let (tree, pipes) = Tree::spawn(command)?;
+        Ok(Self {
+            tree,
+            stdout_name: pipes.stdout.as_ref().and_then(os::pipe_name),
+            pipes,
+            unsent: VecDeque::new(),
+            is_input_complete: false,
+            buffers: [vec![0; CHUNK_BYTES], vec![0; CHUNK_BYTES]],
+            started,
+        })
     }
 
     /// Queues `point` as a line of JSON.
@@ -48,8 +65,16 @@ impl Process {
         self.is_input_complete = true;
     }
 
-    /// Waits for one thing to happen. After an exit, all output has been read. Safe to cancel.
+    /// Waits for one thing to happen. After an exit, the command's own output has all been read.
+    /// Safe to cancel.
     pub(super) async fn step(&mut self, transcript: &mut Transcript<'_>) -> Option<Exit> {
+        if self.tree.exit().is_none() {
+            self.serve(transcript).await;
+        }
+        self.tree.exit().inspect(|_| _ = self.drain(transcript))
+    }
+
+    async fn serve(&mut self, transcript: &mut Transcript<'_>) {
         if self.is_input_complete && self.unsent.is_empty() {
             self.pipes.stdin = None;
         }
@@ -63,12 +88,8 @@ impl Process {
             },
             bytes = read(stdout, out) => transcript.add_stdout(bytes),
             bytes = read(stderr, err) => transcript.add_stderr(bytes),
-            exit = self.tree.wait() => {
-                self.drain(transcript);
-                return Some(exit);
-            }
+            () = self.tree.changed() => {}
         }
-        None
     }
 
     /// Serves the pipes until the exit. Safe to cancel.
@@ -80,10 +101,43 @@ impl Process {
         }
     }
 
-    /// Ends the command and all its descendants, and takes down their last words.
+    /// The exit, if it has come by this very moment.
+    pub(super) fn exit_by_now(&mut self, transcript: &mut Transcript<'_>) -> Option<Exit> {
+        self.tree.refresh();
+        self.tree.exit().inspect(|_| _ = self.drain(transcript))
+    }
+
+    /// Serves the pipes until all descendants have ended too. Safe to cancel.
+    pub(super) async fn finish_all(&mut self, transcript: &mut Transcript<'_>) {
+        while self.tree.keeper().is_some() {
+            self.serve(transcript).await;
+        }
+        self.drain(transcript);
+    }
+
+    /// Likewise, but it never resolves if they had ended before.
+    pub(super) async fn serve_until_change(&mut self, transcript: &mut Transcript<'_>) {
+        match self.tree.keeper() {
+            Some(_) => self.finish_all(transcript).await,
+            None => future::pending().await,
+        }
+    }
+
+    /// Ends the command and all its descendants. Their last words go to the log, and are no answer.
     pub(super) async fn kill(mut self, transcript: &mut Transcript<'_>) {
+        self.drain(transcript);
         self.tree.terminate();
-        self.finish(transcript).await;
+        transcript.is_only_logging = true;
+        self.finish_all(transcript).await;
+        transcript.is_only_logging = false;
+    }
+
+    pub(super) fn tree(&self) -> &Tree {
+        &self.tree
+    }
+
+    pub(super) fn stdout_name(&self) -> Option<&PathBuf> {
+        self.stdout_name.as_ref()
     }
 
     /// Reads all that has been printed up to now, and says whether there was anything.

@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 
 use tokio::process::Command;
 
+use super::completion::{Background, Completion, Results};
 use super::folder;
 use super::model::Sources;
 use crate::os;
@@ -34,15 +35,25 @@ pub(super) struct Program {
     name: OsString,
     arguments: Vec<OsString>,
     work_folder: Option<PathBuf>,
+    background: Background,
 }
 
 impl Program {
     /// The program, or why it would certainly fail.
-    pub(super) fn new(name: &OsStr, arguments: &[OsString]) -> Result<Self, String> {
+    pub(super) fn new(
+        name: &OsStr,
+        arguments: &[OsString],
+        background: Background,
+    ) -> Result<Self, String> {
         let path = locate(Path::new(name))?;
         check_first_line(&path)?;
         check_script(&path, arguments)?;
-        Ok(Self { name: name.to_owned(), arguments: arguments.to_vec(), work_folder: None })
+        Ok(Self {
+            name: name.to_owned(),
+            arguments: arguments.to_vec(),
+            work_folder: None,
+            background,
+        })
     }
 
     /// With a folder for its scratch files, which it finds in `SAEA_WORKDIR`.
@@ -61,6 +72,11 @@ impl Program {
         let name = Path::new(&self.name);
         sources.add_command_line(name, &self.arguments);
         sources.add_command_files(&locate(name).unwrap_or(name.to_owned()), &self.arguments);
+    }
+
+    pub(super) fn completion<'a>(&self, required: &'a [String]) -> Completion<'_, 'a> {
+        let results = Results::Printed { required, work_folder: self.work_folder.clone() };
+        Completion { results, background: &self.background, accepts: &|exit| exit.is_success() }
     }
 
     pub(super) fn name(&self) -> &OsStr {

@@ -7,7 +7,7 @@ use saea_proto::world::off_thread;
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
-use super::folder::{self, Disk, Keepsake, Scratch, Shelf};
+use super::folder::{self, Disk, Keepsake, Parent, Scratch, Shelf};
 use super::model::Snapshot;
 use super::persistent::Persistent;
 use super::recipe::Recipe;
@@ -28,6 +28,8 @@ struct Slot {
     disk: Option<Disk>,
     /// The work folder of the last simulation, unless its process lives on.
     used: Option<PathBuf>,
+    /// What `../` is to a driver file's commands.
+    parent: Option<Parent>,
     persistent: Option<Box<Persistent>>,
     /// The model of the last simulation.
     snapshot: Snapshot,
@@ -40,8 +42,14 @@ impl Simulator {
             *program = program.clone().working_in(folder.clone());
         }
         let disk = scratch.map(|scratch| scratch.disk.clone());
-        let slot =
-            Slot { folder, disk, used: None, persistent: None, snapshot: Snapshot::default() };
+        let slot = Slot {
+            folder,
+            disk,
+            used: None,
+            parent: None,
+            persistent: None,
+            snapshot: Snapshot::default(),
+        };
         Self { driver, slot, trace: None }
     }
 
@@ -65,7 +73,11 @@ impl Simulator {
         let verdict = match verdict {
             // The signal that stops the worker may have reached the simulator too.
             Err(_) if abort.is_cancelled() => Err(Failure::Aborted),
-            Err(failure) => Err(slot.heed_signs(failure, &driver.kind, &transcript).await),
+            Err(failure) => {
+                let remark = transcript.remark().map(|remark| format!("; {remark}"));
+                let failure = failure.followed_by(&remark.unwrap_or_default());
+                Err(slot.heed_signs(failure, &driver.kind, &transcript).await)
+            }
             outputs => outputs,
         };
         let (fingerprint, files) = match verdict {
@@ -87,6 +99,13 @@ impl Simulator {
 
     /// Keeps or removes the last simulation's work folder.
     pub(crate) async fn tidy(&mut self, keepsake: Option<Keepsake>) {
+        if let Some(mut parent) = self.slot.parent.take() {
+            let deliver = move || {
+                parent.deliver();
+                parent
+            };
+            self.slot.parent = off_thread(deliver).await.ok();
+        }
         if let Some(folder) = self.slot.used.take() {
             folder::clear(folder, self.driver.shelf.clone().zip(keepsake)).await;
         }
@@ -131,6 +150,16 @@ impl Slot {
                 let homeless = || Failure::Declined("it has no work folder".into());
                 let slot = self.folder.as_deref().ok_or_else(homeless)?;
                 self.snapshot = snapshot().await?;
+                let mut parent = self.parent.take().unwrap_or_else(|| recipe.parent(slot));
+                if let Ok((linked, parent)) = off_thread(move || (parent.link(), parent)).await {
+                    self.parent = Some(parent);
+                    linked.map_err(|error| {
+                        Failure::Temporary(format!(
+                            "cannot make the work folder {}: {error}",
+                            slot.display()
+                        ))
+                    })?;
+                }
                 let folder = self.used.insert(Recipe::folder(slot, job));
                 let model = (model, &mut self.snapshot);
                 recipe.simulate(folder, job, (transcript, trace), model, abort).await

@@ -37,6 +37,11 @@ pub(super) struct Transcript<'a> {
     searches: [Search; 2],
     /// How the command ended, if it did so by itself.
     exit: Option<Exit>,
+    stdout_bytes: u64,
+    /// While this is set, what is printed cannot be an answer.
+    pub(super) is_only_logging: bool,
+    /// What may explain a failure, besides the simulator's words.
+    remark: Option<String>,
 }
 
 #[derive(Default)]
@@ -55,6 +60,32 @@ impl<'a> Transcript<'a> {
     /// Has it pick out answers from among the chatter.
     pub(super) fn seek(&mut self, required: &'a [String]) {
         self.sought = Some(required);
+    }
+
+    /// If the last line is an answer in an object, only another answer can take its place.
+    pub(super) fn keep_object(&mut self, required: &'a [String]) {
+        let line = self.last_line().filter(|_| self.sought.is_none() && self.open_line().is_none());
+        if let Some(line) =
+            line.filter(|line| line.starts_with('{') && answer::is_answer(line, required))
+        {
+            self.answer = Some(line.into_owned());
+            self.seek(required);
+        }
+    }
+
+    /// It changes whenever the answer may have.
+    pub(super) fn version(&self) -> u64 {
+        if self.answer.is_some() { self.answers as u64 } else { self.stdout_bytes }
+    }
+
+    /// A note that also goes with the message of a failure.
+    pub(super) fn add_remark(&mut self, remark: String) {
+        self.add_note(&remark);
+        self.remark = Some(remark);
+    }
+
+    pub(super) fn remark(&self) -> Option<&str> {
+        self.remark.as_deref()
     }
 
     pub(super) fn add_exit(&mut self, exit: Exit) {
@@ -79,6 +110,10 @@ impl<'a> Transcript<'a> {
         if let Some(signs) = self.signs {
             self.searches[0].add(bytes, signs);
         }
+        if self.is_only_logging {
+            return;
+        }
+        self.stdout_bytes += bytes.len() as u64;
         // A lone CR ends a line too: progress bars leave one before the answer.
         for (index, piece) in bytes.split(|byte| matches!(byte, b'\n' | b'\r')).enumerate() {
             if index > 0 {
@@ -115,7 +150,8 @@ impl<'a> Transcript<'a> {
     pub(super) fn disregard(&mut self) {
         let (log, notes) = (mem::take(&mut self.log), mem::take(&mut self.notes));
         let (sought, signs, searches) = (self.sought, self.signs, mem::take(&mut self.searches));
-        *self = Self { log, notes, sought, signs, searches, ..Self::default() };
+        let (remark, exit) = (self.remark.take(), self.exit);
+        *self = Self { log, notes, sought, signs, searches, remark, exit, ..Self::default() };
     }
 
     /// `message`, or a better one, if the simulator has shown that its failure is temporary.

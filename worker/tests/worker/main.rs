@@ -1,5 +1,6 @@
 //! The real `saea-worker`, with real simulator processes and a scripted coordinator.
 
+mod completion;
 mod coordinator;
 mod driver_file;
 mod fingerprint;
@@ -11,3 +12,4 @@ mod refusals;
 mod serving;
 mod spool;
 mod temporary;
+mod work_folders;

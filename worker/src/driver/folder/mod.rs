@@ -1,6 +1,7 @@
 //! Work folders: where they are made, and which of them outlast their evaluation.
 
 mod disk;
+mod parent;
 mod scratch;
 mod shelf;
 
@@ -12,6 +13,7 @@ use saea_proto::world::off_thread;
 use tracing::warn;
 
 pub(super) use self::disk::{Disk, is_full};
+pub(super) use self::parent::{Parent, WORK_FOLDER};
 pub(crate) use self::scratch::Scratch;
 pub(crate) use self::shelf::{Keep, Keepsake, SHELF, Shelf};
 

@@ -173,7 +173,7 @@ fn store(folder: &Path, place: &Path, keepsake: &Keepsake) -> io::Result<()> {
     }
 }
 
-fn copy(from: &Path, to: &Path) -> io::Result<()> {
+pub(super) fn copy(from: &Path, to: &Path) -> io::Result<()> {
     let kind = fs::symlink_metadata(from)?.file_type();
     if kind.is_symlink() {
         os::link(&fs::read_link(from)?, to)

@@ -9,21 +9,19 @@ use std::{fs, io};
 
 use saea_core::study::Record;
 use saea_proto::world::off_thread;
-use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
-use super::dakota::Dakota;
 use super::outputs::Reading;
 use super::template::Context;
-use super::{Recipe, STDERR, STDOUT, read, stock, text};
+use super::{Recipe, STDERR, STDOUT, read, text};
+use crate::driver::completion::Files;
+use crate::driver::folder::{Parent, WORK_FOLDER};
+use crate::driver::limit::Limit;
 use crate::driver::model::{Model, Snapshot};
 use crate::driver::temporary::matching_line;
 use crate::driver::transcript::Transcript;
 use crate::driver::{Failure, Job, Verdict, quote};
-use crate::os;
 
-/// What each work folder's name begins with, as under Dakota.
-const FOLDER: &str = "workdir.";
 /// Of a longer deck, a trace shows only the lines that were filled in.
 const SHOWN_LINES: usize = 200;
 
@@ -42,7 +40,12 @@ pub(super) struct Inputs {
 impl Recipe {
     /// The folder for a job, within its slot's.
     pub(in crate::driver) fn folder(slot: &Path, job: &Job) -> std::path::PathBuf {
-        slot.join(format!("{FOLDER}{}", job.number))
+        slot.join(format!("{WORK_FOLDER}{}", job.number))
+    }
+
+    /// Dakota's work folders lie in the study's, and so drivers say `../solver` and `../history`.
+    pub(in crate::driver) fn parent(&self, slot: &Path) -> Parent {
+        Parent::new(slot, &self.base)
     }
 
     /// A `trace` gets the inputs, the commands with their output, and what each rule matched.
@@ -62,16 +65,19 @@ impl Recipe {
         if let Some(trace) = trace {
             self.show(&inputs, job, trace);
         }
-        let start = Instant::now();
+        // Files that were to be copied are missing if the job was called off meanwhile.
+        if abort.is_cancelled() {
+            return Err(Failure::Aborted);
+        }
+        let mut limit = Limit::of_process(job, abort);
         for (place, (step, arguments)) in self.steps.iter().zip(&inputs.arguments).enumerate() {
             if place > 0 {
                 model.renew(snapshot, &step.outside_files()).await;
             }
-            if abort.is_cancelled() {
-                return Err(Failure::Aborted);
-            }
+            limit.check()?;
             let before = trace.as_ref().map(|_| transcript.log());
-            let exit = step.run(self, (folder, arguments), (job, start), transcript, abort).await;
+            let files = self.files_after(place, folder, job);
+            let exit = step.run((self, job), (arguments, files), &mut limit, transcript).await;
             if let (Some(trace), Some(before)) = (&mut *trace, before) {
                 let words: String =
                     arguments.iter().map(|word| format!(" {}", shown(word))).collect();
@@ -80,15 +86,14 @@ impl Recipe {
                 add_lines(trace, log.strip_prefix(&before).unwrap_or(&log));
             }
             let exit = exit?;
-            let is_ok = exit.code().is_some_and(|code| step.ok.contains(&code));
-            if !is_ok && self.dakota.is_some() && Dakota::overlooks(exit) && !self.signs.has(exit) {
-                transcript.add_note(&format!("`{}` {exit}", step.name));
-            } else if !is_ok {
+            if !step.accepts(self, exit) {
                 transcript.add_exit(exit);
                 let failure =
                     Failure::of_crash_of(&format!("`{}`", step.name), exit, transcript, abort)
                         .await;
                 return Err(failure.followed_by(&self.hint(folder, job, arguments)));
+            } else if !step.is_ok(exit) {
+                transcript.add_note(&format!("`{}` {exit}", step.name));
             }
         }
         let read = off_thread(move || shared.0.read(&shared.1, &shared.2));
@@ -103,6 +108,28 @@ impl Recipe {
             let words = if words.is_empty() { words } else { format!("; its last words{words}") };
             Failure::Failed(format!("{cause}{words}{hint}"))
         })
+    }
+
+    /// What the command at `place` is to write.
+    fn files_after(self: &Arc<Self>, place: usize, folder: &Path, job: &Job) -> Files {
+        let (folder, streams) = (folder.to_owned(), self.steps[place].streams());
+        if place + 1 < self.steps.len() {
+            return Files {
+                folder,
+                names: Vec::new(),
+                streams,
+                read: Arc::new(|| Some(Record::new())),
+            };
+        }
+        let results = self.dakota.iter().map(|dakota| dakota.files(job.number)[1].clone().into());
+        let names = results.chain(self.result_files.iter().cloned()).collect();
+        let (recipe, place, job) = (self.clone(), folder.clone(), job.clone());
+        Files {
+            folder,
+            names,
+            streams,
+            read: Arc::new(move || recipe.read(&place, &job).outputs.ok()),
+        }
     }
 
     /// The line by which a log in the work folder shows that a failure is temporary.
@@ -148,7 +175,7 @@ impl Recipe {
         abort: &CancellationToken,
     ) -> Result<Inputs, Failure> {
         let inputs = self.fill(&job.point, &job.required, job.number).map_err(Failure::Failed)?;
-        self.create(folder).map_err(|error| {
+        Self::create(folder).map_err(|error| {
             Failure::Temporary(format!("cannot make the work folder {}: {error}", folder.display()))
         })?;
         self.stock.lay_out(folder, abort)?;
@@ -190,19 +217,7 @@ impl Recipe {
     }
 
     /// Fails rather than use a folder that holds anything.
-    fn create(&self, folder: &Path) -> io::Result<()> {
-        if let Some(slot) = folder.parent().filter(|slot| !slot.exists()) {
-            os::create_folder(slot, os::Readers::Owner)?;
-            // Dakota's work folders lie in the study's, and so its drivers say `../solver`.
-            let neighbours = self.dakota.iter().flat_map(|_| stock::entries(&self.base)).flatten();
-            for path in neighbours {
-                if let Some(name) =
-                    path.file_name().filter(|name| !name.to_string_lossy().starts_with(FOLDER))
-                {
-                    os::link(&path, &slot.join(name))?;
-                }
-            }
-        }
+    fn create(folder: &Path) -> io::Result<()> {
         fs::create_dir(folder)
             .or_else(|_| fs::remove_dir_all(folder).and_then(|()| fs::create_dir(folder)))
     }

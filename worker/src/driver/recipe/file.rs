@@ -37,6 +37,9 @@ struct File {
     temporary_exit: Option<Spanned<Statuses>>,
     temporary_pattern: Option<Spanned<Patterns>>,
     model_files: Option<Spanned<Several<PathBuf>>>,
+    settle: Option<Spanned<String>>,
+    #[serde(default)]
+    helpers: Vec<String>,
 }
 
 #[derive(Deserialize)]
@@ -149,6 +152,12 @@ pub(super) fn parse(text: &str, mut recipe: Recipe) -> Result<Recipe, Mistakes> 
         mistakes.extend(outcome.err().map(|cause| (span.start, cause)));
     };
     recipe.allowed = file.allow;
+    recipe.background.helpers.extend(file.helpers);
+    if let Some((span, time)) = file.settle.map(open) {
+        let time = humantime::parse_duration(&time)
+            .map_err(|_| "`settle` is a time such as \"30s\" or \"10m\"".to_owned());
+        note(&span, time.map(|time| _ = recipe.background.settle.get_or_insert(time)));
+    }
     recipe.settings = text.parse().unwrap_or_default();
     for (name, setting) in file.env {
         recipe.environment.insert(
@@ -279,6 +288,7 @@ impl Recipe {
                 file.display()
             ));
         }
+        self.result_files.push(file.clone());
         self.stock.reserve(&file).map(|()| file)
     }
 }

@@ -31,6 +31,7 @@ pub(super) use self::stock::expand;
 use self::stock::{Stock, Way};
 use self::template::{Template, Templates};
 use super::DriverArgs;
+use super::completion::Background;
 use super::temporary::Signs;
 
 /// What the commands print, in the work folder.
@@ -52,6 +53,9 @@ pub(super) struct Recipe {
     alarms: Vec<(PathBuf, Regex)>,
     rules: Vec<Rule>,
     dakota: Option<Dakota>,
+    /// All that is read when the commands have ended, within the work folder.
+    result_files: Vec<PathBuf>,
+    background: Background,
     pub(super) signs: Signs,
     /// The driver file, as it was read.
     settings: toml::Table,
@@ -77,9 +81,13 @@ impl Recipe {
             .map_err(|error| format!("cannot find the current folder: {error}"))?;
         if let Some(path) = &args.driver {
             let empty = Self::empty(here.join(path).parent().unwrap_or(&here));
-            return file::read(path, Self { signs: args.signs(), ..empty });
+            return file::read(
+                path,
+                Self { signs: args.signs(), background: args.background(), ..empty },
+            );
         }
-        let mut recipe = Self { signs: args.signs(), ..Self::empty(&here) };
+        let mut recipe =
+            Self { signs: args.signs(), background: args.background(), ..Self::empty(&here) };
         for (paths, way) in [(&args.copy, Way::Copy), (&args.link, Way::Link)] {
             paths.iter().try_for_each(|path| recipe.stock.add(&here, path, way))?;
         }
@@ -101,6 +109,8 @@ impl Recipe {
             alarms: Vec::new(),
             rules: Vec::new(),
             dakota: None,
+            result_files: Vec::new(),
+            background: Background::default(),
             signs: Signs::default(),
             settings: toml::Table::new(),
             model_files: Vec::new(),

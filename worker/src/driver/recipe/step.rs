@@ -6,15 +6,16 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
 
-use tokio::time::Instant;
-use tokio_util::sync::CancellationToken;
-
+use super::dakota::Dakota;
 use super::template::{Context, Template, Templates};
 use super::{Recipe, STDERR, STDOUT, stock, words};
+use crate::driver::completion::{Completion, Files, Results};
+use crate::driver::limit::Limit;
 use crate::driver::model::Sources;
+use crate::driver::process::Process;
 use crate::driver::transcript::{LOG_BYTES, Transcript};
 use crate::driver::{Failure, Job, program};
-use crate::os::{self, Exit, Tree};
+use crate::os::{self, Exit};
 
 #[derive(Debug)]
 pub(super) struct Step {
@@ -169,15 +170,30 @@ impl Step {
         self.words.iter().map(fill).collect()
     }
 
-    /// Runs it, with its output in files. `start` is when the job's timeout began.
+    /// Its stdout and stderr, within the work folder.
+    pub(super) fn streams(&self) -> [PathBuf; 2] {
+        [self.output.clone().unwrap_or(STDOUT.into()), STDERR.into()]
+    }
+
+    pub(super) fn is_ok(&self, exit: Exit) -> bool {
+        exit.code().is_some_and(|code| self.ok.contains(&code))
+    }
+
+    /// Whether the evaluation goes on after this exit.
+    pub(super) fn accepts(&self, recipe: &Recipe, exit: Exit) -> bool {
+        self.is_ok(exit)
+            || (recipe.dakota.is_some() && Dakota::overlooks(exit) && !recipe.signs.has(exit))
+    }
+
+    /// Runs it, with its output in files, until `files` are complete.
     pub(super) async fn run(
         &self,
-        recipe: &Recipe,
-        (folder, arguments): (&Path, &[OsString]),
-        (job, start): (&Job, Instant),
+        (recipe, job): (&Recipe, &Job),
+        (arguments, files): (&[OsString], Files),
+        limit: &mut Limit<'_>,
         transcript: &mut Transcript<'_>,
-        abort: &CancellationToken,
     ) -> Result<Exit, Failure> {
+        let folder = &files.folder;
         let unstarted =
             |error: io::Error| Failure::of_io(&format!("start `{}`", self.name), &error);
         let stdout = folder.join(self.output.as_deref().unwrap_or(STDOUT.as_ref()));
@@ -197,12 +213,11 @@ impl Step {
         }
         command.stdout(stdout.file.try_clone().map_err(unstarted)?);
         command.stderr(stderr.file.try_clone().map_err(unstarted)?);
-        let (mut tree, _) = Tree::spawn(command).map_err(unstarted)?;
-        let exit = job.limit_from(start, tree.wait(), abort).await;
-        if exit.is_err() {
-            tree.terminate();
-            tree.wait().await;
-        }
+        let process = Process::spawn(command).map_err(unstarted)?;
+        let accepts = &|exit| self.accepts(recipe, exit);
+        let completion =
+            Completion { results: Results::Files(files), background: &recipe.background, accepts };
+        let exit = completion.wait(process, limit, transcript).await;
         transcript.disregard();
         transcript.add_stdout(&stdout.end().unwrap_or_default());
         transcript.add_stderr(&stderr.end().unwrap_or_default());
