@@ -18,6 +18,8 @@ pub struct Leftover {
     pub name: String,
     /// With that of the children that it has collected.
     pub cpu_time: Duration,
+    /// Whether it runs, or would if it had a processor, its disk answered, or it were not suspended.
+    pub is_running: bool,
     /// To files and pipes of any kind.
     pub bytes_written: u64,
     /// What it has open for writing.
@@ -56,6 +58,7 @@ struct Status {
     name: String,
     parent: u32,
     ticks: u32,
+    is_running: bool,
 }
 
 impl Search {
@@ -96,7 +99,7 @@ impl Search {
     }
 
     fn describe(&self, id: u32) -> Option<Leftover> {
-        let Status { name, parent, ticks } = status(id)?;
+        let Status { name, parent, ticks, is_running } = status(id)?;
         let counts = fs::read_to_string(entry(id, "io")).unwrap_or_default();
         let written = counts.lines().find_map(|line| line.strip_prefix("wchar: ")?.parse().ok());
         let state = match name.as_str() {
@@ -107,7 +110,15 @@ impl Search {
             _ => State::Live,
         };
         let (cpu_time, bytes_written) = (TICK * ticks, written.unwrap_or(0));
-        Some(Leftover { id, name, cpu_time, bytes_written, open_files: open_files(id), state })
+        Some(Leftover {
+            id,
+            name,
+            cpu_time,
+            is_running,
+            bytes_written,
+            open_files: open_files(id),
+            state,
+        })
     }
 }
 
@@ -127,7 +138,8 @@ fn status(id: u32) -> Option<Status> {
     }
     let ticks =
         fields.get(11..15)?.iter().flat_map(|ticks| ticks.parse()).fold(0, u32::wrapping_add);
-    Some(Status { name: name.to_owned(), parent: fields.get(1)?.parse().ok()?, ticks })
+    let is_running = matches!(fields.first(), Some(&("R" | "D" | "T")));
+    Some(Status { name: name.to_owned(), parent: fields.get(1)?.parse().ok()?, ticks, is_running })
 }
 
 fn open_files(id: u32) -> Vec<PathBuf> {

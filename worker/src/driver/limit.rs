@@ -1,9 +1,8 @@
 //! How long a job may go on: until its timeout, or until the worker calls it off.
 
-use std::future;
 use std::time::Duration;
 
-use tokio::time::{Instant, sleep_until};
+use tokio::time::{Instant, timeout_at};
 use tokio_util::sync::CancellationToken;
 
 use super::{Failure, Job};
@@ -14,6 +13,8 @@ const LAST_MOMENT: Duration = Duration::from_millis(500);
 /// The timeout is counted in this many steps, each within [`STEP`].
 const STEPS: u32 = 100;
 const STEP: (Duration, Duration) = (Duration::from_millis(50), Duration::from_secs(10));
+/// How late a busy worker may be for a step.
+const LATENESS: Duration = Duration::from_millis(250);
 
 pub(super) struct Limit<'a> {
     timeout: Option<Duration>,
@@ -43,16 +44,18 @@ impl<'a> Limit<'a> {
         let mut work = std::pin::pin!(work);
         loop {
             let (next, abort) = (self.next_count(), self.abort);
-            let count = async {
+            // Unlike a plain timer, this one fires even if `work` uses up the task's turn.
+            let until_count = async {
                 match next {
-                    Some(next) => sleep_until(next).await,
-                    None => future::pending().await,
+                    Some(next) => timeout_at(next, &mut work).await.ok(),
+                    None => Some((&mut work).await),
                 }
             };
             tokio::select! {
                 biased;
-                done = &mut work => return Ok(done),
-                () = count => {}
+                done = until_count => if let Some(done) = done {
+                    return Ok(done);
+                },
                 () = abort.cancelled(), if self.end.is_none() => {}
             }
             self.check()?;
@@ -68,7 +71,7 @@ impl<'a> Limit<'a> {
         let Some(timeout) = self.timeout else { return Ok(()) };
         // A step that took much longer shows that the worker was suspended. The solver may have
         // been suspended with it, and so that time does not count.
-        self.used += (now - self.counted).min(2 * step(timeout));
+        self.used += (now - self.counted).min(step(timeout) + LATENESS);
         self.counted = now;
         if self.used < timeout {
             return Ok(());

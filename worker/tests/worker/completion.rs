@@ -45,16 +45,18 @@ async fn a_job_that_crashes_is_late_or_was_read_too_soon_gives_no_value() {
     let fails = async |line: &str, script: String, words: &str| {
         try_solver(line, &format!("echo 25 >out; {script}")).await.assert_error(1, words);
     };
+    // The worker must see this one at work, even on a crowded machine.
+    let job = "for v in $(seq 20); do sleep 0.3; echo $v >>out; done";
     let late = "--timeout 1s --driver driver.toml";
     tokio::join!(
         fails(
             "--driver driver.toml",
-            format!("({JOB}; exit 3) &"),
+            format!("({job}; exit 3) &"),
             "left running exited with status 3"
         ),
         fails(late, "(sleep 600; echo 200 >>out) &".into(), "had exited, but left `sh`, `sleep`"),
-        fails("-- sh solve.sh", format!("({JOB}) >&- 2>&- & cat out"), "still writing `out`"),
-        fails("--dakota -- sh solve.sh", format!("({JOB}) & cat out >$2"), "still writing `out`"),
+        fails("-- sh solve.sh", format!("({job}) >&- 2>&- & cat out"), "still writing `out`"),
+        fails("--dakota -- sh solve.sh", format!("({job}) & cat out >$2"), "still writing `out`"),
     );
 }
 
@@ -112,7 +114,12 @@ async fn a_finished_result_counts_when_the_worker_is_stopped_while_a_helper_ling
         let solver = scratch.pids(1).await[0];
         eventually("the solver's exit", || signal(solver, 0).is_err()).await;
         worker.end(SIGTERM).await;
-        assert_eq!(coordinator.with(|state| results(&state.reports)), ["7"], "{line}");
+        // On a crowded machine, the stopped worker may leave the result in its spool.
+        let mut command = scratch.command(WORKER);
+        command.args(["--simulator", "test", "--server", &coordinator.url, "--", "false"]);
+        let _next = scratch.start(command);
+        assert!(worker.log().contains("done in"), "{line}: {}", worker.log());
+        assert_eq!(results(&coordinator.reports(1).await)[0], "7", "{line}");
     })
     .await;
 }

@@ -217,6 +217,12 @@ impl Look {
         writers.flat_map(|process| &process.open_files).any(|file| self.result_files.contains(file))
     }
 
+    /// On a crowded machine, a job may get too little CPU time to be told by that.
+    pub(super) fn is_running_since(&self, before: &Self) -> bool {
+        let was_running = |now| before.find(now).is_some_and(|then| then.is_running);
+        self.relevant.iter().any(|now| now.is_running && was_running(now))
+    }
+
     pub(super) fn cpu_time_since(&self, before: &Self) -> Duration {
         let used = |now: &Leftover| {
             now.cpu_time
@@ -254,6 +260,7 @@ fn survey(mut search: Search, files: Option<Files>, is_thorough: bool) -> Look {
         id: 0,
         name: "a process".to_owned(),
         cpu_time: Duration::ZERO,
+        is_running: false,
         bytes_written: 0,
         open_files: Vec::new(),
         state: State::Live,

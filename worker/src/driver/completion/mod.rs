@@ -139,7 +139,10 @@ impl<'a> Completion<'_, 'a> {
             if let Some(last) = process.tree().last_leftover().filter(|_| look.is_alone) {
                 if !were_harmless && Failure::is_due_to_stop(last, limit.abort).await {
                     return Err(Failure::Aborted);
-                } else if (seen.is_job || last.has_crashed()) && !(self.accepts)(last) {
+                } else if (seen.is_job || last.has_crashed())
+                    && !last.is_success()
+                    && !(self.accepts)(last)
+                {
                     transcript.add_exit(last);
                     let job = "the job that the command left running";
                     return Err(Failure::of_crash_of(job, last, transcript, limit.abort).await);
@@ -157,10 +160,12 @@ impl<'a> Completion<'_, 'a> {
                 were_harmless =
                     !seen.is_job && seen.pauses.is_empty() && (needed <= LISTENING || is_answered);
             }
-            let is_calm = seen.elapsed.is_zero() || !seen.still.is_zero();
+            let is_calm = !seen.still.is_zero();
             match limit.check() {
                 _ if seen.still >= needed => break,
                 Ok(()) => {}
+                // A helper that is just starting looks like a job.
+                Err(_) if seen.elapsed < LINGER => {}
                 // The timeout is for the solver's work. Only more work shows that it was not done.
                 Err(Failure::TimedOut(_)) if is_calm && !is_open && !is_lacking => {}
                 Err(Failure::TimedOut(message)) => {
@@ -174,7 +179,13 @@ impl<'a> Completion<'_, 'a> {
                         break;
                     }
                 }
-                Err(aborted) => return Err(aborted),
+                Err(aborted) => {
+                    info!(
+                        "the command had exited, but left {}, which may be its job",
+                        describe(&look)
+                    );
+                    return Err(aborted);
+                }
             }
             if seen.elapsed > LISTENING && !std::mem::replace(&mut is_announced, true) {
                 info!("the command has exited; waiting, because it left {}", describe(&look));
@@ -241,7 +252,8 @@ impl Evidence {
             self.is_job = true;
             self.longest_pause = self.longest_pause.max(self.still);
         }
-        if has_changed || was_paused || self.cpu_time > BUSY.0 + self.still / BUSY.1 {
+        let is_busy = self.cpu_time > BUSY.0 + self.still / BUSY.1 || now.is_running_since(before);
+        if has_changed || was_paused || is_busy {
             (self.still, self.cpu_time) = (Duration::ZERO, Duration::ZERO);
         }
         self.outdated = self.outdated.take().or_else(|| now.source_written_since(before));
