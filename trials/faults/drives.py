@@ -51,6 +51,9 @@ class View:
         self.bindfs = subprocess.Popen(
             ["bindfs", "-f", "-o", options, drive, path], start_new_session=True
         )
+        # Every file operation waits for this process, so a loaded machine would slow the drive.
+        with contextlib.suppress(PermissionError):
+            os.setpriority(os.PRIO_PROCESS, self.bindfs.pid, -10)
 
     def wait(self) -> None:
         wait_until(

@@ -33,9 +33,9 @@ def wait_for_row(node: Node, what: str, query: str) -> None:
     wait_until(what, lambda: node.attempt(psql(query), 20) == (0, "t"))
 
 
-def require_standbys(node: Node, names: str) -> None:
+def require_standbys(node: Node, names: str, *then: str) -> None:
     setting = f"ALTER SYSTEM SET synchronous_standby_names = '{names}'"
-    node.shell(psql(setting, "SELECT pg_reload_conf()"))
+    node.shell(psql(setting, "SELECT pg_reload_conf()", *then))
 
 
 @dataclass
@@ -83,8 +83,7 @@ class Postgres:
     def promote(self) -> None:
         """The new primary commits alone until `synchronise`, since it has no standby yet."""
         self.primary, self.standby = self.standby, self.primary
-        require_standbys(self.primary, "")
-        self.primary.shell(psql("SELECT pg_promote(wait_seconds => 170)"))
+        require_standbys(self.primary, "", "SELECT pg_promote(wait_seconds => 170)")
 
     def activity(self) -> dict[str, str]:
         """What changes when a result is stored, and when each coordinator writes its heartbeat."""
