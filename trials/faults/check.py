@@ -162,6 +162,11 @@ class Check:
             f"{fault} began {fault.began - run.ended:+.3f} s from its end"
             for fault in self.faults_during(run, after=10)
         ]
+        causes += [
+            f"its answer is only in the log of a {row['state']} attempt: {row['message']}"
+            for row in self.attempts
+            if run.id in row["log"]
+        ]
         return "; ".join(causes) or "no fault struck its host"
 
     def label(self, evaluation: Row) -> str:
