@@ -4,6 +4,7 @@ use rand::RngExt;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::checkpoint::{Checkpoint, has_failed};
 use super::{End, Ledger, Proposal};
 use crate::algorithm::{Asynchronous, Generator, Sequential};
 
@@ -18,7 +19,14 @@ pub(crate) enum Next {
 
 pub(crate) trait Engine: Stored + Send {
     /// Issues a point if the algorithm has one. Raises `revision` if a snapshot would now differ.
-    fn next(&mut self, ledger: &mut Ledger, rng: &mut Generator, revision: &mut u64) -> Next;
+    /// Failures that change the algorithm's state are noted in `checkpoint`.
+    fn next(
+        &mut self,
+        ledger: &mut Ledger,
+        rng: &mut Generator,
+        revision: &mut u64,
+        checkpoint: &mut Option<Checkpoint>,
+    ) -> Next;
 
     fn is_sequential(&self) -> bool;
 }
@@ -51,6 +59,11 @@ impl<T: Serialize + DeserializeOwned> Stored for T {
     }
 }
 
+/// Empty if it cannot be written, and then it cannot be loaded either.
+fn encoded(state: &impl Serialize) -> Vec<u8> {
+    postcard::to_stdvec(state).unwrap_or_default()
+}
+
 pub(crate) fn sequential(algorithm: impl Sequential) -> Box<dyn Engine> {
     Box::new(Batches { algorithm, batch: None, answers: Vec::new(), ended: false })
 }
@@ -76,7 +89,13 @@ impl<A: Sequential> Engine for Batches<A> {
         true
     }
 
-    fn next(&mut self, ledger: &mut Ledger, rng: &mut Generator, revision: &mut u64) -> Next {
+    fn next(
+        &mut self,
+        ledger: &mut Ledger,
+        rng: &mut Generator,
+        revision: &mut u64,
+        checkpoint: &mut Option<Checkpoint>,
+    ) -> Next {
         for _ in 0..=STALL {
             if self.ended {
                 return Next::End(End::Algorithm);
@@ -96,6 +115,11 @@ impl<A: Sequential> Engine for Batches<A> {
             *revision += 1;
             ledger.history.weigh_limits();
             if self.batch.is_some() {
+                let history = &ledger.history;
+                let failures = self.answers.iter().copied().filter(|&i| has_failed(history, i));
+                Checkpoint::note(checkpoint, failures.collect(), history, || {
+                    (encoded(self), rng.clone())
+                });
                 self.algorithm.tell(ledger.context(), &self.answers, rng);
                 self.answers.clear();
             }
@@ -122,13 +146,30 @@ impl<A: Asynchronous> Engine for OnDemand<A> {
         false
     }
 
-    fn next(&mut self, ledger: &mut Ledger, rng: &mut Generator, revision: &mut u64) -> Next {
+    fn next(
+        &mut self,
+        ledger: &mut Ledger,
+        rng: &mut Generator,
+        revision: &mut u64,
+        checkpoint: &mut Option<Checkpoint>,
+    ) -> Next {
         *revision += 1;
         self.awaited.extend(self.known..ledger.history.len());
         self.known = ledger.history.len();
-        for index in self.awaited.extract_if(.., |index| !ledger.history.is_pending(*index)) {
+        let history = &ledger.history;
+        let before = self.awaited.iter().any(|&i| has_failed(history, i)).then(|| encoded(self));
+        let mut failures = Vec::new();
+        for index in self.awaited.extract_if(.., |index| !history.is_pending(*index)) {
+            let state = has_failed(history, index).then(|| encoded(&self.algorithm));
             self.algorithm.tell(ledger.context(), index);
+            // A failure in an initial design changes no state, and going back would repeat the design.
+            if state.is_some_and(|state| state != encoded(&self.algorithm)) {
+                failures.push(index);
+            }
         }
+        Checkpoint::note(checkpoint, failures, history, || {
+            (before.unwrap_or_default(), rng.clone())
+        });
         let x = self.algorithm.ask(ledger.context(), rng);
         ledger.issue_near(&x, rng).map_or(Next::End(End::Space), Next::Point)
     }

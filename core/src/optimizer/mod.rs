@@ -1,12 +1,14 @@
 //! An algorithm together with its history, held to the rules that are the same for all: within
 //! the budget, within the bounds and the linear constraints, never a point twice, and resumable.
 
+mod checkpoint;
 mod engine;
 mod ledger;
 
 use indexmap::IndexMap;
 use rand::SeedableRng;
 
+use checkpoint::Checkpoint;
 use engine::Next;
 pub(crate) use engine::{Engine, asynchronous, sequential};
 use ledger::Ledger;
@@ -15,7 +17,9 @@ use crate::algorithm::{self, Estimate, Generator};
 use crate::study::{Mistake, Mistakes, Origin, Outcome, Penalty, Record, Spec, Unfit};
 
 /// Raise this when any algorithm's state changes its shape or its meaning.
-const SNAPSHOT_VERSION: u32 = 3;
+const SNAPSHOT_VERSION: u32 = 4;
+/// The same states with no checkpoint before them, as format 1 stores them.
+const VERSION_WITHOUT_CHECKPOINT: u32 = 3;
 
 /// A point to simulate.
 #[derive(Clone, Debug, PartialEq)]
@@ -114,6 +118,7 @@ pub struct Optimizer {
     ledger: Ledger,
     engine: Box<dyn Engine>,
     rng: Generator,
+    checkpoint: Option<Checkpoint>,
     end: Option<End>,
     revision: u64,
 }
@@ -127,6 +132,7 @@ impl Optimizer {
             ledger: Ledger::new(spec),
             engine: algorithm::build(spec).map_err(Mistakes)?,
             rng: Generator::seed_from_u64(spec.seed.unwrap_or(0)),
+            checkpoint: None,
             end: None,
             revision: 0,
         })
@@ -202,7 +208,9 @@ impl Optimizer {
         } else if self.ledger.space.dim() == 0 {
             self.ledger.issue_near(&[], &mut self.rng).map_or(Next::End(End::Space), Next::Point)
         } else {
-            self.engine.next(&mut self.ledger, &mut self.rng, &mut self.revision)
+            self.forget_undone_failures();
+            let Self { ledger, rng, revision, checkpoint, .. } = self;
+            self.engine.next(ledger, rng, revision, checkpoint)
         };
         match next {
             Next::Point(proposal) => return Some(proposal),
@@ -210,6 +218,18 @@ impl Optimizer {
             Next::End(end) => self.end = Some(end),
         }
         None
+    }
+
+    /// Goes back to the state before the latest failures, if one of them no longer stands.
+    fn forget_undone_failures(&mut self) {
+        let history = &self.ledger.history;
+        self.checkpoint.take_if(|checkpoint| checkpoint.is_outdated(history));
+        if let Some(checkpoint) = self.checkpoint.take_if(|checkpoint| checkpoint.is_due(history))
+            && self.engine.load(&checkpoint.engine).is_ok()
+        {
+            self.rng = checkpoint.rng;
+            self.revision += 1;
+        }
     }
 
     /// An algorithm that finds a history leaves out the start design, which is still owed.
@@ -223,7 +243,8 @@ impl Optimizer {
     }
 
     /// Records how evaluation `index` stands. A failed one may become pending again, or succeed
-    /// after all; a success is final. Outputs count as a failure if an objective or a limited
+    /// after all, and the algorithm then forgets what the latest streak of failures taught it.
+    /// A success is final. Outputs count as a failure if an objective or a limited
     /// output is missing or not finite.
     pub fn tell(&mut self, index: usize, outcome: &Outcome) {
         let history = &mut self.ledger.history;
@@ -269,7 +290,8 @@ impl Optimizer {
         let (name, history) = (&self.spec.algorithm.name, &self.ledger.history);
         let head = (SNAPSHOT_VERSION, name, history.len(), &self.rng, history.penalty());
         // Were this to fail, the empty snapshot would restart the algorithm from the evaluations.
-        let bytes = postcard::to_stdvec(&head).and_then(|bytes| self.engine.save(bytes));
+        let bytes = postcard::to_stdvec(&(head, &self.checkpoint))
+            .and_then(|bytes| self.engine.save(bytes));
         bytes.unwrap_or_default()
     }
 
@@ -283,11 +305,14 @@ impl Optimizer {
         type Head<'a> = (u32, &'a str, usize, Generator, Option<Penalty>);
         let ((version, name, issued, rng, penalty), state): (Head<'_>, _) =
             postcard::take_from_bytes(bytes).ok()?;
-        let fits = version == SNAPSHOT_VERSION
-            && name == self.spec.algorithm.name
-            && issued <= self.ledger.history.len();
+        let (checkpoint, state) = match version {
+            SNAPSHOT_VERSION => postcard::take_from_bytes(state).ok()?,
+            VERSION_WITHOUT_CHECKPOINT => (None, state),
+            _ => return None,
+        };
+        let fits = name == self.spec.algorithm.name && issued <= self.ledger.history.len();
         fits.then(|| self.engine.load(state).ok())??;
-        self.rng = rng;
+        (self.rng, self.checkpoint) = (rng, checkpoint);
         if let Some(penalty) = penalty {
             self.ledger.history.set_penalty(penalty);
         }
