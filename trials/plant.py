@@ -64,9 +64,24 @@ BUGS = {
         "is_some_and(|y| y.is_finite() || BUG)",
     ),
     "a worker keeps results only in memory": (
-        "worker/src/service/spool.rs",
-        "let (folder, _) = self.own.as_ref()?;",
-        "let (folder, _) = self.own.as_ref().filter(|_| !BUG)?;",
+        "worker/src/service/spool/mod.rs",
+        "self.locations.iter().enumerate()",
+        "self.locations.iter().enumerate().filter(|_| !BUG)",
+    ),
+    "no streak of failures holds a study": (
+        "server/src/coordinator/outage.rs",
+        "if suspects.len() < STREAK",
+        "if BUG || suspects.len() < STREAK",
+    ),
+    "a temporary failure counts": (
+        "server/src/grpc/workers.rs",
+        "if request.temporary",
+        "if request.temporary && !BUG",
+    ),
+    "a busy worker's pull counts as a free slot": (
+        "server/src/coordinator/demand.rs",
+        "worker.slots.saturating_sub(1)",
+        "worker.slots.saturating_sub(u32::from(!BUG))",
     ),
     "a worker stays with a silent coordinator": (
         "worker/src/service/link.rs",

@@ -3,6 +3,7 @@
 //! of its own in the place of the real one. None of this is a promise to other programs.
 
 use std::cell::RefCell;
+use std::path::Path;
 use std::rc::Rc;
 use std::time::{Duration, SystemTime};
 
@@ -23,6 +24,8 @@ pub trait World {
     fn since_epoch(&self) -> Duration;
     /// How long the next job of [`off_thread`] takes.
     fn effort(&self) -> Duration;
+    /// How long the next job of [`on_drive`] takes.
+    fn drive_time(&self, folder: &Path) -> Duration;
     /// The way to the coordinator at `url`.
     fn dial(&self, url: &str) -> Transport;
 }
@@ -53,11 +56,25 @@ pub fn since_epoch() -> Duration {
 
 /// Does `job` where it holds up no other task.
 pub fn off_thread<T: Send + 'static>(job: impl FnOnce() -> T + Send + 'static) -> JoinHandle<T> {
-    let Some(effort) = made_up(|world| world.effort()) else {
-        return tokio::task::spawn_blocking(job);
-    };
+    after(made_up(|world| world.effort()), job)
+}
+
+/// The same, for a job that uses the drive of `folder`.
+pub fn on_drive<T: Send + 'static>(
+    folder: &Path,
+    job: impl FnOnce() -> T + Send + 'static,
+) -> JoinHandle<T> {
+    after(made_up(|world| world.drive_time(folder)), job)
+}
+
+/// Only a made-up world gives a `delay`.
+fn after<T: Send + 'static>(
+    delay: Option<Duration>,
+    job: impl FnOnce() -> T + Send + 'static,
+) -> JoinHandle<T> {
+    let Some(delay) = delay else { return tokio::task::spawn_blocking(job) };
     tokio::spawn(async move {
-        tokio::time::sleep(effort).await;
+        tokio::time::sleep(delay).await;
         job()
     })
 }

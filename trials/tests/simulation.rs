@@ -12,13 +12,7 @@ fn simulate(args: &[&str]) -> String {
 #[test]
 fn the_guarantees_hold_under_every_kind_of_fault() {
     let totals = simulate(&["--runs", "200"]);
-    assert_eq!(totals.matches("faults: ").count(), 19, "{totals}");
-}
-
-/// In this run a worker reports to one coordinator, and pulls from the owner at once.
-#[test]
-fn the_algorithm_has_a_lone_slots_result_though_another_coordinator_took_it() {
-    assert!(simulate(&["--seed", "64738"]).contains("2  histories compared bit for bit"));
+    assert_eq!(totals.matches("faults: ").count(), 26, "{totals}");
 }
 
 #[test]

@@ -11,13 +11,18 @@ use saea_proto::v1::pull_response::Answer;
 use saea_proto::v1::{PullRequest, PullResponse, Receipt, ReportResponse};
 
 use crate::faults::Blame;
-use crate::solver::objective;
+use crate::solver::{NO_LICENCE, objective};
 use crate::user::{Meddling, Wish};
 use crate::world::Sim;
 
 /// They note what a transaction has done. A note is a violation, unless its `owner` made it.
 pub(crate) const TRIGGERS: &str = "
     CREATE TABLE notes (what TEXT, owner BIGINT);
+    CREATE TABLE probes (id TEXT, point TEXT);
+    CREATE TRIGGER probed AFTER INSERT ON saea_attempts BEGIN
+        INSERT INTO probes SELECT NEW.id, point FROM saea_evaluations
+        WHERE (study_id, number) = (NEW.study_id, NEW.number) AND state <> 'running';
+    END;
     CREATE TRIGGER issued AFTER INSERT ON saea_evaluations WHEN NEW.origin = 'algorithm' BEGIN
         INSERT INTO notes SELECT 'fencing: a coordinator that is not the owner issued a point', owner
         FROM saea_studies WHERE id = NEW.study_id;
@@ -37,7 +42,12 @@ const ALWAYS: &str = "
     WHERE issued <> (SELECT count(*) FROM saea_evaluations WHERE study_id = s.id AND origin <> 'imported')
     UNION ALL SELECT 'leases: an evaluation has the wrong number of running attempts' FROM saea_evaluations e
     WHERE (state = 'running') <> (SELECT count(*) FROM saea_attempts a
-        WHERE (a.study_id, a.number, a.state) = (e.study_id, e.number, 'running'))
+        WHERE (a.study_id, a.number, a.state) = (e.study_id, e.number, 'running') AND a.id NOT IN (SELECT id FROM probes))
+    UNION ALL SELECT 'a study runs two probes at once' FROM saea_attempts
+    WHERE state = 'running' AND id IN (SELECT id FROM probes) GROUP BY study_id HAVING count(*) > 1
+    UNION ALL SELECT 'a point is run again with fewer than three failures to doubt' FROM saea_attempts p
+    WHERE state = 'running' AND id IN (SELECT id FROM probes) AND 3 > (SELECT count(*) FROM saea_attempts
+        WHERE study_id = p.study_id AND state = 'failed')
     UNION ALL SELECT 'leases: only the third loss is final' FROM saea_evaluations
     WHERE (state = 'lost' AND losses <> 3) OR (state IN ('queued', 'running') AND losses >= 3)
     UNION ALL SELECT 'more simulations run than max_parallel allows' FROM saea_studies s
@@ -49,6 +59,7 @@ const AT_THE_END: &str = "
     SELECT 'a point was issued twice' FROM saea_evaluations GROUP BY study_id, point HAVING count(*) > 1
     UNION ALL SELECT 'a point is out of its bounds' FROM saea_evaluations
     WHERE NOT (point ->> 'a' BETWEEN 0 AND 1 AND point ->> 'b' BETWEEN 0 AND 1)
+    UNION ALL SELECT 'an attempt never ended' FROM saea_attempts WHERE state = 'running'
     UNION ALL SELECT 'a snapshot could not be used' FROM saea_studies WHERE tally ->> 'restarted_at' IS NOT NULL
     UNION ALL SELECT 'a status counts wrongly' FROM saea_studies s, json_each(tally, '$.counts') c
     WHERE c.key <> 'lost_attempts' AND c.value <> (SELECT count(*) FROM saea_evaluations
@@ -74,7 +85,7 @@ fn forbid(sim: &Sim, database: &Connection, sql: &str, params: impl Params) {
 pub(crate) fn commit(sim: &Sim, database: &Connection, id: i64) {
     sim.count("commits", 1);
     if sim.is_traced() {
-        let sql = "SELECT name || ' has issued ' || issued || ', and is asked for ' || (tally ->> 'wanted') \
+        let sql = "SELECT name || ' has issued ' || issued || ', and is asked for ' || (tally ->> 'requests') || ', with ' || (tally ->> 'detector') \
             FROM saea_studies WHERE active";
         println!("           commit: {}", column::<String>(database, sql, []).join("; "));
     }
@@ -109,7 +120,7 @@ pub(crate) async fn receipts(sim: &Sim, bytes: &[u8]) {
     for receipt in messages::<ReportResponse>(bytes) {
         sim.event(format_args!("{} is {:?}", receipt.attempt_id, receipt.receipt()));
         sim.require(receipt.receipt() != Receipt::Unknown, "a result was turned away");
-        let sql = "SELECT 1 FROM saea_attempts WHERE id = ? AND state IN ('succeeded', 'failed')";
+        let sql = "SELECT 1 FROM saea_attempts WHERE id = ? AND (state IN ('succeeded', 'failed') OR message LIKE 'a temporary failure%')";
         let stored: Vec<i64> = column(&*sim.database.0.lock().await, sql, [receipt.attempt_id]);
         sim.require(stored.len() == 1, "a result was acknowledged before its commit");
     }
@@ -118,6 +129,12 @@ pub(crate) async fn receipts(sim: &Sim, bytes: &[u8]) {
 pub(crate) fn is_at_rest(database: &Connection) -> bool {
     column::<i64>(database, "SELECT 1 FROM saea_studies WHERE active OR state = 'paused'", [])
         .is_empty()
+}
+
+/// Whether each simulation that has ended is stored.
+pub(crate) fn has_all_results(sim: &Sim, database: &Connection) -> bool {
+    let ended = sim.state().simulations.iter().filter(|run| run.has_ended).count();
+    column::<u32>(database, STORED, []).len() >= ended
 }
 
 pub(crate) fn end(sim: &Sim, database: &Connection, wishes: &[Wish], blame: Blame, slots: u32) {
@@ -132,8 +149,9 @@ pub(crate) fn end(sim: &Sim, database: &Connection, wishes: &[Wish], blame: Blam
         "budget: a point ran with no unit",
     );
 
-    // `retry` clears a failure's outputs, and a later value takes their place.
-    let retried = wishes.iter().any(|wish| wish.meddling == Meddling::Retry);
+    // `retry` clears a failure's outputs, and so does an outage that the failure fell next to.
+    let is_undeclared = sim.state().outage.as_ref().is_some_and(|outage| !outage.is_declared);
+    let retried = is_undeclared || wishes.iter().any(|wish| wish.meddling == Meddling::Retry);
     let stored: Vec<u32> = column(database, STORED, []);
     let distinct: BTreeSet<usize> = stored.iter().map(|&serial| serial as usize).collect();
     sim.require(distinct.len() == stored.len(), "a result is stored twice");
@@ -146,8 +164,12 @@ pub(crate) fn end(sim: &Sim, database: &Connection, wishes: &[Wish], blame: Blam
     }
     let is_wanted_again =
         |point: &str| retried && objective(&serde_json::from_str(point).unwrap()).is_nan();
-    let repeats =
-        starts.iter().filter(|(point, _)| !is_wanted_again(point)).map(|(_, n)| n - 1).sum();
+    let probes: Vec<String> = column(database, "SELECT point FROM probes", []);
+    sim.count("probes: points run again to look for an outage", probes.len());
+    let unasked = |(point, starts): (&&String, &usize)| {
+        starts.saturating_sub(1 + probes.iter().filter(|probed| probed == point).count())
+    };
+    let repeats = starts.iter().filter(|(point, _)| !is_wanted_again(point)).map(unasked).sum();
     let losses = column::<u32>(
         database,
         "SELECT sum(tally ->> '$.counts.lost_attempts') FROM saea_studies",
@@ -161,12 +183,20 @@ pub(crate) fn end(sim: &Sim, database: &Connection, wishes: &[Wish], blame: Blam
     } else {
         sim.count("simulations repeated where workers and their network failed too", repeats);
     }
+    let sql = "SELECT count(*) FROM saea_evaluations WHERE state = 'failed' AND message = ? GROUP BY study_id";
+    for burnt in column::<u32>(database, sql, [NO_LICENCE]) {
+        sim.count("units that outages cost", burnt as usize);
+        let allowed = if is_undeclared { 10 + slots } else { 0 };
+        sim.require(burnt <= allowed, format_args!("an outage cost {burnt} units"));
+    }
     for wish in wishes {
         study(
             sim,
             database,
             wish,
-            losses < 3 && (slots == 1 && losses == 0 || wish.spec.algorithm.name != "auto"),
+            !is_undeclared
+                && losses < 3
+                && (slots == 1 && losses == 0 || wish.spec.algorithm.name != "auto"),
         );
     }
 }
@@ -182,11 +212,14 @@ fn study(sim: &Sim, database: &Connection, Wish { spec, meddling }: &Wish, is_re
         select(what).iter().map(|text| serde_json::from_str(text).unwrap()).collect::<Vec<Record>>()
     };
     let (points, outputs, states) = (records("point"), records("outputs"), select("e.state"));
-    for ((point, outputs), state) in points.iter().zip(&outputs).zip(&states) {
+    let messages = select("message");
+    for (((point, outputs), state), message) in
+        points.iter().zip(&outputs).zip(&states).zip(&messages)
+    {
         let y = objective(point);
         let is_right = match state.as_str() {
             "succeeded" => outputs["y"] == Value::Double(y),
-            "failed" => y.is_nan(),
+            "failed" => y.is_nan() || message == NO_LICENCE,
             "cancelled" => *meddling == Meddling::Cancel,
             other => other == "lost",
         };

@@ -42,6 +42,8 @@ impl Machine {
 pub(crate) struct Cluster {
     pub(crate) coordinators: Vec<Arc<Machine>>,
     pub(crate) workers: Vec<Arc<Machine>>,
+    /// Each worker's, as it sees it.
+    pub(crate) spools: Vec<PathBuf>,
     /// Of all workers.
     pub(crate) slots: u32,
 }
@@ -56,15 +58,26 @@ impl Cluster {
             tokio::spawn(coordinate(sim.clone(), number, machine.clone()));
         }
         let (mut slots, is_shared) = (0, sim.chance(0.3));
+        let (mut spools, has_hosts) = (Vec::new(), is_shared && sim.chance(0.6));
+        if has_hosts && workers.len() > 1 {
+            sim.fault("faults: several hosts share one drive", workers.len());
+        }
         for (number, machine) in workers.iter().enumerate() {
             let address = network::address(sim, Node::Worker(number), coordinators.len());
             let mut config = saea_worker::Config::new("sim", address);
             (config.name, config.slots) = (format!("w{number}"), 1 + sim.below(3) as u32);
-            config.spool = folder.join(if is_shared { "all" } else { &config.name });
+            config.spool = folder.join(if is_shared && !has_hosts { "all" } else { &config.name });
+            if has_hosts {
+                // A worker knows nothing of the processes of one that has another path to the spool.
+                std::fs::create_dir_all(folder.join("all")).unwrap();
+                std::os::unix::fs::symlink("all", &config.spool).unwrap();
+            }
+            config.temporary_folders = vec![folder.clone()];
+            spools.push(config.spool.clone());
             slots += config.slots;
             tokio::spawn(work(sim.clone(), number, machine.clone(), config));
         }
-        Self { coordinators, workers, slots }
+        Self { coordinators, workers, spools, slots }
     }
 }
 

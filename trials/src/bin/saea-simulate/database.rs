@@ -7,7 +7,7 @@ use rusqlite::types::{Value, ValueRef};
 use rusqlite::{Connection, params_from_iter};
 use saea_server::sandbox::{Arg, Engine, Later, SQLITE_MIGRATIONS, Statements, Table};
 use tokio::sync::{Mutex, OwnedMutexGuard};
-use tokio::time::Instant;
+use tokio::time::{Instant, sleep_until};
 
 use crate::check;
 use crate::cluster::Life;
@@ -31,6 +31,15 @@ impl Database {
     }
 }
 
+/// What the former primary does after a failover. The standby has all that it committed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum OldPrimary {
+    /// It answers reads, and refuses writes.
+    Demoted,
+    /// It answers nothing, also to a commit that it has made.
+    Silent,
+}
+
 /// One process's way to the database.
 #[derive(Clone)]
 pub(crate) struct Access {
@@ -42,9 +51,19 @@ pub(crate) struct Access {
 }
 
 impl Access {
+    /// Until when this process talks to an old primary of this `kind`, if it does now.
+    fn talks_to(&self, kind: OldPrimary) -> Option<Instant> {
+        let (until, found) = self.sim.state().old_primary.get(&self.node).copied()?;
+        (found == kind && until > Instant::now()).then_some(until)
+    }
+
     async fn travel(&self) -> Result<(), String> {
         self.sim.latency().await;
         self.sim.passage(self.node, Node::Database).await;
+        if let Some(until) = self.talks_to(OldPrimary::Silent) {
+            sleep_until(until).await;
+            return Err("the connection timed out".into());
+        }
         let is_up = !self.life.is_cancelled() && self.sim.state().database_down <= Instant::now();
         if is_up { Ok(()) } else { Err("the connection is closed".into()) }
     }
@@ -115,6 +134,10 @@ impl Session {
 
 impl Statements for Session {
     fn run(&mut self, sql: &str, args: Vec<Arg>) -> Result<Table, String> {
+        let is_write = !["SELECT", "BEGIN", "COMMIT"].iter().any(|word| sql.starts_with(word));
+        if is_write && self.access.talks_to(OldPrimary::Demoted).is_some() {
+            return Err("cannot write to a standby".into());
+        }
         if let (true, Some(Arg::Integer(Some(id)))) =
             (sql.starts_with("INSERT INTO saea_coordinators"), args.first())
         {

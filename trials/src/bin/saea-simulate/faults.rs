@@ -1,18 +1,39 @@
 //! What goes wrong in a run, and when.
 
 use rand::RngExt;
-use tokio::time::{Instant, sleep};
+use tokio::time::{Instant, advance, sleep};
 
 use crate::cluster::Cluster;
+use crate::database::OldPrimary;
+use crate::solver::Outage;
+use crate::user::TIMEOUT_LEASES;
 use crate::world::{Node, Sim};
 
 /// Which parts may fail.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Blame {
-    /// Coordinators, the database and clocks. That must repeat no simulation.
+    /// Coordinators, the database, clocks, drives, and a suspension of everything. That must repeat no simulation.
     Service,
     /// Workers and their network too.
     All,
+}
+
+/// Gives one run in seven an outage of the solver, at any time from the studies' start on.
+pub(crate) fn plan_outage(sim: &Sim, cluster: &Cluster) {
+    if sim.chance(0.15) {
+        let start = Instant::now() + sim.leases(0.01, 1.5);
+        let outage = Outage {
+            time: start..start + sim.leases(0.1, 2.5),
+            worker: sim.chance(0.25).then(|| sim.below(cluster.workers.len())),
+            is_declared: sim.chance(0.3),
+        };
+        let kind = match outage.is_declared {
+            true => "faults: the solver has an outage that is declared",
+            false => "faults: the solver has an outage that is not declared",
+        };
+        sim.fault(kind, (start - Instant::now(), outage.time.end - start, outage.worker));
+        sim.state().outage = Some(outage);
+    }
 }
 
 /// Injects faults for a few leases. Each heals by itself.
@@ -27,7 +48,13 @@ pub(crate) async fn inflict(sim: &Sim, cluster: &Cluster, blame: Blame) {
     let end = Instant::now() + sim.leases(0.7, 3.0);
     while Instant::now() < end {
         sleep(sim.leases(0.02, 0.7)).await;
-        strike(sim, cluster, blame);
+        if sim.chance(0.01) {
+            // Every timer is overdue at once: the solvers', their timeouts and the leases.
+            sim.fault("faults: everything is suspended, past the timeout", ());
+            advance(sim.lease * (TIMEOUT_LEASES + 1)).await;
+        } else {
+            strike(sim, cluster, blame);
+        }
     }
     set_rates((0.0, 0.0));
 }
@@ -46,7 +73,7 @@ fn strike(sim: &Sim, cluster: &Cluster, blame: Blame) {
     };
     let (of_coordinator, of_worker) =
         (cluster.coordinators[c].signals(), cluster.workers[w].signals());
-    match sim.below(if blame == Blame::Service { 6 } else { 12 }) {
+    match sim.below(if blame == Blame::Service { 8 } else { 14 }) {
         0 => signal("faults: a coordinator is killed", coordinator, of_coordinator.kill),
         1 => signal("faults: a coordinator is stopped", coordinator, of_coordinator.stop),
         2 => cut("faults: a coordinator is frozen", coordinator, coordinator),
@@ -61,10 +88,25 @@ fn strike(sim: &Sim, cluster: &Cluster, blame: Blame) {
             let clock = sim.below(3);
             sim.state().clocks[clock] = jump;
         }
-        6 | 7 => signal("faults: a worker is killed", worker, of_worker.kill),
-        8 => signal("faults: a worker is stopped", worker, of_worker.stop),
-        9 => signal("faults: a worker is drained", worker, of_worker.drain),
-        10 => cut("faults: a worker is cut off", worker, worker),
+        6 => {
+            let (kind, old) = match sim.chance(0.5) {
+                true => ("faults: a failover, and the old primary is demoted", OldPrimary::Demoted),
+                false => ("faults: a failover, and the old primary is silent", OldPrimary::Silent),
+            };
+            sim.fault(kind, ());
+            for node in (0..cluster.coordinators.len()).map(Node::Coordinator) {
+                let until = Instant::now() + sim.leases(0.05, 2.5);
+                sim.state().old_primary.insert(node, (until, old));
+            }
+        }
+        7 => {
+            sim.fault("faults: a spool's drive hangs", (worker, until - Instant::now()));
+            sim.state().hung_drives.insert(cluster.spools[w].clone(), until);
+        }
+        8 | 9 => signal("faults: a worker is killed", worker, of_worker.kill),
+        10 => signal("faults: a worker is stopped", worker, of_worker.stop),
+        11 => signal("faults: a worker is drained", worker, of_worker.drain),
+        12 => cut("faults: a worker is cut off", worker, worker),
         _ => cut("faults: a worker loses a coordinator", worker, coordinator),
     }
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, sleep, timeout};
 
 use crate::cluster::Cluster;
 use crate::faults::{self, Blame};
@@ -43,6 +43,7 @@ pub(crate) fn run(seed: u64, is_traced: bool) -> Record {
 async fn play(sim: &Arc<Sim>, folder: &Path) {
     let cluster = Cluster::start(sim, folder.to_owned());
     let blame = if sim.chance(0.4) { Blame::Service } else { Blame::All };
+    faults::plan_outage(sim, &cluster);
     let channel = network::address(sim, Node::User, cluster.coordinators.len()).channel();
     let user = User { sim: sim.clone(), channel };
     let mut wishes: Vec<Wish> = (0..[1, 1, 2][sim.below(3)]).map(|k| Wish::new(sim, k)).collect();
@@ -62,7 +63,10 @@ async fn play(sim: &Arc<Sim>, folder: &Path) {
         }
         // A call that was delayed may yet start a study again, so the checks follow at once.
         let database = sim.database.0.lock().await;
-        if have_ended && !holds_a_result(folder) && check::is_at_rest(&database) {
+        // A result may be on its way to the spool of a worker that was killed.
+        let are_drives_idle = sim.state().drives_busy < Instant::now();
+        let is_written = || are_drives_idle || check::has_all_results(sim, &database);
+        if have_ended && is_written() && !holds_a_result(folder) && check::is_at_rest(&database) {
             return check::end(sim, &database, &wishes, blame, cluster.slots);
         }
         drop(database);

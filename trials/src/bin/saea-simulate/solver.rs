@@ -1,12 +1,13 @@
 //! The simulator of a run. It keeps its own log, which the checks compare with the database.
 
 use std::fmt;
+use std::ops::Range;
 use std::pin::Pin;
 use std::sync::Arc;
 
 use saea_core::study::{Record, Value};
 use saea_worker::Script;
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep};
 
 use crate::cluster::Life;
 use crate::world::Sim;
@@ -15,6 +16,19 @@ pub(crate) struct Simulation {
     /// As JSON.
     pub(crate) point: String,
     pub(crate) has_ended: bool,
+}
+
+/// What the solver says in an outage.
+pub(crate) const NO_LICENCE: &str = "no licence";
+
+/// A time in which the solver fails at its start, whatever the point.
+#[derive(Clone, Debug)]
+pub(crate) struct Outage {
+    pub(crate) time: Range<Instant>,
+    /// The only worker that it hits, if there is one.
+    pub(crate) worker: Option<usize>,
+    /// Whether the workers know that the failure is temporary.
+    pub(crate) is_declared: bool,
 }
 
 /// NaN in a tenth of the box.
@@ -39,6 +53,17 @@ impl Script for Solver {
     fn run(&self, point: Record) -> Pin<Box<dyn Future<Output = Result<Record, String>> + Send>> {
         let (sim, life, text) =
             (self.sim.clone(), self.life.clone(), serde_json::to_string(&point).unwrap());
+        let hits = |outage: &Outage| {
+            outage.time.contains(&Instant::now()) && outage.worker.is_none_or(|w| w == self.worker)
+        };
+        if sim.state().outage.as_ref().is_some_and(hits) {
+            sim.event(format_args!("{self:?} gets no licence for {text}"));
+            sim.count("simulations refused in an outage", 1);
+            return Box::pin(async move {
+                sleep(sim.leases(0.002, 0.05)).await;
+                Err(NO_LICENCE.into())
+            });
+        }
         let serial = sim.state().simulations.len();
         sim.event(format_args!("{self:?} starts simulation {serial} of {text}"));
         sim.state().simulations.push(Simulation { point: text, has_ended: false });
@@ -55,5 +80,9 @@ impl Script for Solver {
             ];
             Ok(outputs.map(|(name, value)| (name.to_owned(), value)).into())
         })
+    }
+
+    fn is_temporary(&self, _: &str) -> bool {
+        self.sim.state().outage.as_ref().is_some_and(|outage| outage.is_declared)
     }
 }

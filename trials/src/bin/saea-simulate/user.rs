@@ -13,6 +13,9 @@ use tonic::{Code, Response, Status};
 use crate::solver::objective;
 use crate::world::Sim;
 
+/// Each study's timeout. No simulation takes more than three leases.
+pub(crate) const TIMEOUT_LEASES: u32 = 4;
+
 /// What the user has asked for.
 pub(crate) struct Wish {
     /// With the last budget.
@@ -35,6 +38,10 @@ impl Wish {
         let mut spec = Spec::default();
         spec.name = format!("s{number}");
         (spec.budget, spec.seed) = (4 + sim.below(9) as u32, Some(sim.below(1 << 30) as u64));
+        if sim.state().outage.is_some() {
+            // An outage must have more to burn than it may cost.
+            spec.budget += 20;
+        }
         let (name, options): (_, &[_]) = match sim.below(10) {
             0 => ("auto", &[]),
             1..=2 => ("fsapso", &["swarm", "initial"]),
@@ -48,6 +55,7 @@ impl Wish {
         spec.variables.push(Variable::continuous("study", number as f64, number as f64));
         spec.objectives.push(Objective::new("y", Direction::Minimize));
         spec.simulator.name = "sim".into();
+        spec.simulator.timeout = Some(sim.lease * TIMEOUT_LEASES);
         spec.simulator.max_parallel = sim.chance(0.2).then_some(2);
         let kinds = [
             Meddling::Pause,
@@ -125,7 +133,8 @@ impl User {
         }
     }
 
-    /// Whether the study has ended. One that is paused is resumed.
+    /// Whether the study has ended. One that is paused is resumed, or retried if the solver has had
+    /// an outage.
     pub(crate) async fn look(&self, name: &str) -> bool {
         let sql = "SELECT state, active FROM saea_studies WHERE name = ?";
         let read = |row: &rusqlite::Row<'_>| Ok((row.get::<_, String>(0)?, row.get::<_, bool>(1)?));
@@ -133,7 +142,9 @@ impl User {
             self.sim.database.0.lock().await.query_one(sql, [name], read).unwrap();
         let state = StudyState::from_str_name(&format!("STUDY_STATE_{}", state.to_uppercase()));
         if state == Some(StudyState::Paused) {
-            self.update(name, StudyAction::Resume, None).await;
+            let has_outage = self.sim.state().outage.is_some();
+            let action = if has_outage { StudyAction::Retry } else { StudyAction::Resume };
+            self.update(name, action, None).await;
             return false;
         }
         !is_active

@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::hash::{DefaultHasher, Hash, Hasher};
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -13,9 +14,9 @@ use saea_proto::world::{Transport, World};
 use tokio::time::{Instant, sleep_until};
 
 use crate::cluster::Life;
-use crate::database::Database;
+use crate::database::{Database, OldPrimary};
 use crate::network;
-use crate::solver::Simulation;
+use crate::solver::{Outage, Simulation};
 
 /// The date at which each run begins, in seconds since 1970.
 const BEGINNING: f64 = 1.8e9;
@@ -63,6 +64,14 @@ pub(crate) struct State {
     pub(crate) cuts: BTreeMap<(Node, Node), Instant>,
     /// Until when the database refuses all.
     pub(crate) database_down: Instant,
+    /// After a failover: until when each coordinator still talks to the old primary, and what that does.
+    pub(crate) old_primary: BTreeMap<Node, (Instant, OldPrimary)>,
+    /// Until when each spool's drive hangs.
+    pub(crate) hung_drives: BTreeMap<PathBuf, Instant>,
+    /// When the last job on a drive ends. A write goes on though its process is killed.
+    pub(crate) drives_busy: Instant,
+    /// The solver's one outage, if the run has one.
+    pub(crate) outage: Option<Outage>,
     /// The chance of a fault in each message, and in each commit.
     pub(crate) message_faults: f64,
     pub(crate) commit_faults: f64,
@@ -82,6 +91,10 @@ impl Sim {
             listening: BTreeMap::new(),
             cuts: BTreeMap::new(),
             database_down: started,
+            old_primary: BTreeMap::new(),
+            hung_drives: BTreeMap::new(),
+            drives_busy: started,
+            outage: None,
             message_faults: 0.0,
             commit_faults: 0.0,
             clocks: [0.0; 3],
@@ -174,6 +187,14 @@ impl World for Surroundings {
 
     fn effort(&self) -> Duration {
         if self.0.chance(0.02) { self.0.leases(0.01, 1.5) } else { Duration::from_millis(1) }
+    }
+
+    fn drive_time(&self, folder: &Path) -> Duration {
+        let (effort, now) = (self.effort(), Instant::now());
+        let mut state = self.0.state();
+        let end = state.hung_drives.get(folder).map_or(now, |&until| until.max(now)) + effort;
+        state.drives_busy = state.drives_busy.max(end);
+        end - now
     }
 
     fn dial(&self, url: &str) -> Transport {

@@ -9,7 +9,7 @@ use std::time::Duration;
 use std::{fs, mem};
 
 use prost::Message;
-use saea_proto::world::off_thread;
+use saea_proto::world::on_drive;
 use tokio::sync::Semaphore;
 use tracing::warn;
 
@@ -102,7 +102,7 @@ impl Location {
     ) -> io::Result<T> {
         let thread = self.threads.clone().acquire_owned().await.map_err(io::Error::other)?;
         let location = self.clone();
-        off_thread(move || {
+        on_drive(&self.root, move || {
             let _thread = thread;
             job(&location)
         })
