@@ -180,16 +180,12 @@ fn try_point(trial: Trial) -> Result<(), Trouble> {
     })?;
     driver.check_point(&point, &trial.require)?;
     let job = Job { number: 1, point, required: trial.require, timeout: trial.timeout };
-    let scratch = driver.scratch(None)?;
+    let scratch = driver.scratch()?;
     let (simulation, trace) = until(stop_signal(), async |stop| {
         let mut simulator = driver.simulator(scratch.as_ref(), 0);
         simulator.trace = Some(String::new());
         let simulation = simulator.simulate(&job, &stop).await;
         let mut trace = simulator.trace.take().unwrap_or_default();
-        // A log of one line is the answer, or is quoted in the failure.
-        if trace.is_empty() && simulation.log.trim().contains('\n') {
-            trace = format!("{}\n", simulation.log.trim_end());
-        }
         let keepsake = Keepsake::new(job, &simulation.verdict, None);
         if let Some((shelf, keepsake)) = simulator.shelf().zip(keepsake.as_ref()) {
             trace += &format!("--- the work folder is {}\n", shelf.place(keepsake).display());

@@ -27,3 +27,4 @@ mod python;
 mod sqlite_files;
 mod stopping;
 mod storage;
+mod upgrades;

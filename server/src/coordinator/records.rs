@@ -64,7 +64,11 @@ impl Study {
             owner: None,
             term: 0,
             created_at: now,
-            tally: Tally { counted_at: now, ..Tally::default() },
+            tally: Tally {
+                counted_at: now,
+                standings: Standings { has_tolerances: true, ..Standings::default() },
+                ..Tally::default()
+            },
         }
     }
 
@@ -236,7 +240,7 @@ pub(crate) struct Attempt {
     pub(crate) ended_at: Option<Millis>,
     pub(crate) duration: Option<Duration>,
     pub(crate) message: String,
-    /// Only for a result that came second. Written once, and not read back.
+    /// Only for a result that does not count. Written once, and not read back.
     pub(crate) outputs: Option<Record>,
     /// Read back only on request. Safe, since a reported attempt is never written again.
     pub(crate) log: String,

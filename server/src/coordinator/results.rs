@@ -72,7 +72,7 @@ impl Book {
                 (Ending::Failed, _) => {
                     (EvaluationState::Failed, AttemptState::Failed, report.message.clone())
                 }
-                (Ending::Temporary, _) => return self.postpone(report, now),
+                (Ending::Temporary, _) => return self.postpone((number, ordinal), report, now),
                 (Ending::Declined, _) => return self.decline(report, now),
                 (Ending::TimedOut, _) => {
                     (EvaluationState::TimedOut, AttemptState::TimedOut, report.message.clone())
@@ -146,20 +146,27 @@ impl Book {
     }
 
     /// Takes a point back after a temporary failure, and has its worker wait before the next.
-    fn postpone(&mut self, report: &Report, now: Millis) -> Receipt {
-        let leased = self.leased_to(&report.attempt_id).and(self.find_attempt(&report.attempt_id));
-        if let Some((number, ordinal)) = leased {
+    /// Outputs that came with the failure stay with its attempt.
+    fn postpone(
+        &mut self,
+        (number, ordinal): (u32, usize),
+        report: &Report,
+        now: Millis,
+    ) -> Receipt {
+        if self.leased_to(&report.attempt_id).is_some() {
             self.hand_back(&report.attempt_id, now);
-            let attempt = Attempt {
-                duration: report.duration,
-                message: storable_message(&format!("a temporary failure: {}", report.message)),
-                log: storable_log(&report.log, ordinal > 0),
-                ..self.evaluation(number).attempts[ordinal].clone()
-            };
-            let (streaks, message) = (&mut self.study.tally.streaks, &report.message);
-            streaks.on_temporary_failure(&report.worker_id, &storable_message(message), now);
-            self.set_attempt(number, ordinal, attempt);
+            let message = storable_message(&report.message);
+            self.study.tally.streaks.on_temporary_failure(&report.worker_id, &message, now);
         }
+        let outputs = storable_outputs(&self.study.spec, &report.outputs);
+        let attempt = Attempt {
+            duration: report.duration,
+            message: storable_message(&format!("a temporary failure: {}", report.message)),
+            outputs: Some(outputs).filter(|outputs| !outputs.is_empty()),
+            log: storable_log(&report.log, ordinal > 0),
+            ..self.evaluation(number).attempts[ordinal].clone()
+        };
+        self.set_attempt(number, ordinal, attempt);
         Receipt::Stored
     }
 

@@ -4,7 +4,7 @@ use saea_core::Recommendation;
 use saea_core::study::{Front, Record, Spec};
 use serde::{Deserialize, Serialize};
 
-use super::{Book, Study};
+use super::{Book, EvaluationState, Study};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -17,6 +17,8 @@ pub(crate) struct Standings {
     pub(crate) front: Front,
     /// Only for a noisy study.
     pub(crate) advice: Advice,
+    /// False in a study of format 1, where an equality on an output had no tolerance.
+    pub(crate) has_tolerances: bool,
 }
 
 /// What the models of a noisy study made of its results.
@@ -61,6 +63,12 @@ impl Study {
             && self.tally.standings.advice.results < self.tally.counts.succeeded + self.imported
     }
 
+    /// Whether results that are feasible now may be missing from its standings.
+    pub(crate) fn has_outdated_standings(&self) -> bool {
+        !self.tally.standings.has_tolerances
+            && self.spec.constraints.iter().any(|constraint| constraint.target().is_some())
+    }
+
     /// Whether a feasible design is as good as `[stop]` asks. In a noisy study, luck is not enough.
     pub(super) fn has_reached_target(&self) -> bool {
         let (Some(goal), Some(target)) = (self.spec.objectives.first(), self.spec.stop.target)
@@ -80,6 +88,15 @@ impl Study {
 }
 
 impl Book {
+    /// Ranks all results anew. The book must hold all evaluations.
+    pub(crate) fn rebuild_standings(&mut self) {
+        let mut standings = Standings { has_tolerances: true, ..Standings::default() };
+        for success in self.evaluations.values().filter(|e| e.state == EvaluationState::Succeeded) {
+            standings.enter(&self.study.spec, success.number, &success.outputs);
+        }
+        self.study.tally.standings = standings;
+    }
+
     /// Keeps `advice`, unless one that rests on as many results came first.
     pub(crate) fn take_advice(&mut self, advice: &Advice) {
         let kept = &mut self.study.tally.standings.advice;

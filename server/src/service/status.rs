@@ -6,8 +6,9 @@ use std::time::Duration;
 use super::patrol::is_known_dead;
 use super::{Service, computed, millis, now};
 use crate::Scope;
-use crate::coordinator::{Leaders, Status, Study};
+use crate::coordinator::{Book, Leaders, Status, Study};
 use crate::error::{Error, Result};
+use crate::store::Needs;
 
 /// A permanent error that recurs for this long is not that of one request.
 const LASTING: Duration = Duration::from_secs(1);
@@ -36,6 +37,9 @@ impl Service {
         }
         let mut statuses = Vec::new();
         for mut study in studies {
+            if study.has_outdated_standings() {
+                study = self.with_new_standings(study).await?;
+            }
             let attended = study.owner.is_some_and(|owner| owners.contains(&owner));
             // Only while it runs does its owner see to that. Otherwise the first to ask waits, once.
             if study.needs_advice() && !(attended && study.is_active()) {
@@ -46,6 +50,20 @@ impl Service {
             statuses.push(Status::new(study, leaders, attended, &workers, now));
         }
         Ok(statuses)
+    }
+
+    /// A command that only reads keeps them to itself.
+    async fn with_new_standings(self: &Arc<Self>, study: Study) -> Result<Study> {
+        let rebuild = |book: &mut Book| {
+            book.rebuild_standings();
+            book.study().clone()
+        };
+        if self.store.is_writing() {
+            let needs = Needs { all: true, ..Needs::default() };
+            return self.errand(study.id, needs, move |book, _| rebuild(book)).await;
+        }
+        let evaluations = self.store.evaluations(study.id, 0, study.size()).await?;
+        Ok(rebuild(&mut Book::new(study, evaluations, self.me.id)))
     }
 
     async fn leaders(&self, study: &Study) -> Result<Leaders> {

@@ -36,6 +36,8 @@ impl Job {
 /// What came of a job.
 pub(crate) struct Simulation {
     pub(crate) verdict: Verdict,
+    /// Outputs that a full disk may have spoilt. They are stored, but are no value.
+    pub(crate) doubtful: Option<Record>,
     /// The end of all that the simulator printed.
     pub(crate) log: String,
     pub(crate) duration: Duration,

@@ -23,7 +23,7 @@ mod simulator;
 mod temporary;
 mod transcript;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use saea_core::study::{Domain, Record, Spec, Value, Variable};
@@ -129,15 +129,12 @@ impl Driver {
         }
     }
 
-    /// A place for work folders, if any are needed: where the user says, or else in `usual`.
-    pub(crate) fn scratch(&self, usual: Option<&Path>) -> Result<Option<Scratch>, Error> {
+    /// A place for work folders, if any are needed: where the user says, or else on a short path.
+    pub(crate) fn scratch(&self) -> Result<Option<Scratch>, Error> {
         if matches!(self.kind, Kind::Builtin(_) | Kind::Closure(_) | Kind::Script(_)) {
             return Ok(None);
         }
-        let usual = || {
-            usual.map(Scratch::open).filter(Result::is_ok).unwrap_or_else(Scratch::open_anywhere)
-        };
-        match self.work_in.as_deref().map_or_else(usual, Scratch::open) {
+        match self.work_in.as_deref().map_or_else(Scratch::open_anywhere, Scratch::open) {
             Ok(scratch) => Ok(Some(scratch)),
             // A plain command seldom needs one, and will say so itself.
             Err(_) if self.work_in.is_none() && !matches!(self.kind, Kind::Recipe(_)) => Ok(None),

@@ -57,6 +57,7 @@ impl Simulator {
     pub(crate) async fn simulate(&mut self, job: &Job, abort: &CancellationToken) -> Simulation {
         let Self { driver, slot, trace } = self;
         let (start, mut transcript) = (Instant::now(), Transcript::new(&driver.signs));
+        let mut doubtful = None;
         let verdict = match slot.disk.clone() {
             None => slot.run(driver, job, (&mut transcript, trace), abort).await,
             Some(disk) => {
@@ -66,13 +67,16 @@ impl Simulator {
                     verdict = slot.run(driver, job, (&mut transcript, trace), abort) => verdict,
                     never = disk.watch() => match never {},
                 };
-                slot.heed_disk(verdict, &disk, mark).await
+                let outputs = verdict.as_ref().ok().cloned();
+                let verdict = slot.heed_disk(verdict, &disk, mark).await;
+                doubtful = outputs.filter(|_| verdict.is_err());
+                verdict
             }
         };
         let duration = start.elapsed();
         let verdict = match verdict {
             // The signal that stops the worker may have reached the simulator too.
-            Err(_) if abort.is_cancelled() => Err(Failure::Aborted),
+            Err(_) if abort.is_cancelled() && doubtful.is_none() => Err(Failure::Aborted),
             Err(failure) => {
                 let remark = transcript.remark().map(|remark| format!("; {remark}"));
                 let failure = failure.followed_by(&remark.unwrap_or_default());
@@ -85,7 +89,8 @@ impl Simulator {
             _ => driver.model.conclude(slot.snapshot.clone(), verdict.is_ok()).await,
         }
         .unzip();
-        let simulation = Simulation { verdict, log: transcript.log(), duration, fingerprint };
+        let simulation =
+            Simulation { verdict, doubtful, log: transcript.log(), duration, fingerprint };
         if let Some(trace) = trace {
             finish_trace(trace, &simulation, &files.unwrap_or_default());
         }

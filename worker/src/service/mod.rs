@@ -126,7 +126,7 @@ fn check(config: &Config) -> Result<(), Error> {
 
 async fn open_scratch(driver: &Driver, stop: &CancellationToken) -> Result<Option<Scratch>, Error> {
     let driver = driver.clone();
-    let opening = async { joined(off_thread(move || driver.scratch(None)).await) };
+    let opening = async { joined(off_thread(move || driver.scratch()).await) };
     stop.run_until_cancelled(opening).await.unwrap_or(Ok(None))
 }
 

@@ -35,12 +35,12 @@ impl Parcel {
         work: Work,
         simulation: Simulation,
     ) -> Option<Self> {
-        let Simulation { verdict, mut log, duration, fingerprint } = simulation;
+        let Simulation { verdict, doubtful, mut log, duration, fingerprint } = simulation;
         let temporary = matches!(verdict, Err(Failure::Temporary(_)));
         let (outcome, mut outputs, mut message) = match verdict {
             Ok(outputs) => (Outcome::Succeeded, encode_record(&outputs), String::new()),
             Err(Failure::Failed(message) | Failure::Temporary(message)) => {
-                (Outcome::Failed, Vec::new(), message)
+                (Outcome::Failed, encode_record(&doubtful.unwrap_or_default()), message)
             }
             Err(Failure::TimedOut(message)) => (Outcome::TimedOut, Vec::new(), message),
             Err(Failure::Declined(message)) => (Outcome::Declined, Vec::new(), message),

@@ -133,6 +133,7 @@ async fn name_kept_folder(
 fn unstarted(failure: Failure) -> Simulation {
     Simulation {
         verdict: Err(failure),
+        doubtful: None,
         log: String::new(),
         duration: Duration::ZERO,
         fingerprint: None,
