@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from ._errors import BadInput
 from ._notices import log
 from ._problem import Simulator
-from ._protocol import encode, message
+from ._protocol import encode
 from ._records import Evaluation, Status
 from ._study import LOOK, Study
 from ._values import explain, is_temporary
@@ -68,11 +68,7 @@ class InProcess:
         def tell() -> None:
             seconds, nanos = divmod(time.perf_counter_ns() - started, 10**9)
             told["duration"] = {"seconds": seconds, "nanos": nanos}
-            if (
-                "fingerprint"
-                in message("TellEvaluationRequest").DESCRIPTOR.fields_by_name
-            ):
-                told["fingerprint"] = self.fingerprint
+            told["fingerprint"] = self.fingerprint
             self.study._tell(point, outputs=encode(outputs or {}), **told)
 
         try:

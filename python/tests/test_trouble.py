@@ -79,7 +79,7 @@ def test_a_temporary_failure_of_a_worker_is_logged_and_free(caplog):
     assert "is waiting" in caplog.text and "no seat" in caplog.text
 
 
-@pytest.mark.parametrize("workers", [2])
+@pytest.mark.parametrize("workers", [1, 2])
 def test_a_study_that_goes_on_with_a_changed_function_warns(workers):
     def run(budget, centre, **arguments):
         return saea.minimize(

@@ -85,7 +85,7 @@ pub(crate) enum Command {
     Delete(Named),
     /// Print every evaluation, as CSV or JSON
     Export(export::Args),
-    /// Take in earlier results from a CSV file, at no cost to the budget
+    /// Take in earlier results from a table (CSV, .xlsx, Dakota or Optuna), at no cost to the budget
     Import(import::Args),
     /// Have a design of your own evaluated next
     Queue(queue::Args),

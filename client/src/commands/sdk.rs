@@ -49,8 +49,7 @@ async fn host(database: Database, study: Option<String>) -> Result<()> {
     let announce = json!({ "address": address, "token": token.expose(), "spool": spool });
     let serve = async {
         show::json(&announce)?;
-        server.broken().await;
-        Err(Error::Failure("the coordinator can no longer serve".into()))
+        Err(Error::Failure(server.failure().await.to_string()))
     };
     // The signal is listened for before the address is out.
     let result = tokio::select! {

@@ -19,7 +19,14 @@ pub(crate) use summary::Summary;
 use crate::error::Result;
 
 pub(crate) fn json(value: &serde_json::Value) -> Result<()> {
-    Ok(writeln!(io::stdout(), "{value}")?)
+    // JSON escapes only the first 32 control characters, and a terminal obeys later ones too.
+    let escape =
+        |c: char| if c.is_control() { format!("\\u{:04x}", u32::from(c)) } else { c.into() };
+    let mut text = value.to_string();
+    if text.contains(char::is_control) {
+        text = text.chars().map(escape).collect();
+    }
+    Ok(writeln!(io::stdout(), "{text}")?)
 }
 
 pub(crate) fn text(text: &str) -> Result<()> {

@@ -28,10 +28,19 @@ pub(super) async fn tell(
     service: &Arc<Service>,
     request: v1::TellEvaluationRequest,
 ) -> Reply<v1::TellEvaluationResponse> {
-    let v1::TellEvaluationRequest { study, number, outputs, failure, log, duration } = request;
+    let v1::TellEvaluationRequest {
+        study,
+        number,
+        outputs,
+        failure,
+        log,
+        duration,
+        mut fingerprint,
+    } = request;
     if failure.is_none() && outputs.is_empty() {
         return Err(Status::invalid_argument("give the outputs, or say why there are none"));
     }
+    fingerprint.truncate(fingerprint.floor_char_boundary(ID_LENGTH));
     let report = Report {
         worker_id: BY_HAND.into(),
         attempt_id: String::new(),
@@ -40,7 +49,7 @@ pub(super) async fn tell(
         message: failure.unwrap_or_default(),
         log,
         duration: duration.map(decode_duration),
-        fingerprint: String::new(),
+        fingerprint,
     };
     let evaluation = Some(service.tell(&study, number, report).await?.into());
     Ok(Response::new(v1::TellEvaluationResponse { evaluation }))

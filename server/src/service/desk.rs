@@ -11,6 +11,7 @@ use super::errand::{Errand, Message};
 use super::fit::{Fitted, Fitter};
 use super::lobby::Waiting;
 use super::{Service, locked, now};
+use crate::Scope;
 use crate::coordinator::{
     Attempt, AttemptState, Book, StudyState, WaitingPulls, Work, Worker, word,
 };
@@ -240,7 +241,9 @@ impl Desk {
         for (Waiting { pull, reply, .. }, work) in round.pulls {
             // A worker that has hung up gets its point when it repeats the pull.
             match (failure, work) {
-                (Some(error @ Error::Unavailable(_)), _) => drop(reply.send(Err(error.clone()))),
+                (Some(error @ (Error::Unavailable(_) | Error::Database(_))), _) => {
+                    drop(reply.send(Err(error.clone())))
+                }
                 (None, Some(work)) => {
                     locked(&self.service.handed_out).insert(pull.attempt_id, self.id);
                     reply.send(Ok(Some(work))).ok();
@@ -281,7 +284,8 @@ impl Desk {
             self.is_serving = false;
             return;
         }
-        if !std::mem::replace(&mut self.failing, true) {
+        // A command that serves no study gets the error as its answer.
+        if !std::mem::replace(&mut self.failing, true) && self.service.scope != Scope::Nothing {
             tracing::warn!(study = self.name, "{error}");
         }
         tokio::time::sleep(PAUSE_AFTER_ERROR).await;

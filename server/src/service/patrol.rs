@@ -1,6 +1,7 @@
 //! The coordinator's periodic work: following the database, adopting studies, and expiring leases.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::mem::discriminant;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
@@ -97,25 +98,25 @@ impl Service {
 
     async fn watch_coordinators(self: Arc<Self>) {
         let (mut ticks, mut silence) = (ticks(self.ownership), Silence::new(self.ownership));
-        let mut reachable = true;
+        let mut last_error = None;
         loop {
             ticks.tick().await;
             let result = self.look_at_coordinators(&mut silence).await;
             match &result {
-                Ok(()) if !reachable => {
+                Ok(()) if last_error.is_some() => {
                     tracing::info!("the database is back; every lease starts afresh")
                 }
                 Ok(()) => {}
                 Err(error) => {
                     silence.grant_fresh_leases();
                     self.has_stumbled.store(true, Ordering::Relaxed);
-                    if reachable {
-                        tracing::warn!("{error}; workers keep their results until it is back");
+                    if last_error != Some(discriminant(error)) {
+                        tracing::warn!("{error}; workers keep their results meanwhile");
                     }
                 }
             }
-            reachable = result.is_ok();
-            *locked(&self.last_contact) = reachable.then(Instant::now);
+            last_error = result.as_ref().err().map(discriminant);
+            *locked(&self.last_contact) = result.is_ok().then(Instant::now);
         }
     }
 

@@ -78,7 +78,11 @@ pub(super) async fn run(args: Args, options: &Options) -> Result<()> {
 
 /// A folder for this database alone, where the next run finds any result that this one could not store.
 pub(super) fn spool(database: &Database) -> PathBuf {
-    let name = || database.to_string().replace(|c: char| !c.is_ascii_alphanumeric(), "-").into();
+    let name = || {
+        let name = database.to_string().replace(|c: char| !c.is_ascii_alphanumeric(), "-");
+        // A file's name has at most 255 bytes. A long list of hosts ends with the database's own name.
+        name[name.len().saturating_sub(240)..].into()
+    };
     let own = database.path().map_or_else(name, PathBuf::from).with_added_extension("spool");
     let inherited = database.path().and_then(spool_before_rescue);
     inherited.filter(|spool| spool.exists() && !own.exists()).unwrap_or(own)

@@ -87,7 +87,7 @@ fn outputs(facts: &Facts, leader: &Design) -> Markup {
                         @else if let Some(value) = observed { (exact(value)) }
                     }
                     td {
-                        @if let Some((limit, value)) = limit.zip(value) { (margin(value, limit.min, limit.max)) }
+                        @if let Some((limit, value)) = limit.zip(value) { (margin(value, limit.band().0, limit.band().1)) }
                         @else if let Some((_, value)) = expected.zip(observed) { "observed " (exact(value)) }
                         @else { (facts.baseline().and_then(|it| it.change(facts, column)).unwrap_or_default()) }
                     }
