@@ -16,7 +16,7 @@ const PERMANENT: &[(&str, &str)] = &[
     ("3D000", "check the database's name, or create it"),
     ("3F000", "the role needs the right USAGE on a schema of its search_path"),
     ("42501", "the owner must GRANT this right to the role"),
-    ("42P01", MISSING),
+    ("42P01", HIDDEN),
     ("42703", MISSING),
     ("42704", MISSING),
     ("22P05", "saea needs a database whose encoding is UTF8"),
@@ -31,6 +31,9 @@ const PERMANENT: &[(&str, &str)] = &[
     ("P0", ""),
 ];
 const MISSING: &str = "a part of saea's tables was dropped or renamed; restore it from a backup";
+/// Postgres says the same of a table that is gone and of one that the role may not see.
+const HIDDEN: &str = "check that the role has USAGE on the tables' schema, and that its search_path names it; \
+    otherwise a table was dropped or renamed, and must be restored from a backup";
 pub(super) const FULL: &str = "raise the limit on connections";
 const DAMAGED: &str = "restore the database from a backup";
 

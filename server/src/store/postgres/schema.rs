@@ -5,7 +5,6 @@
 use super::{Lease, Pool};
 use crate::error::{Error, Result};
 use crate::store::migrations::{self, POSTGRES_MIGRATIONS};
-use crate::store::sql::args;
 
 /// The key of the advisory lock is "saea" in ASCII. It ends with the transaction, also in a pooler.
 const BEGIN: &str =
@@ -44,11 +43,15 @@ pub(super) async fn migrate(pool: &Pool) -> Result<()> {
             lease.script(sql).await?;
             let record = "INSERT INTO saea_migrations (version, description, success, checksum, \
                 execution_time) VALUES ($1, $2, true, $3, -1)";
-            lease.run(record, &args![version, name, Some(migrations::checksum(sql))]).await?;
+            let args = [version.into(), name.into(), Some(migrations::checksum(sql)).into()];
+            lease.run(record, &args).await?;
         }
         lease.commit().await
     };
     migrated.await.map_err(|error| match error {
+        Error::Database(cause) if cause.contains("no schema has been selected") => Error::Database(
+            "the role's search_path names no schema that it may use; create the schema, and GRANT the role USAGE on it".into(),
+        ),
         Error::Database(cause) => {
             let cause = cause.split("; ").next().unwrap_or_default();
             let mut url = (*pool.url).clone();

@@ -12,7 +12,6 @@ use tokio::time::{sleep, timeout};
 use super::Pool;
 use super::connection::Connection;
 use crate::error::{Error, Result};
-use crate::store::sql::args;
 
 /// The time between two looks at a connection's traffic.
 const INTERVAL: Duration = Duration::from_secs(2);
@@ -59,7 +58,7 @@ impl Watchdog {
         if let Some(mut probe) = probe {
             let sql = "SELECT pg_terminate_backend(pid) FROM pg_stat_activity \
                 WHERE starts_with(query, $1) AND state <> 'idle' AND wait_event_type IN ('Client', 'Lock')";
-            timeout(INTERVAL, probe.run(sql, &args![&*self.tag])).await.ok();
+            timeout(INTERVAL, probe.run(sql, &[self.tag.as_str().into()])).await.ok();
             probe.close().await;
         }
         Err(Error::Unavailable(cause.into()))
@@ -103,7 +102,7 @@ impl Watchdog {
               (SELECT COALESCE(wait_event_type, 'CPU') FROM pg_stat_activity \
                WHERE starts_with(query, $1) AND state = 'active' LIMIT 1), \
               CASE current_setting('track_activities') WHEN 'on' THEN 'Client' END) AS waits_for";
-        let rows = probe.run(sql, &args![&*self.tag]).await.unwrap_or_default();
+        let rows = probe.run(sql, &[self.tag.as_str().into()]).await.unwrap_or_default();
         let activity = match rows.first().and_then(|row| row.get("waits_for").ok()) {
             Some("Client") => Activity::Gone,
             Some("Lock") => Activity::Locked,

@@ -206,6 +206,10 @@ fn split(text: &str) -> Result<Values, String> {
     let mut values = Values::new();
     let (place, query) = text.split_once('?').unwrap_or((text, ""));
     let (authority, database) = place.split_once('/').unwrap_or((place, ""));
+    // Otherwise a part of the password would be taken for the host, and shown.
+    if database.contains('@') && authority.contains(':') {
+        return Err("a `/` in the password must be written as %2F, and an `@` as %40".into());
+    }
     let (login, addresses) = authority.rsplit_once('@').unwrap_or(("", authority));
     let (user, password) = login.split_once(':').unwrap_or((login, ""));
     let (mut names, mut ports) = (Vec::new(), Vec::new());
