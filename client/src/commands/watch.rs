@@ -26,7 +26,7 @@ pub(super) async fn follow(
     remote: bool,
 ) -> Result<Summary> {
     loop {
-        match stream(connection, name, progress).await {
+        match stream(connection, name, progress, remote).await {
             Ok(Some(summary)) => return Ok(summary),
             Ok(None) => {}
             Err(Error::Unreachable(_)) if !remote => {
@@ -48,13 +48,18 @@ async fn stream(
     connection: &Connection,
     name: &str,
     progress: &mut Progress,
+    remote: bool,
 ) -> Result<Option<Summary>> {
     let request = WatchStudyRequest { name: name.to_owned() };
     let mut updates = connection.answer(connection.studies().watch_study(request).await)?;
     while let Some(update) =
         updates.message().await.map_err(|status| connection.explain(&status))?
     {
-        let summary = Summary::new(update.study.unwrap_or_default())?;
+        let mut summary = Summary::new(update.study.unwrap_or_default())?;
+        // `run` has a worker of its own, which is only not listed before it registers or after a suspension.
+        if !remote && summary.study.waiting.starts_with("no worker has") {
+            summary.study.waiting.clear();
+        }
         progress.show(&summary);
         if !summary.is_active() {
             return Ok(Some(summary));

@@ -31,7 +31,7 @@ impl Pull {
             incarnation: 0,
             seen_at: 0,
         };
-        Self { worker, attempt_id, study: Some(spec.name.clone()) }
+        Self { worker, attempt_id, study: Some(spec.name.clone()), names_process: false }
     }
 }
 

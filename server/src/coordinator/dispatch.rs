@@ -17,6 +17,9 @@ pub(crate) struct Pull {
     pub(crate) attempt_id: String,
     /// The only study that may serve it, if there is one.
     pub(crate) study: Option<String>,
+    /// Whether it names its worker's process. A worker that does not may be the user's own, and
+    /// pull for more slots than it has registered.
+    pub(crate) names_process: bool,
 }
 
 /// A point that is leased to a worker.

@@ -33,17 +33,19 @@ pub(crate) struct Leaders {
 }
 
 impl Status {
-    /// `attended` says whether a live coordinator owns the study; `workers` are all live ones.
+    /// `attended` says whether a live coordinator owns the study; `workers` are all live ones;
+    /// `has_rivals` says whether any other study is active.
     pub(crate) fn new(
         study: Study,
         leaders: Leaders,
         attended: bool,
         workers: &[Worker],
+        has_rivals: bool,
         now: Millis,
     ) -> Self {
         let elapsed = if attended { study.elapsed(now) } else { study.tally.elapsed };
         let waiting = match study.state {
-            StudyState::Running if attended => waiting(&study, workers, elapsed, now),
+            StudyState::Running if attended => waiting(&study, workers, (elapsed, now), has_rivals),
             StudyState::Running => {
                 Some("no coordinator is running it; `saea-client run` its file, or start `saea-server` on this database".into())
             }
@@ -69,7 +71,12 @@ impl Status {
     }
 }
 
-fn waiting(study: &Study, workers: &[Worker], elapsed: Millis, now: Millis) -> Option<String> {
+fn waiting(
+    study: &Study,
+    workers: &[Worker],
+    (elapsed, now): (Millis, Millis),
+    has_rivals: bool,
+) -> Option<String> {
     let (simulator, counts) = (&study.spec.simulator, &study.tally.counts);
     let suited: Vec<&Worker> = workers.iter().filter(|worker| worker.suits(&study.spec)).collect();
     let idle: u32 = suited.iter().map(|worker| worker.slots.saturating_sub(worker.running)).sum();
@@ -92,8 +99,13 @@ fn waiting(study: &Study, workers: &[Worker], elapsed: Millis, now: Millis) -> O
         Some(format!("the simulator has a temporary failure; {RETRYING}: {message}"))
     } else if let Some(reason) = objection(study, &suited) {
         Some(format!("its workers decline it: {reason}"))
+    } else if let Some(number) = study.probed().filter(|_| counts.running == 0) {
+        Some(format!(
+            "after several failures, evaluation {number} is run again to look for an outage, at no cost to the budget"
+        ))
     } else if idle == 0 || counts.running == 0 {
-        (idle == 0 && counts.running == 0).then(|| "its workers are busy with other studies".into())
+        (idle == 0 && counts.running == 0 && has_rivals)
+            .then(|| "its workers are busy with other studies".into())
     } else if simulator.max_parallel.is_some_and(|limit| counts.running >= limit) {
         Some(format!("{idle} slots are idle because max_parallel is {}", counts.running))
     } else if counts.queued == 0 && study.issued < study.spec.budget && study.spec.is_sequential() {

@@ -10,6 +10,8 @@
 //!   simulator is seen to work, one of those failures gets a *retest*. If it succeeds, the others
 //!   are queued again.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use super::backoff::Backoff;
@@ -34,6 +36,8 @@ pub(crate) struct OutageDetector {
     /// Each failure that no later evaluation's success has followed, and how long it took. An
     /// earlier one's says nothing, since it may have got its licence before the outage.
     suspects: Vec<(u32, Millis)>,
+    /// The latest failures that successes have followed, and that were too few for a retest.
+    recent: Vec<u32>,
     /// The failures that await a retest.
     doubtful: Vec<u32>,
     /// The kinds of failure that a retest has shown to be the designs' own.
@@ -44,9 +48,12 @@ pub(crate) struct OutageDetector {
     pub(super) outage: Option<Backoff>,
 }
 
-/// A message without its numbers, which differ from point to point. Its end is the solver's part.
+/// A message without the words that differ from point to point: numbers, ids and paths. Its end is
+/// the solver's part.
 fn kind(message: &str) -> String {
-    message.chars().rev().filter(|c| c.is_alphabetic()).take(200).collect()
+    let varies = |word: &str| word.contains(|c: char| c.is_ascii_digit() || c == '/');
+    let words = message.split_whitespace().rev().filter(|word| !varies(word));
+    words.flat_map(str::chars).take(200).collect()
 }
 
 impl Study {
@@ -57,12 +64,17 @@ impl Study {
         self.tally.detector.control.or(leader.map(|(_, number)| number))
     }
 
+    /// The evaluation of the latest probe, until that ends or is given up.
+    pub(super) fn probed(&self) -> Option<u32> {
+        self.tally.detector.probe.as_ref().map(|&(number, _)| number)
+    }
+
     /// The evaluations that a probe may run or queue again. A book holds them, though they are closed.
     pub(crate) fn watched(&self) -> Vec<u32> {
-        let OutageDetector { suspects, doubtful, probe, .. } = &self.tally.detector;
+        let OutageDetector { suspects, recent, doubtful, .. } = &self.tally.detector;
         let mut numbers: Vec<u32> = suspects.iter().map(|&(number, _)| number).collect();
-        numbers.extend(doubtful.iter().copied().chain(self.tally.streaks.failures()));
-        numbers.extend(probe.iter().map(|&(number, _)| number).chain(self.control()));
+        numbers.extend(doubtful.iter().chain(recent).copied().chain(self.tally.streaks.failures()));
+        numbers.extend(self.probed().into_iter().chain(self.control()));
         numbers.sort_unstable();
         numbers
     }
@@ -115,7 +127,9 @@ impl Book {
         } else if let Some(first) = self.streak(now) {
             // Those that began within the streak may settle it at no cost.
             control.filter(|_| self.running_attempts().all(|(number, _)| number < first))
-        } else if is_ending && !self.worth_a_retest(suspects).is_empty() {
+        } else if is_ending
+            && !self.worth_a_retest(suspects.iter().map(|&(number, _)| number)).is_empty()
+        {
             control
         } else if is_ending || suspects.is_empty() {
             // Either end of a streak may be a design's own failure that fell next to the outage.
@@ -126,13 +140,16 @@ impl Book {
         number.filter(|number| self.evaluations.contains_key(number))
     }
 
-    /// Those of `suspects` that are of a new kind, if they are enough.
-    fn worth_a_retest(&self, suspects: &[(u32, Millis)]) -> Vec<u32> {
+    /// Those of the failures `numbers` that are alike and of a new kind, if they are enough.
+    fn worth_a_retest(&self, numbers: impl Iterator<Item = u32>) -> Vec<u32> {
         let genuine = &self.study.tally.detector.genuine;
-        let failures = suspects.iter().filter_map(|(number, _)| self.evaluations.get(number));
-        let new = failures.filter(|failure| !genuine.contains(&kind(&failure.message)));
-        let new: Vec<u32> = new.map(|failure| failure.number).collect();
-        if new.len() >= SHORTEST_DOUBT && genuine.len() < KINDS { new } else { Vec::new() }
+        let mut kinds: BTreeMap<String, Vec<u32>> = BTreeMap::new();
+        let failures = numbers.filter_map(|number| self.evaluations.get(&number));
+        for failure in failures.filter(|e| e.state.is_failure() && genuine.len() < KINDS) {
+            kinds.entry(kind(&failure.message)).or_default().push(failure.number);
+        }
+        kinds.retain(|kind, alike| alike.len() >= SHORTEST_DOUBT && !genuine.contains(kind));
+        kinds.into_values().flatten().collect()
     }
 
     /// Notes that the attempt `id` is the probe, and gives what a user should know of that attempt.
@@ -172,9 +189,23 @@ impl Book {
     fn clear_suspects_before(&mut self, number: u32) {
         let tally = &mut self.study.tally;
         let is_earlier = |&mut (other, _): &mut (u32, Millis)| other < number;
-        let cleared: Vec<_> = tally.detector.suspects.extract_if(.., is_earlier).collect();
+        let cleared = tally.detector.suspects.extract_if(.., is_earlier);
+        let mut cleared: Vec<u32> = cleared.map(|(number, _)| number).collect();
+        // Simulations that start together reach the licence server in any order, so with several
+        // slots a success may have a number within an outage.
+        let first = cleared.iter().copied().min().unwrap_or(number);
+        let reach = tally.counts.running + 1;
+        let recent = std::mem::take(&mut tally.detector.recent);
+        if recent.last().is_some_and(|last| last + reach >= first) {
+            cleared.extend(recent);
+        }
+        cleared.sort_unstable();
+        cleared.dedup();
         let of_broken_workers = tally.streaks.take_failures_of_those_set_aside();
-        let new = self.worth_a_retest(&cleared).into_iter().chain(of_broken_workers);
+        let alike = self.worth_a_retest(cleared.iter().copied());
+        cleared.retain(|number| !alike.contains(number));
+        self.study.tally.detector.recent = cleared.split_off(cleared.len().saturating_sub(STREAK));
+        let new = alike.into_iter().chain(of_broken_workers);
         let has_failed = |n: &u32| self.evaluations.get(n).is_some_and(|e| e.state.is_failure());
         let new: Vec<u32> = new.filter(has_failed).collect();
         let doubtful = &mut self.study.tally.detector.doubtful;
@@ -217,6 +248,7 @@ impl Book {
     /// A design that failed may also take its worker down, so its retest is not repeated.
     pub(super) fn on_lost_probe(&mut self, number: u32) {
         self.study.tally.detector.doubtful.retain(|&other| other != number);
+        self.study.tally.detector.probe = None;
     }
 
     /// Has failures run again on their own units. The algorithm then forgets that they failed.

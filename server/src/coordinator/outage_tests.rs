@@ -55,7 +55,7 @@ impl Play {
     }
 
     fn status(&self, workers: &[Worker]) -> Status {
-        Status::new(self.book.study().clone(), Leaders::default(), true, workers, self.now)
+        Status::new(self.book.study().clone(), Leaders::default(), true, workers, false, self.now)
     }
 
     #[track_caller]
@@ -82,7 +82,7 @@ fn an_outage_holds_the_study_and_its_points_run_again_on_their_units() {
         play.run(6000, workers, fails);
         assert_eq!(play.counts(), Counts { succeeded: 20, queued: 8, ..Counts::default() });
         // The streak, the control, and ten minutes of tries.
-        assert_eq!(play.started.len(), 20 + 8 + 1 + 12);
+        assert_eq!(play.started.len(), 20 + 8 + 1 + 11);
         assert!(play.status(&[worker("a")]).waiting.unwrap().ends_with("It said: no licence"));
         play.run(2000, workers, works);
         play.assert_ends_with_failures(0);
@@ -113,6 +113,20 @@ fn a_short_outage_is_found_afterwards_and_so_is_one_at_the_start_or_the_end() {
         play.run(999, &["a"], works);
         play.assert_ends_with_failures(0);
     }
+}
+
+#[test]
+fn a_success_that_began_in_the_same_moment_does_not_split_a_short_outage() {
+    let mut play = Play::new(30);
+    play.run(5, &["a"], works);
+    let attempts: Vec<_> = (0..7).map(|_| play.start("a").unwrap().0).collect();
+    for (attempt, y) in
+        attempts.iter().zip([None, None, Some(7.0), None, None, Some(8.0), Some(9.0)])
+    {
+        play.end(&result(attempt, y));
+    }
+    play.run(99, &["a"], works);
+    play.assert_ends_with_failures(0);
 }
 
 #[test]

@@ -62,6 +62,7 @@ pub(super) fn pull_at(book: &mut Book, attempt: &str, now: Millis) -> Option<u32
         worker: worker(attempt.split('.').next()?),
         attempt_id: attempt.into(),
         study: None,
+        names_process: true,
     };
     if book.admits(&pull.worker, now) {
         let waiting = [(pull.worker.id.clone(), Pulls { waiting: 1, slots: u32::MAX })];
@@ -259,7 +260,8 @@ fn a_worker_that_declines_costs_nothing_and_is_not_asked_again_until_it_restarts
     assert_eq!([0; 2].map(|now| book.report(&declined, now)), [Receipt::Stored; 2]);
     book.pardon_if_alone(&[worker("unfit")]);
     assert_eq!(pull(&mut book, "unfit.2"), None);
-    let status = Status::new(book.study().clone(), Leaders::default(), true, &[worker("unfit")], 0);
+    let status =
+        Status::new(book.study().clone(), Leaders::default(), true, &[worker("unfit")], false, 0);
     assert_eq!(status.waiting.as_deref(), Some("its workers decline it: no licence"));
     assert_eq!(book.study().tally.counts, Counts { queued: 1, ..Counts::default() });
     book.pardon("unfit");
@@ -397,7 +399,7 @@ fn status_says_why_a_study_waits() {
     spec.algorithm = AlgorithmSpec::named("fsapso");
     let mut book = book(spec);
     let waiting = |book: &Book, attended, workers: &[Worker]| {
-        Status::new(book.study().clone(), Leaders::default(), attended, workers, 0)
+        Status::new(book.study().clone(), Leaders::default(), attended, workers, false, 0)
             .waiting
             .unwrap_or_default()
     };

@@ -30,9 +30,6 @@ pub(super) fn admit(found: Option<(Worker, bool)>, incarnation: i64) -> Admissio
         Some((worker, _)) if worker.incarnation > incarnation => Admission::Superseded,
         Some((_, true)) => Admission::Served,
         Some((worker, _)) if worker.draining => Admission::Draining,
-        // A worker of the user's own may pull for more slots than it has registered.
-        Some((worker, _)) => {
-            Admission::FreeSlot(Worker { slots: worker.slots.max(worker.running + 1), ..worker })
-        }
+        Some((worker, _)) => Admission::FreeSlot(worker),
     }
 }

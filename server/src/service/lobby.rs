@@ -95,7 +95,10 @@ impl Lobby {
         let mut offered = WaitingPulls::new();
         for Waiting { pull, .. } in room.offers(study) {
             let pulls = offered.entry(pull.worker.id.clone()).or_default();
-            (pulls.waiting, pulls.slots) = (pulls.waiting + 1, pulls.slots.max(pull.worker.slots));
+            pulls.waiting += 1;
+            let has_more =
+                !pull.names_process && pulls.waiting + pull.worker.running > pull.worker.slots;
+            pulls.slots = if has_more { u32::MAX } else { pulls.slots.max(pull.worker.slots) };
         }
         offered
     }
@@ -222,7 +225,12 @@ mod tests {
     }
 
     fn pulls(lobby: &Lobby, count: usize) -> Vec<impl Sized> {
-        let pull = |k: usize| Pull { worker: worker("w"), attempt_id: k.to_string(), study: None };
+        let pull = |k: usize| Pull {
+            worker: worker("w"),
+            attempt_id: k.to_string(),
+            study: None,
+            names_process: true,
+        };
         (0..count).map(|k| lobby.enter(pull(k))).collect()
     }
 
@@ -250,7 +258,12 @@ mod tests {
     #[tokio::test(start_paused = true)]
     async fn pulls_that_have_waited_long_are_sent_back_as_far_as_they_are_needed() {
         let lobby = Lobby::default();
-        let pull = |k: usize| Pull { worker: worker("w"), attempt_id: k.to_string(), study: None };
+        let pull = |k: usize| Pull {
+            worker: worker("w"),
+            attempt_id: k.to_string(),
+            study: None,
+            names_process: true,
+        };
         let mut answers: Vec<_> = (0..3).map(|k| lobby.enter(pull(k))).collect();
         tokio::time::advance(VALID_FOR).await;
         answers.push(lobby.enter(pull(3)));

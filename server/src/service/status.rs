@@ -22,13 +22,17 @@ impl Service {
     /// A study that is deleted meanwhile may be left out.
     pub(super) async fn statuses(self: &Arc<Self>, studies: Vec<Study>) -> Result<Vec<Status>> {
         let now = now();
-        let (mut workers, mut owners) = (Vec::new(), vec![self.me.id]);
+        let (mut workers, mut owners, mut active) = (Vec::new(), vec![self.me.id], 0);
         if studies.iter().any(Study::is_active) {
             // Such a study will not get on, and whoever waits for it must learn why.
             if let Some(error) = self.lasting_failure(LASTING) {
                 return Err(error);
             }
             workers = self.store.live_workers(now).await?;
+            // Only a study with nothing running is told that others have its workers.
+            if studies.iter().any(|study| study.is_active() && study.tally.counts.running == 0) {
+                active = self.store.active_studies().await?.len();
+            }
             let coordinators = self.store.coordinators().await?.into_iter();
             let live = coordinators.filter(|(other, _, seen_at)| {
                 now - seen_at < millis(self.ownership * 2) && !is_known_dead(other, &self.me)
@@ -47,7 +51,7 @@ impl Service {
                 study = advised;
             }
             let leaders = self.leaders(&study).await?;
-            statuses.push(Status::new(study, leaders, attended, &workers, now));
+            statuses.push(Status::new(study, leaders, attended, &workers, active > 1, now));
         }
         Ok(statuses)
     }

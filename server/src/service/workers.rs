@@ -80,14 +80,15 @@ impl Service {
         // A frozen worker's pulls must be gone before its lease is, or its lost points would return to it.
         let arrived = Instant::now();
         let deadline = arrived + wait.min(self.lease / 2);
-        let mut process = Some(incarnation).filter(|&incarnation| incarnation != 0);
+        let names_process = incarnation != 0;
+        let mut process = names_process.then_some(incarnation);
         let mut has_waited = false;
         loop {
             let found = self.admissions.ask((worker_id.to_owned(), attempt_id.to_owned())).await?;
             let latest = found.as_ref().map_or(0, |(worker, _)| worker.incarnation);
             let worker = match admit(found, *process.get_or_insert(latest)) {
                 // One that does not say may count on a single call, so only the database is asked again.
-                Admission::FreeSlot(_) if has_waited && incarnation != 0 => {
+                Admission::FreeSlot(_) if has_waited && names_process => {
                     return Ok(Answer::Wait);
                 }
                 Admission::FreeSlot(worker) => worker,
@@ -96,12 +97,16 @@ impl Service {
                     return self.work_again(worker_id, attempt_id).await.map(Answer::Work);
                 }
                 // Its heartbeats cannot be told from its successor's, and would drain that one too.
-                Admission::Superseded if incarnation == 0 => return Ok(Answer::Wait),
+                Admission::Superseded if !names_process => return Ok(Answer::Wait),
                 Admission::Superseded | Admission::Draining => return Ok(Answer::Drain),
             };
             let simulator = worker.simulator.clone();
-            let mut answer =
-                self.lobby.enter(Pull { worker, attempt_id: attempt_id.to_owned(), study: None });
+            let mut answer = self.lobby.enter(Pull {
+                worker,
+                attempt_id: attempt_id.to_owned(),
+                study: None,
+                names_process,
+            });
             let answered = tokio::select! {
                 biased;
                 answered = &mut answer => answered,

@@ -115,22 +115,25 @@ async fn a_stale_book_writes_nothing_and_catches_up(database: Database) {
         (None, vec![])
     );
 
-    assert_eq!(read(&store, Needs::default()).await.settle(true), []);
+    // The control and the failure are watched.
+    assert_eq!(read(&store, Needs::default()).await.settle(true).len(), 2);
+    let (lock, mut book) = store.lock(1, &Needs::default(), ME).await.unwrap();
+    book.control(&Action::Resume { budget: None }, 0).unwrap();
+    lock.commit(&book).await.unwrap();
+    let news = async |needs| read(&store, needs).await.settle(true).split_off(1);
+    assert_eq!(news(Needs::default()).await, []);
+    assert_eq!(news(Needs { since: Some(1), ..Needs::default() }).await, [(1, Outcome::Failed)]);
+    let by_attempt = read(&store, Needs { attempts: vec!["a.2".into()], ..Needs::default() }).await;
     assert_eq!(
-        read(&store, Needs { since: Some(1), ..Needs::default() }).await.settle(true),
-        [(1, Outcome::Failed)]
-    );
-    let by_attempt = read(&store, Needs { attempts: vec!["a.1".into()], ..Needs::default() }).await;
-    assert_eq!(
-        (by_attempt.find_attempt("a.1"), by_attempt.find_attempt("a.2")),
-        (Some((1, 0)), None)
+        (by_attempt.find_attempt("a.2"), read(&store, Needs::default()).await.find_attempt("a.2")),
+        (Some((2, 0)), None)
     );
 
     let (lock, mut book) =
         store.lock(1, &Needs { failures: true, ..Needs::default() }, ME).await.unwrap();
     book.control(&Action::Retry, 0).unwrap();
     lock.commit(&book).await.unwrap();
-    assert_eq!(read(&store, Needs::default()).await.settle(true), [(1, Outcome::Pending)]);
+    assert_eq!(news(Needs::default()).await, [(1, Outcome::Pending)]);
 }
 
 async fn the_database_itself_enforces_the_budget(database: Database) {
@@ -141,7 +144,7 @@ async fn the_database_itself_enforces_the_budget(database: Database) {
         async |sql: &str| store.writer().run(sql, args![]).await.err().unwrap().to_string();
     assert!(refusal("UPDATE saea_studies SET issued = 3").await.contains("within_budget"));
     assert!(
-        refusal("INSERT INTO saea_evaluations VALUES (1, 3, 'queued', 'algorithm', 0, 0, 0, '', '{}', '{}')")
+        refusal("INSERT INTO saea_evaluations VALUES (1, 3, 'queued', 'algorithm', 0, 0, 0, '', '{}', '{}', '')")
             .await
             .contains("needs a unit")
     );
@@ -247,9 +250,9 @@ async fn migrations_race_safely_and_a_newer_schema_is_refused(database: Database
         tokio::join!(Store::open(&database), Store::open(&database), Store::open(&database));
     let [store, ..] = [a, b, c].map(Result::unwrap);
     let run = async |sql: &str| store.writer().run(sql, args![]).await.unwrap();
-    assert_eq!(run("SELECT version FROM saea_migrations").await.len(), 1);
+    assert_eq!(run("SELECT version FROM saea_migrations").await.len(), 2);
     run("CREATE TABLE _sqlx_migrations AS SELECT 20240101 AS version").await;
     Store::open(&database).await.unwrap();
-    run("UPDATE saea_migrations SET version = 2").await;
+    run("UPDATE saea_migrations SET version = 99 WHERE version = 2").await;
     assert!(Store::open(&database).await.err().unwrap().to_string().contains("newer saea"));
 }
