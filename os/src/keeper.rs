@@ -138,9 +138,9 @@ impl Keeper {
             // SAFETY: `status` outlives the call.
             match unsafe { libc::waitpid(-1, &mut status, libc::WNOHANG) } {
                 0 => return true,
-                // SAFETY: the call takes no pointers, and signal 0 is never sent.
                 -1 => {
                     return !system::ADOPTS_ORPHANS
+                        // SAFETY: the call takes no pointers, and signal 0 only asks.
                         && unsafe { libc::kill(-self.simulator, 0) } == 0;
                 }
                 pid if pid == self.simulator => self.status = Some(status),

@@ -49,7 +49,7 @@ pub(crate) struct Options {
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
     /// Run a study on this machine, or continue it
-    Run(run::Args),
+    Run(Box<run::Args>),
     /// Hand a study to a coordinator, or continue it
     Submit(submit::Args),
     /// List the studies
@@ -129,7 +129,7 @@ impl Command {
     pub(crate) async fn run(self, options: &Options) -> Result<()> {
         let json = options.json;
         match self {
-            Self::Run(args) => run::run(args, options).await,
+            Self::Run(args) => run::run(*args, options).await,
             Self::Submit(args) => submit::run(args, options).await,
             Self::List => options.connected(async |to| list::run(to, json).await).await,
             Self::Workers => options.connected(async |to| workers::run(to, json).await).await,

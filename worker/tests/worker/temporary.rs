@@ -89,7 +89,9 @@ async fn a_file_that_a_full_disk_has_cut_short_is_no_value() {
         Some(Ended { code: output.status.code(), stdout, stderr })
     };
     if run("true").await.is_none_or(|ended| ended.code != Some(0)) {
-        return saea_testkit::is_installed("a mount namespace").then_some(()).unwrap_or_default();
+        // This says that the test is skipped, and fails it in CI.
+        saea_testkit::is_installed("a mount namespace");
+        return;
     }
     scratch.write("driver.toml", "run = 'sh solve.sh'\noutputs.f = { file = 'f', regex = '^{}$' }");
     let trial = r#"echo {} | "$0" try --driver driver.toml --work-in work"#;

@@ -103,8 +103,12 @@ impl Spool {
     /// In the first location that works. The first try began at `start`.
     async fn save(&self, spooled: &Spooled, flush: bool, start: Instant) {
         for (rank, location) in self.locations.iter().enumerate() {
-            let spooled = spooled.clone();
-            let saving = location.call(move |location| location.save(&spooled, flush));
+            let (spooled, token) = (spooled.clone(), self.removals.token());
+            let saving = location.call(move |location| {
+                // A write that ends after the acknowledgement removes its own file.
+                let _token = token;
+                location.save(&spooled, flush)
+            });
             match within(if flush { PATIENCE } else { FIRST_WRITE }, saving).await {
                 Ok(()) => {
                     self.is_failing.fetch_and(rank > 0, Ordering::Relaxed);
