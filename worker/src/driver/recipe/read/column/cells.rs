@@ -118,6 +118,28 @@ pub(super) fn phrases(line: &str) -> Vec<Cell<'_>> {
     phrases
 }
 
+/// Whether `header` names every cell of `row` but the first, as gnucap's does with its bare `#`.
+pub(super) fn has_unnamed_first(header: &str, row: &str) -> bool {
+    let text = uncommented(header);
+    let (names, cells) = (Separator::Blanks.cut(&text), Separator::Blanks.cut(row));
+    let ([name, ..], [first, second, ..]) = (&names[..], &cells[..]) else { return false };
+    // A long name pushes those after it to the right.
+    let is_above = |(name, cell): (&Cell<'_>, &Cell<'_>)| {
+        name.overlaps(&cell.span) || (is_comment(header) && name.span.start >= cell.span.end)
+    };
+    names.len() + 1 == cells.len()
+        && !row.contains(['\t', ',', ';', '|'])
+        && !header.contains('\t')
+        && first.span.end <= name.span.start
+        && name.overlaps(&second.span)
+        && names.iter().zip(&cells[1..]).all(is_above)
+}
+
+/// Whether its words are set out in columns, as those of a sentence are not.
+pub(super) fn is_spaced(line: &str) -> bool {
+    line.trim().contains("  ") || line.trim().contains('\t')
+}
+
 /// The count of cells up to the last that is not empty.
 pub(super) fn filled(cells: &[Cell<'_>]) -> usize {
     cells.iter().rposition(|cell| !cell.text.is_empty()).map_or(0, |last| last + 1)

@@ -5,10 +5,11 @@ use std::ops::Range;
 use saea_core::study::nearest;
 
 use super::cells::{
-    Cell, SEPARATORS, Separator, filled, is_comment, is_filler, phrases, uncommented,
+    Cell, SEPARATORS, Separator, filled, has_unnamed_first, is_assignment, is_comment, is_filler,
+    is_spaced, phrases, uncommented,
 };
 use super::vectors;
-use super::wording::{COUNTER, NO_VALUE};
+use super::wording::{COUNTER, MESSAGE, NO_VALUE, PAGE_HEADING};
 use crate::driver::quote;
 
 /// How far below its header a table's first row may be.
@@ -66,6 +67,8 @@ impl Place {
 pub(super) struct Header {
     pub(super) line: usize,
     pub(super) layout: Layout,
+    /// Whether it is unknown which cell is the column's, so that no row may give a value.
+    pub(super) is_doubtful: bool,
 }
 
 /// How sure it is that a line is a header, from the most to the least.
@@ -140,7 +143,7 @@ impl Layout {
 pub(super) fn headers(lines: &[&str], name: &str) -> Result<Vec<Header>, String> {
     let best = |all: &[Candidate]| all.iter().map(|candidate| candidate.rank).min();
     let mut all = candidates(lines, name, false);
-    if best(&all).is_none_or(|rank| rank == Rank::Misfit) {
+    if all.iter().all(|one| one.rank == Rank::Misfit && one.row_below(lines).is_none()) {
         let folded = candidates(lines, name, true);
         if all.is_empty() || best(&folded) < best(&all) {
             all = folded;
@@ -168,9 +171,12 @@ pub(super) fn headers(lines: &[&str], name: &str) -> Result<Vec<Header>, String>
     }
     // A header that comes again is one, whatever follows it.
     let header = |candidate: &Candidate| {
-        let first = distinct.iter().find(|first| words(first).eq(words(candidate)))?;
+        let Some(first) = distinct.iter().find(|first| words(first).eq(words(candidate))) else {
+            return candidate.lesser_header(lines);
+        };
         let source = if candidate.rank == rank { candidate } else { first };
-        Some(Header { line: candidate.header.line, layout: source.header.layout.clone() })
+        let layout = source.header.layout.clone();
+        Some(Header { line: candidate.header.line, layout, is_doubtful: false })
     };
     Ok(all.iter().filter_map(header).collect())
 }
@@ -209,17 +215,24 @@ impl Candidate {
         let groups = if separator == Separator::Blanks { phrases(&text) } else { Vec::new() };
         let has_name = |cells: &[Cell<'_>]| cells.iter().filter(|cell| is_name(&cell.text)).count();
         let count = has_name(&names).max(has_name(&groups));
-        // A single column has no separator, and a comma in it could be a decimal one.
-        if count == 0 || (names.len() == 1 && separator != Separator::Mark(b'\t')) {
+        if count == 0 {
             return None;
         }
         let first_row = find_row();
         let row = first_row.map_or("", |row| lines[row]);
+        let is_shifted = has_unnamed_first(lines[line], row);
+        // A single column has no separator, and a comma in it could be a decimal one.
+        let lone = if is_shifted { Separator::Blanks } else { Separator::Mark(b'\t') };
+        if names.len() == 1 && separator != lone {
+            return None;
+        }
         let (cells, column) =
             (separator.cut(row), names.iter().position(|cell| is_name(&cell.text)));
         let counted = Layout::counted(separator, column.unwrap_or(usize::MAX), &names);
         let fitted = if separator == Separator::Blanks {
+            let shifted = column.filter(|_| is_shifted);
             between_blanks(&text, row, is_name)
+                .or_else(|| Some(Layout::counted(separator, shifted? + 1, &cells)))
         } else {
             let fits = filled(&cells) <= names.len() && cells.len() >= filled(&names);
             fits.then(|| counted.clone())
@@ -234,8 +247,51 @@ impl Candidate {
             Some(_) if separator.is_mark() && names.len() > 1 => Rank::Marks,
             Some(_) => Rank::Blanks,
         };
-        let layout = Layout { is_history: COUNTER.is_in(&text), ..fitted.unwrap_or(counted) };
-        Some(Self { header: Header { line, layout }, rank, first_row, is_repeated: count > 1 })
+        let is_history = COUNTER.is_in(&text) && !is_shifted;
+        let layout = Layout { is_history, ..fitted.unwrap_or(counted) };
+        let header = Header { line, layout, is_doubtful: false };
+        Some(Self { header, rank, first_row, is_repeated: count > 1 })
+    }
+
+    /// The cells of the first row, if this is a line of names right above a row of numbers.
+    fn row_below<'a>(&self, lines: &[&'a str]) -> Option<Vec<Cell<'a>>> {
+        let (line, separator, row) =
+            (self.header.line, self.header.layout.separator, self.first_row?);
+        let text = uncommented(lines[line]);
+        let (names, cells) = (separator.cut(&text), separator.cut(lines[row]));
+        let numbers = |cells: &[Cell<'_>]| cells.iter().filter(|cell| cell.is_numeric()).count();
+        let is_row = |cells: &[Cell<'_>]| numbers(cells) > 0 && numbers(cells) + 1 >= filled(cells);
+        let is_units = |line: &&str| {
+            let is_unit =
+                |word: &str| word.starts_with(['[', '(']) || !word.contains(char::is_alphabetic);
+            line.split_whitespace().all(is_unit)
+        };
+        let is_names = names.len() > 1
+            && 2 * numbers(&names) < names.len()
+            && !is_assignment(&names)
+            && !MESSAGE.is_in(&text)
+            && !PAGE_HEADING.is_in(&text);
+        // A sentence between two rows of one shape is a remark.
+        let above = separator.cut(line.checked_sub(1).map_or("", |above| lines[above]));
+        let is_remark =
+            is_row(&above) && above.len() == cells.len() && names.len() + 1 != cells.len();
+        let is_header = is_names
+            && is_row(&cells)
+            && (is_spaced(&text) || (numbers(&cells) > 1 && !is_remark))
+            && lines[line + 1..row].iter().all(is_units);
+        is_header.then_some(cells)
+    }
+
+    /// Its header, though the file has a surer one. To pass over it would give another table's value.
+    fn lesser_header(&self, lines: &[&str]) -> Option<Header> {
+        let (cells, Header { line, layout, .. }) = (self.row_below(lines)?, &self.header);
+        let is_doubtful = self.rank > Rank::Blanks || self.is_repeated;
+        let layout = if is_doubtful {
+            Layout::counted(layout.separator, filled(&cells).saturating_sub(1), &cells)
+        } else {
+            layout.clone()
+        };
+        Some(Header { line: *line, layout, is_doubtful })
     }
 }
 

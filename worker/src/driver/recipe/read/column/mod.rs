@@ -65,7 +65,7 @@ impl Column {
 
     fn by_name<'a>(&self, lines: &[&'a str], name: &str) -> Result<Vec<Table<'a>>, String> {
         let (headers, mut tables) = (layout::headers(lines, name)?, Vec::new());
-        for (at, Header { line, layout }) in headers.iter().enumerate() {
+        for (at, Header { line, layout, is_doubtful }) in headers.iter().enumerate() {
             let end = headers.get(at + 1).map_or(lines.len(), |next| next.line);
             let is_wanted = |&row: &usize| {
                 layout.separator.cut(lines[row]).first().map(|cell| &*cell.text)
@@ -81,7 +81,13 @@ impl Column {
                 tables.push(Table::new(lines, &tables, header, layout, rows));
             }
             while let Some(first) = next {
-                let (rows, end) = Reader::read(lines, first..end, layout, self.row.as_deref());
+                let (mut rows, end) = Reader::read(lines, first..end, layout, self.row.as_deref());
+                for row in rows.iter_mut().filter(|_| *is_doubtful) {
+                    row.doubt = Some(format!(
+                        "the names in line {} cannot be paired with the cells; give the column's number",
+                        line + 1
+                    ));
+                }
                 tables.push(Table::new(lines, &tables, header.take(), layout, rows));
                 next = if let Some(End::Resumed(line)) = end { Some(line) } else { None };
             }
@@ -106,7 +112,9 @@ impl Column {
             let header = table::text_above(lines, &tables, line).next().filter(|&above| {
                 let text = uncommented(lines[above]);
                 let names = layout.separator.cut(&text);
-                let has_columns = cells::filled(&names) == layout.width || phrases(&text).len() > 2;
+                let has_columns = cells::filled(&names) == layout.width
+                    || phrases(&text).len() > 2
+                    || cells::has_unnamed_first(lines[above], model);
                 has_columns && !names.iter().any(Cell::is_numeric)
             });
             layout.is_history = header.is_some_and(|header| COUNTER.is_in(lines[header]));
@@ -176,7 +184,7 @@ impl Column {
                 within.retain(|page| page.table.is_tabular());
             }
             if has_after && !section.is_closed {
-                table::keep_first(&mut within);
+                table::keep_first(&mut within)?;
             }
             for page in within {
                 if let (Some(first), Some(last)) = (pages.first(), pages.last())

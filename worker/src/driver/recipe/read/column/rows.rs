@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::cells::{
-    Cell, Separator, filled, is_assignment, is_comment, is_filler, is_numeric, is_ruler, phrases,
-    uncommented,
+    Cell, Separator, filled, has_unnamed_first, is_assignment, is_comment, is_filler, is_numeric,
+    is_ruler, is_spaced, phrases, uncommented,
 };
 use super::layout::Layout;
 use super::summary;
@@ -238,13 +238,27 @@ impl<'a> Reader<'a> {
         })
     }
 
-    fn is_below_comment_header(&self, cells: &[Cell<'_>]) -> bool {
-        self.gap.comment.map(|line| uncommented(self.lines[line])).is_some_and(|text| {
-            let names = self.layout.separator.cut(&text);
-            filled(&names) == filled(cells)
-                && !names.iter().any(Cell::is_numeric)
-                && !MESSAGE.is_in(&text)
-        })
+    /// How a comment that has names for this row's cells ends the table.
+    fn end_at_comment(&self, line: usize, cells: &[Cell<'_>], goes_on: bool) -> Option<End> {
+        let (separator, comment) = (self.layout.separator, self.lines[self.gap.comment?]);
+        let text = uncommented(comment);
+        let (names, is_shifted) =
+            (separator.cut(&text), has_unnamed_first(comment, self.lines[line]));
+        let is_paired = filled(&names) == filled(cells) || is_shifted;
+        if !is_paired || names.iter().any(Cell::is_numeric) || MESSAGE.is_in(&text) {
+            return None;
+        }
+        let own = self.rows.first()?.line.checked_sub(1).map(|above| self.lines[above]);
+        let Some(own) = own.filter(|own| is_comment(own)).map(uncommented) else {
+            return (!goes_on).then_some(End::Resumed(line));
+        };
+        let is_set_apart = self.gap.has_blank || filled(cells) != filled(&self.model);
+        if is_shifted || is_spaced(&text) || (is_set_apart && !goes_on) {
+            return Some(End::Other(line));
+        }
+        let begins_alike =
+            separator.cut(&own).first().zip(names.first()).is_some_and(|(a, b)| a.text == b.text);
+        (begins_alike || !goes_on).then_some(End::Resumed(line))
     }
 
     /// Whether what stands above this row has ended the table.
@@ -255,14 +269,13 @@ impl<'a> Reader<'a> {
             let latest = || self.rows.iter().rev().find_map(value);
             value(row).is_some_and(|this| latest().is_some_and(|latest| this > latest))
         };
-        if self.gap.texts.is_empty() && self.is_below_comment_header(cells) && !goes_on() {
-            let has_one_too =
-                self.rows[0].line.checked_sub(1).is_some_and(|above| is_comment(self.lines[above]));
-            let is_other = has_one_too && self.gap.has_blank;
-            return Some(if is_other { End::Other(row.line) } else { End::Resumed(row.line) });
-        } else if self.gap.texts.is_empty() {
+        if self.gap.texts.is_empty() {
+            if self.gap.comment.is_some()
+                && let Some(end) = self.end_at_comment(row.line, cells, goes_on())
+            {
+                return Some(end);
+            }
             // A row of words may be the next table's header, with no line between the two.
-
             let is_names = !is_numeric(&last.cell)
                 && !NO_VALUE.is_in(&last.cell)
                 && !last.cell.is_empty()

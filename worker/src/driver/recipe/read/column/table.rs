@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::cells::{is_numeric, phrases};
 use super::layout::Layout;
 use super::rows::Row;
-use super::wording::PAGE_HEADING;
+use super::wording::{MESSAGE, PAGE_HEADING};
 use crate::driver::number;
 
 /// How many lines of text above a table are kept as its title.
@@ -18,6 +18,8 @@ pub(super) struct Table<'a> {
     header: Option<&'a str>,
     /// The nearest line is first.
     title: Vec<&'a str>,
+    /// The text below the earlier rows, as far as the end of their page.
+    closing: Vec<&'a str>,
     /// Whether an empty line sets it or its title apart from the rows above.
     is_apart: bool,
     is_history: bool,
@@ -52,8 +54,13 @@ impl<'a> Table<'a> {
             }
         }
         let is_apart = (end_of(earlier)..start).any(|line| lines[line].trim().is_empty());
+        let closing = (end_of(earlier)..start)
+            .map(|line| lines[line])
+            .take_while(|line| !line.contains('\x0c') && !PAGE_HEADING.is_in(line))
+            .filter(|line| line.contains(char::is_alphabetic) && !is_aside(line))
+            .collect();
         let header = header.map(|line| lines[line]);
-        Self { start, header, title, is_apart, is_history: layout.is_history, rows }
+        Self { start, header, title, closing, is_apart, is_history: layout.is_history, rows }
     }
 
     /// Lines such as `Nodes 120` are a table only in a file that has no better one.
@@ -72,11 +79,27 @@ impl<'a> Table<'a> {
     }
 
     fn follows_in_time(&self, last: &Self) -> bool {
-        let time = |row: Option<&Row>| number::parse(&row?.label)?.as_f64();
-        let times = time(self.rows.first()).zip(time(last.rows.last()));
+        let times = self.rows.first().and_then(time).zip(last.rows.last().and_then(time));
         self.is_history
             && self.has_header_of(last)
             && times.is_some_and(|(this, latest)| this > latest)
+    }
+
+    /// Whether its times fail to go on from those of `last`, which grew with each row.
+    fn begins_again(&self, last: &Self) -> bool {
+        let times: Vec<f64> = last.rows.iter().filter_map(time).collect();
+        self.is_history
+            && times.len() > 1
+            && times.is_sorted_by(|earlier, later| earlier < later)
+            && self.rows.first().and_then(time).is_some_and(|this| Some(&this) <= times.last())
+    }
+
+    /// Whether more stands above it than a page heading, messages and the title of `first`.
+    fn has_new_text(&self, first: &Self) -> bool {
+        let has_pages = first.title.iter().any(|line| PAGE_HEADING.is_in(line));
+        let title = self.title.iter().filter(|line| has_pages && !is_aside(line));
+        let is_new = |line: &&str| first.title.iter().all(|other| letters(other) != letters(line));
+        self.closing.iter().chain(title).any(is_new)
     }
 
     fn has_title_of(&self, first: &Self) -> bool {
@@ -112,26 +135,44 @@ pub(super) fn within<'a>(tables: &'a [Table<'a>], lines: &Range<usize>) -> Vec<P
     below.iter().take_while(|table| table.start < lines.end).filter_map(page).collect()
 }
 
-/// Drops the pages that certainly belong to another table than the first.
-pub(super) fn keep_first(pages: &mut Vec<Page<'_>>) {
+/// Drops the pages of other tables than the first, and fails at a page that may be of either.
+pub(super) fn keep_first(pages: &mut Vec<Page<'_>>) -> Result<(), String> {
     let first = pages.first().map(|page| page.table);
     // A line such as `Nodes 120` may be the table that is meant, or a part of its banner.
-    let Some(first) = first.filter(|first| first.is_tabular()) else { return };
-    let (mut last, mut has_ended) = (first, false);
-    pages.retain(|&Page { table, .. }| {
-        if table.start == first.start {
-            return true;
+    let Some(first) = first.filter(|first| first.is_tabular()) else { return Ok(()) };
+    let (mut last, mut count, mut has_ended) = (first, 1, false);
+    for &Page { table, .. } in &pages[1..] {
+        let (is_renumbered, continues) = (table.is_renumbered(first), table.continues(first, last));
+        let begins_again = continues && table.begins_again(last);
+        if begins_again && !table.closing.is_empty() {
+            break;
         }
-        let is_renumbered = table.is_renumbered(first);
         // Rows below a mere remark may be either, and are left for the caller to refuse.
         let has_own_start = table.header.is_some() || table.is_apart;
-        has_ended |= is_renumbered || (has_own_start && !table.continues(first, last));
-        let is_kept = !has_ended || (table.follows_in_time(last) && !is_renumbered);
-        if is_kept {
-            last = table;
+        has_ended |= is_renumbered || (has_own_start && !continues);
+        if has_ended && (is_renumbered || !table.follows_in_time(last)) {
+            continue;
         }
-        is_kept
-    });
+        if has_ended || begins_again || (continues && table.has_new_text(first)) {
+            return Err(format!(
+                "the table at line {} may or may not go on at line {}; say where it ends with `until`",
+                first.start + 1,
+                table.start + 1
+            ));
+        }
+        (last, count) = (table, count + 1);
+    }
+    pages.truncate(count);
+    Ok(())
+}
+
+fn time(row: &Row) -> Option<f64> {
+    number::parse(&row.label)?.as_f64()
+}
+
+/// Whether the line may stand between two pages of one table.
+fn is_aside(line: &str) -> bool {
+    PAGE_HEADING.is_in(line) || MESSAGE.is_in(line) || letters(line).contains("continued")
 }
 
 /// The line after the last row of `tables`.

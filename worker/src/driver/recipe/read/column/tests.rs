@@ -194,3 +194,74 @@ fn a_listing_is_read_across_its_pages_by_what_stands_below_each_name() {
         ("column = 'RF2'", nodes, Ok(800.0)),
     ]);
 }
+
+#[test]
+fn the_first_column_may_have_no_name() {
+    let point = "Title\n#           s          p         \n 27.        3.5       -2.5       \n";
+    let sweep = format!("{point} 28.        4.5        1.5       \n");
+    let history =
+        format!("{point}#Time       s         \n 0.         0.        \n 1.         9.\n");
+    let spectrum = format!("{point}#Freq       m          d\n 100.       7.         8.\n");
+    let long = "#           v(a_very_long_name) s\n 27.        3.5        4.5\n";
+    check(&[
+        (SUM, &sweep, Ok(8.0)),
+        ("column = 'p', take = 'min'", &sweep, Ok(-2.5)),
+        ("column = 's', after = 'Title'", &history, Ok(3.5)),
+        ("column = 's', after = '#Time'", &history, Ok(9.0)),
+        ("column = 'p'", &history, Ok(-2.5)),
+        (LAST, &history, Err("lines 2 and 4")),
+        (LAST, &spectrum, Ok(3.5)),
+        ("column = 2, after = 'Title'", &spectrum, Ok(3.5)),
+        ("column = 'm'", &format!("{spectrum}{}", &point[6..]), Ok(7.0)),
+        (LAST, "#           s\n 27.        3.5\n", Ok(3.5)),
+        (LAST, long, Ok(4.5)),
+        (LAST, "       r     s\n0.5  1.5   2.5\n", Ok(2.5)),
+        (LAST, "# t s\n1 2\n# t m\n3 70\n", Err("both have the column")),
+    ]);
+}
+
+#[test]
+fn a_header_that_has_the_name_is_never_passed_over() {
+    let (rule, later) = ("column = 's', after = 'Title'", "\nOther\nt,s\n1,9\n");
+    for (table, expected) in [
+        ("# s p\n27 3.5 2.5\n", Err("cannot be paired")),
+        ("t s total mass\n1 3.5 2.5\n", Err("cannot be paired")),
+        ("t s 50\n1 3.5 2.5\n", Err("cannot be paired")),
+        ("t s\n1 3.5\n", Ok(3.5)),
+    ] {
+        let text = format!("Title\n{table}{later}");
+        check(&[
+            (rule, &text, expected),
+            (LAST, &text, Err("both have the column")),
+            ("column = 's', after = 'Other'", &text, Ok(9.0)),
+        ]);
+    }
+    check(&[
+        (SUM, "t s\n1 2\n# now s is damped\n2 3\n", Ok(5.0)),
+        (LAST, "# s p\n27 3.5 2.5\n\nt S\n1 9\n", Err("the row has 3 cells")),
+    ]);
+}
+
+#[test]
+fn after_alone_reads_on_only_where_the_table_surely_does() {
+    let rule = "column = 's', after = '^WARM'";
+    let log = |between: &str, step: u32| {
+        let next = format!("Memory 3 MB\nStep s\n{step} 2.5\n90 3.5\n");
+        format!("WARM\nMemory 3 MB\nStep s\n0 1.5\n60 2.5\n{between}{next}Took 1 second\n")
+    };
+    let phase = "Took 1 second\n\nMEASURE\n";
+    let three = log(phase, 60) + "Memory 3 MB\nStep s\n90 3.5\n99 4.5\n";
+    check(&[
+        (rule, &log(phase, 60), Ok(2.5)),
+        (rule, &log(phase, 0), Ok(2.5)),
+        (rule, &three, Ok(2.5)),
+        ("column = 's', after = '^MEASURE'", &three, Ok(3.5)),
+        (rule, &log(phase, 70), Err("with `until`")),
+        (rule, &log(phase, 70).replace("Step", "Node"), Err("with `until`")),
+        (rule, "WARM\nt s\n0 1\n1 2\nt s\n0 3\n1 4\n", Err("with `until`")),
+        ("column = 's', after = '^WARM', until = '^Took'", &log(phase, 70), Ok(2.5)),
+        (rule, &log("", 70), Ok(3.5)),
+        (rule, &log("WARNING: slow\n\u{c}Solver  Page 2\n", 70), Ok(3.5)),
+        (LAST, &three, Ok(4.5)),
+    ]);
+}
