@@ -84,6 +84,12 @@ impl Simulator {
             }
             outputs => outputs,
         };
+        if let Some(parent) = slot.parent.take()
+            && let Ok((made, parent)) = off_thread(move || (parent.made(), parent)).await
+        {
+            driver.model.leave_out(&made);
+            slot.parent = Some(parent);
+        }
         let (fingerprint, files) = match verdict {
             Err(Failure::Aborted | Failure::Declined(_)) => None,
             _ => driver.model.conclude(slot.snapshot.clone(), verdict.is_ok()).await,

@@ -119,3 +119,33 @@ async fn it_describes_what_each_simulation_used() {
         assert_eq!([changes, warns], [is_read_again; 2], "{line}, {file}");
     }
 }
+
+const WRAPPED: &str = "copy = 'wrap.sh'\nrun = 'sh wrap.sh'\noutputs.value.regex = '{}'";
+
+#[tokio::test]
+async fn a_file_that_a_script_only_writes_is_left_out() {
+    let script = "if false; then mv a ../last.txt; cp -f a '../top.txt'; echo >>../all.txt; fi\n\
+        cp ../loads.txt here; cat here";
+    let project = [("driver.toml", WRAPPED), ("wrap.sh", script), ("loads.txt", "1")];
+    let with =
+        async |edits: Files<'_>| fingerprint(&[&project, edits], "--driver driver.toml").await;
+    let original = with(&[]).await;
+    assert_eq!(with(&[("last.txt", "1"), ("top.txt", "1"), ("all.txt", "1")]).await, original);
+    assert_ne!(with(&[("loads.txt", "2")]).await, original);
+}
+
+#[tokio::test]
+async fn a_file_that_the_solver_replaces_in_its_parent_is_left_out() {
+    let (scratch, coordinator) = (Scratch::new(), Coordinator::start());
+    scratch.write("driver.toml", WRAPPED);
+    // The third simulation leaves the file as it is.
+    let script = "to=../last.txt; n=${PWD##*.}; echo $n >new; [ $n = 3 ] || mv new $to; echo 1";
+    scratch.write("wrap.sh", script);
+    let mut command = scratch.command(WORKER);
+    command.args(["--simulator", "test", "--server", &coordinator.url, "--driver", "driver.toml"]);
+    let _worker = scratch.start(command);
+    coordinator.offer(1..=4, None);
+    let reports = coordinator.reports(4).await;
+    assert_eq!(reports[0].fingerprint.len(), 12);
+    assert!(reports.iter().all(|report| report.fingerprint == reports[0].fingerprint));
+}

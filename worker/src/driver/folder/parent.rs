@@ -52,12 +52,14 @@ impl Parent {
         Ok(())
     }
 
+    /// The names of what the driver has made in the slot's folder, or has put in a link's place.
+    pub(in crate::driver) fn made(&self) -> Vec<OsString> {
+        names(&self.slot).into_iter().filter(|name| !self.is_link(name)).collect()
+    }
+
     /// Moves all that the driver has made in the slot's folder to the project.
     pub(in crate::driver) fn deliver(&mut self) {
-        for name in names(&self.slot) {
-            if self.is_link(&name) {
-                continue;
-            }
+        for name in self.made() {
             let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
             let (from, to) = (self.slot.join(&name), self.project.join(&name));
             // `sed -i` and `mv` put a new file in the place of a link.

@@ -2,13 +2,14 @@
 //!
 //! It is made of contents and names alone, so that every worker with the same model has the same
 //! one. A file that the solver writes is no part of the model. Some show that by their names; the
-//! others by having changed during every simulation so far.
+//! others by being made in `../`, or by having changed during every simulation so far.
 
 mod contents;
 mod names;
 mod sources;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -44,6 +45,8 @@ pub(super) struct Files {
 struct History {
     /// For each part that a simulation has tested, whether the solver writes it.
     is_written: BTreeMap<PathBuf, bool>,
+    /// What the solver has made in `../`, which stays an output though a simulation leaves it alone.
+    made: BTreeSet<PathBuf>,
     fingerprints: BTreeSet<String>,
     latest: BTreeSet<(String, Hash)>,
 }
@@ -86,6 +89,7 @@ impl Model {
         let is_open = |entry: &Entry| {
             entry.part.role == Role::Doubtful
                 && !entry.listing.is_empty()
+                && !history.is_output(&entry.part)
                 && !history.is_written.contains_key(&entry.part.path)
         };
         (!entries.iter().any(is_open)).then(|| files.sources.fingerprint(&history.inputs(&entries)))
@@ -104,6 +108,15 @@ impl Model {
             if let Some(new) = now.0.iter().find(|new| is_due && new.part.path == entry.part.path) {
                 entry.clone_from(new);
             }
+        }
+    }
+
+    /// Takes note of what a simulation has made in `../`, which reaches the project only later.
+    pub(super) fn leave_out(&self, names: &[OsString]) {
+        if let Self::Files(files) = self {
+            lock(&files.history)
+                .made
+                .extend(names.iter().map(|name| files.sources.base.join(name)));
         }
     }
 
@@ -175,10 +188,14 @@ impl Files {
         Entry { hash: (!is_written).then(|| contents.hash(&part.path, &listing)), part, listing }
     }
 
-    /// Whether it is known to be an input, or is not there.
+    /// Whether it is known to be an input or an output, or is not there.
     fn is_settled(&self, Entry { part, listing, hash }: &Entry) -> bool {
-        let is_input = lock(&self.history).is_written.get(&part.path) == Some(&false);
-        part.role == Role::Certain || listing.is_empty() || (is_input && hash.is_some())
+        let history = lock(&self.history);
+        let is_input = history.is_written.get(&part.path) == Some(&false);
+        part.role == Role::Certain
+            || history.made.contains(&part.path)
+            || listing.is_empty()
+            || (is_input && hash.is_some())
     }
 
     fn test(&self, entry: &mut Entry, has_succeeded: bool) {
@@ -221,7 +238,8 @@ impl Files {
 
 impl History {
     fn is_output(&self, part: &Part) -> bool {
-        part.role != Role::Certain && self.is_written.get(&part.path) == Some(&true)
+        part.role != Role::Certain
+            && (self.made.contains(&part.path) || self.is_written.get(&part.path) == Some(&true))
     }
 
     fn inputs(&self, entries: &[Entry]) -> BTreeSet<(String, Hash)> {

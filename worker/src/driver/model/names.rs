@@ -31,6 +31,13 @@ static FOLDERS: LazyLock<Option<Regex>> =
 static IMPORTS: LazyLock<Option<Regex>> = LazyLock::new(|| {
     Regex::new(r"(?m)(?:^|;)[ \t]*(?:from[ \t]+([\w.]+)[ \t]+)?import[ \t]+([\w., \t]+)").ok()
 });
+/// Where a script writes: `> b`, `mv a b`, `cp a b` and `open("b", "w")`. The group holds `a`.
+static TARGETS: LazyLock<Option<Regex>> = LazyLock::new(|| {
+    let redirected = r#"[ \t][12&]?>>?[ \t]*["']?[\w./+-]+"#;
+    let copied = r#"(\b(?:mv|cp)(?:[ \t]+-[afprv]+)*[ \t]+[^\s;&|<>-][^\s;&|<>]*)[ \t]+["']?[\w./+-]+["']?[ \t]*(?:$|[;&|])"#;
+    let opened = r#"\bopen\(["'][\w./+-]+["'], *["'][wa]b?["']"#;
+    Regex::new(&format!("(?m){redirected}|{copied}|{opened}")).ok()
+});
 
 fn is_among(list: &str, word: &str) -> bool {
     list.split(' ').any(|entry| entry.eq_ignore_ascii_case(word))
@@ -106,9 +113,10 @@ pub(super) fn without_folders(text: &str, base: &Path) -> String {
     }
 }
 
-/// Each piece of `text` that could be a path, and the files of the modules that it imports.
+/// Each piece of `text` that could be an input's path, and the files of the modules that it imports.
 pub(super) fn paths_in(text: &str) -> Vec<String> {
-    let words = text.split(|c: char| !c.is_alphanumeric() && !"_-+./".contains(c));
+    let read = TARGETS.as_ref().map_or(text.into(), |targets| targets.replace_all(text, "$1 "));
+    let words = read.split(|c: char| !c.is_alphanumeric() && !"_-+./".contains(c));
     let words = words.filter(|word| word.contains(char::is_alphabetic));
     let mut paths: Vec<_> = words.map(str::to_owned).collect();
     for found in IMPORTS.iter().flat_map(|imports| imports.captures_iter(text)) {

@@ -49,7 +49,7 @@ const TOOLS: [&str; 32] = [
 #[derive(Debug)]
 pub(in crate::driver) struct Sources {
     /// The folder from which paths count.
-    base: PathBuf,
+    pub(super) base: PathBuf,
     /// Whether the solver runs in a work folder, and so has only the files that are brought along.
     has_own_folder: bool,
     /// All that is read once, as the worker starts.
