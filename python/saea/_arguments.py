@@ -1,13 +1,18 @@
 """Those arguments of SciPy's optimisers that say how to search, and not what."""
 
+import functools
+import inspect
 import operator
 import os
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 from ._errors import BadInput
 from ._values import check_signature
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 #: SciPy's arguments that `minimize` has no use for, by what to do instead.
 REMEDIES = {
@@ -31,6 +36,26 @@ REMEDIES = {
 
 class UnknownArgument(BadInput, TypeError):
     """As Python's own error for such an argument, it is a `TypeError`."""
+
+
+def in_scipys_order(minimize: Callable[P, R]) -> Callable[P, R]:
+    """Takes `minimize(fun, x0, bounds=…)` too, and says what to write for any other order."""
+
+    @functools.wraps(minimize)
+    def checked(*args: Any, **keywords: Any) -> R:
+        if len(args) == 2 and "bounds" in keywords and "x0" not in keywords:
+            keywords["x0"], args = args[-1], args[:-1]
+        try:
+            inspect.signature(minimize).bind(*args, **keywords)
+        except TypeError as error:
+            raise UnknownArgument(
+                f"`minimize`: {error}. Write `saea.minimize(fun, bounds=[(min, max), …], "
+                "budget=100, x0=x0)`, with all others by name too. `budget` is the "
+                "number of calls of `fun`, and `x0` is optional"
+            ) from None
+        return minimize(*args, **keywords)
+
+    return checked
 
 
 def refuse(others: Mapping[str, object]) -> None:

@@ -16,6 +16,7 @@ from ._client import Client
 from ._errors import BadInput, Error, caller
 from ._in_process import InProcess
 from ._link import File
+from ._outage import last_run
 from ._records import Status
 from ._result import OptimizeResult, read_result
 from ._study import Study
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from ._callback import Callback
 
 
+@_arguments.in_scipys_order
 def minimize(
     fun: Callable[..., object],
     bounds: object,
@@ -97,7 +99,7 @@ def minimize(
         with closing(progress):
             is_stopped = _follow(progress, follower, limited)
         status, evaluations = study.status(), study.evaluations()
-        failures = [e.number for e in evaluations if e.message]
+        failures = [e.number for e in sorted(evaluations, key=last_run) if e.message]
         result = read_result(status, limited, evaluations, is_stopped)
         last = study.evaluation(failures[-1]) if failures else None
     if result is None:
@@ -109,10 +111,10 @@ def minimize(
         )
     if status.state != "finished" and not is_stopped:
         words = f"the study is {status.state}: {status.reason}"
-        warnings.warn(words, RuntimeWarning, stacklevel=2)
+        warnings.warn(words, RuntimeWarning, stacklevel=caller())
     if last:
         words = f"{status.failed} evaluations failed; the last one said: {last.message}"
-        warnings.warn(words, RuntimeWarning, stacklevel=2)
+        warnings.warn(words, RuntimeWarning, stacklevel=caller())
     return result
 
 
@@ -152,8 +154,12 @@ def _progress(
     """With no `slots`, the function runs in this process."""
     fingerprint = study._compare(simulator, given_fingerprint)
     here = InProcess(study, simulator, temporary, fingerprint)
-    yield from here.pending()
     if slots:
+        status = study.status()
+        if status.failed >= status.budget:
+            # No unit is left to show whether the cause has been mended.
+            study.retry()
+        yield from here.pending()
         yield from study._run(simulator, slots, temporary, given_fingerprint)
     else:
         yield from here.run()

@@ -160,3 +160,16 @@ def test_what_cannot_be_honoured_is_refused_before_any_evaluation(arguments, wor
     with pytest.raises(saea.BadInput, match=words):
         saea.minimize(calls.append, **{"bounds": BOX, "budget": 5, **arguments})
     assert not calls
+
+
+def test_scipys_order_is_taken_or_the_right_one_is_named():
+    box = [(-1, 1)] * 2
+    result = saea.minimize(sum, [0.5, 0.25], bounds=box, budget=1)
+    assert list(result.x) == [0.5, 0.25]
+    for args, keywords in [
+        ([[0, 0]], {"bounds": box}),
+        ([[0, 0], (), "SLSQP"], {"bounds": box, "budget": 1}),
+        ([box], {}),
+    ]:
+        with pytest.raises(saea.BadInput, match=r"Write `saea.minimize\(fun, bounds="):
+            saea.minimize(sum, *args, **keywords)

@@ -1,0 +1,83 @@
+"""Telling an outage from a region where the function fails, by the coordinator's rules."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from ._records import Evaluation
+
+#: Failures in a row after which a design that has succeeded is run again, as a control.
+STREAK = 8
+#: The fewest failures of a new kind that are worth a retest.
+SHORTEST_DOUBT = 3
+#: How many kinds of failure are retested in vain, at most.
+KINDS = 4
+
+
+def kind(message: str) -> str:
+    """A message without its numbers, which differ from point to point."""
+    return "".join(filter(str.isalpha, message))[-200:]
+
+
+def last_run(evaluation: Evaluation) -> tuple[float, int]:
+    """Orders evaluations by when the function last ran for them."""
+    starts = [a.started for a in evaluation.attempts if a.seconds is not None]
+    last = starts[-1] if starts else None
+    return last.timestamp() if last else 0.0, evaluation.number
+
+
+@dataclass
+class Detector:
+    #: The latest success.
+    control: Evaluation | None = None
+    #: The failures since the function was last seen to work.
+    suspects: list[Evaluation] = field(default_factory=list)
+    #: The failures that await a retest.
+    doubtful: list[Evaluation] = field(default_factory=list)
+    #: The kinds of failure that a retest has shown to be the designs' own.
+    genuine: set[str] = field(default_factory=set)
+
+    def recall(self, evaluations: Iterable[Evaluation]) -> None:
+        """Takes in a study's past. A probe is not stored, but failures that stayed passed it."""
+        for evaluation in sorted(evaluations, key=last_run):
+            # A worker's failure is the coordinator's affair, and may be a crash or a hang.
+            is_ours = evaluation.state == "failed" and evaluation.attempts[-1].by_hand
+            if is_ours or (evaluation.state == "succeeded" and evaluation.attempts):
+                if self.needs_control(is_ending=False):
+                    self.on_working()
+                self._accept_doubtful()
+                self.enter(evaluation)
+        # A failure that was told again, with no run, has been judged.
+        unsure = self.suspects + self.doubtful
+        if self.control and all(e.attempts[-1].seconds is None for e in unsure):
+            self.on_working()
+            self._accept_doubtful()
+
+    def enter(self, evaluation: Evaluation) -> None:
+        if evaluation.state == "succeeded":
+            self.control = evaluation
+            self.on_working()
+        else:
+            self.suspects.append(evaluation)
+
+    def needs_control(self, is_ending: bool) -> bool:
+        is_due = len(self.suspects) >= STREAK or (is_ending and self._worth_a_retest())
+        return bool(self.control and is_due)
+
+    def on_working(self) -> None:
+        self.doubtful += self._worth_a_retest()
+        self.suspects = []
+
+    def on_outage(self, message: str) -> set[int]:
+        """The control has failed. Gives the numbers of the failures that should run again."""
+        self.genuine.discard(kind(message))
+        failures, self.suspects, self.doubtful = self.suspects + self.doubtful, [], []
+        return {e.number for e in failures if kind(e.message) not in self.genuine}
+
+    def _accept_doubtful(self) -> None:
+        if self.doubtful:
+            self.genuine.add(kind(self.doubtful[len(self.doubtful) // 2].message))
+        self.doubtful = []
+
+    def _worth_a_retest(self) -> list[Evaluation]:
+        new = [e for e in self.suspects if kind(e.message) not in self.genuine]
+        return new if len(new) >= SHORTEST_DOUBT and len(self.genuine) < KINDS else []
