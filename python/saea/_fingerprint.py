@@ -1,7 +1,7 @@
 """A hash of a function, which changes when the function is edited.
 
 It covers the function's code, and the code and the values that this reaches in the user's
-own modules. A library counts by its names alone. What the code itself changes, such as a
+own modules. A library counts by its names and its objects' data. What the code itself changes, such as a
 counter, is state and is left out.
 """
 
@@ -16,15 +16,15 @@ import numbers
 import os
 import re
 import sys
-import sysconfig
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
-from . import _bytecode
+from . import _bytecode, _libraries
 from ._errors import BadInput
+from ._notices import log
 from ._problem import Simulator
 
 #: The most characters that the protocol takes.
@@ -35,6 +35,8 @@ REFLECTION = {"__dict__", "asdict", "astuple", "getattr", "vars"}
 UNUSED = re.compile("__(annotate.*|(del|set)attr|eq|hash|rep.*|.etstate|str)__")
 #: Where `functools`, Numba and NumPy keep the function that they wrap.
 WRAPPED = ["__wrapped__", "py_func", "pyfunc"]
+#: The most objects and instructions that are looked at. Unlike a time, it is the same anywhere.
+MOST_WORK = 400_000
 
 
 def check(given: object) -> None:
@@ -50,13 +52,21 @@ def check(given: object) -> None:
 def of(function: Callable[..., object]) -> str:
     calls = function.calls() if isinstance(function, Simulator) else [(function, ())]
     walk = _Walk(_package(calls[0][0]))
+    digest = ""
     # Code that is reached late may read or change what an earlier step has passed.
     while True:
         known = len(walk.read), len(walk.changed)
         walk.digests.clear()
-        digest = _hash(walk.call(callee, 1, args, {}) for callee, args in calls)
+        latest = _hash(walk.call(callee, 1, args, {}) for callee, args in calls)[:12]
+        if walk.work > MOST_WORK:
+            log.warning(
+                "the function reaches so much code and data that a change may go "
+                "unnoticed; give `fingerprint` a text that names its version"
+            )
+            return digest or latest
         if known == (len(walk.read), len(walk.changed)):
-            return digest[:12]
+            return latest
+        digest = latest
 
 
 def _hash(parts: Iterable[object]) -> str:
@@ -70,17 +80,6 @@ def _package(function: object) -> str:
     return str(getattr(function, "__module__", "")).partition(".")[0]
 
 
-@functools.cache
-def _is_library_file(file: str) -> bool:
-    path = Path(file)
-    homes = [Path(sysconfig.get_path("stdlib")), Path(__file__).parent]
-    return (
-        file.startswith("<frozen")
-        or not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
-        or any(map(path.is_relative_to, homes))
-    )
-
-
 def _text(text: str) -> str:
     """An absolute path differs between machines, so only a file's name counts."""
     if not os.path.isabs(text) or "\n" in text:
@@ -92,17 +91,22 @@ class _Walk:
     def __init__(self, package: str) -> None:
         self._package = package
         self._names = functools.cache(_bytecode.names)
+        self._compile = functools.cache(compile)
         #: The attributes that the code so far reads.
         self.read: set[str] = set()
         #: The globals, the members and the ids of closures' cells that it changes.
         self.changed: set[tuple[str, object]] = set()
         #: By id. Each holds its value, so that no other gets that id.
         self.digests: dict[int, tuple[object, str]] = {}
+        self.work = 0
 
     def digest(self, value: object) -> str:
         if value is None or value is ... or type(value) in (bool, float, bytes, range):
             return repr(value)
         if id(value) not in self.digests:
+            self.work += 1
+            if self.work > MOST_WORK:
+                return type(value).__name__
             self.digests[id(value)] = (value, "a cycle")
             # An object of any kind may be met, and must not keep a study from running.
             try:
@@ -163,7 +167,9 @@ class _Walk:
             return self._members(vars(value))
         if isinstance(value, type):
             return self._class(value, is_called=True)
-        return [*self._contents(value), *self._object(value)]
+        if (data := _libraries.contents(value)) is not None:
+            return [*map(self.digest, data), *self._object(value)]
+        return [*self._contents(value), *self._object(value), *self._held(value)]
 
     def _contents(self, value: Any) -> Iterable[object]:
         if isinstance(value, list | tuple):
@@ -176,16 +182,19 @@ class _Walk:
                 for key, item in value.items()
                 if ("member", key) not in self.changed
             )
-        library = type(value).__module__.partition(".")[0]
-        if library == "pandas" and hasattr(value, "to_numpy"):
-            labels = list(getattr(value, "columns", []))
-            return [self.digest(labels), self.digest(value.to_numpy())]
-        if library == "numpy" and hasattr(value, "dtype"):
-            if value.dtype.hasobject:
-                return [self.digest(value.tolist())]
-            data = hashlib.sha256(value.tobytes()).hexdigest()
-            return [value.dtype.str, value.shape, data]
         return []
+
+    def _held(self, value: Any) -> list[tuple[str, str]]:
+        """The members that a library's code may read, also in a subclass of the user's."""
+        bases = [b for b in type(value).__mro__ if not _libraries.is_standard(b)]
+        is_wrapper = callable(value) and any(hasattr(value, name) for name in WRAPPED)
+        if is_wrapper or all(map(self._is_own_class, bases)):
+            return []
+        return self._named(
+            (name, member)
+            for name, member in sorted(_libraries.members(value).items())
+            if ("member", name) not in self.changed
+        )
 
     def _object(self, value: Any) -> Iterator[object]:
         kind = type(value)
@@ -239,6 +248,7 @@ class _Walk:
     def _code(self, code: CodeType) -> Iterator[object]:
         yield code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
         for name, argument, _ in _bytecode.steps(code):
+            self.work += 1
             # A path that is written in the code is an edit like any other.
             yield name, argument if type(argument) is str else self.digest(argument)
 
@@ -296,6 +306,8 @@ class _Walk:
 
     def _imported(self, module: str, package: str | None) -> str:
         """From its source, since the function may not have imported it yet."""
+        if self.work > MOST_WORK:
+            return ""
         with suppress(ImportError, AttributeError, ValueError, OSError, SyntaxError):
             name = importlib.util.resolve_name(module, package)
             # Looking a submodule up imports its parents, which a library's must not need.
@@ -305,7 +317,7 @@ class _Walk:
                     return ""
             if spec and spec.origin and spec.origin.endswith(".py"):
                 source = Path(spec.origin).read_bytes()
-                return self.digest(compile(source, name, "exec", dont_inherit=True))
+                return self.digest(self._compile(source, name, "exec", 0, True))
         return ""
 
     def _is_own_class(self, kind: type) -> bool:
@@ -317,6 +329,6 @@ class _Walk:
         package = module.partition(".")[0]
         if file is None:
             return module == "__main__"
-        if package in sys.stdlib_module_names and _is_library_file(file):
+        if package in sys.stdlib_module_names and _libraries.is_library_file(file):
             return False
-        return package == self._package or not _is_library_file(file)
+        return package == self._package or not _libraries.is_library_file(file)
