@@ -11,12 +11,13 @@ from pathlib import Path
 import tomli_w
 
 from . import _programs
+from ._earlier import earlier_results
 from ._errors import BadInput
 from ._link import File, Link, read_secret
 from ._local import Local
 from ._protocol import Message, message
 from ._records import Status, read_status
-from ._study import Study, earlier_results
+from ._study import Study
 from ._values import plain
 
 DEFAULT_SERVER = "http://127.0.0.1:50051"
@@ -66,15 +67,19 @@ class Client:
         study: File | Mapping[str, object],
         *,
         results: Iterable[Mapping[str, object]] = (),
+        success: Mapping[str, object] | None = None,
+        ignore_status: str | Iterable[str] = (),
+        keep_rows: Iterable[int] = (),
     ) -> Study:
         """Creates a study, or continues the one of its name.
 
         `study` is a study file, or a dict with the same keys. `results` are imported as
-        by `Study.add`, before any point is issued.
+        by `Study.add`, with the same options, before any point is issued.
         """
         spec = _from_dict(study) if isinstance(study, Mapping) else _from_file(study)
+        earlier = earlier_results(spec, results, success, ignore_status, keep_rows)
         link = self._link(spec.name, creates=True)
-        link.call("CreateStudy", spec=spec, results=earlier_results(spec, results))
+        link.call("CreateStudy", spec=spec, results=earlier)
         return Study(self, spec)
 
     def study(self, name: str) -> Study:

@@ -8,6 +8,7 @@ from collections.abc import Generator, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, SupportsFloat
 
 from . import _fingerprint, _values
+from ._earlier import earlier_results
 from ._errors import BadInput, Error, Refused
 from ._frame import frame
 from ._notices import Notices
@@ -125,9 +126,23 @@ class Study:
         """Records that a point that was asked for has no value."""
         return self._tell(point, failure=_values.plain(str(reason)))
 
-    def add(self, results: Iterable[Mapping[str, object]]) -> ImportReport:
-        """Imports earlier results, free of budget. Each is a dict of variables and outputs."""
-        results_ = earlier_results(self._spec, results)
+    def add(
+        self,
+        results: Iterable[Mapping[str, object]],
+        *,
+        success: Mapping[str, object] | None = None,
+        ignore_status: str | Iterable[str] = (),
+        keep_rows: Iterable[int] = (),
+    ) -> ImportReport:
+        """Imports earlier results, free of budget. Each is a dict of variables and outputs.
+
+        Failed runs and summaries are left out, as by `saea-client import`. `success` gives a
+        column's values that mean success, `ignore_status` the columns that are about
+        something else, and `keep_rows` the places, from 0, of runs that seem to be summaries.
+        """
+        results_ = earlier_results(
+            self._spec, results, success, ignore_status, keep_rows
+        )
         added = self._call("AddEvaluations", study=self.name, results=results_)
         return read_report(added.report)
 
@@ -244,17 +259,3 @@ class Study:
                             f"the worker has stopped before the end of `{self.name}`"
                         )
         yield status
-
-
-def earlier_results(
-    spec: Message, results: Iterable[Mapping[str, object]]
-) -> list[dict[str, object]]:
-    names = {variable.name for variable in spec.variables}
-    rows = results.to_dict("records") if hasattr(results, "to_dict") else results
-    return [
-        {
-            "variables": encode({k: v for k, v in row.items() if k in names}),
-            "outputs": encode({k: v for k, v in row.items() if k not in names}),
-        }
-        for row in rows
-    ]

@@ -98,6 +98,28 @@ def test_earlier_results_come_back_across_pages_and_the_study_can_be_steered(ser
         study.status()
 
 
+def test_failed_runs_and_summaries_are_left_out_as_on_the_command_line():
+    runs = pandas.DataFrame({"x": [0.1 + 0.2, 1, -2, 4], "y": [3.5, 0.1, 7.25, 9]})
+    client, states = saea.Client(db="saea.db"), ["finished", "crashed", "done", "fine"]
+    with pytest.warns(saea.ModelWarning, match="1 left out where `State` is `crashed`"):
+        study = client.submit(spec(1), results=runs.assign(State=states))
+    assert [e.variables["x"] for e in study.evaluations()] == [0.1 + 0.2, -2]
+    report = study.add(runs.assign(State=states), success={"State": ["done", "fine"]})
+    assert report == saea.ImportReport(taken=1, known=[2], outside=[], failed=[0, 1])
+    with pytest.raises(saea.BadInput, match=r'ignore_status=\["state"\]'):
+        study.add(runs.assign(state="solid"))
+    assert study.add(runs.assign(state="solid"), ignore_status="state").taken == 1
+
+    described = pandas.concat([runs, runs.describe()])
+    for table in [described, described.to_dict("records")]:
+        with pytest.warns(saea.ModelWarning, match="row 4 is left out as a summary"):
+            report = study.add(table)
+        assert (report.taken, report.outside) == (0, list(range(4, 12)))
+    assert study.add(described.loc[["mean"]], keep_rows=[0]).taken == 1
+    with pytest.raises(saea.BadInput, match="result 2: .* no value for `x`"):
+        study.add([{"x": 1, "y": 2, "note": 'a\0"\n'}, {"y": 1}])
+
+
 def test_a_dict_is_read_as_the_file_would_be():
     Path("-a.toml").write_text(
         "name = '--\"é'\r\nbudget = 3\r\nalgorithm = 'random'\r\n"

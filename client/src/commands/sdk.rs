@@ -2,15 +2,17 @@
 //! The two are released together, and this is no promise to other programs.
 
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use prost::Message;
+use saea_core::study::Spec;
 use saea_proto::{Token, v1};
 use saea_server::{Config, Database, Role, Scope, Server};
 use serde_json::json;
 
 use super::run;
 use crate::error::{Error, Result};
+use crate::spreadsheet::{self, Options};
 use crate::{show, study_file};
 
 #[derive(clap::Subcommand)]
@@ -19,6 +21,15 @@ pub(crate) enum Command {
     Protocol,
     /// Write a study file as a StudySpec
     Spec { file: PathBuf },
+    /// Print which rows of a table are no results, as `import` finds them
+    Screen {
+        /// A file that holds a StudySpec
+        spec: PathBuf,
+        #[arg(id = "import", value_name = "FILE")]
+        table: PathBuf,
+        #[command(flatten)]
+        options: Options,
+    },
     /// Be a coordinator until a signal, and print how to reach it
     Host {
         /// A URL may hold a password, and all users of a machine can read a command line
@@ -34,9 +45,22 @@ pub(super) async fn run(command: Command) -> Result<()> {
     let bytes = match command {
         Command::Protocol => v1::DESCRIPTORS.to_vec(),
         Command::Spec { file } => v1::StudySpec::from(&study_file::read(&file)?).encode_to_vec(),
+        Command::Screen { spec, table, options } => return screen(&spec, &table, options),
         Command::Host { database, study } => return host(database.parse()?, study).await,
     };
     Ok(io::stdout().write_all(&bytes).and_then(|()| io::stdout().flush())?)
+}
+
+fn screen(spec: &Path, table: &Path, mut options: Options) -> Result<()> {
+    let spec = v1::StudySpec::decode(&*std::fs::read(spec)?).map_err(|it| it.to_string());
+    let spec = spec.and_then(|spec| Spec::try_from(spec).map_err(|it| it.to_string()));
+    options.is_for_python = true;
+    let sheet = spreadsheet::read(table, &spec.map_err(Error::BadInput)?, &options)?;
+    show::json(&json!({
+        "failed": Vec::from_iter(sheet.failed),
+        "summaries": Vec::from_iter(sheet.summaries),
+        "notes": sheet.remarks,
+    }))
 }
 
 async fn host(database: Database, study: Option<String>) -> Result<()> {

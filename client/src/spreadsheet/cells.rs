@@ -94,6 +94,10 @@ impl<'a> Cells<'a> {
                 (None, Err(Unread::NoNumber)) if !cell.is_empty() => {
                     Ok(Value::Text(restored(cell)))
                 }
+                // pandas writes Python's `None` as an empty cell.
+                (None, number) if cell.is_empty() => {
+                    ["None", "null"].iter().find_map(|it| choice(choices, it)).map_or(number, Ok)
+                }
                 (None, number) => number,
             },
             _ => number,

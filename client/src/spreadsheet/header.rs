@@ -297,7 +297,7 @@ impl Header {
             let headings: Vec<&str> = self.headings.iter().map(String::as_str).collect();
             let near = nearest(name, &headings).map(|near| format!("; did you mean `{near}`?"));
             let cause = format!("no column is named `{name}`{}", near.unwrap_or_default());
-            Problem { row: Some(self.row), ..Problem::in_file(cause) }
+            Problem::in_file(cause)
         })
     }
 

@@ -13,9 +13,10 @@ mod summary;
 mod table;
 #[cfg(test)]
 mod tests;
+mod unusual;
 mod workbook;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::path::Path;
 
@@ -114,7 +115,8 @@ pub(crate) fn read(path: &Path, spec: &Spec, options: &Options) -> Result<Sheet>
         Ok(None) => vec![Problem::in_file(format!("it is over {} MiB; split it", MAX_BYTES >> 20))],
         Err(error) => vec![Problem::in_file(format!("it cannot be read: {error}"))],
     };
-    let mut lines = vec![format!("nothing was imported from {}", path.display())];
+    let source = if options.is_for_python { "the results".as_ref() } else { path };
+    let mut lines = vec![format!("nothing was imported from {}", source.display())];
     lines.extend(problems.iter().take(PROBLEMS_SHOWN).map(|problem| format!("  {problem}")));
     if problems.len() > PROBLEMS_SHOWN {
         lines.push(format!(
@@ -170,7 +172,11 @@ fn parse_workbook(bytes: &[u8], spec: &Spec, options: &Options) -> Result<Sheet,
         |tabs: Vec<&Tab>| Vec::from_iter(tabs.iter().map(|it| quoted(&it.name))).join(", ");
     let cause = match &fitting[..] {
         [(tab, header)] => {
-            let cells = workbook.read(tab, None)?;
+            let mut cells = workbook.read(tab, None)?;
+            // A result belongs to one run, however its cell is merged.
+            let shared = header.variables.iter().flatten().chain(&header.others);
+            let shared: BTreeSet<usize> = shared.copied().collect();
+            cells.merged.retain(|&(row, column), _| row > header.row && shared.contains(&column));
             let sheet = table::read(Grid::Worksheet(&cells), header, spec, options);
             let mut sheet = sheet.map_err(|problems| in_sheet(&tab.name, problems))?;
             sheet

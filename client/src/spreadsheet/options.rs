@@ -26,6 +26,29 @@ pub(crate) struct Options {
     /// Imported rows that are runs, though they seem to be summaries, such as 7,12-14
     #[arg(long, value_name = "ROWS", value_delimiter = ',', value_parser = rows, requires = "import")]
     pub(super) keep_rows: Vec<RangeInclusive<usize>>,
+    /// Python only asks which rows are results. It sends the values itself, with their own types,
+    /// and the coordinator finds what is wrong with them.
+    #[arg(skip)]
+    pub(crate) is_for_python: bool,
+}
+
+impl Options {
+    /// How the user settles what the column `heading` says of success.
+    pub(super) fn status_remedy(&self, heading: &str) -> String {
+        let (success, ignore) = if self.is_for_python {
+            (
+                format!("success={{{heading:?}: [WORD, WORD]}}"),
+                format!("ignore_status=[{heading:?}]"),
+            )
+        } else {
+            let word = crate::show::shell_word(heading);
+            (format!("--success {word}=WORD,WORD"), format!("--ignore-status {word}"))
+        };
+        format!(
+            "say what means success with {success} or, if the column is about something else, add \
+             {ignore}"
+        )
+    }
 }
 
 fn pair(text: &str) -> Result<(String, String), &'static str> {

@@ -16,11 +16,11 @@ enum Statistic {
     Variance,
     Range,
     Count,
-    /// From 1 to 3.
-    Quartile(usize),
+    StandardError,
+    Percentile(usize),
 }
 
-const STATISTICS: [(Statistic, &str); 12] = [
+const STATISTICS: [(Statistic, &str); 19] = [
     (Statistic::Mean, "the mean"),
     (Statistic::Sum, "the sum"),
     (Statistic::Minimum, "the minimum"),
@@ -30,10 +30,23 @@ const STATISTICS: [(Statistic, &str); 12] = [
     (Statistic::Variance, "the variance"),
     (Statistic::Range, "the range"),
     (Statistic::Count, "the count"),
-    (Statistic::Quartile(2), "the median"),
-    (Statistic::Quartile(1), "a quartile"),
-    (Statistic::Quartile(3), "a quartile"),
+    (Statistic::StandardError, "the standard error"),
+    (Statistic::Percentile(50), "the median"),
+    (Statistic::Percentile(25), "a quartile"),
+    (Statistic::Percentile(75), "a quartile"),
+    (Statistic::Percentile(1), "a percentile"),
+    (Statistic::Percentile(5), "a percentile"),
+    (Statistic::Percentile(10), "a percentile"),
+    (Statistic::Percentile(90), "a percentile"),
+    (Statistic::Percentile(95), "a percentile"),
+    (Statistic::Percentile(99), "a percentile"),
 ];
+
+/// Whether the statistic that [`recognise`] calls `what` would be another without any one row.
+pub(super) fn counts_every_row(what: &str) -> bool {
+    let counts = |it| matches!(it, Statistic::Mean | Statistic::Sum | Statistic::Count);
+    STATISTICS.iter().any(|&(statistic, name)| name == what && counts(statistic))
+}
 
 /// A cell's number, and half a unit of its last digit.
 #[derive(Clone, Copy)]
@@ -80,14 +93,15 @@ impl Column {
             Statistic::Variance => self.squares / (self.count - 1.0),
             Statistic::Range => max - min,
             Statistic::Count => self.count,
-            Statistic::Quartile(quarters) => {
+            Statistic::StandardError => (self.squares / (self.count - 1.0) / self.count).sqrt(),
+            Statistic::Percentile(percent) => {
                 let mut values: Vec<f64> =
                     self.values.iter().copied().filter(|x| !x.is_nan()).collect();
                 // Interpolated between two values, as spreadsheets and pandas do.
-                let place = quarters * (values.len() - 1);
-                let [low, high] = [place / 4, place.div_ceil(4)]
+                let place = percent * (values.len() - 1);
+                let [low, high] = [place / 100, place.div_ceil(100)]
                     .map(|k| *values.select_nth_unstable_by(k, f64::total_cmp).1);
-                low + (high - low) * (place % 4) as f64 / 4.0
+                low + (high - low) * (place % 100) as f64 / 100.0
             }
         })
     }
@@ -113,8 +127,9 @@ impl Column {
 pub(super) struct Evidence {
     /// The row lacks something that every run above it has.
     pub(super) is_incomplete: bool,
-    /// The row is among the table's last. Only there is a quartile worth the time that it takes.
+    /// The row is among the table's last. Only there is a percentile worth the time that it takes.
     pub(super) is_at_foot: bool,
+    pub(super) follows_summary: bool,
 }
 
 /// What `cells` hold, in words, if they are statistics of their `columns`.
@@ -131,12 +146,15 @@ pub(super) fn recognise(
     let known = || {
         STATISTICS
             .iter()
-            .filter(|it| evidence.is_at_foot || !matches!(it.0, Statistic::Quartile(_)))
+            .filter(|it| evidence.is_at_foot || !matches!(it.0, Statistic::Percentile(_)))
     };
     let is_common = |statistic: Statistic| {
-        let takes_rounded = is_precise || evidence.is_incomplete;
+        // After rounding, an outer percentile is often just a run near the edge.
+        let is_outer = matches!(statistic, Statistic::Percentile(percent) if percent % 25 != 0);
+        let takes_rounded = is_precise || evidence.is_incomplete || evidence.follows_summary;
         pairs().all(|(it, cell)| {
-            it.compare(statistic, cell).is_some_and(|exact| exact || takes_rounded)
+            it.compare(statistic, cell)
+                .is_some_and(|exact| exact || takes_rounded && (is_precise || !is_outer))
         })
     };
     let is_any = |(column, cell): (&Column, Reading)| {

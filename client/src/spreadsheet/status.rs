@@ -13,6 +13,11 @@ const SUCCESS: &str = "ok okay success successful successfully succeeded complet
     finished converged solved erfolgreich fertig konvergiert abgeschlossen réussi convergé";
 /// These say so in a column of states, but elsewhere they may judge the design.
 const APPROVAL: &str = "pass passed good valid normal normally optimal feasible";
+/// A cell that begins with one of these, spaces aside, says that a run did not, in any column.
+const BREAKDOWNS: &str = "crashed diverged killed aborted cancelled canceled interrupted preempted \
+    pruned abandoned timeout timedout timelimit maxtime maxiter maximumiter maxeval maxfev \
+    maximumnumberofiter iterationlimit earlystopped stoppedearly outofmemory segfault \
+    segmentationfault notconverg nonconverg unconverg noconverg didnotconverg failedtoconverg";
 /// These may stand beside them, as in `normal termination`.
 const FILLERS: &str = "run job analysis solution simulation solver trial trialstate status has is \
     was fully exit exited ended termination terminated found in after";
@@ -40,19 +45,23 @@ const NAMES: [(Meaning, &str); 5] = [
         Meaning::Failure,
         "notconverged nonconverged unconverged unsuccessful unfinished incomplete invalid failed \
          failures failure fail errors error err exception diverged crashed aborted killed pruned \
-         cancelled canceled timedout timeout fehler",
+         cancelled canceled timedout timeout fehler earlystopped stoppedearly stopped \
+         interrupted preempted abandoned oom",
     ),
     (Meaning::State, "statuscode status state outcome exitflag exit statut estado stato"),
     (
         Meaning::Success,
         "converged convergence successful succeeded success ok valid completed complete finished \
-         done solved konvergiert",
+         done solved konvergiert conv cvg",
     ),
-    (Meaning::Remark, "result termination verdict message flag info ergebnis"),
+    (Meaning::Remark, "result termination stop reason verdict message flag info ergebnis"),
 ];
 const QUALIFIERS: &str = "run job solver sim simulation trial eval evaluation case analysis \
     solution mesh meshing task calc calculation process model cfd fea fem convergence termination \
-    completion result is has was did flag msg message reason text count num n final";
+    completion result is has was did flag msg message reason text count num n final condition \
+    cause criterion";
+/// These also stand for other things, so only a column of yes and no is taken at its name.
+const ABBREVIATIONS: &str = "conv cvg stopped";
 /// These keep their meaning after any word, as in `xfoil_converged`. `stress_ok` judges the design.
 const ENDINGS: &str = "exitcode exitstatus returncode notconverged nonconverged unconverged failed \
     diverged crashed status state converged unsuccessful successful succeeded success";
@@ -78,7 +87,9 @@ fn meaning(name: &str) -> Option<(Meaning, bool)> {
         |key| name.split_once(key).is_some_and(|(a, b)| is_qualifier(a) && is_qualifier(b));
     let ending = || keys().find(|&(_, key)| name.ends_with(key) && is_among(ENDINGS, key));
     let plain = keys().find(|&(_, key)| is_plain(key));
-    plain.map(|found| (found.0, true)).or_else(|| ending().map(|found| (found.0, false)))
+    plain
+        .map(|found| (found.0, !is_among(ABBREVIATIONS, found.1)))
+        .or_else(|| ending().map(|found| (found.0, false)))
 }
 
 /// What a cell says.
@@ -94,6 +105,9 @@ enum Class {
     No,
     Success,
     Approval,
+    /// Like an approval, it may judge the design.
+    Failed,
+    Breakdown,
     Other,
 }
 
@@ -129,7 +143,14 @@ impl Class {
             _ => {}
         }
         words.retain(|word| !is_among(FILLERS, word));
-        if words.is_empty()
+        let joined = words.concat().replace('-', "");
+        let is_setting = text.contains('=');
+        if !is_setting && BREAKDOWNS.split_ascii_whitespace().any(|start| joined.starts_with(start))
+        {
+            Self::Breakdown
+        } else if is_among("fail failed failure error", &joined) {
+            Self::Failed
+        } else if words.is_empty()
             || !words.iter().all(|it| is_among(SUCCESS, it) || is_among(APPROVAL, it))
         {
             Self::Other
@@ -158,11 +179,12 @@ impl Counts {
     /// `error` may be a misfit, and `finished` a date.
     fn successes(&self, meaning: Option<(Meaning, bool)>) -> Option<&'static [Class]> {
         use Class::{
-            Approval, Blank, Fraction, Integer, No, Nothing, One, Other, Success, Yes, Zero,
+            Approval, Blank, Breakdown, Failed, Fraction, Integer, No, Nothing, One, Other,
+            Success, Yes, Zero,
         };
         let all: usize = self.0.iter().sum();
         let has = |classes: &[Class]| self.of(classes) > 0;
-        let is_flag = !has(&[Integer, Fraction, Other]);
+        let is_flag = !has(&[Integer, Fraction, Failed, Breakdown, Other]);
         if self.of(&[Blank, Nothing]) == all {
             return None;
         }
@@ -200,7 +222,12 @@ impl Counts {
                     false => &[Blank, Nothing, Success, Approval],
                 }
             }
-            _ if 2 * self.of(&[Success]) >= all => &[Success, Approval, Yes, Blank, Nothing],
+            _ if 2 * self.of(&[Success]) >= all || has(&[Success]) && has(&[Failed, Breakdown]) => {
+                &[Success, Approval, Yes, Blank, Nothing]
+            }
+            _ if has(&[Breakdown]) && self.of(&[Breakdown, Failed]) < all => {
+                &[Blank, Nothing, Zero, One, Integer, Fraction, Yes, No, Approval, Other]
+            }
             _ => return None,
         })
     }
@@ -250,6 +277,7 @@ impl<'a> Survey<'a> {
             column,
             heading: headings[column].clone(),
             rule,
+            remedy: options.status_remedy(&headings[column]),
             has_success: false,
             refused: Vec::new(),
         };
@@ -268,8 +296,9 @@ enum Rule {
 
 /// A column that says whether a run succeeded.
 pub(super) struct StatusColumn {
-    column: usize,
+    pub(super) column: usize,
     pub(super) heading: String,
+    pub(super) remedy: String,
     rule: Rule,
     has_success: bool,
     /// The first few different cells that were no success.
@@ -312,16 +341,8 @@ impl StatusColumn {
         (!is_known).then(|| {
             Problem::in_file(format!(
                 "no row is known to have succeeded, since `{heading}` is {cells}; {}",
-                self.remedy()
+                self.remedy
             ))
         })
-    }
-
-    pub(super) fn remedy(&self) -> String {
-        let word = crate::show::shell_word(&self.heading);
-        format!(
-            "say what means success with --success {word}=WORD,WORD or, if the column is about \
-             something else, add --ignore-status {word}"
-        )
     }
 }

@@ -1,7 +1,7 @@
 //! Telling the rows that sum up a table from its runs.
 //!
 //! A row of column minima holds a design that nobody ran, with the best value of all. It is known by
-//! its label, by its formulas, or by its numbers.
+//! its label, by its formulas, by its numbers, or by standing with other summaries at the end.
 
 use std::collections::BTreeSet;
 
@@ -14,6 +14,8 @@ use super::status::is_among;
 
 /// How many of a table's last rows are its foot, where a summary needs no label.
 const FOOT_ROWS: usize = 30;
+/// How many unknown statistics may follow each summary. More rows than that are further runs.
+const FOLLOWERS: usize = 6;
 /// So many variables and outputs are evidence enough.
 const COMPARED: (usize, usize) = (8, 4);
 
@@ -23,7 +25,8 @@ const STATISTICS: &str = "total totals subtotal sum average averages avg mean me
     durchschnitt standardabweichung somme moyenne promedio suma totale 合计 总计 平均 平均值 合計";
 /// These name one if only [`FILLERS`] stand beside them. They may also be a remark on a run.
 const EXTREMES: &str = "min minimum minima max maximum maxima best worst optimum optimal lowest \
-    highest smallest largest std sd var count range spread stats overall ø ⌀ σ μ bester bestwert";
+    highest smallest largest std sd var count range spread stats overall ø ⌀ σ μ bester bestwert \
+    sem stderr skew skewness kurt kurtosis mad iqr quartile quantile percentile";
 const FILLERS: &str = "the of all per each column columns value values run runs row rows design \
     result results trial point found so far overall dev p s";
 /// Under numbered runs, these name a run that has no number.
@@ -59,6 +62,18 @@ struct Ids {
     are_numbers: bool,
 }
 
+/// Summaries in a table's foot, with no clear run after them so far.
+struct Block {
+    summaries: usize,
+    /// The last run before them, and the last of them.
+    run: Row,
+    summary: Row,
+    /// Whether a label or a formula gave that one away.
+    is_marked: bool,
+    /// The rows since the first, which look no more like runs than the summaries do.
+    doubtful: Vec<usize>,
+}
+
 /// Is shown each row under the names, in order.
 pub(super) struct Summaries<'a> {
     cells: &'a Cells<'a>,
@@ -75,6 +90,7 @@ pub(super) struct Summaries<'a> {
     /// The columns in which a run has a word such as `mean`, which is then a category.
     categories: BTreeSet<usize>,
     follows_summary: bool,
+    block: Option<Block>,
 }
 
 impl<'a> Summaries<'a> {
@@ -95,6 +111,7 @@ impl<'a> Summaries<'a> {
             ids: None,
             categories: BTreeSet::new(),
             follows_summary: false,
+            block: None,
         }
     }
 
@@ -103,18 +120,62 @@ impl<'a> Summaries<'a> {
         self.rows_left = self.rows_left.saturating_sub(1);
         let is_exported = self.cells.header.export_state.is_some_and(|at| !row.cell(at).is_empty());
         let has_design = self.cells.has_design(row);
-        let cause = (!is_run && !is_exported).then(|| {
-            self.by_label(row).or_else(|| self.by_formula(row)).or_else(|| {
-                has_design.then(|| self.by_numbers(row).or_else(|| self.by_place(row)))?
-            })
-        });
-        let cause = cause.flatten();
-        if cause.is_some() {
-            self.follows_summary = true;
-        } else if has_design {
+        if !is_run && !is_exported {
+            if let Some(cause) = self.by_label(row).or_else(|| self.by_formula(row)) {
+                self.add_summary(row, true);
+                return Some(cause);
+            } else if !has_design {
+                return None;
+            }
+            let what = self.by_numbers(row);
+            // Rows that have a mean of their own are a further section of runs.
+            self.block.take_if(|it| {
+                it.doubtful.len() > 1 && what.is_some_and(statistics::counts_every_row)
+            });
+            let cause = what.map(|what| format!("it holds {what} of the rows above"));
+            if let Some(cause) = cause.or_else(|| self.by_place(row)) {
+                self.add_summary(row, false);
+                return Some(cause);
+            }
+            self.block = self.block.take().filter(|block| !self.resumes_runs(block, row));
+            if let Some(block) = &mut self.block {
+                block.doubtful.push(row.number);
+            }
+        }
+        if has_design {
             self.add_run(row);
         }
-        cause
+        None
+    }
+
+    /// The rows that passed for runs, but turn out to end the table together with summaries.
+    pub(super) fn finish(self) -> impl Iterator<Item = (usize, String)> {
+        let block = self.block.filter(|it| it.doubtful.len() <= FOLLOWERS * it.summaries);
+        let cause =
+            "it follows a summary at the end of the table, and nothing shows it to be a run";
+        block.into_iter().flat_map(|it| it.doubtful).map(move |row| (row, cause.to_owned()))
+    }
+
+    fn add_summary(&mut self, row: &Row, is_marked: bool) {
+        self.follows_summary = true;
+        if self.is_at_foot() && self.runs >= 2 {
+            let (summaries, run, doubtful) = match self.block.take() {
+                Some(block) => (block.summaries + 1, block.run, block.doubtful),
+                None => (1, self.last_run.clone(), Vec::new()),
+            };
+            self.block = Some(Block { summaries, run, summary: row.clone(), is_marked, doubtful });
+        }
+    }
+
+    /// Whether `row` is more like the run before the block than its last summary is, going by which
+    /// cells are empty, text or numbers.
+    fn resumes_runs(&self, block: &Block, row: &Row) -> bool {
+        let shape = |row: &Row, at| (row.cell(at).is_empty(), self.is_text(row, at));
+        let is_like_run = |row: &Row, at| shape(row, at) == shape(&block.run, at);
+        let mut columns = 0..row.cells.len().max(block.summary.cells.len());
+        let first = row.filled().next().unwrap_or(0);
+        block.is_marked && is_like_run(row, first)
+            || columns.any(|at| is_like_run(row, at) && !is_like_run(&block.summary, at))
     }
 
     fn is_at_foot(&self) -> bool {
@@ -185,12 +246,16 @@ impl<'a> Summaries<'a> {
         self.compared.iter().any(is_aggregate).then(|| "its formulas sum up other rows".to_owned())
     }
 
-    fn by_numbers(&self, row: &Row) -> Option<String> {
+    fn by_numbers(&self, row: &Row) -> Option<&'static str> {
         let is_missing =
             |&at: &usize| row.cell(at).is_empty() && !self.last_run.cell(at).is_empty();
         let is_incomplete =
             self.lacks_id(row) || self.compared[..self.variables].iter().any(is_missing);
-        let evidence = Evidence { is_incomplete, is_at_foot: self.is_at_foot() };
+        let evidence = Evidence {
+            is_incomplete,
+            is_at_foot: self.is_at_foot(),
+            follows_summary: self.follows_summary,
+        };
         (is_incomplete || evidence.is_at_foot).then_some(())?;
         let reading = |&column: &usize| {
             let value = self.value(row, column)?;
@@ -206,8 +271,7 @@ impl<'a> Summaries<'a> {
             (columns.first()?.values.len() >= fewest).then_some(())?;
             statistics::recognise(columns, &cells, evidence)
         })?;
-        (is_incomplete || !self.may_be_run(row, &cells))
-            .then(|| format!("it holds {what} of the rows above"))
+        (is_incomplete || !self.may_be_run(row, &cells)).then_some(what)
     }
 
     /// A run can equal a statistic too: a repeated one, the centre of a plan with a linear response,

@@ -12,7 +12,7 @@ use super::header::Header;
 use super::number::{self, Decimal};
 use super::status::{StatusColumn, Survey};
 use super::summary::Summaries;
-use super::{Options, Problem, Sheet, limits, quoted};
+use super::{Options, Problem, Sheet, limits, quoted, unusual};
 
 /// The rows are gone through several times, which takes less memory than holding them.
 pub(super) fn read(
@@ -36,7 +36,7 @@ pub(super) fn read(
             problems.push(problem);
         } else if sheet.summaries.contains_key(&row.number) || !cells.has_design(&row) {
             sheet.asides.push(row.number);
-            if header.is_rivalled_by(&row, spec) {
+            if !options.is_for_python && header.is_rivalled_by(&row, spec) {
                 let cause =
                     "a second table with other columns begins here; give it a file of its own";
                 problems.push(Problem::in_row(&row, cause));
@@ -45,14 +45,15 @@ pub(super) fn read(
         } else {
             let added = check_width(grid, header, &row)
                 .and_then(|()| add(&mut sheet, &cells, &mut statuses, &row));
-            problems.extend(added.err());
+            problems.extend(added.err().filter(|_| !options.is_for_python));
         }
     }
     if sheet.rows.len() > MAX_IMPORT {
         return Err(limits::too_many_rows().into());
     }
     problems.extend(statuses.iter().filter_map(StatusColumn::problem));
-    if problems.is_empty() && sheet.rows.is_empty() && sheet.failed.is_empty() {
+    let is_empty = sheet.rows.is_empty() && sheet.failed.is_empty();
+    if problems.is_empty() && is_empty && !options.is_for_python {
         let remedy = match sheet.summaries.first_key_value() {
             Some((row, cause)) => format!(
                 "; row {row} is a summary, since {cause}; add --keep-rows {row} if it is a run"
@@ -65,11 +66,19 @@ pub(super) fn read(
     for status in statuses.iter().filter(|status| status.is_doubtful()) {
         sheet.remarks.push(format!(
             "`{}` decides which rows are results; to change that, {}",
-            status.heading,
-            status.remedy()
+            status.heading, status.remedy
         ));
     }
-    if problems.is_empty() { Ok(sheet) } else { Err(problems) }
+    if !problems.is_empty() {
+        return Err(problems);
+    }
+    let ignored = options.ignore_status.iter().filter_map(|name| header.column(name).ok());
+    let settled: Vec<usize> = ignored.chain(statuses.iter().map(|it| it.column)).collect();
+    let unused = header.others.iter().filter(|column| !settled.contains(column));
+    let unused = unused.map(|&at| (header.names[at].as_str(), header.headings[at].as_str()));
+    let remarks = unusual::remarks(&sheet, spec, unused, options);
+    sheet.remarks.extend(remarks);
+    Ok(sheet)
 }
 
 /// Finds the summaries, each with its cause, and what the other rows say of their success.
@@ -89,6 +98,7 @@ fn survey<'a>(
             None => {}
         }
     }
+    found.extend(summaries.finish());
     (found, survey)
 }
 

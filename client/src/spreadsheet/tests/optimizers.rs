@@ -1,4 +1,4 @@
-use saea_core::study::Variable;
+use saea_core::study::{Domain, Value, Variable};
 
 use super::{failed, plane, results, sheet};
 
@@ -52,4 +52,16 @@ fn optunas_objectives_are_found_by_name_or_else_by_order() {
     spec.variables = ["number", "state"].map(|name| Variable::continuous(name, 0.0, 9.0)).into();
     let text = "number,value,params_number,params_state,state\n0,1,2,3,COMPLETE\n1,0,4,5,PRUNED\n";
     assert_eq!(results(&sheet(text, &spec, "").unwrap()), ["2 3: 1"]);
+}
+
+#[test]
+fn an_empty_cell_is_the_choice_none_if_there_is_one() {
+    let read = |last: &str| {
+        let mut spec = plane(&["f"]);
+        spec.variables[0].domain =
+            Domain::Choices(vec![Value::Integer(2), Value::Text(last.into())]);
+        sheet("x,y,f\n2,1,5\n,3,4\n", &spec, "").map(|sheet| results(&sheet))
+    };
+    assert_eq!(read("None").unwrap(), ["2 1: 5", "None 3: 4"]);
+    assert!(read("auto").unwrap_err().contains("`x` is empty"));
 }

@@ -88,3 +88,33 @@ fn every_such_column_must_agree_but_an_export_has_been_judged() {
     assert_eq!(results(&sheet), ["1 1: 1"]);
     assert_eq!(sheet.further, ["converged", "fingerprint"]);
 }
+
+#[test]
+fn a_column_of_an_unknown_name_is_known_by_its_cells() {
+    for (column, cells) in [
+        ("termination_condition", ["optimal", "maxIterations", "other"]),
+        ("early_stopped", ["False", "True", "True"]),
+        ("Conv.", ["yes", "no", "no"]),
+        ("how", ["ftol", "max_iter reached", "Solver diverged"]),
+        ("how", ["done", "failed", "lost"]),
+    ] {
+        assert_eq!(taken(column, &cells, ""), Ok(vec![0]), "{column}");
+    }
+    for (column, cells) in [("conv", ["1", "3"]), ("stress check", ["pass", "fail"])] {
+        assert_eq!(taken(column, &cells, ""), Ok(vec![0, 1]), "{column}");
+    }
+}
+
+#[test]
+fn the_user_is_told_where_the_best_row_differs_from_most() {
+    let remarks = |[best, usual]: [&str; 2], flags| {
+        let rows = format!("1,2,5,{usual}\n3,1,0.1,{best}\n0,4,7,{usual}\n9,9,0,{usual}\n");
+        sheet(format!("x,y,f,q\n{rows}"), &plane(&["f"]), flags).unwrap().remarks.concat()
+    };
+    for cells in [["true", "false"], ["kaputt", "gut"], ["hm", ""], ["7", "0"]] {
+        let words = format!("`q` is `{}` in the best result (row 3)", cells[0]);
+        assert!(remarks(cells, "").contains(&words), "{cells:?}");
+        assert_eq!(remarks(cells, "--ignore-status q"), "");
+    }
+    assert_eq!(remarks(["gut", "gut"], ""), "");
+}

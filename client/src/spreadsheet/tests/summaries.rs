@@ -53,3 +53,24 @@ fn a_run_that_looks_like_a_summary_is_a_run() {
     }
     assert_eq!(summaries("case,x,y,f\nmin,0,0,1\nmax,1,1,2\nmean,2,2,3\n", "--keep-rows 2-3"), [4]);
 }
+
+#[test]
+fn what_follows_a_summary_at_the_end_is_no_run() {
+    let mean = "0.25,1.025,13.1125\n";
+    let described = "4.0,4.0,4.0\n0.2,1.0,13.1\n2.4,2.9,12.6\n-3.1,-2.2,3.3\n-0.5,-0.2,6.3\n";
+    assert_eq!(summaries(&format!("{RUNS}{described}"), ""), [6, 7, 8, 9, 10]);
+    assert_eq!(summaries(&format!("{RUNS}{mean}0.7,0.3,0.1\n"), ""), [6, 7]);
+    assert_eq!(summaries(&format!("{RUNS}{mean}0.7,0.3,0.1\n"), "--keep-rows 7"), [6]);
+    // The standard error and the fifth percentile, each alone.
+    for row in ["1.17651,1.43998,6.29889", "-2.575,-1.8375,3.8925"] {
+        assert_eq!(summaries(&format!("{RUNS}{row}\n"), ""), [6], "{row}");
+    }
+}
+
+#[test]
+fn runs_may_go_on_after_a_summary() {
+    let mean = "0.25,1.025,13.1125\n";
+    assert_eq!(summaries(&format!("{NUMBERED},{mean}5,0.7,0.3,0.1\n"), ""), [6]);
+    let section = "0.71,0.32,0.15\n1.93,2.54,8.25\n1.32,1.43,4.2\n";
+    assert_eq!(summaries(&format!("{RUNS}{mean}{section}"), ""), [6, 9]);
+}

@@ -140,3 +140,13 @@ fn fuzz_worksheets() {
         );
     });
 }
+
+#[test]
+fn a_merged_variable_holds_for_each_of_its_rows_but_a_merged_result_does_not() {
+    let rows = row(1, "<c><v>7</v></c>")
+        + r#"<row><c r="C5"><v>2</v></c><c><v>3</v></c></row><row><c r="C6"><v>4</v></c></row>"#
+        + r#"<mergeCell ref="B4:B6"/><mergeCell ref="D5:D6"/>"#;
+    let sheet = sheet(one_sheet(&rows, ""), &plane(&["f"]), "").unwrap();
+    assert_eq!(results(&sheet), ["1 1.234: 7", "1 2: 3"]);
+    assert_eq!(failed(&sheet), ["`f` is empty in [6]"]);
+}

@@ -19,7 +19,12 @@ pub(in crate::spreadsheet) struct Worksheet {
     rows: Vec<(usize, usize)>,
     /// The columns in which a number is shown as a percentage.
     pub(in crate::spreadsheet) percentages: BTreeSet<usize>,
+    /// For the row and column of each cell that is merged with those under it, the last row.
+    pub(in crate::spreadsheet) merged: BTreeMap<(usize, usize), usize>,
 }
+
+/// A longer text is a remark, which is not repeated for each row that it is merged over.
+const MAX_MERGED_BYTES: usize = 255;
 
 struct Cell {
     /// Where its text ends.
@@ -89,6 +94,9 @@ impl<'a> Reader<'a> {
                 let format = format.copied().unwrap_or_default();
                 self.source = Source { column, value_type, format, ..Source::default() };
                 self.next_column = column + 1;
+            }
+            Tag::Start("mergeCell", tag) if self.sheet.merged.len() < self.sheet.cells.len() => {
+                self.sheet.merged.extend(merged_down(&attributes(tag, ["ref"])[0]));
             }
             Tag::Start("rPh", _) => self.is_phonetic = true,
             Tag::End("rPh", _) => self.is_phonetic = false,
@@ -184,6 +192,14 @@ fn column_of(place: &str) -> Option<usize> {
     name.fold(0usize, |column, letter| 26 * column + usize::from(letter - b'A') + 1).checked_sub(1)
 }
 
+/// The first row, the column and the last row of a range such as `A2:A4`, if it has one column.
+fn merged_down(range: &str) -> Option<((usize, usize), usize)> {
+    let (first, last) = range.split_once(':')?;
+    let row = |place: &str| place.trim_start_matches(char::is_alphabetic).parse::<usize>().ok();
+    let column = column_of(first).filter(|&column| column_of(last) == Some(column))?;
+    Some(((row(first)?, column), row(last)?))
+}
+
 /// Whether `formula` takes a range of its own `column`, or is the total of a formatted table.
 fn is_aggregate(formula: &str, column: usize) -> bool {
     let is_own_range = |(at, _): (usize, &str)| {
@@ -201,14 +217,31 @@ impl Worksheet {
     pub(in crate::spreadsheet) fn rows(&self) -> impl Iterator<Item = Row> {
         let ends = self.rows.iter().skip(1).map(|row| row.1).chain([self.cells.len()]);
         let mut start = 0;
+        // By column: the last row, the text and the kind of a merged cell from above.
+        let mut above: BTreeMap<usize, (usize, &str, Kind)> = BTreeMap::new();
         self.rows.iter().zip(ends).map(move |(&(number, first), end)| {
             let mut row = Row { number, ..Row::default() };
+            above.retain(|_, merged| merged.0 >= number);
+            let mut cells = Vec::with_capacity(end - first + above.len());
             for cell in &self.cells[first..end] {
-                (row.cells.len()..cell.column.into()).for_each(|_| row.cells.push_field(""));
-                row.kinds.resize(cell.column.into(), Kind::Text);
-                row.cells.push_field(&self.text[start..cell.end as usize]);
-                row.kinds.push(cell.kind);
+                let (column, text) =
+                    (usize::from(cell.column), &self.text[start..cell.end as usize]);
+                let last =
+                    self.merged.get(&(number, column)).filter(|_| text.len() <= MAX_MERGED_BYTES);
+                above.extend(last.map(|&last| (column, (last, text, cell.kind))));
+                cells.push((column, text, cell.kind));
                 start = cell.end as usize;
+            }
+            if !above.is_empty() {
+                cells.extend(above.iter().map(|(&column, &(_, text, kind))| (column, text, kind)));
+                cells.sort_by_key(|cell| cell.0);
+                cells.dedup_by_key(|cell| cell.0);
+            }
+            for (column, text, kind) in cells {
+                (row.cells.len()..column).for_each(|_| row.cells.push_field(""));
+                row.kinds.resize(column, Kind::Text);
+                row.cells.push_field(text);
+                row.kinds.push(kind);
             }
             row
         })
