@@ -123,9 +123,9 @@ class ImportReport:
     taken: int
     #: The study had them already.
     known: list[int]
-    #: They are not designs of this study.
+    #: They are not designs of this study, or are summaries of other rows.
     outside: list[int]
-    #: They lack a finite objective or limited output.
+    #: They lack a finite objective or limited output, or their status is no success.
     failed: list[int]
 
 

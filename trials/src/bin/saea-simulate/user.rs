@@ -134,7 +134,7 @@ impl User {
     }
 
     /// Whether the study has ended. One that is paused is resumed, or retried if the solver has had
-    /// an outage.
+    /// an outage that was not declared.
     pub(crate) async fn look(&self, name: &str) -> bool {
         let sql = "SELECT state, active FROM saea_studies WHERE name = ?";
         let read = |row: &rusqlite::Row<'_>| Ok((row.get::<_, String>(0)?, row.get::<_, bool>(1)?));
@@ -142,7 +142,7 @@ impl User {
             self.sim.database.0.lock().await.query_one(sql, [name], read).unwrap();
         let state = StudyState::from_str_name(&format!("STUDY_STATE_{}", state.to_uppercase()));
         if state == Some(StudyState::Paused) {
-            let has_outage = self.sim.state().outage.is_some();
+            let has_outage = self.sim.state().outage.as_ref().is_some_and(|it| !it.is_declared);
             let action = if has_outage { StudyAction::Retry } else { StudyAction::Resume };
             self.update(name, action, None).await;
             return false;
