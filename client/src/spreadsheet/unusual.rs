@@ -43,7 +43,9 @@ impl Tally {
 
 /// For each objective, the number and the outputs of the best row that the study can take.
 fn best_rows(sheet: &Sheet, spec: &Spec) -> Vec<(usize, Record)> {
-    let mut best: Vec<Option<((f64, f64), usize, Record)>> = vec![None; spec.objectives.len()];
+    /// The violation, and then the cost.
+    type Rank = (f64, f64);
+    let mut best: Vec<Option<(Rank, usize, Record)>> = vec![None; spec.objectives.len()];
     for ((design, outputs), &row) in sheet.table.rows().zip(&sheet.rows) {
         for (best, cost) in best.iter_mut().zip(spec.costs(&outputs).unwrap_or_default()) {
             let rank = (spec.violation(&outputs), cost);
