@@ -115,6 +115,9 @@ class Node:
     def stop(self, signal: str) -> None:
         """Returns when the program has exited. It stays down until `start`."""
         self.signal(signal, then="rm /tmp/up")
+        # A shell's background job ignores these two until it has set its own handlers.
+        if signal in ("INT", "QUIT") and self.attempt("flock -w 3 /tmp/lock true")[0]:
+            self.attempt(f"read pid </tmp/pid && kill -{signal} $pid")
         self.shell("flock /tmp/lock true")
 
     def freeze(self) -> None:
