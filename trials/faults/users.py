@@ -37,13 +37,14 @@ simulator.name = "sim"
 def keep_submitting(
     cluster: Cluster, first: int, algorithm: str, enough: threading.Event
 ) -> None:
-    """One study after another. Once a study is accepted, the user only watches it."""
+    """One study after another. The user watches it, and acts only if it pauses."""
     user, deadline = cluster.nodes["user"], float("inf")
     extra = f'simulator.timeout = "{TIMEOUT}s"'
     if algorithm == "random":
         extra = "variables.slow = { min = 1, max = 1 }"
 
-    def insist(command: str) -> None:
+    def insist(command: str) -> str:
+        """The study's state after the command; empty if no coordinator answered in time."""
         nonlocal deadline
         script = (
             f"saea-client {command} --json --server {','.join(SERVERS)} 2>>/logs/user"
@@ -51,15 +52,20 @@ def keep_submitting(
         while time.monotonic() < deadline:
             status, output = user.attempt(script, 30)
             if status == 0 or (output.endswith("}") and is_at_rest(output)):
-                return
+                return str(json.loads(output)["state"])
             if enough.is_set():
                 deadline = min(deadline, time.monotonic() + PATIENCE)
             sleep(0.5)
+        return ""
 
     for number in itertools.count(first):
         user.shell(study_file(number, algorithm, 60, extra))
         insist(f"submit /tmp/{number}.toml")
-        insist(f"watch s{number}")
+        # An outage before a study's first success pauses it. Its user waits for the licence.
+        while insist(f"watch s{number}") == "paused":
+            while any((cluster.folder / "control").glob("licence-*")):
+                sleep(0.2)
+            insist(f"retry s{number}")
         if enough.is_set():
             return
 
