@@ -125,6 +125,17 @@ async fn a_finished_result_counts_when_the_worker_is_stopped_while_a_helper_ling
 }
 
 #[tokio::test]
+async fn a_solver_that_has_answered_may_still_exit_when_the_worker_is_stopped() {
+    let script =
+        "echo 7; echo $$ >$P/pids; until [ -e $P/stopped ]; do sleep 0.01; done; sleep 0.05";
+    let (scratch, _coordinator, mut worker) = serve(KINDS[0], script, None);
+    scratch.pids(1).await;
+    scratch.write("stopped", "");
+    worker.end(SIGTERM).await;
+    assert!(worker.log().contains("done in"), "{}", worker.log());
+}
+
+#[tokio::test]
 async fn half_a_result_on_a_stop_signal_does_not_count() {
     for is_sent_to_all in [false, true] {
         for_each_kind(async |line| {

@@ -105,7 +105,7 @@ impl<'a> Completion<'_, 'a> {
     ) -> Result<Exit, Failure> {
         let exit = match limit.run(process.finish(transcript)).await {
             Ok(exit) => exit,
-            Err(interruption) => process.exit_by_now(transcript).ok_or(interruption)?,
+            Err(interruption) => self.last_exit(process, transcript).await.ok_or(interruption)?,
         };
         if Failure::is_due_to_stop(exit, limit.abort).await {
             return Err(Failure::Aborted);
@@ -119,6 +119,26 @@ impl<'a> Completion<'_, 'a> {
             }
         }
         self.settle(process, limit, transcript).await.map(|()| exit)
+    }
+
+    /// The exit of a command that is interrupted, if it has come. One that has printed its answer
+    /// may be about to exit, and gets a moment for that before any signal.
+    async fn last_exit(
+        &self,
+        process: &mut Process,
+        transcript: &mut Transcript<'a>,
+    ) -> Option<Exit> {
+        if let Some(exit) = process.exit_by_now(transcript) {
+            return Some(exit);
+        }
+        process.drain(transcript);
+        let mut observer = Observer::new(&self.results, &self.background.helpers, false);
+        if !matches!(self.results, Results::Printed { .. })
+            || !observer.has_outputs(transcript).await
+        {
+            return None;
+        }
+        timeout(LINGER, process.finish(transcript)).await.ok()
     }
 
     /// Waits until the results have their final form.
