@@ -217,12 +217,19 @@ impl Book {
     /// Takes in how the probe ended. Its evaluation stood as `before` while it ran.
     pub(super) fn on_probe(&mut self, before: EvaluationState, attempt: &Attempt, now: Millis) {
         let succeeded = attempt.state == AttemptState::Succeeded;
+        let probed = self.study.probed().and_then(|number| self.evaluations.get(&number));
+        let changed =
+            probed.filter(|it| kind(&it.message) != kind(&attempt.message)).map(|it| it.number);
         let detector = &mut self.study.tally.detector;
         detector.probe = None;
         match (before.is_failure(), succeeded) {
             (true, true) => {
                 let doubtful = std::mem::take(&mut detector.doubtful);
                 self.queue_again(doubtful);
+            }
+            // This design also fails by itself, which says nothing of the others.
+            (true, false) if changed.is_some() => {
+                detector.doubtful.retain(|&other| Some(other) != changed);
             }
             (true, false) => {
                 detector.doubtful.clear();

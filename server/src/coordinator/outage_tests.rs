@@ -130,6 +130,19 @@ fn a_success_that_began_in_the_same_moment_does_not_split_a_short_outage() {
 }
 
 #[test]
+fn a_retest_that_fails_in_other_words_is_followed_by_another() {
+    let mut play = Play::new(30);
+    play.run(5, &["a"], works);
+    play.run(5, &["a"], fails);
+    play.run(1, &["a"], works);
+    let (retest, number) = play.start("a").unwrap();
+    assert_eq!(number, 8);
+    play.end(&Report { message: "it diverged".into(), ..result(&retest, None) });
+    play.run(99, &["a"], works);
+    play.assert_ends_with_failures(1);
+}
+
+#[test]
 fn a_simulation_that_began_before_the_outage_does_not_hide_it() {
     let mut play = Play::new(99);
     play.run(1, &["a"], works);
