@@ -19,6 +19,8 @@ mod records;
 mod results;
 mod silence;
 mod standings;
+#[cfg(test)]
+mod stored_json_tests;
 mod streaks;
 #[cfg(test)]
 pub(crate) mod tests;
