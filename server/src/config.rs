@@ -3,7 +3,10 @@
 use std::net::{Ipv4Addr, SocketAddr};
 use std::time::Duration;
 
-use crate::{Database, Error, Tls, Tokens};
+use crate::error::Error;
+use crate::net::{Security, Tls, Tokens};
+use crate::scope::Scope;
+use crate::store::Database;
 
 /// How to run a coordinator.
 #[derive(Clone, Debug)]
@@ -48,6 +51,11 @@ impl Config {
         }
     }
 
+    pub(crate) fn security(&self) -> Security<'_> {
+        let allows_remote = self.allow_anonymous || !self.tokens.is_empty();
+        Security { allows_remote, tls: self.tls.as_ref() }
+    }
+
     pub(crate) fn check(&self) -> Result<(), Error> {
         let range = Duration::from_millis(100)..=Duration::from_secs(30 * 86_400);
         for (name, time, usual) in [("lease", self.lease, 30), ("ownership", self.ownership, 5)] {
@@ -58,28 +66,5 @@ impl Config {
             }
         }
         Ok(())
-    }
-}
-
-/// The studies whose algorithms a coordinator runs, and whose points its workers get.
-/// It answers users about every study of the database in any case.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Scope {
-    /// Every unfinished one.
-    All,
-    /// The one of this name.
-    Study(String),
-    /// None.
-    Nothing,
-}
-
-impl Scope {
-    pub(crate) fn covers(&self, name: &str) -> bool {
-        match self {
-            Self::All => true,
-            Self::Study(only) => only == name,
-            Self::Nothing => false,
-        }
     }
 }

@@ -9,10 +9,12 @@ pub mod dashboard;
 mod error;
 #[doc(hidden)]
 pub mod export;
-mod front;
 mod grpc;
+mod monitoring;
+mod net;
 #[doc(hidden)]
 pub mod sandbox;
+mod scope;
 mod service;
 mod store;
 
@@ -22,11 +24,12 @@ use std::time::Duration;
 
 use tokio::task::JoinSet;
 
-pub use config::{Config, Scope};
+pub use config::Config;
 pub use error::Error;
-use front::Door;
-pub use front::{Role, Tls, Tokens, write_secrets};
 pub use grpc::DATABASE_FAILURE;
+use net::Listener;
+pub use net::{Role, Tls, Tokens, write_secrets};
+pub use scope::Scope;
 use service::Service;
 pub use store::Database;
 use store::Store;
@@ -42,33 +45,34 @@ pub struct Server {
     address: SocketAddr,
     http_address: Option<SocketAddr>,
     service: Arc<Service>,
-    doors: JoinSet<()>,
+    listeners: JoinSet<()>,
 }
 
 impl Server {
     /// Opens and migrates the database, continues the unfinished studies, and starts to serve.
     pub async fn start(config: &Config) -> Result<Self, Error> {
         config.check()?;
-        let door = Door::open(config.listen, "--listen", config).await?;
+        let listener = Listener::bind(config.listen, "--listen", config.security()).await?;
         let http = match config.http {
-            Some(address) => Some(Door::open(address, "--http", config).await?),
+            Some(address) => Some(Listener::bind(address, "--http", config.security()).await?),
             None => None,
         };
-        let (address, http_address) = (door.address, http.as_ref().map(|door| door.address));
+        let (address, http_address) =
+            (listener.address, http.as_ref().map(|listener| listener.address));
         let store = match config.scope {
             Scope::Nothing => Store::open_to_read(&config.database).await?,
             _ => Store::open(&config.database).await?,
         };
         let service = Service::start(store, service::this_process(), config).await?;
         let (tokens, stop) = (Arc::new(config.tokens.clone()), service.stopping());
-        let mut doors = JoinSet::new();
-        doors.spawn(door.serve(grpc::routes(&service, tokens.clone()).await, stop.clone()));
-        if let Some(door) = http {
+        let mut listeners = JoinSet::new();
+        listeners.spawn(listener.serve(grpc::routes(&service, tokens.clone()).await, stop.clone()));
+        if let Some(listener) = http {
             let pages = dashboard::routes(service.clone(), config);
-            let routes = front::operations(service.clone(), tokens).merge(pages);
-            doors.spawn(door.serve(routes, stop.clone()));
+            let routes = monitoring::routes(service.clone(), tokens).merge(pages);
+            listeners.spawn(listener.serve(routes, stop.clone()));
         }
-        Ok(Self { address, http_address, service, doors })
+        Ok(Self { address, http_address, service, listeners })
     }
 
     /// Where it serves gRPC.
@@ -102,7 +106,7 @@ impl Server {
 
     /// Stops serving, and frees the studies for the next coordinator. Nothing is lost without it.
     pub async fn stop(self) {
-        let stopped = async { tokio::join!(self.service.shut_down(), self.doors.join_all()) };
+        let stopped = async { tokio::join!(self.service.shut_down(), self.listeners.join_all()) };
         tokio::time::timeout(GRACE, stopped).await.ok();
     }
 }

@@ -4,8 +4,10 @@
 use saea_core::study::Spec;
 
 use super::results::{missing_output, storable_outputs};
-use super::{Attempt, Book, Ending, Evaluation, EvaluationState, Millis, Pull, Report};
-use super::{StudyState, Worker};
+use super::{
+    Attempt, Evaluation, EvaluationState, Millis, Pull, Report, ReportedOutcome, StudyState,
+};
+use super::{Lifecycle, Worker};
 use crate::error::{Error, Result};
 
 /// The worker id of such an attempt. No worker can register it, or report under it.
@@ -31,19 +33,20 @@ impl Pull {
             incarnation: 0,
             seen_at: 0,
         };
-        Self { worker, attempt_id, study: Some(spec.name.clone()), names_process: false }
+        Self { worker, attempt_id, study: Some(spec.name.clone()), has_incarnation: false }
     }
 }
 
-impl Book {
+impl StudyState {
     /// Takes the result of evaluation `number`. Its user is there to mend a slip, so one is
     /// refused, where a worker's would fail the evaluation.
     pub(crate) fn tell(&mut self, number: u32, report: &Report, now: Millis) -> Result<Evaluation> {
-        let (spec, has_value) = (self.study.spec.clone(), report.ending == Ending::Succeeded);
+        let (spec, has_value) =
+            (self.study.spec.clone(), report.outcome == ReportedOutcome::Succeeded);
         if let Some(cause) = missing_output(&spec, &report.outputs).filter(|_| has_value) {
             return Err(Error::Invalid(format!("nothing was stored: {cause}")));
         }
-        self.report(report, now);
+        self.on_report(report, now);
         let stored = self.evaluations.get(&number).ok_or_else(Error::deleted)?;
         let is_as_told = match stored.state {
             EvaluationState::Succeeded => {
@@ -65,7 +68,7 @@ impl Book {
     /// Why the study bids for no slot.
     pub(crate) fn why_no_point(&self, now: Millis) -> String {
         let (study, running) = (&self.study, self.study.tally.counts.running);
-        if study.state != StudyState::Running {
+        if study.lifecycle != Lifecycle::Running {
             study.reason.clone()
         } else if let Some(reason) = study.stop_reason(self.elapsed(now)) {
             reason.into()

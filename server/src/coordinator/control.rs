@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use saea_core::study::{Spec, Variable};
 
-use super::book::EARLY_FAILURES;
-use super::{AttemptState, Book, EvaluationState, Millis, StudyState, Worker};
+use super::study_state::EARLY_FAILURES;
+use super::{AttemptState, EvaluationState, Lifecycle, Millis, StudyState, Worker};
 use crate::error::{Error, Result};
 
 #[derive(Clone, Debug)]
@@ -20,38 +20,39 @@ pub(crate) enum Action {
     Resubmit(Arc<Spec>),
 }
 
-impl Book {
+impl StudyState {
     /// Carries out `action`, or changes nothing. For a retry, the book must hold the failures.
     pub(crate) fn control(&mut self, action: &Action, now: Millis) -> Result<()> {
         let name = &self.study.spec.name;
-        match (action, self.study.state) {
-            (Action::Cancel, StudyState::Cancelled) | (Action::Pause, StudyState::Paused) => {}
-            (_, StudyState::Cancelled) => self.refuse_if_cancelled()?,
-            (Action::Pause | Action::Cancel, StudyState::Finished)
-            | (Action::Pause, StudyState::Failed) => {
+        match (action, self.study.lifecycle) {
+            (Action::Cancel, Lifecycle::Cancelled) | (Action::Pause, Lifecycle::Paused) => {}
+            (_, Lifecycle::Cancelled) => self.refuse_if_cancelled()?,
+            (Action::Pause | Action::Cancel, Lifecycle::Finished)
+            | (Action::Pause, Lifecycle::Failed) => {
                 return Err(Error::Refused(format!(
                     "the study `{name}` has already ended: {}",
                     self.study.reason
                 )));
             }
-            (Action::Pause, _) => self.set_state(StudyState::Paused, "the user paused it"),
+            (Action::Pause, _) => self.set_lifecycle(Lifecycle::Paused, "the user paused it"),
             (Action::Cancel, _) => self.cancel(now),
             (Action::Retry, _) => self.retry(now)?,
             (Action::Resume { budget }, _) => {
                 self.study.spec = self.extended(*budget)?;
                 self.stop_probing(now);
-                self.study.tally.streaks.pardon_all();
-                self.study.tally.forgiven = self.study.tally.counts.failures();
+                self.study.tally.worker_health.release_all();
+                self.study.tally.acknowledged_failures = self.study.tally.counts.failures();
                 self.resume();
             }
             (Action::Resubmit(spec), _) => {
                 self.study.spec = Arc::new(amended(&self.study.spec, spec)?);
                 // Its timeout may now fit their wall time.
-                self.study.tally.streaks.ask_again();
+                self.study.tally.worker_health.ask_again();
                 // A script that repeats the command must not burn the budget: one more failure pauses it again.
                 let tally = &mut self.study.tally;
-                tally.forgiven =
-                    tally.forgiven.max(tally.counts.failures().saturating_sub(EARLY_FAILURES - 1));
+                tally.acknowledged_failures = tally
+                    .acknowledged_failures
+                    .max(tally.counts.failures().saturating_sub(EARLY_FAILURES - 1));
                 self.resume();
             }
         }
@@ -59,27 +60,28 @@ impl Book {
     }
 
     /// Lets workers that are set aside back in when no other is `alive`, or the study would stand still.
-    pub(crate) fn pardon_if_alone(&mut self, alive: &[Worker]) {
-        let streaks = &self.study.tally.streaks;
+    pub(crate) fn release_if_all_quarantined(&mut self, alive: &[Worker]) {
+        let worker_health = &self.study.tally.worker_health;
         let mut suited = alive.iter().filter(|worker| worker.suits(&self.study.spec)).peekable();
-        if suited.peek().is_some() && suited.all(|worker| streaks.is_set_aside(&worker.id)) {
-            self.study.tally.streaks.pardon_all();
+        if suited.peek().is_some() && suited.all(|worker| worker_health.is_quarantined(&worker.id))
+        {
+            self.study.tally.worker_health.release_all();
         }
     }
 
     fn resume(&mut self) {
-        if self.study.state == StudyState::Failed {
+        if self.study.lifecycle == Lifecycle::Failed {
             // From the same snapshot the algorithm would only break down again.
             self.changes.snapshot = Some(Vec::new());
         }
         // The user may have mended what was wrong, so the next try follows at once.
-        self.study.tally.detector.outage.iter_mut().for_each(|backoff| backoff.tries = 0);
-        self.study.tally.streaks.end_backoffs();
-        self.set_state(StudyState::Running, "");
+        self.study.tally.outage_detector.outage.iter_mut().for_each(|backoff| backoff.tries = 0);
+        self.study.tally.worker_health.end_backoffs();
+        self.set_lifecycle(Lifecycle::Running, "");
     }
 
     pub(super) fn refuse_if_cancelled(&self) -> Result<()> {
-        if self.study.state != StudyState::Cancelled {
+        if self.study.lifecycle != Lifecycle::Cancelled {
             return Ok(());
         }
         let (name, mend) =
@@ -107,8 +109,8 @@ impl Book {
         self.queue_again(self.numbers_where(|evaluation| evaluation.state.is_failure()));
         self.resume();
         let tally = &mut self.study.tally;
-        (tally.forgiven, tally.last_failure) = (0, None);
-        tally.streaks.pardon_all();
+        (tally.acknowledged_failures, tally.last_failure) = (0, None);
+        tally.worker_health.release_all();
         Ok(())
     }
 
@@ -118,7 +120,7 @@ impl Book {
             self.end_lease(number, AttemptState::Cancelled, now);
             self.move_to(number, EvaluationState::Cancelled);
         }
-        self.set_state(StudyState::Cancelled, "the user cancelled it");
+        self.set_lifecycle(Lifecycle::Cancelled, "the user cancelled it");
     }
 }
 

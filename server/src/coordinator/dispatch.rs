@@ -6,7 +6,7 @@ use saea_core::study::{Origin, Record, Spec};
 use saea_core::{End, Proposal};
 
 use super::{
-    Attempt, AttemptState, BY_HAND, Book, EvaluationState, Millis, Study, StudyState, Worker,
+    Attempt, AttemptState, BY_HAND, EvaluationState, Lifecycle, Millis, Study, StudyState, Worker,
 };
 
 /// A free slot of a worker.
@@ -19,7 +19,7 @@ pub(crate) struct Pull {
     pub(crate) study: Option<String>,
     /// Whether it names its worker's process. A worker that does not may be the user's own, and
     /// pull for more slots than it has registered.
-    pub(crate) names_process: bool,
+    pub(crate) has_incarnation: bool,
 }
 
 /// A point that is leased to a worker.
@@ -34,25 +34,26 @@ pub(crate) struct Work {
 
 /// A study's claim to free slots.
 #[derive(Clone, Debug)]
-pub(crate) struct Bid {
+pub(crate) struct Demand {
     pub(crate) spec: Arc<Spec>,
     /// The ids of the workers that are set aside, or wait after a temporary failure.
-    pub(crate) barred: Vec<String>,
+    pub(crate) blocked_workers: Vec<String>,
     /// How many more simulations it could start.
-    pub(crate) room: u32,
+    pub(crate) capacity: u32,
     pub(crate) running: u32,
 }
 
-impl Bid {
+impl Demand {
     pub(crate) fn admits(&self, worker: &Worker) -> bool {
-        worker.suits(&self.spec) && !self.barred.contains(&worker.id)
+        worker.suits(&self.spec) && !self.blocked_workers.contains(&worker.id)
     }
 }
 
 /// Of one study, whose simulator never changes.
-impl PartialEq for Bid {
+impl PartialEq for Demand {
     fn eq(&self, other: &Self) -> bool {
-        (self.room, self.running, &self.barred) == (other.room, other.running, &other.barred)
+        (self.capacity, self.running, &self.blocked_workers)
+            == (other.capacity, other.running, &other.blocked_workers)
     }
 }
 
@@ -60,7 +61,7 @@ impl PartialEq for Bid {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Step {
     /// The owner's term when it read the algorithm's state.
-    pub(crate) term: i64,
+    pub(crate) fencing_token: i64,
     /// How many evaluations the study had before this step.
     pub(crate) size: u32,
     pub(crate) proposals: Vec<Proposal>,
@@ -71,26 +72,26 @@ pub(crate) struct Step {
     pub(crate) restarted: bool,
 }
 
-impl Book {
+impl StudyState {
     /// Makes this coordinator the owner, if the study is still with the one that was seen gone.
-    pub(crate) fn adopt(&mut self, gone: Option<i64>) -> bool {
-        let is_free = self.study.owner == gone && !self.is_mine();
+    pub(crate) fn take_ownership(&mut self, gone: Option<i64>) -> bool {
+        let is_free = self.study.owner == gone && !self.is_owner();
         if is_free {
-            self.study.owner = Some(self.me);
-            self.study.term += 1;
+            self.study.owner = Some(self.coordinator_id);
+            self.study.fencing_token += 1;
         }
         is_free
     }
 
     fn is_serving(&self, now: Millis) -> bool {
         let study = &self.study;
-        study.state == StudyState::Running
-            && !study.is_held()
+        study.lifecycle == Lifecycle::Running
+            && !study.is_held_by_early_failures()
             && study.stop_reason(self.elapsed(now)).is_none()
     }
 
     /// How many more simulations may run now.
-    pub(super) fn openings(&self, now: Millis) -> u32 {
+    pub(super) fn parallel_capacity(&self, now: Millis) -> u32 {
         let seats = self.study.spec.simulator.max_parallel.unwrap_or(u32::MAX);
         let uncounted = self.running_probe().is_some_and(|probe| !probe.state.is_open());
         let running = self.study.tally.counts.running + u32::from(uncounted);
@@ -98,29 +99,35 @@ impl Book {
     }
 
     /// How many simulations could start now with no new point.
-    pub(crate) fn ready(&self, now: Millis) -> u32 {
+    pub(crate) fn ready_count(&self, now: Millis) -> u32 {
         let queued = if self.is_suspended(now) { 0 } else { self.study.tally.counts.queued };
-        self.openings(now).min(queued + u32::from(self.due_probe(now).is_some()))
+        self.parallel_capacity(now).min(queued + u32::from(self.due_probe(now).is_some()))
     }
 
     pub(super) fn admits(&self, worker: &Worker, now: Millis) -> bool {
-        worker.suits(&self.study.spec) && !self.study.tally.streaks.bars(&worker.id, now)
+        worker.suits(&self.study.spec) && !self.study.tally.worker_health.blocks(&worker.id, now)
     }
 
     /// `has_more` says whether the algorithm may have points to give now.
-    pub(crate) fn bid(&self, has_more: bool, now: Millis) -> Bid {
+    pub(crate) fn demand(&self, has_more: bool, now: Millis) -> Demand {
         let Study { spec, tally, issued, .. } = &self.study;
         let may_issue = has_more && tally.exhausted.is_none() && !self.is_suspended(now);
         let new = if may_issue { spec.budget - issued } else { 0 };
-        let (room, running) = (self.openings(now).min(self.ready(now) + new), tally.counts.running);
-        Bid { spec: spec.clone(), barred: tally.streaks.barred(now), room, running }
+        let (capacity, running) =
+            (self.parallel_capacity(now).min(self.ready_count(now) + new), tally.counts.running);
+        Demand {
+            spec: spec.clone(),
+            blocked_workers: tally.worker_health.blocked_workers(now),
+            capacity,
+            running,
+        }
     }
 
     /// Takes a unit for each new point. `false`, with nothing changed, if the step is stale
     /// or its points would never be simulated.
-    pub(crate) fn record(&mut self, step: &Step, now: Millis) -> bool {
-        let current =
-            self.is_mine() && (step.term, step.size) == (self.study.term, self.study.size());
+    pub(crate) fn apply_step(&mut self, step: &Step, now: Millis) -> bool {
+        let current = self.is_owner()
+            && (step.fencing_token, step.size) == (self.study.fencing_token, self.study.size());
         let affordable =
             self.study.issued as usize + step.proposals.len() <= self.study.spec.budget as usize;
         if !(current && affordable && self.is_serving(now)) {
@@ -129,7 +136,7 @@ impl Book {
         for proposal in &step.proposals {
             self.append(Origin::Algorithm, proposal.point.clone(), now);
             // A coordinator that is alive and still has pulls to serve asks again.
-            self.study.tally.requests.clear();
+            self.study.tally.remote_pulls.clear();
         }
         if step.snapshot.is_some() {
             self.changes.snapshot.clone_from(&step.snapshot);
@@ -146,9 +153,12 @@ impl Book {
     }
 
     /// Records that the algorithm broke down in `term`.
-    pub(crate) fn break_down(&mut self, term: i64, cause: &str) {
-        if self.is_mine() && self.study.term == term && self.study.state == StudyState::Running {
-            self.set_state(StudyState::Failed, format!("the algorithm broke down: {cause}"));
+    pub(crate) fn on_algorithm_crash(&mut self, fencing_token: i64, cause: &str) {
+        if self.is_owner()
+            && self.study.fencing_token == fencing_token
+            && self.study.lifecycle == Lifecycle::Running
+        {
+            self.set_lifecycle(Lifecycle::Failed, format!("the algorithm broke down: {cause}"));
         }
     }
 
@@ -161,7 +171,7 @@ impl Book {
                 attempt.state == AttemptState::Running && attempt.worker_id == pull.worker.id;
             return leased.then(|| self.work(number));
         }
-        if self.openings(now) == 0 || !self.admits(&pull.worker, now) {
+        if self.parallel_capacity(now) == 0 || !self.admits(&pull.worker, now) {
             return None;
         } else if pull.worker.id == BY_HAND && self.due_probe(now).is_some() {
             self.stop_probing(now);

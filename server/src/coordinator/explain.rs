@@ -3,7 +3,7 @@
 use saea_core::study::{Hypervolume, nearest};
 
 use super::backoff::Backoff;
-use super::{Evaluation, Millis, Study, StudyState, Worker};
+use super::{Evaluation, Lifecycle, Millis, Study, Worker};
 
 /// How many workers that wait get a note each.
 const WORKERS_NAMED: usize = 3;
@@ -13,7 +13,7 @@ const RETRYING: &str = "it is tried again after growing delays, at no cost to th
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Status {
     pub(crate) study: Study,
-    pub(crate) leaders: Leaders,
+    pub(crate) incumbent_evaluations: IncumbentEvaluations,
     pub(crate) elapsed: Millis,
     pub(crate) waiting: Option<String>,
     pub(crate) notes: Vec<String>,
@@ -23,12 +23,12 @@ pub(crate) struct Status {
 
 /// What a study's standings come to.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Leaders {
+pub(crate) struct IncumbentEvaluations {
     pub(crate) best: Option<Evaluation>,
     /// Only while there is no best.
     pub(crate) nearest: Option<Evaluation>,
     /// Only in a noisy study.
-    pub(crate) luckiest: Option<Evaluation>,
+    pub(crate) best_observed: Option<Evaluation>,
     pub(crate) hypervolume: Option<Hypervolume>,
 }
 
@@ -37,21 +37,21 @@ impl Status {
     /// `has_rivals` says whether any other study is active.
     pub(crate) fn new(
         study: Study,
-        leaders: Leaders,
+        incumbent_evaluations: IncumbentEvaluations,
         attended: bool,
         workers: &[Worker],
         has_rivals: bool,
         now: Millis,
     ) -> Self {
         let elapsed = if attended { study.elapsed(now) } else { study.tally.elapsed };
-        let waiting = match study.state {
-            StudyState::Running if attended => waiting(&study, workers, (elapsed, now), has_rivals),
-            StudyState::Running => {
+        let waiting = match study.lifecycle {
+            Lifecycle::Running if attended => waiting(&study, workers, (elapsed, now), has_rivals),
+            Lifecycle::Running => {
                 Some("no coordinator is running it; `saea-client run` its file, or start `saea-server` on this database".into())
             }
             _ => None,
         };
-        let warnings = study.tally.models.warnings(leaders.best.as_ref());
+        let warnings = study.tally.model_versions.warnings(incumbent_evaluations.best.as_ref());
         let mut notes = [warnings.clone(), notes(&study)].concat();
         if waiting.is_none() {
             notes.extend(
@@ -67,7 +67,7 @@ impl Status {
                     .take(WORKERS_NAMED),
             );
         }
-        Self { notes, warnings, study, leaders, elapsed, waiting }
+        Self { notes, warnings, study, incumbent_evaluations, elapsed, waiting }
     }
 }
 
@@ -82,14 +82,14 @@ fn waiting(
     let idle: u32 = suited.iter().map(|worker| worker.slots.saturating_sub(worker.running)).sum();
     if let Some(reason) = study.stop_reason(elapsed) {
         Some(format!("{reason}; it ends when its running simulations do"))
-    } else if study.is_held() {
+    } else if study.is_held_by_early_failures() {
         Some(
             "every simulation so far has failed; no more start unless a running one succeeds"
                 .into(),
         )
     } else if suited.is_empty() {
         Some(no_worker(study, workers))
-    } else if let Some(Backoff { message, .. }) = &study.tally.detector.outage {
+    } else if let Some(Backoff { message, .. }) = &study.tally.outage_detector.outage {
         Some(format!(
             "the simulator is out of order, since it fails even on a design that it has solved; {RETRYING}: {message}"
         ))
@@ -97,7 +97,7 @@ fn waiting(
         suited.iter().try_fold(None, |_, worker| recent_backoff(study, worker, now).map(Some))
     {
         Some(format!("the simulator has a temporary failure; {RETRYING}: {message}"))
-    } else if let Some(reason) = objection(study, &suited) {
+    } else if let Some(reason) = decline_reason(study, &suited) {
         Some(format!("its workers decline it: {reason}"))
     } else if let Some(number) = study.probed().filter(|_| counts.running == 0) {
         Some(format!(
@@ -119,12 +119,12 @@ fn waiting(
 }
 
 fn recent_backoff<'a>(study: &'a Study, worker: &Worker, now: Millis) -> Option<&'a Backoff> {
-    study.tally.streaks.backoff(&worker.id).filter(|backoff| backoff.is_recent(now))
+    study.tally.worker_health.backoff(&worker.id).filter(|backoff| backoff.is_recent(now))
 }
 
 /// Why `workers` decline the study, if they all do.
-fn objection<'a>(study: &'a Study, workers: &[&Worker]) -> Option<&'a str> {
-    workers.iter().try_fold("", |_, worker| study.tally.streaks.objection(&worker.id))
+fn decline_reason<'a>(study: &'a Study, workers: &[&Worker]) -> Option<&'a str> {
+    workers.iter().try_fold("", |_, worker| study.tally.worker_health.decline_reason(&worker.id))
 }
 
 fn no_worker(study: &Study, workers: &[Worker]) -> String {
@@ -154,7 +154,7 @@ fn shell_word(text: &str) -> String {
 
 fn notes(study: &Study) -> Vec<String> {
     let tally = &study.tally;
-    let set_aside = tally.streaks.set_aside().map(|(name, failures)| {
+    let quarantined = tally.worker_health.quarantined().map(|(name, failures)| {
         format!(
             "the worker `{name}` is set aside after {failures} failures in a row where others succeed; \
              mend and restart it"
@@ -163,8 +163,8 @@ fn notes(study: &Study) -> Vec<String> {
     let restart = tally.restarted_at.map(|count| {
         format!("the algorithm's snapshot could not be used, so it restarted from the first {count} evaluations")
     });
-    let failure = tally.last_failure.as_ref().filter(|_| !study.is_held());
+    let failure = tally.last_failure.as_ref().filter(|_| !study.is_held_by_early_failures());
     let failure = failure
         .map(|(number, message)| format!("the latest failure is evaluation {number}: {message}"));
-    set_aside.chain(restart).chain(failure).collect()
+    quarantined.chain(restart).chain(failure).collect()
 }

@@ -11,7 +11,7 @@ use saea_core::study::{Origin, Record, Spec, Unfit, Value};
 use sha2::{Digest, Sha256};
 
 use super::results::{missing_output, storable_outputs};
-use super::{Book, Evaluation, EvaluationState, Millis};
+use super::{Evaluation, EvaluationState, Millis, StudyState};
 use crate::error::{Error, Result};
 
 /// How many of the results that are left out for one reason have their cause put into words.
@@ -185,7 +185,7 @@ impl Imported {
     }
 }
 
-impl Book {
+impl StudyState {
     /// Whether `import` has been compared with every stored import. A simulation that ends after
     /// the comparison does not matter: the outcome is as if the import had come first.
     pub(crate) fn is_ready_for(&self, import: &Import) -> bool {
@@ -223,7 +223,7 @@ impl Book {
             let values = import.measures[k * width..].iter().map(|&x| Value::Double(x));
             let outputs: Record = import.required.iter().cloned().zip(values).collect();
             self.study.imported += 1;
-            self.study.tally.standings.enter(&spec, number, &outputs);
+            self.study.tally.incumbents.enter(&spec, number, &outputs);
             taken.push((place, key));
         }
         report.taken = taken.len() as u32;

@@ -1,41 +1,41 @@
 //! Every decision of the coordinator, as plain functions: no I/O, and time is an argument.
 //!
-//! Most are methods of the [`Book`], the part of one study that a transaction reads and writes.
+//! Most are methods of the [`StudyState`], the part of one study that a transaction reads and writes.
 
 mod backoff;
-mod book;
 mod by_hand;
 mod control;
-mod demand;
 mod dispatch;
+mod enqueue;
 mod explain;
-mod given;
+mod failure_detector;
+mod free_slots;
 mod import;
-mod models;
+mod incumbents;
+mod model_versions;
 mod outage;
 #[cfg(test)]
 mod outage_tests;
 mod records;
 mod results;
-mod silence;
-mod standings;
 #[cfg(test)]
 mod stored_json_tests;
-mod streaks;
+mod study_state;
 #[cfg(test)]
 pub(crate) mod tests;
+mod worker_health;
 
-pub(crate) use book::{Book, Changes};
 pub(crate) use by_hand::BY_HAND;
 pub(crate) use control::Action;
-pub(crate) use demand::WaitingPulls;
-pub(crate) use dispatch::{Bid, Pull, Step, Work};
-pub(crate) use explain::{Leaders, Status};
+pub(crate) use dispatch::{Demand, Pull, Step, Work};
+pub(crate) use explain::{IncumbentEvaluations, Status};
+pub(crate) use failure_detector::{CHECKS_PER_LEASE, FailureDetector};
+pub(crate) use free_slots::WaitingPulls;
 pub(crate) use import::{Import, ImportReport, Reason, Results};
+pub(crate) use incumbents::StoredRecommendation;
 pub(crate) use records::{
-    Attempt, AttemptState, Counts, Evaluation, EvaluationState, Millis, Study, StudyState, Worker,
-    word,
+    Attempt, AttemptState, Counts, Evaluation, EvaluationState, Lifecycle, MAX_SLOTS, Millis,
+    Study, Worker, state_name,
 };
-pub(crate) use results::{Ending, Receipt, Report};
-pub(crate) use silence::{LOOKS_PER_LEASE, Silence};
-pub(crate) use standings::Advice;
+pub(crate) use results::{Receipt, Report, ReportedOutcome};
+pub(crate) use study_state::{Changes, StudyState};

@@ -15,7 +15,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::backoff::Backoff;
-use super::{Attempt, AttemptState, Book, Evaluation, EvaluationState, Millis, Study};
+use super::{Attempt, AttemptState, Evaluation, EvaluationState, Millis, Study, StudyState};
 
 /// Failures in a row at which new points wait for a control. Fewer would cost more controls where
 /// the solver fails by itself; more would have more points chosen with no results to go by.
@@ -39,9 +39,11 @@ pub(crate) struct OutageDetector {
     /// The latest failures that successes have followed, and that were too few for a retest.
     recent: Vec<u32>,
     /// The failures that await a retest.
-    doubtful: Vec<u32>,
+    #[serde(rename = "doubtful")]
+    awaiting_retest: Vec<u32>,
     /// The kinds of failure that a retest has shown to be the designs' own.
-    genuine: Vec<String>,
+    #[serde(rename = "genuine")]
+    design_failure_kinds: Vec<String>,
     /// The latest probe's evaluation and attempt. It may have been lost since.
     probe: Option<(u32, String)>,
     /// Present while an outage is confirmed.
@@ -59,37 +61,43 @@ fn kind(message: &str) -> String {
 impl Study {
     /// A study of format 1 has no control stored, and its best may be an import that never ran.
     pub(super) fn control(&self) -> Option<u32> {
-        let standings = &self.tally.standings;
-        let leader = standings.best.or(standings.nearest).filter(|_| self.imported == 0);
-        self.tally.detector.control.or(leader.map(|(_, number)| number))
+        let incumbents = &self.tally.incumbents;
+        let incumbent = incumbents.best.or(incumbents.nearest).filter(|_| self.imported == 0);
+        self.tally.outage_detector.control.or(incumbent.map(|(_, number)| number))
     }
 
     /// The evaluation of the latest probe, until that ends or is given up.
     pub(super) fn probed(&self) -> Option<u32> {
-        self.tally.detector.probe.as_ref().map(|&(number, _)| number)
+        self.tally.outage_detector.probe.as_ref().map(|&(number, _)| number)
     }
 
     /// The evaluations that a probe may run or queue again. A book holds them, though they are closed.
-    pub(crate) fn watched(&self) -> Vec<u32> {
-        let OutageDetector { suspects, recent, doubtful, .. } = &self.tally.detector;
+    pub(crate) fn probe_candidates(&self) -> Vec<u32> {
+        let OutageDetector { suspects, recent, awaiting_retest, .. } = &self.tally.outage_detector;
         let mut numbers: Vec<u32> = suspects.iter().map(|&(number, _)| number).collect();
-        numbers.extend(doubtful.iter().chain(recent).copied().chain(self.tally.streaks.failures()));
+        numbers.extend(
+            awaiting_retest
+                .iter()
+                .chain(recent)
+                .copied()
+                .chain(self.tally.worker_health.failures()),
+        );
         numbers.extend(self.probed().into_iter().chain(self.control()));
         numbers.sort_unstable();
         numbers
     }
 }
 
-impl Book {
+impl StudyState {
     /// Whether only a probe may start.
     pub(super) fn is_suspended(&self, now: Millis) -> bool {
-        self.study.tally.detector.outage.is_some() || self.streak(now).is_some()
+        self.study.tally.outage_detector.outage.is_some() || self.streak(now).is_some()
     }
 
     /// The first of the suspects, if they are a streak. Many workers fail at many points while a
     /// few slow ones succeed, so a simulation that outlasts the failures breaks a streak too.
     fn streak(&self, now: Millis) -> Option<u32> {
-        let suspects = &self.study.tally.detector.suspects;
+        let suspects = &self.study.tally.outage_detector.suspects;
         if suspects.len() < STREAK || self.study.control().is_none() {
             return None;
         }
@@ -105,14 +113,15 @@ impl Book {
 
     /// The evaluation of the probe that is running.
     pub(super) fn running_probe(&self) -> Option<&Evaluation> {
-        let (number, id) = self.study.tally.detector.probe.as_ref()?;
+        let (number, id) = self.study.tally.outage_detector.probe.as_ref()?;
         let is_it = |attempt: &Attempt| attempt.id == *id && attempt.state == AttemptState::Running;
         self.evaluations.get(number).filter(|evaluation| evaluation.attempts.iter().any(is_it))
     }
 
     /// The evaluation that should run as a probe now.
     pub(super) fn due_probe(&self, now: Millis) -> Option<u32> {
-        let OutageDetector { suspects, doubtful, outage, .. } = &self.study.tally.detector;
+        let OutageDetector { suspects, awaiting_retest, outage, .. } =
+            &self.study.tally.outage_detector;
         let (control, counts) = (self.study.control(), &self.study.tally.counts);
         let is_ending = self.study.has_no_points().is_some() && counts.running == 0;
         let number = if self.running_probe().is_some() {
@@ -133,7 +142,7 @@ impl Book {
             control
         } else if is_ending || suspects.is_empty() {
             // Either end of a streak may be a design's own failure that fell next to the outage.
-            doubtful.get(doubtful.len() / 2).copied()
+            awaiting_retest.get(awaiting_retest.len() / 2).copied()
         } else {
             None
         };
@@ -142,19 +151,23 @@ impl Book {
 
     /// Those of the failures `numbers` that are alike and of a new kind, if they are enough.
     fn worth_a_retest(&self, numbers: impl Iterator<Item = u32>) -> Vec<u32> {
-        let genuine = &self.study.tally.detector.genuine;
+        let design_failure_kinds = &self.study.tally.outage_detector.design_failure_kinds;
         let mut kinds: BTreeMap<String, Vec<u32>> = BTreeMap::new();
         let failures = numbers.filter_map(|number| self.evaluations.get(&number));
-        for failure in failures.filter(|e| e.state.is_failure() && genuine.len() < KINDS) {
+        for failure in
+            failures.filter(|e| e.state.is_failure() && design_failure_kinds.len() < KINDS)
+        {
             kinds.entry(kind(&failure.message)).or_default().push(failure.number);
         }
-        kinds.retain(|kind, alike| alike.len() >= SHORTEST_DOUBT && !genuine.contains(kind));
+        kinds.retain(|kind, alike| {
+            alike.len() >= SHORTEST_DOUBT && !design_failure_kinds.contains(kind)
+        });
         kinds.into_values().flatten().collect()
     }
 
     /// Notes that the attempt `id` is the probe, and gives what a user should know of that attempt.
     pub(super) fn start_probe(&mut self, number: u32, id: &str) -> &'static str {
-        self.study.tally.detector.probe = Some((number, id.to_owned()));
+        self.study.tally.outage_detector.probe = Some((number, id.to_owned()));
         match self.evaluation(number).state {
             EvaluationState::Succeeded => "run again, to see whether the simulator still works",
             EvaluationState::Queued => "",
@@ -163,55 +176,57 @@ impl Book {
     }
 
     pub(super) fn is_probe(&self, attempt: &Attempt) -> bool {
-        let probe = self.study.tally.detector.probe.as_ref();
+        let probe = self.study.tally.outage_detector.probe.as_ref();
         attempt.state == AttemptState::Running && probe.is_some_and(|(_, id)| *id == attempt.id)
     }
 
     /// Takes in a worker's success that counts. `is_new_model` if the model has just changed.
     pub(super) fn on_success(&mut self, number: u32, is_new_model: bool) {
         let tally = &mut self.study.tally;
-        let detector = &mut tally.detector;
+        let detector = &mut tally.outage_detector;
         // A leader has surely been through the solver, where another may have been turned away early.
-        let leader = tally.standings.best.or(tally.standings.nearest);
-        if detector.control.is_none() || is_new_model || leader.is_some_and(|(_, n)| n == number) {
+        let incumbent = tally.incumbents.best.or(tally.incumbents.nearest);
+        if detector.control.is_none() || is_new_model || incumbent.is_some_and(|(_, n)| n == number)
+        {
             detector.control = Some(number);
         }
-        detector.doubtful.retain(|&other| other != number);
+        detector.awaiting_retest.retain(|&other| other != number);
         detector.suspects.retain(|&(other, _)| other != number);
         self.clear_suspects_before(number);
     }
 
     /// Takes in a worker's failure that counts.
     pub(super) fn on_failure(&mut self, number: u32, took: Millis) {
-        self.study.tally.detector.suspects.push((number, took.max(0)));
+        self.study.tally.outage_detector.suspects.push((number, took.max(0)));
     }
 
     fn clear_suspects_before(&mut self, number: u32) {
         let tally = &mut self.study.tally;
         let is_earlier = |&mut (other, _): &mut (u32, Millis)| other < number;
-        let cleared = tally.detector.suspects.extract_if(.., is_earlier);
+        let cleared = tally.outage_detector.suspects.extract_if(.., is_earlier);
         let mut cleared: Vec<u32> = cleared.map(|(number, _)| number).collect();
         // Simulations that start together reach the licence server in any order, so with several
         // slots a success may have a number within an outage.
         let first = cleared.iter().copied().min().unwrap_or(number);
         let reach = tally.counts.running + 1;
-        let recent = std::mem::take(&mut tally.detector.recent);
+        let recent = std::mem::take(&mut tally.outage_detector.recent);
         if recent.last().is_some_and(|last| last + reach >= first) {
             cleared.extend(recent);
         }
         cleared.sort_unstable();
         cleared.dedup();
-        let of_broken_workers = tally.streaks.take_failures_of_those_set_aside();
+        let of_broken_workers = tally.worker_health.take_failures_of_quarantined();
         let alike = self.worth_a_retest(cleared.iter().copied());
         cleared.retain(|number| !alike.contains(number));
-        self.study.tally.detector.recent = cleared.split_off(cleared.len().saturating_sub(STREAK));
+        self.study.tally.outage_detector.recent =
+            cleared.split_off(cleared.len().saturating_sub(STREAK));
         let new = alike.into_iter().chain(of_broken_workers);
         let has_failed = |n: &u32| self.evaluations.get(n).is_some_and(|e| e.state.is_failure());
         let new: Vec<u32> = new.filter(has_failed).collect();
-        let doubtful = &mut self.study.tally.detector.doubtful;
-        doubtful.extend(new);
-        doubtful.sort_unstable();
-        doubtful.dedup();
+        let awaiting_retest = &mut self.study.tally.outage_detector.awaiting_retest;
+        awaiting_retest.extend(new);
+        awaiting_retest.sort_unstable();
+        awaiting_retest.dedup();
     }
 
     /// Takes in how the probe ended. Its evaluation stood as `before` while it ran.
@@ -220,32 +235,34 @@ impl Book {
         let probed = self.study.probed().and_then(|number| self.evaluations.get(&number));
         let changed =
             probed.filter(|it| kind(&it.message) != kind(&attempt.message)).map(|it| it.number);
-        let detector = &mut self.study.tally.detector;
+        let detector = &mut self.study.tally.outage_detector;
         detector.probe = None;
         match (before.is_failure(), succeeded) {
             (true, true) => {
-                let doubtful = std::mem::take(&mut detector.doubtful);
-                self.queue_again(doubtful);
+                let awaiting_retest = std::mem::take(&mut detector.awaiting_retest);
+                self.queue_again(awaiting_retest);
             }
             // This design also fails by itself, which says nothing of the others.
             (true, false) if changed.is_some() => {
-                detector.doubtful.retain(|&other| Some(other) != changed);
+                detector.awaiting_retest.retain(|&other| Some(other) != changed);
             }
             (true, false) => {
-                detector.doubtful.clear();
+                detector.awaiting_retest.clear();
                 let kind = kind(&attempt.message);
-                if detector.genuine.len() < KINDS && !detector.genuine.contains(&kind) {
-                    detector.genuine.push(kind);
+                if detector.design_failure_kinds.len() < KINDS
+                    && !detector.design_failure_kinds.contains(&kind)
+                {
+                    detector.design_failure_kinds.push(kind);
                 }
             }
             (false, true) if detector.outage.take().is_some() => {
-                self.study.tally.streaks.start_afresh(&attempt.worker_id);
+                self.study.tally.worker_health.start_afresh(&attempt.worker_id);
             }
             (false, true) => self.clear_suspects_before(u32::MAX),
             (false, false) => {
                 detector.outage.get_or_insert_default().on_failure(&attempt.message, now);
-                detector.genuine.retain(|other| *other != kind(&attempt.message));
-                let mut failures = std::mem::take(&mut detector.doubtful);
+                detector.design_failure_kinds.retain(|other| *other != kind(&attempt.message));
+                let mut failures = std::mem::take(&mut detector.awaiting_retest);
                 failures.extend(detector.suspects.drain(..).map(|(number, _)| number));
                 self.queue_again(failures);
             }
@@ -254,8 +271,8 @@ impl Book {
 
     /// A design that failed may also take its worker down, so its retest is not repeated.
     pub(super) fn on_lost_probe(&mut self, number: u32) {
-        self.study.tally.detector.doubtful.retain(|&other| other != number);
-        self.study.tally.detector.probe = None;
+        self.study.tally.outage_detector.awaiting_retest.retain(|&other| other != number);
+        self.study.tally.outage_detector.probe = None;
     }
 
     /// Has failures run again on their own units. The algorithm then forgets that they failed.
@@ -269,8 +286,9 @@ impl Book {
                 evaluation.fingerprint.clear();
                 let tally = &mut self.study.tally;
                 tally.last_failure.take_if(|(last, _)| *last == number);
-                tally.detector.suspects.retain(|&(other, _)| other != number);
-                tally.forgiven = tally.forgiven.min(tally.counts.failures());
+                tally.outage_detector.suspects.retain(|&(other, _)| other != number);
+                tally.acknowledged_failures =
+                    tally.acknowledged_failures.min(tally.counts.failures());
             }
         }
     }
@@ -281,8 +299,12 @@ impl Book {
         if let Some(closed) = self.running_probe().filter(|probe| !probe.state.is_open()) {
             self.end_lease(closed.number, AttemptState::Cancelled, now);
         }
-        let detector = &mut self.study.tally.detector;
-        let genuine = std::mem::take(&mut detector.genuine);
-        *detector = OutageDetector { control: detector.control, genuine, ..Default::default() };
+        let detector = &mut self.study.tally.outage_detector;
+        let design_failure_kinds = std::mem::take(&mut detector.design_failure_kinds);
+        *detector = OutageDetector {
+            control: detector.control,
+            design_failure_kinds,
+            ..Default::default()
+        };
     }
 }

@@ -1,12 +1,12 @@
 //! Outages, temporary failures, free slots and models, played on a book.
 
-use super::demand::Pulls;
-use super::tests::{ME, book, pull_at, result, spec, step, worker};
+use super::free_slots::Pulls;
+use super::tests::{ME, new_state, pull_at, result, spec, step, worker};
 use super::*;
 
 /// A study whose time and attempts count up by themselves.
 struct Play {
-    book: Book,
+    state: StudyState,
     now: Millis,
     attempts: u32,
     /// The evaluation of each simulation that began.
@@ -15,63 +15,75 @@ struct Play {
 
 impl Play {
     fn new(budget: u32) -> Self {
-        Self { book: book(spec(budget)), now: 0, attempts: 0, started: Vec::new() }
+        Self { state: new_state(spec(budget)), now: 0, attempts: 0, started: Vec::new() }
     }
 
     fn start(&mut self, worker: &str) -> Option<(String, u32)> {
         self.attempts += 1;
         let attempt = format!("{worker}.{}", self.attempts);
-        let number = pull_at(&mut self.book, &attempt, self.now)?;
+        let number = pull_at(&mut self.state, &attempt, self.now)?;
         self.started.push(number);
         self.commit();
         Some((attempt, number))
     }
 
     fn end(&mut self, report: &Report) {
-        assert_ne!(self.book.report(report, self.now), Receipt::Unknown);
+        assert_ne!(self.state.on_report(report, self.now), Receipt::Unknown);
         self.commit();
     }
 
     /// As a coordinator does, so that a closed evaluation is there only if it is watched.
     fn commit(&mut self) {
-        self.book.conclude(self.now);
-        self.book.settle(false);
+        self.state.prepare_commit(self.now);
+        self.state.on_committed(false);
     }
 
     /// For so many tenths of a second, `workers` take turns. Simulations take no time.
-    fn run(&mut self, ticks: usize, workers: &[&str], ending: impl Fn(&str, u32) -> Ending) {
+    fn run(
+        &mut self,
+        ticks: usize,
+        workers: &[&str],
+        outcome: impl Fn(&str, u32) -> ReportedOutcome,
+    ) {
         for worker in workers.iter().cycle().take(ticks) {
             self.now += 100;
             if let Some((attempt, number)) = self.start(worker) {
-                let ending = ending(worker, number);
-                let y = (ending == Ending::Succeeded).then_some(f64::from(number));
-                self.end(&Report { ending, ..result(&attempt, y) });
+                let outcome = outcome(worker, number);
+                let y = (outcome == ReportedOutcome::Succeeded).then_some(f64::from(number));
+                self.end(&Report { outcome, ..result(&attempt, y) });
             }
         }
     }
 
     fn counts(&self) -> Counts {
-        self.book.study().tally.counts
+        self.state.study().tally.counts
     }
 
     fn status(&self, workers: &[Worker]) -> Status {
-        Status::new(self.book.study().clone(), Leaders::default(), true, workers, false, self.now)
+        Status::new(
+            self.state.study().clone(),
+            IncumbentEvaluations::default(),
+            true,
+            workers,
+            false,
+            self.now,
+        )
     }
 
     #[track_caller]
     fn assert_ends_with_failures(&self, failed: u32) {
-        let study = self.book.study();
+        let study = self.state.study();
         let counts = Counts { succeeded: study.spec.budget - failed, failed, ..Counts::default() };
-        assert_eq!((study.state, self.counts()), (StudyState::Finished, counts));
+        assert_eq!((study.lifecycle, self.counts()), (Lifecycle::Finished, counts));
     }
 }
 
-fn works(_: &str, _: u32) -> Ending {
-    Ending::Succeeded
+fn works(_: &str, _: u32) -> ReportedOutcome {
+    ReportedOutcome::Succeeded
 }
 
-fn fails(_: &str, _: u32) -> Ending {
-    Ending::Failed
+fn fails(_: &str, _: u32) -> ReportedOutcome {
+    ReportedOutcome::Failed
 }
 
 #[test]
@@ -86,18 +98,16 @@ fn an_outage_holds_the_study_and_its_points_run_again_on_their_units() {
         assert!(play.status(&[worker("a")]).waiting.unwrap().ends_with("It said: no licence"));
         play.run(2000, workers, works);
         play.assert_ends_with_failures(0);
-        assert!(workers.iter().all(|id| play.book.admits(&worker(id), play.now)));
+        assert!(workers.iter().all(|id| play.state.admits(&worker(id), play.now)));
     }
 }
 
 #[test]
 fn a_region_that_fails_costs_a_control_for_each_streak_and_one_retest() {
     let mut play = Play::new(60);
-    play.run(
-        999,
-        &["a"],
-        |_, n| if (10..30).contains(&n) { Ending::Failed } else { Ending::Succeeded },
-    );
+    play.run(999, &["a"], |_, n| {
+        if (10..30).contains(&n) { ReportedOutcome::Failed } else { ReportedOutcome::Succeeded }
+    });
     play.assert_ends_with_failures(20);
     let again = play.started.iter().enumerate().filter(|(k, n)| play.started[..*k].contains(n));
     assert_eq!(again.map(|(_, &number)| number).collect::<Vec<_>>(), [1, 14, 1]);
@@ -109,7 +119,7 @@ fn a_short_outage_is_found_afterwards_and_so_is_one_at_the_start_or_the_end() {
         let mut play = Play::new(30);
         play.run(before, &["a"], works);
         play.run(ticks, &["a"], fails);
-        assert_eq!(play.book.study().state, StudyState::Running);
+        assert_eq!(play.state.study().lifecycle, Lifecycle::Running);
         play.run(999, &["a"], works);
         play.assert_ends_with_failures(0);
     }
@@ -169,8 +179,10 @@ fn many_quick_failures_among_slow_successes_cost_no_control() {
 #[test]
 fn the_failures_of_one_broken_worker_run_again_on_the_others() {
     let mut play = Play::new(40);
-    let ending = |id: &str, _| if id == "broken" { Ending::Failed } else { Ending::Succeeded };
-    play.run(999, &["a", "broken"], ending);
+    let outcome = |id: &str, _| {
+        if id == "broken" { ReportedOutcome::Failed } else { ReportedOutcome::Succeeded }
+    };
+    play.run(999, &["a", "broken"], outcome);
     play.assert_ends_with_failures(0);
     assert_eq!(play.started.len(), 45);
 }
@@ -183,18 +195,18 @@ fn a_lost_or_cancelled_control_leaves_its_evaluation_as_it_was() {
     for _ in 0..4 {
         let (control, number) = play.start("a").unwrap();
         assert_eq!((number, play.start("b")), (1, None));
-        play.book.lose(&control, 0);
+        play.state.on_attempt_lost(&control, 0);
     }
     play.start("a").unwrap();
-    play.book.control(&Action::Cancel, 0).unwrap();
+    play.state.control(&Action::Cancel, 0).unwrap();
     let counts = Counts { succeeded: 1, failed: 8, lost_attempts: 4, ..Counts::default() };
-    assert_eq!((play.counts(), play.book.running_attempts().count()), (counts, 0));
+    assert_eq!((play.counts(), play.state.running_attempts().count()), (counts, 0));
 }
 
 #[test]
 fn a_temporary_failure_costs_nothing_and_only_its_worker_waits() {
     let mut play = Play::new(9);
-    play.run(600, &["a"], |_, _| Ending::Temporary);
+    play.run(600, &["a"], |_, _| ReportedOutcome::Temporary);
     assert_eq!(
         (&play.started[..], play.counts()),
         (&[1; 6][..], Counts { queued: 1, ..Counts::default() })
@@ -207,16 +219,18 @@ fn a_temporary_failure_costs_nothing_and_only_its_worker_waits() {
 
 #[test]
 fn after_two_days_the_study_pauses_and_its_file_continues_it_at_once() {
-    for ending in [Ending::Failed, Ending::Temporary] {
+    for outcome in [ReportedOutcome::Failed, ReportedOutcome::Temporary] {
         let mut play = Play::new(30);
         play.run(1, &["a"], works);
         for _ in 0..300 {
             play.now += 3_600_000;
-            play.run(1, &["a"], |_, _| ending);
+            play.run(1, &["a"], |_, _| outcome);
         }
-        let study = play.book.study();
-        assert!(study.state == StudyState::Paused && study.reason.ends_with("tries: no licence"));
-        play.book.control(&Action::Resubmit(study.spec.clone()), play.now).unwrap();
+        let study = play.state.study();
+        assert!(
+            study.lifecycle == Lifecycle::Paused && study.reason.ends_with("tries: no licence")
+        );
+        play.state.control(&Action::Resubmit(study.spec.clone()), play.now).unwrap();
         play.run(29, &["a"], works);
         play.assert_ends_with_failures(0);
     }
@@ -226,22 +240,22 @@ fn after_two_days_the_study_pauses_and_its_file_continues_it_at_once() {
 fn a_worker_counts_for_no_more_than_its_free_slots_wherever_its_pulls_wait() {
     let pulls = |waiting, slots| WaitingPulls::from([("a".to_owned(), Pulls { waiting, slots })]);
     let mut play = Play::new(99);
-    assert_eq!([1, 2, 5].map(|slots| play.book.demand(&pulls(3, slots), 0)), [1, 2, 3]);
+    assert_eq!([1, 2, 5].map(|slots| play.state.points_needed(&pulls(3, slots), 0)), [1, 2, 3]);
 
-    let ask = |book: &mut Book, pulls| {
-        book.me = ME + 1;
-        book.request(pulls, 0);
-        book.me = ME;
+    let ask = |state: &mut StudyState, pulls| {
+        state.coordinator_id = ME + 1;
+        state.request_points(pulls, 0);
+        state.coordinator_id = ME;
     };
-    ask(&mut play.book, pulls(3, 3));
-    assert_eq!(play.book.demand(&pulls(2, 3), 0), 3);
-    ask(&mut play.book, pulls(1, 1));
-    assert_eq!(play.book.demand(&WaitingPulls::new(), 0), 1);
+    ask(&mut play.state, pulls(3, 3));
+    assert_eq!(play.state.points_needed(&pulls(2, 3), 0), 3);
+    ask(&mut play.state, pulls(1, 1));
+    assert_eq!(play.state.points_needed(&WaitingPulls::new(), 0), 1);
 
-    play.book.record(&step(&play.book, 1), 0);
+    play.state.apply_step(&step(&play.state, 1), 0);
     play.start("a").unwrap();
-    ask(&mut play.book, pulls(1, 1));
-    assert_eq!(play.book.demand(&pulls(1, 1), 0), 0);
+    ask(&mut play.state, pulls(1, 1));
+    assert_eq!(play.state.points_needed(&pulls(1, 1), 0), 0);
 }
 
 #[test]
@@ -253,9 +267,9 @@ fn a_changed_model_and_workers_that_disagree_are_told_apart() {
             let success = result(&attempt, Some(f64::from(number)));
             play.end(&Report { fingerprint: (*fingerprint).into(), ..success });
         }
-        let mut best = play.book.evaluation(play.book.study().control().unwrap()).clone();
+        let mut best = play.state.evaluation(play.state.study().control().unwrap()).clone();
         best.fingerprint = runs[0].1.into();
-        play.book.study().tally.models.warnings(Some(&best)).join("\n")
+        play.state.study().tally.model_versions.warnings(Some(&best)).join("\n")
     };
     assert_eq!(warnings(&[("a", "old"), ("b", "old"), ("c", "")]), "");
     let changed = warnings(&[("a", "old"), ("b", "new"), ("b", "new")]);

@@ -8,23 +8,26 @@ use saea_core::Past;
 use saea_core::study::{Origin, Outcome, Record, Spec};
 use serde::{Deserialize, Serialize};
 
-use super::demand::WaitingPulls;
-use super::models::Models;
+use super::free_slots::WaitingPulls;
+use super::incumbents::Incumbents;
+use super::model_versions::ModelVersions;
 use super::outage::OutageDetector;
-use super::standings::Standings;
-use super::streaks::Streaks;
+use super::worker_health::WorkerHealth;
 
 /// Milliseconds: a time since 1970, or a span.
 pub(crate) type Millis = i64;
 
+/// The most slots that one worker may register.
+pub(crate) const MAX_SLOTS: u32 = 10_000;
+
 /// A state as the database, the log and the metrics name it.
-pub(crate) fn word(state: &impl Serialize) -> String {
+pub(crate) fn state_name(state: &impl Serialize) -> String {
     serde_json::json!(state).as_str().unwrap_or_default().to_owned()
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum StudyState {
+pub(crate) enum Lifecycle {
     Running,
     Paused,
     Finished,
@@ -37,7 +40,7 @@ pub(crate) struct Study {
     pub(crate) id: i64,
     /// With the seed in use and the current budget.
     pub(crate) spec: Arc<Spec>,
-    pub(crate) state: StudyState,
+    pub(crate) lifecycle: Lifecycle,
     /// Why it is not running.
     pub(crate) reason: String,
     /// Units of the budget that are taken.
@@ -46,7 +49,7 @@ pub(crate) struct Study {
     pub(crate) imported: u32,
     pub(crate) revision: i64,
     pub(crate) owner: Option<i64>,
-    pub(crate) term: i64,
+    pub(crate) fencing_token: i64,
     pub(crate) created_at: Millis,
     pub(crate) tally: Tally,
 }
@@ -56,17 +59,17 @@ impl Study {
         Self {
             id,
             spec: Arc::new(spec),
-            state: StudyState::Running,
+            lifecycle: Lifecycle::Running,
             reason: String::new(),
             issued: 0,
             imported: 0,
             revision: 0,
             owner: None,
-            term: 0,
+            fencing_token: 0,
             created_at: now,
             tally: Tally {
                 counted_at: now,
-                standings: Standings { has_tolerances: true, ..Standings::default() },
+                incumbents: Incumbents { has_tolerances: true, ..Incumbents::default() },
                 ..Tally::default()
             },
         }
@@ -79,12 +82,12 @@ impl Study {
 
     /// Whether a coordinator has work to do: points to hand out, or leases to watch.
     pub(crate) fn is_active(&self) -> bool {
-        self.state == StudyState::Running || self.tally.counts.running > 0
+        self.lifecycle == Lifecycle::Running || self.tally.counts.running > 0
     }
 
     /// How long coordinators have run it, given that its owner is still at it.
     pub(crate) fn elapsed(&self, now: Millis) -> Millis {
-        let running = self.state == StudyState::Running;
+        let running = self.lifecycle == Lifecycle::Running;
         self.tally.elapsed + if running { (now - self.tally.counted_at).max(0) } else { 0 }
     }
 }
@@ -94,20 +97,26 @@ impl Study {
 #[serde(default)]
 pub(crate) struct Tally {
     pub(crate) counts: Counts,
-    pub(crate) standings: Standings,
+    #[serde(rename = "standings")]
+    pub(crate) incumbents: Incumbents,
     /// Failures that the user has seen and resumed past.
-    pub(crate) forgiven: u32,
+    #[serde(rename = "forgiven")]
+    pub(crate) acknowledged_failures: u32,
     /// The number and the message of the latest failure.
     pub(crate) last_failure: Option<(u32, String)>,
-    pub(crate) streaks: Streaks,
-    pub(crate) detector: OutageDetector,
-    pub(crate) models: Models,
+    #[serde(rename = "streaks")]
+    pub(crate) worker_health: WorkerHealth,
+    #[serde(rename = "detector")]
+    pub(crate) outage_detector: OutageDetector,
+    #[serde(rename = "models")]
+    pub(crate) model_versions: ModelVersions,
     /// Why the algorithm has no more points, whatever the budget.
     pub(crate) exhausted: Option<String>,
     /// How many evaluations there were when the algorithm last had to start again from them.
     pub(crate) restarted_at: Option<u32>,
     /// By the id of a coordinator other than the owner, the pulls that wait there for new points.
-    pub(crate) requests: BTreeMap<i64, WaitingPulls>,
+    #[serde(rename = "requests")]
+    pub(crate) remote_pulls: BTreeMap<i64, WaitingPulls>,
     /// Time spent running, up to `counted_at`.
     pub(crate) elapsed: Millis,
     pub(crate) counted_at: Millis,

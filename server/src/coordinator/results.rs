@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use saea_core::study::{Record, Spec, Value, nearest};
 
-use super::{Attempt, AttemptState, Book, EvaluationState, Millis};
+use super::{Attempt, AttemptState, EvaluationState, Millis, StudyState};
 
 /// A point that takes this many workers down with it is given up.
 const LOSSES: u32 = 3;
@@ -16,7 +16,7 @@ const OUTPUT_BYTES: usize = 256 << 10;
 
 /// How the worker says that a simulation ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Ending {
+pub(crate) enum ReportedOutcome {
     Succeeded,
     Failed,
     TimedOut,
@@ -30,7 +30,7 @@ pub(crate) enum Ending {
 pub(crate) struct Report {
     pub(crate) worker_id: String,
     pub(crate) attempt_id: String,
-    pub(crate) ending: Ending,
+    pub(crate) outcome: ReportedOutcome,
     pub(crate) outputs: Record,
     pub(crate) message: String,
     pub(crate) log: String,
@@ -46,9 +46,9 @@ pub(crate) enum Receipt {
     Unknown,
 }
 
-impl Book {
+impl StudyState {
     /// Takes a result. The first one counts, however late; only a value may follow a failure.
-    pub(crate) fn report(&mut self, report: &Report, now: Millis) -> Receipt {
+    pub(crate) fn on_report(&mut self, report: &Report, now: Millis) -> Receipt {
         let Some((number, ordinal)) = self.find_attempt(&report.attempt_id) else {
             return Receipt::Unknown;
         };
@@ -62,19 +62,21 @@ impl Book {
 
         let spec = self.study.spec.clone();
         let (state, attempt_state, message) =
-            match (report.ending, missing_output(&spec, &report.outputs)) {
-                (Ending::Succeeded, None) => {
+            match (report.outcome, missing_output(&spec, &report.outputs)) {
+                (ReportedOutcome::Succeeded, None) => {
                     (EvaluationState::Succeeded, AttemptState::Succeeded, String::new())
                 }
-                (Ending::Succeeded, Some(cause)) => {
+                (ReportedOutcome::Succeeded, Some(cause)) => {
                     (EvaluationState::Failed, AttemptState::Failed, cause)
                 }
-                (Ending::Failed, _) => {
+                (ReportedOutcome::Failed, _) => {
                     (EvaluationState::Failed, AttemptState::Failed, report.message.clone())
                 }
-                (Ending::Temporary, _) => return self.postpone((number, ordinal), report, now),
-                (Ending::Declined, _) => return self.decline(report, now),
-                (Ending::TimedOut, _) => {
+                (ReportedOutcome::Temporary, _) => {
+                    return self.postpone((number, ordinal), report, now);
+                }
+                (ReportedOutcome::Declined, _) => return self.decline(report, now),
+                (ReportedOutcome::TimedOut, _) => {
                     (EvaluationState::TimedOut, AttemptState::TimedOut, report.message.clone())
                 }
             };
@@ -82,8 +84,9 @@ impl Book {
         let outputs = storable_outputs(&spec, &report.outputs);
         let (succeeded, is_probe) = (state == EvaluationState::Succeeded, self.is_probe(&attempt));
         // Nothing is learnt from a failure in an outage.
-        let is_excused =
-            !succeeded && !attempt.is_by_hand() && self.study.tally.detector.outage.is_some();
+        let is_excused = !succeeded
+            && !attempt.is_by_hand()
+            && self.study.tally.outage_detector.outage.is_some();
         let counts = !before.has_result() || (succeeded && before != EvaluationState::Succeeded);
 
         let mut second = None;
@@ -119,9 +122,9 @@ impl Book {
         let succeeded = evaluation.state == EvaluationState::Succeeded;
         let mut is_new_model = false;
         if succeeded {
-            tally.standings.enter(&self.study.spec, number, &evaluation.outputs);
+            tally.incumbents.enter(&self.study.spec, number, &evaluation.outputs);
             is_new_model =
-                tally.models.enter(&evaluation.fingerprint, number, &attempt.worker_name);
+                tally.model_versions.enter(&evaluation.fingerprint, number, &attempt.worker_name);
             tally.last_failure.take_if(|(last, _)| *last == number);
         } else {
             tally.last_failure = Some((number, evaluation.message.clone()));
@@ -130,10 +133,10 @@ impl Book {
             return;
         }
         if succeeded {
-            tally.streaks.on_success(&attempt.worker_id);
+            tally.worker_health.on_success(&attempt.worker_id);
             self.on_success(number, is_new_model);
         } else {
-            tally.streaks.on_failure(&attempt.worker_id, &attempt.worker_name, number);
+            tally.worker_health.on_failure(&attempt.worker_id, &attempt.worker_name, number);
             self.on_failure(number, now - attempt.started_at);
         }
     }
@@ -156,7 +159,7 @@ impl Book {
         if self.leased_to(&report.attempt_id).is_some() {
             self.hand_back(&report.attempt_id, now);
             let message = storable_message(&report.message);
-            self.study.tally.streaks.on_temporary_failure(&report.worker_id, &message, now);
+            self.study.tally.worker_health.on_temporary_failure(&report.worker_id, &message, now);
         }
         let outputs = storable_outputs(&self.study.spec, &report.outputs);
         let attempt = Attempt {
@@ -172,14 +175,14 @@ impl Book {
 
     /// Gives up an attempt whose lease has run out. Only the owner watches leases, so the word of
     /// a former one does not count.
-    pub(crate) fn expire(&mut self, attempt_id: &str, now: Millis) {
-        if self.is_mine() {
-            self.lose(attempt_id, now);
+    pub(crate) fn on_lease_expired(&mut self, attempt_id: &str, now: Millis) {
+        if self.is_owner() {
+            self.on_attempt_lost(attempt_id, now);
         }
     }
 
     /// Ends a running attempt whose worker has vanished, and queues its point for another.
-    pub(crate) fn lose(&mut self, attempt_id: &str, now: Millis) {
+    pub(crate) fn on_attempt_lost(&mut self, attempt_id: &str, now: Millis) {
         let Some(number) = self.leased_to(attempt_id) else { return };
         self.end_lease(number, AttemptState::Lost, now);
         self.study.tally.counts.lost_attempts += 1;
@@ -212,14 +215,17 @@ impl Book {
     fn decline(&mut self, report: &Report, now: Millis) -> Receipt {
         if self.leased_to(&report.attempt_id).is_some() {
             self.hand_back(&report.attempt_id, now);
-            self.study.tally.streaks.decline(&report.worker_id, storable_message(&report.message));
+            self.study
+                .tally
+                .worker_health
+                .decline(&report.worker_id, storable_message(&report.message));
         }
         Receipt::Stored
     }
 
     /// A worker has started anew, and may have been mended.
-    pub(crate) fn pardon(&mut self, worker_id: &str) {
-        self.study.tally.streaks.pardon(worker_id);
+    pub(crate) fn release(&mut self, worker_id: &str) {
+        self.study.tally.worker_health.release(worker_id);
     }
 
     /// The evaluation of an attempt that is running.

@@ -8,7 +8,7 @@ use saea_core::study::{
     AlgorithmSpec, Direction, LinearConstraint, Objective, Record, Spec, Value, Variable,
 };
 
-use super::demand::Pulls;
+use super::free_slots::Pulls;
 use super::*;
 use crate::error::Error;
 
@@ -44,31 +44,31 @@ pub(crate) fn worker(id: &str) -> Worker {
 }
 
 /// A step that issues the next `count` points, whatever the budget.
-pub(crate) fn step(book: &Book, count: usize) -> Step {
+pub(crate) fn step(state: &StudyState, count: usize) -> Step {
     let mut optimizer = Optimizer::new(&spec(1000)).unwrap();
-    let (term, size) = (book.study().term, book.study().size());
+    let (fencing_token, size) = (state.study().fencing_token, state.study().size());
     let proposals =
         std::iter::from_fn(|| optimizer.ask()).skip(size as usize).take(count).collect();
-    Step { term, size, proposals, ..Step::default() }
+    Step { fencing_token, size, proposals, ..Step::default() }
 }
 
 /// Attempts are named `worker.anything`. Gives the number of the evaluation handed out.
-pub(crate) fn pull(book: &mut Book, attempt: &str) -> Option<u32> {
-    pull_at(book, attempt, 0)
+pub(crate) fn pull(state: &mut StudyState, attempt: &str) -> Option<u32> {
+    pull_at(state, attempt, 0)
 }
 
-pub(super) fn pull_at(book: &mut Book, attempt: &str, now: Millis) -> Option<u32> {
+pub(super) fn pull_at(state: &mut StudyState, attempt: &str, now: Millis) -> Option<u32> {
     let pull = Pull {
         worker: worker(attempt.split('.').next()?),
         attempt_id: attempt.into(),
         study: None,
-        names_process: true,
+        has_incarnation: true,
     };
-    if book.admits(&pull.worker, now) {
+    if state.admits(&pull.worker, now) {
         let waiting = [(pull.worker.id.clone(), Pulls { waiting: 1, slots: u32::MAX })];
-        book.record(&step(book, book.demand(&waiting.into(), now) as usize), now);
+        state.apply_step(&step(state, state.points_needed(&waiting.into(), now) as usize), now);
     }
-    book.hand_out(&pull, now).map(|work| work.number)
+    state.hand_out(&pull, now).map(|work| work.number)
 }
 
 /// A success with `y`, or a failure.
@@ -76,7 +76,7 @@ pub(crate) fn result(attempt: &str, y: Option<f64>) -> Report {
     Report {
         worker_id: attempt.split('.').next().unwrap().into(),
         attempt_id: attempt.into(),
-        ending: if y.is_some() { Ending::Succeeded } else { Ending::Failed },
+        outcome: if y.is_some() { ReportedOutcome::Succeeded } else { ReportedOutcome::Failed },
         outputs: y.map(|y| ("y".to_owned(), Value::Double(y))).into_iter().collect(),
         message: if y.is_some() { "" } else { "no licence" }.into(),
         log: String::new(),
@@ -95,192 +95,201 @@ pub(crate) fn earlier(spec: &Spec, results: &[(f64, f64)]) -> Import {
     Import::new(spec, results.iter().map(result).collect::<Vec<_>>()).unwrap()
 }
 
-pub(super) fn book(spec: Spec) -> Book {
-    Book::new(owned(spec), Vec::new(), ME)
+pub(super) fn new_state(spec: Spec) -> StudyState {
+    StudyState::new(owned(spec), Vec::new(), ME)
 }
 
-fn report(book: &mut Book, attempt: &str, y: Option<f64>) -> Receipt {
-    let receipt = book.report(&result(attempt, y), 0);
-    book.conclude(0);
+fn report(state: &mut StudyState, attempt: &str, y: Option<f64>) -> Receipt {
+    let receipt = state.on_report(&result(attempt, y), 0);
+    state.prepare_commit(0);
     receipt
 }
 
 /// Has `worker` pull and end `count` points, and says how many it got.
-fn evaluate(book: &mut Book, worker: &str, count: usize, y: Option<f64>) -> usize {
+fn evaluate(state: &mut StudyState, worker: &str, count: usize, y: Option<f64>) -> usize {
     let one = |_: &usize| {
         let attempt = format!(
             "{worker}.{}",
-            book.evaluations.values().map(|evaluation| evaluation.attempts.len()).sum::<usize>()
+            state.evaluations.values().map(|evaluation| evaluation.attempts.len()).sum::<usize>()
         );
-        pull(book, &attempt)
-            .inspect(|_| assert_ne!(report(book, &attempt, y), Receipt::Unknown))
+        pull(state, &attempt)
+            .inspect(|_| assert_ne!(report(state, &attempt, y), Receipt::Unknown))
             .is_some()
     };
     (0..count).filter(one).count()
 }
 
-fn attempts(book: &Book, number: u32) -> Vec<AttemptState> {
-    book.evaluation(number).attempts.iter().map(|attempt| attempt.state).collect()
+fn attempts(state: &StudyState, number: u32) -> Vec<AttemptState> {
+    state.evaluation(number).attempts.iter().map(|attempt| attempt.state).collect()
 }
 
 #[test]
 fn the_budget_ends_the_study_and_a_larger_one_extends_it() {
-    let mut book = book(spec(3));
-    assert!(!book.record(&step(&book, 4), 0));
-    assert_eq!(evaluate(&mut book, "a", 9, Some(1.0)), 3);
-    for (budget, state) in [(2, StudyState::Finished), (5, StudyState::Running)] {
-        book.control(&Action::Resume { budget: Some(budget) }, 0).unwrap();
-        book.conclude(0);
-        assert_eq!(book.study().state, state);
+    let mut state = new_state(spec(3));
+    assert!(!state.apply_step(&step(&state, 4), 0));
+    assert_eq!(evaluate(&mut state, "a", 9, Some(1.0)), 3);
+    for (budget, lifecycle) in [(2, Lifecycle::Finished), (5, Lifecycle::Running)] {
+        state.control(&Action::Resume { budget: Some(budget) }, 0).unwrap();
+        state.prepare_commit(0);
+        assert_eq!(state.study().lifecycle, lifecycle);
     }
-    assert_eq!(evaluate(&mut book, "a", 9, Some(1.0)), 2);
-    assert_eq!(book.study().tally.standings.best, Some((1.0, 1)));
+    assert_eq!(evaluate(&mut state, "a", 9, Some(1.0)), 2);
+    assert_eq!(state.study().tally.incumbents.best, Some((1.0, 1)));
 }
 
 #[test]
 fn a_step_from_an_earlier_term_is_refused() {
-    let mut book = book(spec(9));
-    let stale = step(&book, 1);
-    book.study.owner = Some(8);
-    assert!(!book.record(&stale, 0));
-    book.adopt(Some(8));
-    assert!(!book.record(&stale, 0));
-    assert!(book.record(&step(&book, 1), 0));
+    let mut state = new_state(spec(9));
+    let stale = step(&state, 1);
+    state.study.owner = Some(8);
+    assert!(!state.apply_step(&stale, 0));
+    state.take_ownership(Some(8));
+    assert!(!state.apply_step(&stale, 0));
+    assert!(state.apply_step(&step(&state, 1), 0));
 }
 
 #[test]
 fn a_repeated_pull_or_report_changes_nothing() {
-    let mut book = book(spec(1));
-    assert_eq!([pull(&mut book, "a.1"), pull(&mut book, "a.1")], [Some(1), Some(1)]);
+    let mut state = new_state(spec(1));
+    assert_eq!([pull(&mut state, "a.1"), pull(&mut state, "a.1")], [Some(1), Some(1)]);
     assert_eq!(
-        book.report(&Report { worker_id: "b".into(), ..result("a.1", Some(0.0)) }, 0),
+        state.on_report(&Report { worker_id: "b".into(), ..result("a.1", Some(0.0)) }, 0),
         Receipt::Unknown
     );
     assert_eq!(
-        [report(&mut book, "a.1", Some(2.0)), report(&mut book, "a.1", Some(1.0))],
+        [report(&mut state, "a.1", Some(2.0)), report(&mut state, "a.1", Some(1.0))],
         [Receipt::Stored; 2]
     );
     assert_eq!(
-        (book.study().tally.standings.best, attempts(&book, 1)),
+        (state.study().tally.incumbents.best, attempts(&state, 1)),
         (Some((2.0, 1)), vec![AttemptState::Succeeded])
     );
 }
 
 #[test]
 fn the_third_loss_is_final_and_handing_back_is_free() {
-    let mut book = book(spec(1));
+    let mut state = new_state(spec(1));
     for round in 0..3 {
-        assert_eq!(pull(&mut book, &format!("polite.{round}")), Some(1));
-        book.hand_back(&format!("polite.{round}"), 0);
-        assert_eq!(pull(&mut book, &format!("doomed.{round}")), Some(1));
-        book.lose(&format!("doomed.{round}"), 0);
+        assert_eq!(pull(&mut state, &format!("polite.{round}")), Some(1));
+        state.hand_back(&format!("polite.{round}"), 0);
+        assert_eq!(pull(&mut state, &format!("doomed.{round}")), Some(1));
+        state.on_attempt_lost(&format!("doomed.{round}"), 0);
     }
     assert_eq!(
-        book.study().tally.counts,
+        state.study().tally.counts,
         Counts { lost: 1, lost_attempts: 3, ..Counts::default() }
     );
-    assert_eq!(report(&mut book, "doomed.0", Some(4.0)), Receipt::Stored);
+    assert_eq!(report(&mut state, "doomed.0", Some(4.0)), Receipt::Stored);
     assert_eq!(
-        book.study().tally.counts,
+        state.study().tally.counts,
         Counts { succeeded: 1, lost_attempts: 3, ..Counts::default() }
     );
 }
 
 #[test]
 fn a_late_result_counts_if_it_is_the_first() {
-    let mut book = book(spec(1));
-    pull(&mut book, "slow.1");
-    book.lose("slow.1", 0);
-    pull(&mut book, "rival.1");
-    assert_eq!(report(&mut book, "slow.1", Some(3.0)), Receipt::Stored);
-    assert_eq!(attempts(&book, 1), [AttemptState::Succeeded, AttemptState::Cancelled]);
-    assert_eq!(report(&mut book, "rival.1", Some(1.0)), Receipt::Superseded);
-    assert_eq!(book.study().tally.standings.best, Some((3.0, 1)));
-    assert_eq!(book.evaluation(1).attempts[1].outputs, Some(result("rival.1", Some(1.0)).outputs));
+    let mut state = new_state(spec(1));
+    pull(&mut state, "slow.1");
+    state.on_attempt_lost("slow.1", 0);
+    pull(&mut state, "rival.1");
+    assert_eq!(report(&mut state, "slow.1", Some(3.0)), Receipt::Stored);
+    assert_eq!(attempts(&state, 1), [AttemptState::Succeeded, AttemptState::Cancelled]);
+    assert_eq!(report(&mut state, "rival.1", Some(1.0)), Receipt::Superseded);
+    assert_eq!(state.study().tally.incumbents.best, Some((3.0, 1)));
+    assert_eq!(state.evaluation(1).attempts[1].outputs, Some(result("rival.1", Some(1.0)).outputs));
 }
 
 #[test]
 fn a_value_that_is_not_finite_or_not_there_is_a_failure() {
-    let mut book = book(spec(9));
+    let mut state = new_state(spec(9));
     for y in [f64::NAN, f64::INFINITY, f64::NEG_INFINITY] {
-        evaluate(&mut book, "a", 1, Some(y));
+        evaluate(&mut state, "a", 1, Some(y));
     }
-    pull(&mut book, "a.last");
-    book.report(
+    pull(&mut state, "a.last");
+    state.on_report(
         &Report {
             outputs: [("Y".to_owned(), Value::Integer(1))].into(),
             ..result("a.last", Some(0.0))
         },
         0,
     );
-    assert_eq!((book.study().tally.counts.failed, book.study().tally.standings.best), (4, None));
+    assert_eq!((state.study().tally.counts.failed, state.study().tally.incumbents.best), (4, None));
     assert!(
-        book.evaluation(1).message.contains("`y` is `NaN`")
-            && book.evaluation(4).message.contains("did you mean `Y`")
+        state.evaluation(1).message.contains("`y` is `NaN`")
+            && state.evaluation(4).message.contains("did you mean `Y`")
     );
 }
 
 #[test]
 fn ten_early_failures_pause_the_study_and_retry_wins_the_units_back() {
-    let mut book = book(spec(12));
-    assert_eq!(evaluate(&mut book, "a", 12, None), 10);
-    assert_eq!(book.study().state, StudyState::Paused);
-    assert!(book.study().reason.ends_with("no licence"));
-    book.control(&Action::Resubmit(Arc::new(spec(12))), 0).unwrap();
-    assert_eq!((evaluate(&mut book, "a", 12, None), book.study().state), (1, StudyState::Paused));
-    book.control(&Action::Retry, 0).unwrap();
-    assert_eq!(evaluate(&mut book, "a", 99, Some(1.0)), 12);
-    assert_eq!((book.study().state, book.study().issued), (StudyState::Finished, 12));
+    let mut state = new_state(spec(12));
+    assert_eq!(evaluate(&mut state, "a", 12, None), 10);
+    assert_eq!(state.study().lifecycle, Lifecycle::Paused);
+    assert!(state.study().reason.ends_with("no licence"));
+    state.control(&Action::Resubmit(Arc::new(spec(12))), 0).unwrap();
+    assert_eq!(
+        (evaluate(&mut state, "a", 12, None), state.study().lifecycle),
+        (1, Lifecycle::Paused)
+    );
+    state.control(&Action::Retry, 0).unwrap();
+    assert_eq!(evaluate(&mut state, "a", 99, Some(1.0)), 12);
+    assert_eq!((state.study().lifecycle, state.study().issued), (Lifecycle::Finished, 12));
 }
 
 #[test]
 fn a_running_success_lifts_the_hold_and_sets_the_failing_worker_aside() {
-    let mut book = book(spec(99));
-    pull(&mut book, "slow.first");
-    assert_eq!(evaluate(&mut book, "broken", 20, None), 10);
-    assert_eq!(book.study().state, StudyState::Running);
-    report(&mut book, "slow.first", Some(1.0));
+    let mut state = new_state(spec(99));
+    pull(&mut state, "slow.first");
+    assert_eq!(evaluate(&mut state, "broken", 20, None), 10);
+    assert_eq!(state.study().lifecycle, Lifecycle::Running);
+    report(&mut state, "slow.first", Some(1.0));
     assert_eq!(
-        [evaluate(&mut book, "broken", 5, None), evaluate(&mut book, "slow", 12, Some(1.0))],
+        [evaluate(&mut state, "broken", 5, None), evaluate(&mut state, "slow", 12, Some(1.0))],
         [0, 12]
     );
-    assert_eq!(book.study().tally.counts, Counts { succeeded: 12, ..Counts::default() });
+    assert_eq!(state.study().tally.counts, Counts { succeeded: 12, ..Counts::default() });
 
-    book.pardon_if_alone(&[worker("broken"), worker("slow")]);
-    assert!(!book.admits(&worker("broken"), 0));
-    book.pardon_if_alone(&[worker("broken")]);
-    assert_eq!(evaluate(&mut book, "broken", 20, None), 5);
+    state.release_if_all_quarantined(&[worker("broken"), worker("slow")]);
+    assert!(!state.admits(&worker("broken"), 0));
+    state.release_if_all_quarantined(&[worker("broken")]);
+    assert_eq!(evaluate(&mut state, "broken", 20, None), 5);
 }
 
 #[test]
 fn a_worker_that_declines_costs_nothing_and_is_not_asked_again_until_it_restarts() {
-    let mut book = book(spec(5));
-    assert_eq!(pull(&mut book, "unfit.1"), Some(1));
-    let declined = Report { ending: Ending::Declined, ..result("unfit.1", None) };
-    assert_eq!([0; 2].map(|now| book.report(&declined, now)), [Receipt::Stored; 2]);
-    book.pardon_if_alone(&[worker("unfit")]);
-    assert_eq!(pull(&mut book, "unfit.2"), None);
-    let status =
-        Status::new(book.study().clone(), Leaders::default(), true, &[worker("unfit")], false, 0);
+    let mut state = new_state(spec(5));
+    assert_eq!(pull(&mut state, "unfit.1"), Some(1));
+    let declined = Report { outcome: ReportedOutcome::Declined, ..result("unfit.1", None) };
+    assert_eq!([0; 2].map(|now| state.on_report(&declined, now)), [Receipt::Stored; 2]);
+    state.release_if_all_quarantined(&[worker("unfit")]);
+    assert_eq!(pull(&mut state, "unfit.2"), None);
+    let status = Status::new(
+        state.study().clone(),
+        IncumbentEvaluations::default(),
+        true,
+        &[worker("unfit")],
+        false,
+        0,
+    );
     assert_eq!(status.waiting.as_deref(), Some("its workers decline it: no licence"));
-    assert_eq!(book.study().tally.counts, Counts { queued: 1, ..Counts::default() });
-    book.pardon("unfit");
-    assert_eq!(pull(&mut book, "unfit.3"), Some(1));
+    assert_eq!(state.study().tally.counts, Counts { queued: 1, ..Counts::default() });
+    state.release("unfit");
+    assert_eq!(pull(&mut state, "unfit.3"), Some(1));
 }
 
 #[test]
 fn a_lone_worker_is_never_set_aside() {
-    let mut book = book(spec(99));
-    evaluate(&mut book, "a", 1, Some(1.0));
-    (2..40).for_each(|number| book.study.tally.streaks.on_failure("a", "a", number));
-    assert!(book.admits(&worker("a"), 0));
+    let mut state = new_state(spec(99));
+    evaluate(&mut state, "a", 1, Some(1.0));
+    (2..40).for_each(|number| state.study.tally.worker_health.on_failure("a", "a", number));
+    assert!(state.admits(&worker("a"), 0));
 }
 
 #[test]
 fn seats_and_versions_limit_who_gets_a_point() {
     let mut spec = spec(9);
     spec.simulator.max_parallel = Some(2);
-    let mut seats = book(spec.clone());
+    let mut seats = new_state(spec.clone());
     assert_eq!(
         ["a.1", "b.1", "c.1"].map(|attempt| pull(&mut seats, attempt)),
         [Some(1), Some(2), None]
@@ -288,7 +297,7 @@ fn seats_and_versions_limit_who_gets_a_point() {
     assert_eq!(seats.study().issued, 2);
 
     spec.simulator.version = Some("2".into());
-    let versioned = book(spec);
+    let versioned = new_state(spec);
     let admits = |version: Option<&str>| {
         versioned.admits(&Worker { version: version.map(Into::into), ..worker("a") }, 0)
     };
@@ -299,78 +308,78 @@ fn seats_and_versions_limit_who_gets_a_point() {
 fn a_reached_target_lets_running_simulations_finish() {
     let mut spec = spec(9);
     (spec.objectives[0].direction, spec.stop.target) = (Direction::Maximize, Some(5.0));
-    let mut book = book(spec);
-    pull(&mut book, "slow.first");
+    let mut state = new_state(spec);
+    pull(&mut state, "slow.first");
     assert_eq!(
-        [evaluate(&mut book, "a", 2, Some(4.0)), evaluate(&mut book, "a", 2, Some(5.0))],
+        [evaluate(&mut state, "a", 2, Some(4.0)), evaluate(&mut state, "a", 2, Some(5.0))],
         [2, 1]
     );
-    assert_eq!(book.study().state, StudyState::Running);
-    assert!(!book.record(&step(&book, 1), 0));
-    report(&mut book, "slow.first", Some(6.0));
+    assert_eq!(state.study().lifecycle, Lifecycle::Running);
+    assert!(!state.apply_step(&step(&state, 1), 0));
+    report(&mut state, "slow.first", Some(6.0));
     assert_eq!(
-        (book.study().state, book.study().tally.standings.best),
-        (StudyState::Finished, Some((-6.0, 1)))
+        (state.study().lifecycle, state.study().tally.incumbents.best),
+        (Lifecycle::Finished, Some((-6.0, 1)))
     );
-    assert!(matches!(book.control(&Action::Retry, 0), Err(Error::Refused(_))));
+    assert!(matches!(state.control(&Action::Retry, 0), Err(Error::Refused(_))));
 }
 
 #[test]
 fn the_time_limit_leaves_out_pauses_and_downtime() {
     let mut spec = spec(9);
     spec.stop.after = Some(Duration::from_millis(100));
-    let mut book = book(spec);
-    let mut at = |now, change: &dyn Fn(&mut Book)| {
-        change(&mut book);
-        book.conclude(now);
-        book.settle(false);
-        book.study().state
+    let mut state = new_state(spec);
+    let mut at = |now, change: &dyn Fn(&mut StudyState)| {
+        change(&mut state);
+        state.prepare_commit(now);
+        state.on_committed(false);
+        state.study().lifecycle
     };
-    at(60, &|book| book.control(&Action::Pause, 0).unwrap());
-    at(1000, &|book| book.control(&Action::Resume { budget: None }, 0).unwrap());
-    at(5000, &|book| {
-        book.me = 8;
-        book.adopt(Some(ME));
+    at(60, &|state| state.control(&Action::Pause, 0).unwrap());
+    at(1000, &|state| state.control(&Action::Resume { budget: None }, 0).unwrap());
+    at(5000, &|state| {
+        state.coordinator_id = 8;
+        state.take_ownership(Some(ME));
     });
-    assert_eq!([at(5039, &|_| ()), at(5040, &|_| ())], [StudyState::Running, StudyState::Finished]);
+    assert_eq!([at(5039, &|_| ()), at(5040, &|_| ())], [Lifecycle::Running, Lifecycle::Finished]);
 }
 
 #[test]
 fn cancelling_is_final_but_keeps_a_result_that_was_on_its_way() {
-    let mut book = book(spec(9));
-    pull(&mut book, "a.1");
-    book.control(&Action::Cancel, 0).unwrap();
+    let mut state = new_state(spec(9));
+    pull(&mut state, "a.1");
+    state.control(&Action::Cancel, 0).unwrap();
     assert_eq!(
-        (attempts(&book, 1), book.study().is_active()),
+        (attempts(&state, 1), state.study().is_active()),
         (vec![AttemptState::Cancelled], false)
     );
-    assert!(matches!(book.control(&Action::Retry, 0), Err(Error::Refused(_))));
-    report(&mut book, "a.1", Some(1.0));
+    assert!(matches!(state.control(&Action::Retry, 0), Err(Error::Refused(_))));
+    report(&mut state, "a.1", Some(1.0));
     assert_eq!(
-        (book.study().state, book.study().tally.standings.best),
-        (StudyState::Cancelled, Some((1.0, 1)))
+        (state.study().lifecycle, state.study().tally.incumbents.best),
+        (Lifecycle::Cancelled, Some((1.0, 1)))
     );
 }
 
 #[test]
 fn resubmitting_may_change_only_the_limits() {
-    let mut book = book(spec(9));
+    let mut state = new_state(spec(9));
     let mut new = spec(5);
     (new.seed, new.stop.target, new.simulator.max_parallel) = (None, Some(1.0), Some(3));
-    book.control(&Action::Resubmit(Arc::new(new.clone())), 0).unwrap();
-    let stored = book.study().spec.clone();
+    state.control(&Action::Resubmit(Arc::new(new.clone())), 0).unwrap();
+    let stored = state.study().spec.clone();
     assert_eq!(
         (stored.budget, stored.seed, stored.stop.target, stored.simulator.max_parallel),
         (9, Some(1), Some(1.0), Some(3))
     );
 
     new.variables.reverse();
-    let refusal = |book: &mut Book, new: &Spec| {
-        book.control(&Action::Resubmit(Arc::new(new.clone())), 0).unwrap_err().to_string()
+    let refusal = |state: &mut StudyState, new: &Spec| {
+        state.control(&Action::Resubmit(Arc::new(new.clone())), 0).unwrap_err().to_string()
     };
-    assert!(refusal(&mut book, &new).contains("was z, a, now a, z"));
+    assert!(refusal(&mut state, &new).contains("was z, a, now a, z"));
     (new.seed, new.variables[0]) = (Some(2), Variable::continuous("a", 0.0, 2.0));
-    let text = refusal(&mut book, &new);
+    let text = refusal(&mut state, &new);
     assert!(
         text.contains("seed: was 1, now 2")
             && text.contains(
@@ -378,18 +387,18 @@ fn resubmitting_may_change_only_the_limits() {
             ),
         "{text}"
     );
-    assert_eq!(book.study().spec, stored);
+    assert_eq!(state.study().spec, stored);
 }
 
 #[test]
 fn a_broken_algorithm_fails_its_study_and_resumes_without_its_snapshot() {
-    let mut book = book(spec(9));
-    book.break_down(0, "index out of range");
-    assert_eq!((book.study().state, pull(&mut book, "a.1")), (StudyState::Failed, None));
-    book.control(&Action::Resume { budget: None }, 0).unwrap();
+    let mut state = new_state(spec(9));
+    state.on_algorithm_crash(0, "index out of range");
+    assert_eq!((state.study().lifecycle, pull(&mut state, "a.1")), (Lifecycle::Failed, None));
+    state.control(&Action::Resume { budget: None }, 0).unwrap();
     assert_eq!(
-        (book.study().state, &book.changes().snapshot),
-        (StudyState::Running, &Some(Vec::new()))
+        (state.study().lifecycle, &state.changes().snapshot),
+        (Lifecycle::Running, &Some(Vec::new()))
     );
 }
 
@@ -397,21 +406,28 @@ fn a_broken_algorithm_fails_its_study_and_resumes_without_its_snapshot() {
 fn status_says_why_a_study_waits() {
     let mut spec = spec(9);
     spec.algorithm = AlgorithmSpec::named("fsapso");
-    let mut book = book(spec);
-    let waiting = |book: &Book, attended, workers: &[Worker]| {
-        Status::new(book.study().clone(), Leaders::default(), attended, workers, false, 0)
-            .waiting
-            .unwrap_or_default()
+    let mut state = new_state(spec);
+    let waiting = |state: &StudyState, attended, workers: &[Worker]| {
+        Status::new(
+            state.study().clone(),
+            IncumbentEvaluations::default(),
+            attended,
+            workers,
+            false,
+            0,
+        )
+        .waiting
+        .unwrap_or_default()
     };
-    assert!(waiting(&book, false, &[]).starts_with("no coordinator"));
+    assert!(waiting(&state, false, &[]).starts_with("no coordinator"));
     assert!(
-        waiting(&book, true, &[Worker { simulator: "simm".into(), ..worker("a") }])
+        waiting(&state, true, &[Worker { simulator: "simm".into(), ..worker("a") }])
             .ends_with("one has `simm`")
     );
-    pull(&mut book, "a.1");
-    assert_eq!(waiting(&book, true, &[Worker { running: 1, ..worker("a") }]), "");
+    pull(&mut state, "a.1");
+    assert_eq!(waiting(&state, true, &[Worker { running: 1, ..worker("a") }]), "");
     assert!(
-        waiting(&book, true, &[Worker { running: 1, slots: 4, ..worker("a") }])
+        waiting(&state, true, &[Worker { running: 1, slots: 4, ..worker("a") }])
             .starts_with("3 slots are idle because `fsapso` is sequential")
     );
 }
@@ -422,7 +438,7 @@ fn resubmitting_may_not_change_noise_or_linear_constraints() {
     new.noisy = true;
     new.linear.push(LinearConstraint::new([("z", 1.0), ("a", 1.0)], None, Some(2.0)));
     let refusal =
-        book(spec(9)).control(&Action::Resubmit(Arc::new(new)), 0).unwrap_err().to_string();
+        new_state(spec(9)).control(&Action::Resubmit(Arc::new(new)), 0).unwrap_err().to_string();
     assert!(
         refusal.contains("noisy: was false") && refusal.contains("now z + a <= 2.0"),
         "{refusal}"
@@ -436,45 +452,48 @@ fn an_import_takes_each_result_once_but_a_noisy_study_keeps_equal_replicates() {
         spec.noisy = noisy;
         let import =
             earlier(&spec, &[(0.0, 1.0), (-0.0, 1.0), (0.0, 2.0), (9.0, 0.0), (1.0, f64::NAN)]);
-        let mut book = book(spec);
-        assert_eq!(book.import(&import, 0).unwrap().taken, taken);
-        let again = book.import(&import, 0).unwrap();
+        let mut state = new_state(spec);
+        assert_eq!(state.import(&import, 0).unwrap().taken, taken);
+        let again = state.import(&import, 0).unwrap();
         let left = Vec::from_iter(again.left.into_iter().map(|(why, left)| (why, left.places)));
         assert_eq!(
             left,
             [(Reason::Known, vec![0, 1, 2]), (Reason::Outside, vec![3]), (Reason::Failed, vec![4])]
         );
-        assert_eq!((book.study().issued, pull(&mut book, "a.1")), (0, Some(taken + 1)));
+        assert_eq!((state.study().issued, pull(&mut state, "a.1")), (0, Some(taken + 1)));
     }
 }
 
 #[test]
 fn imported_successes_do_not_hide_a_broken_simulator() {
-    let mut book = book(spec(99));
-    book.import(&earlier(&spec(99), &[(0.0, 1.0)]), 0).unwrap();
-    assert_eq!((evaluate(&mut book, "a", 99, None), book.study().state), (10, StudyState::Paused));
+    let mut state = new_state(spec(99));
+    state.import(&earlier(&spec(99), &[(0.0, 1.0)]), 0).unwrap();
+    assert_eq!(
+        (evaluate(&mut state, "a", 99, None), state.study().lifecycle),
+        (10, Lifecycle::Paused)
+    );
 }
 
 #[test]
 fn a_step_that_did_not_see_an_import_or_a_queued_design_is_refused() {
-    let mut book = book(spec(9));
-    let stale = step(&book, 1);
-    book.import(&earlier(&spec(9), &[(0.0, 1.0)]), 0).unwrap();
-    assert!(!book.record(&stale, 0));
-    let stale = step(&book, 1);
-    book.queue(&design(1.0), None, 0).unwrap();
-    assert!(!book.record(&stale, 0));
+    let mut state = new_state(spec(9));
+    let stale = step(&state, 1);
+    state.import(&earlier(&spec(9), &[(0.0, 1.0)]), 0).unwrap();
+    assert!(!state.apply_step(&stale, 0));
+    let stale = step(&state, 1);
+    state.queue(&design(1.0), None, 0).unwrap();
+    assert!(!state.apply_step(&stale, 0));
 }
 
 #[test]
 fn the_users_design_goes_before_the_algorithms_and_never_beyond_the_budget() {
-    let mut book = book(spec(2));
-    book.record(&step(&book, 1), 0);
-    book.queue(&design(1.0), None, 0).unwrap();
-    assert!(matches!(book.queue(&design(2.0), None, 0), Err(Error::Refused(_))));
-    assert!(matches!(book.queue(&design(9.0), Some(3), 0), Err(Error::Invalid(_))));
+    let mut state = new_state(spec(2));
+    state.apply_step(&step(&state, 1), 0);
+    state.queue(&design(1.0), None, 0).unwrap();
+    assert!(matches!(state.queue(&design(2.0), None, 0), Err(Error::Refused(_))));
+    assert!(matches!(state.queue(&design(9.0), Some(3), 0), Err(Error::Invalid(_))));
     assert_eq!(
-        ["a.1", "a.2", "a.3"].map(|attempt| pull(&mut book, attempt)),
+        ["a.1", "a.2", "a.3"].map(|attempt| pull(&mut state, attempt)),
         [Some(2), Some(1), None]
     );
 }

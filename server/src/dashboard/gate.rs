@@ -18,7 +18,7 @@ use subtle::ConstantTimeEq;
 
 use super::routes::parameter;
 use super::view;
-use crate::front::{Denial, require};
+use crate::net::{Denial, require};
 use crate::{Config, Role, Tokens};
 
 const FORM_BYTES: usize = 4096;

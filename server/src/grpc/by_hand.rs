@@ -8,7 +8,7 @@ use tonic::{Response, Status};
 
 use super::Reply;
 use super::workers::{ID_LENGTH, LONGEST_WAIT, NAME_LENGTH, check};
-use crate::coordinator::{BY_HAND, Ending, Report};
+use crate::coordinator::{BY_HAND, Report, ReportedOutcome};
 use crate::service::Service;
 
 pub(super) async fn ask(
@@ -44,7 +44,11 @@ pub(super) async fn tell(
     let report = Report {
         worker_id: BY_HAND.into(),
         attempt_id: String::new(),
-        ending: if failure.is_some() { Ending::Failed } else { Ending::Succeeded },
+        outcome: if failure.is_some() {
+            ReportedOutcome::Failed
+        } else {
+            ReportedOutcome::Succeeded
+        },
         outputs: decode_record(outputs)?,
         message: failure.unwrap_or_default(),
         log,

@@ -8,8 +8,8 @@ use saea_proto::convert::{encode_duration, encode_record};
 use saea_proto::v1;
 
 use crate::coordinator::{
-    Advice, Attempt, AttemptState, Counts, Evaluation, EvaluationState, ImportReport, Millis,
-    Reason, Status, StudyState, Work, Worker,
+    Attempt, AttemptState, Counts, Evaluation, EvaluationState, ImportReport, Lifecycle, Millis,
+    Reason, Status, StoredRecommendation, Work, Worker,
 };
 
 fn timestamp(time: Millis) -> Timestamp {
@@ -17,13 +17,15 @@ fn timestamp(time: Millis) -> Timestamp {
 }
 
 impl From<Status> for v1::Study {
-    fn from(Status { study, leaders, elapsed, waiting, notes, warnings }: Status) -> Self {
-        let state = match study.state {
-            StudyState::Running => v1::StudyState::Running,
-            StudyState::Paused => v1::StudyState::Paused,
-            StudyState::Finished => v1::StudyState::Finished,
-            StudyState::Cancelled => v1::StudyState::Cancelled,
-            StudyState::Failed => v1::StudyState::Failed,
+    fn from(
+        Status { study, incumbent_evaluations, elapsed, waiting, notes, warnings }: Status,
+    ) -> Self {
+        let state = match study.lifecycle {
+            Lifecycle::Running => v1::StudyState::Running,
+            Lifecycle::Paused => v1::StudyState::Paused,
+            Lifecycle::Finished => v1::StudyState::Finished,
+            Lifecycle::Cancelled => v1::StudyState::Cancelled,
+            Lifecycle::Failed => v1::StudyState::Failed,
         };
         let Counts {
             queued,
@@ -35,12 +37,12 @@ impl From<Status> for v1::Study {
             cancelled,
             lost_attempts,
         } = study.tally.counts;
-        let front = leaders.hypervolume.map(|hypervolume| v1::Front {
-            size: study.tally.standings.front.numbers().len() as u32,
+        let front = incumbent_evaluations.hypervolume.map(|hypervolume| v1::Front {
+            size: study.tally.incumbents.front.numbers().len() as u32,
             hypervolume: hypervolume.value,
             reference: encode_record(&hypervolume.reference),
         });
-        let models = study.tally.models.0.into_iter().map(|model| v1::Model {
+        let models = study.tally.model_versions.0.into_iter().map(|model| v1::Model {
             fingerprint: model.fingerprint,
             evaluations: model.evaluations,
             first: model.first,
@@ -65,10 +67,10 @@ impl From<Status> for v1::Study {
                 lost_attempts,
                 imported: study.imported,
             }),
-            best: leaders.best.map(Into::into),
-            nearest: leaders.nearest.map(Into::into),
-            luckiest: leaders.luckiest.map(Into::into),
-            forecast: forecast(study.tally.standings.advice),
+            best: incumbent_evaluations.best.map(Into::into),
+            nearest: incumbent_evaluations.nearest.map(Into::into),
+            luckiest: incumbent_evaluations.best_observed.map(Into::into),
+            forecast: forecast(study.tally.incumbents.recommendation),
             front,
             create_time: Some(timestamp(study.created_at)),
             elapsed: Some(encode_duration(Duration::from_millis(elapsed.unsigned_abs()))),
@@ -76,8 +78,10 @@ impl From<Status> for v1::Study {
     }
 }
 
-fn forecast(Advice { results, recommendation }: Advice) -> Option<v1::Forecast> {
-    let estimates = recommendation?.expected.into_iter().map(|(output, estimate)| v1::Estimate {
+fn forecast(
+    StoredRecommendation { results, design }: StoredRecommendation,
+) -> Option<v1::Forecast> {
+    let estimates = design?.expected.into_iter().map(|(output, estimate)| v1::Estimate {
         output,
         value: estimate.value,
         standard_error: estimate.standard_error,

@@ -10,7 +10,7 @@ use axum::middleware::Next;
 use axum::response::Response;
 use tonic::{Code, Status};
 
-use crate::front::{Denial, Role, Tokens, require};
+use crate::net::{Denial, Role, Tokens, require};
 use crate::service::Service;
 
 /// The role that a call needs, unless it is open to all. A call that is not listed is a user's.

@@ -19,11 +19,10 @@ use tonic::service::Routes;
 use tonic::{Response, Status};
 use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
-pub(crate) use workers::MAX_SLOTS;
 use workers_service_server::WorkersServiceServer;
 
-use crate::Tokens;
 use crate::error::Error;
+use crate::net::Tokens;
 use crate::service::Service;
 
 /// How soon the health service follows the coordinator's readiness.

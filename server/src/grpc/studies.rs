@@ -239,7 +239,7 @@ async fn watch(
 ) -> Result<(), Error> {
     let mut sent = None;
     loop {
-        let next_look = service.next_look();
+        let next_poll = service.next_poll();
         let status = service.status(name).await?;
         let active = status.study.is_active();
         let news = Some((status.study.revision, status.waiting.clone()));
@@ -250,7 +250,7 @@ async fn watch(
         if !active {
             return Ok(());
         }
-        next_look.await;
+        next_poll.await;
     }
 }
 

@@ -11,15 +11,14 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::{Replies, Reply};
-use crate::coordinator::{Ending, Receipt, Report, Worker};
+use crate::coordinator::{MAX_SLOTS, Receipt, Report, ReportedOutcome, Worker};
 use crate::error::Error;
-use crate::service::{Answer, Service};
+use crate::service::{PullResult, Service};
 use crate::store::Beat;
 
 pub(super) const LONGEST_WAIT: Duration = Duration::from_secs(30);
 pub(super) const ID_LENGTH: usize = 64;
 pub(super) const NAME_LENGTH: usize = 200;
-pub(crate) const MAX_SLOTS: u32 = 10_000;
 /// In one call: one for each slot, and as many results from before a restart.
 const MAX_ATTEMPTS: usize = 2 * MAX_SLOTS as usize;
 /// Results of one stream that may await their commit at once.
@@ -74,10 +73,10 @@ impl WorkersService for Workers {
         check_ids(&worker_id, std::slice::from_ref(&attempt_id))?;
         let wait = wait.map_or(LONGEST_WAIT, decode_duration).min(LONGEST_WAIT);
         let answer = match self.0.pull(&worker_id, incarnation, &attempt_id, wait).await? {
-            Answer::Work(work) => pull_response::Answer::Work(work.into()),
-            Answer::Wait => pull_response::Answer::Wait(v1::Wait {}),
-            Answer::Finished => pull_response::Answer::Finished(v1::Finished {}),
-            Answer::Drain => pull_response::Answer::Drain(v1::Drain {}),
+            PullResult::Work(work) => pull_response::Answer::Work(work.into()),
+            PullResult::Wait => pull_response::Answer::Wait(v1::Wait {}),
+            PullResult::Finished => pull_response::Answer::Finished(v1::Finished {}),
+            PullResult::Drain => pull_response::Answer::Drain(v1::Drain {}),
         };
         Ok(Response::new(v1::PullResponse { answer: Some(answer) }))
     }
@@ -91,7 +90,7 @@ impl WorkersService for Workers {
         check_ids(&worker_id, &attempt_ids)?;
         let beat = Beat { worker_id, holding: attempt_ids, draining, incarnation };
         Ok(Response::new(v1::HeartbeatResponse {
-            cancelled_attempt_ids: self.0.heartbeat(beat).await?,
+            cancelled_attempt_ids: self.0.on_heartbeat(beat).await?,
             heartbeat_interval: Some(encode_duration(self.0.heartbeat_interval())),
         }))
     }
@@ -155,12 +154,14 @@ async fn queue(
 ) -> Result<impl Future<Output = Result<v1::ReportResponse, Status>> + use<>, Status> {
     let request = request?;
     check_ids(&request.worker_id, std::slice::from_ref(&request.attempt_id))?;
-    let ending = match request.outcome() {
-        v1::Outcome::Succeeded => Ending::Succeeded,
-        v1::Outcome::Failed | v1::Outcome::TimedOut if request.temporary => Ending::Temporary,
-        v1::Outcome::Failed => Ending::Failed,
-        v1::Outcome::TimedOut => Ending::TimedOut,
-        v1::Outcome::Declined => Ending::Declined,
+    let outcome = match request.outcome() {
+        v1::Outcome::Succeeded => ReportedOutcome::Succeeded,
+        v1::Outcome::Failed | v1::Outcome::TimedOut if request.temporary => {
+            ReportedOutcome::Temporary
+        }
+        v1::Outcome::Failed => ReportedOutcome::Failed,
+        v1::Outcome::TimedOut => ReportedOutcome::TimedOut,
+        v1::Outcome::Declined => ReportedOutcome::Declined,
         v1::Outcome::Unspecified => {
             return Err(Status::invalid_argument("the report has no outcome"));
         }
@@ -173,7 +174,7 @@ async fn queue(
         .report(Report {
             worker_id,
             attempt_id: attempt_id.clone(),
-            ending,
+            outcome,
             outputs,
             message,
             log,

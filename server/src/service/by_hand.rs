@@ -7,7 +7,7 @@ use tokio::sync::oneshot;
 use tokio::time::{Instant, sleep, sleep_until};
 
 use super::Service;
-use super::errand::Message;
+use super::command::Message;
 use crate::coordinator::{BY_HAND, Evaluation, Pull, Report};
 use crate::error::{Error, Result};
 use crate::store::Needs;
@@ -38,7 +38,7 @@ impl Service {
                 return Err(refusal);
             }
             let pull = Pull::by_hand(&study.spec, asker.clone(), attempt_id.clone());
-            let mut answer = self.lobby.enter(pull);
+            let mut answer = self.dispatcher.enqueue(pull);
             let answered;
             (answered, refusal) = tokio::select! {
                 biased;
@@ -48,7 +48,7 @@ impl Service {
                 refusal = self.runs_dry(study.id, name) => (None, Some(refusal)),
             };
             // If the desk has taken the pull, its commit is under way: wait for that.
-            self.lobby.dismiss(|pull| pull.attempt_id == attempt_id);
+            self.dispatcher.dismiss(|pull| pull.attempt_id == attempt_id);
             let answered = match answered {
                 Some(answered) => answered,
                 None => answer.await,
@@ -67,18 +67,19 @@ impl Service {
     async fn runs_dry(self: &Arc<Self>, id: i64, name: &str) -> Error {
         loop {
             sleep(LOOK).await;
-            if self.lobby.has_room(id) {
+            if self.dispatcher.has_capacity(id) {
                 continue;
             }
             // The bid may be about to change. The desk renews it after each round, so by the end of
             // the next one it is as current as the database.
-            let why = self.errand(id, Needs::default(), |book, now| book.why_no_point(now)).await;
+            let why =
+                self.execute(id, Needs::default(), |state, now| state.why_no_point(now)).await;
             let (barrier, passed) = oneshot::channel();
             self.send(id, Message::Barrier(barrier));
             passed.await.ok();
             match why {
                 Err(error) => return error,
-                Ok(_) if self.lobby.has_room(id) => {}
+                Ok(_) if self.dispatcher.has_capacity(id) => {}
                 Ok(why) => return Error::Refused(format!("`{name}` has no point to give: {why}")),
             }
         }
@@ -99,6 +100,6 @@ impl Service {
         };
         report.attempt_id.clone_from(&attempt.id);
         let needs = Needs { attempts: vec![attempt.id], ..Needs::default() };
-        self.errand(id, needs, move |book, now| book.tell(number, &report, now)).await?
+        self.execute(id, needs, move |state, now| state.tell(number, &report, now)).await?
     }
 }

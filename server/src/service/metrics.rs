@@ -11,7 +11,7 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 
 use super::{Service, now};
-use crate::coordinator::word;
+use crate::coordinator::state_name;
 use crate::error::Result;
 
 type Labels = Vec<(&'static str, String)>;
@@ -69,7 +69,7 @@ impl Service {
             let name = ("study", study.spec.name.as_str());
             budget(&[name], study.spec.budget);
             for (state, count) in study.tally.counts.by_state() {
-                evaluations(&[name, ("state", &word(&state))], count);
+                evaluations(&[name, ("state", &state_name(&state))], count);
             }
         }
         let workers = family("workers", "Live workers, by simulator");

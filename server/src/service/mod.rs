@@ -1,16 +1,16 @@
 //! The running coordinator: tasks that carry its decisions to the database and to waiting workers.
 
 mod admission;
-mod advice;
+mod algorithm_runner;
 mod batch;
 mod by_hand;
-mod desk;
-mod errand;
-mod fit;
-mod lobby;
+mod command;
+mod dispatcher;
+mod maintenance;
 mod metrics;
-mod patrol;
+mod recommendation;
 mod status;
+mod study_actor;
 mod users;
 mod workers;
 
@@ -26,17 +26,18 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use batch::Batcher;
-use errand::{Errand, Message};
-use lobby::Lobby;
+use command::{Command, Message};
+use dispatcher::Dispatcher;
+pub(crate) use maintenance::this_process;
 use metrics::Metrics;
-pub(crate) use patrol::this_process;
 pub(crate) use users::Page;
-pub(crate) use workers::Answer;
+pub(crate) use workers::PullResult;
 
-use crate::coordinator::{Book, Millis, Worker};
+use crate::config::Config;
+use crate::coordinator::{Millis, StoredRecommendation, StudyState, Worker};
 use crate::error::{Error, Result};
+use crate::scope::Scope;
 use crate::store::{Beat, Needs, Process, Store};
-use crate::{Config, Scope};
 
 /// The share of their interval for which heartbeats gather, to be committed together.
 const HEARTBEAT_BATCHES: u32 = 20;
@@ -48,23 +49,25 @@ pub(crate) struct Service {
     lease: Duration,
     ownership: Duration,
     max_studies: u32,
-    lobby: Lobby,
+    dispatcher: Dispatcher,
     /// By study id, the task through which every change to that study goes.
-    desks: Mutex<BTreeMap<i64, mpsc::UnboundedSender<Message>>>,
+    actors: Mutex<BTreeMap<i64, mpsc::UnboundedSender<Message>>>,
     /// For a pull's worker and attempt: the worker if it is registered, and whether the attempt exists.
     admissions: Batcher<(String, String), Option<(Worker, bool)>>,
     heartbeats: Batcher<Beat, Option<Vec<String>>>,
     /// The study of each attempt lately handed out here, which spares its report a query.
     handed_out: Mutex<HashMap<String, i64>>,
     /// The noisy studies whose advice is being worked out in the background, or just was.
-    advising: Mutex<HashSet<i64>>,
+    refitting: Mutex<HashSet<i64>>,
+    /// Recommendations that a read-only database cannot store, by study id, with the study's revision.
+    unstored_recommendations: Mutex<BTreeMap<i64, (i64, StoredRecommendation)>>,
     /// Rung when a study comes to rest, so that its watchers need not wait for their next look.
-    at_rest: watch::Sender<()>,
+    study_became_inactive: watch::Sender<()>,
     started: Instant,
     /// When the database last answered, unless it has failed since.
     last_contact: Mutex<Option<Instant>>,
     /// Whether it has failed since the last look at the leases, so that heartbeats may have been lost.
-    has_stumbled: AtomicBool,
+    had_database_error: AtomicBool,
     pub(crate) metrics: Metrics,
     stop: CancellationToken,
     tasks: TaskTracker,
@@ -85,22 +88,23 @@ impl Service {
                 lease: config.lease,
                 ownership: config.ownership,
                 max_studies: config.max_studies,
-                lobby: Lobby::default(),
-                desks: Mutex::default(),
+                dispatcher: Dispatcher::default(),
+                actors: Mutex::default(),
                 admissions: Batcher::new(Duration::ZERO, move |pulls: Vec<_>| {
                     let service = this();
                     async move { service?.store.admissions(&pulls).await }
                 }),
                 heartbeats: Batcher::new(rest, move |beats| {
                     let service = again();
-                    async move { service?.hear(beats).await }
+                    async move { service?.on_heartbeats(beats).await }
                 }),
                 handed_out: Mutex::default(),
-                advising: Mutex::default(),
-                at_rest: watch::Sender::new(()),
+                refitting: Mutex::default(),
+                unstored_recommendations: Mutex::default(),
+                study_became_inactive: watch::Sender::new(()),
                 started: Instant::now(),
                 last_contact: Mutex::new(Some(Instant::now())),
-                has_stumbled: AtomicBool::new(false),
+                had_database_error: AtomicBool::new(false),
                 metrics: Metrics::default(),
                 stop: CancellationToken::new(),
                 tasks: TaskTracker::new(),
@@ -108,7 +112,7 @@ impl Service {
         });
         if service.scope != Scope::Nothing {
             let stop_unless_started = service.stop.clone().drop_guard();
-            service.start_patrols().await?;
+            service.start_maintenance().await?;
             stop_unless_started.disarm();
         }
         Ok(service)
@@ -158,7 +162,7 @@ impl Service {
 
     /// Has `decide` applied to a study's book, and gives its answer once that is committed.
     /// The errand is queued before this returns, so errands run in the order of the calls.
-    fn errand<T, F>(
+    fn execute<T, F>(
         self: &Arc<Self>,
         study_id: i64,
         needs: Needs,
@@ -166,19 +170,19 @@ impl Service {
     ) -> impl Future<Output = Result<T>> + use<T, F>
     where
         T: Send + 'static,
-        F: FnMut(&mut Book, Millis) -> T + Send + 'static,
+        F: FnMut(&mut StudyState, Millis) -> T + Send + 'static,
     {
-        let (errand, answer) = Errand::new(needs, decide);
-        self.send(study_id, Message::Errand(errand));
+        let (command, answer) = Command::new(needs, decide);
+        self.send(study_id, Message::Command(command));
         async { answer.await.unwrap_or_else(|_| Err(Error::stopping())) }
     }
 
     /// Sends to a study's desk, which opens if need be.
     fn send(self: &Arc<Self>, study_id: i64, message: Message) {
-        let mut desks = locked(&self.desks);
-        let inbox = desks.entry(study_id).or_insert_with(|| desk::open(self, study_id));
+        let mut actors = locked(&self.actors);
+        let inbox = actors.entry(study_id).or_insert_with(|| study_actor::spawn(self, study_id));
         if inbox.is_closed() {
-            *inbox = desk::open(self, study_id);
+            *inbox = study_actor::spawn(self, study_id);
         }
         // A closed inbox drops the message, and its sender hears that the coordinator is stopping.
         inbox.send(message).ok();

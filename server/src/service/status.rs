@@ -3,11 +3,11 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::patrol::is_known_dead;
+use super::maintenance::is_known_dead;
 use super::{Service, computed, millis, now};
-use crate::Scope;
-use crate::coordinator::{Book, Leaders, Status, Study};
+use crate::coordinator::{IncumbentEvaluations, Status, Study, StudyState};
 use crate::error::{Error, Result};
+use crate::scope::Scope;
 use crate::store::Needs;
 
 /// A permanent error that recurs for this long is not that of one request.
@@ -41,50 +41,61 @@ impl Service {
         }
         let mut statuses = Vec::new();
         for mut study in studies {
-            if study.has_outdated_standings() {
-                study = self.with_new_standings(study).await?;
+            if study.has_outdated_incumbents() {
+                study = self.with_rebuilt_incumbents(study).await?;
             }
             let attended = study.owner.is_some_and(|owner| owners.contains(&owner));
             // Only while it runs does its owner see to that. Otherwise the first to ask waits, once.
-            if study.needs_advice() && !(attended && study.is_active()) {
-                let Some(advised) = self.advised(study).await? else { continue };
-                study = advised;
+            if study.has_outdated_recommendation() && !(attended && study.is_active()) {
+                let Some(with_current_recommendation) =
+                    self.with_current_recommendation(study).await?
+                else {
+                    continue;
+                };
+                study = with_current_recommendation;
             }
-            let leaders = self.leaders(&study).await?;
-            statuses.push(Status::new(study, leaders, attended, &workers, active > 1, now));
+            let incumbent_evaluations = self.incumbent_evaluations(&study).await?;
+            statuses.push(Status::new(
+                study,
+                incumbent_evaluations,
+                attended,
+                &workers,
+                active > 1,
+                now,
+            ));
         }
         Ok(statuses)
     }
 
     /// A command that only reads keeps them to itself.
-    async fn with_new_standings(self: &Arc<Self>, study: Study) -> Result<Study> {
-        let rebuild = |book: &mut Book| {
-            book.rebuild_standings();
-            book.study().clone()
+    async fn with_rebuilt_incumbents(self: &Arc<Self>, study: Study) -> Result<Study> {
+        let rebuild = |state: &mut StudyState| {
+            state.rebuild_incumbents();
+            state.study().clone()
         };
         if self.store.is_writing() {
             let needs = Needs { all: true, ..Needs::default() };
-            return self.errand(study.id, needs, move |book, _| rebuild(book)).await;
+            return self.execute(study.id, needs, move |state, _| rebuild(state)).await;
         }
         let evaluations = self.store.evaluations(study.id, 0, study.size()).await?;
-        Ok(rebuild(&mut Book::new(study, evaluations, self.me.id)))
+        Ok(rebuild(&mut StudyState::new(study, evaluations, self.me.id)))
     }
 
-    async fn leaders(&self, study: &Study) -> Result<Leaders> {
-        let standings = &study.tally.standings;
-        let best = standings.recommended().or(standings.best_observed());
-        let nearest = standings.nearest.filter(|_| best.is_none()).map(|(_, number)| number);
-        let luckiest = standings.best_observed().filter(|_| study.spec.noisy);
-        let numbers = [best, nearest, luckiest];
+    async fn incumbent_evaluations(&self, study: &Study) -> Result<IncumbentEvaluations> {
+        let incumbents = &study.tally.incumbents;
+        let best = incumbents.recommended().or(incumbents.best_observed());
+        let nearest = incumbents.nearest.filter(|_| best.is_none()).map(|(_, number)| number);
+        let best_observed = incumbents.best_observed().filter(|_| study.spec.noisy);
+        let numbers = [best, nearest, best_observed];
         let wanted: Vec<u32> = numbers.into_iter().flatten().collect();
         let found = self.store.numbered(study.id, &wanted).await?;
-        let [best, nearest, luckiest] =
+        let [best, nearest, best_observed] =
             numbers.map(|number| found.iter().find(|found| Some(found.number) == number).cloned());
         let mut hypervolume = None;
         if study.spec.objectives.len() > 1 {
-            let (front, spec) = (standings.front.clone(), study.spec.clone());
+            let (front, spec) = (incumbents.front.clone(), study.spec.clone());
             hypervolume = computed(move || front.hypervolume(&spec)).await?;
         }
-        Ok(Leaders { best, nearest, luckiest, hypervolume })
+        Ok(IncumbentEvaluations { best, nearest, best_observed, hypervolume })
     }
 }

@@ -6,9 +6,11 @@ use std::time::Duration;
 
 use saea_core::study::{Record, Spec, nearest};
 
-use super::errand::Message;
+use super::command::Message;
 use super::{Service, computed, now, random_id};
-use crate::coordinator::{Action, Book, Evaluation, Import, ImportReport, Results, Status, Study};
+use crate::coordinator::{
+    Action, Evaluation, Import, ImportReport, Results, Status, Study, StudyState,
+};
 use crate::error::{Error, Result};
 use crate::store::Needs;
 
@@ -51,13 +53,13 @@ impl Service {
         seeded.seed.get_or_insert_with(|| saea_proto::world::random() >> 32);
         let (id, now) = (random_id(), now());
         let owner = self.scope.covers(&name).then_some(self.me.id);
-        let mut book =
-            Book::new(Study { owner, ..Study::new(id, seeded, now) }, Vec::new(), self.me.id);
-        let report = book.import(&import, now)?;
-        book.conclude(now);
-        if self.store.insert_study(&book).await? {
+        let mut state =
+            StudyState::new(Study { owner, ..Study::new(id, seeded, now) }, Vec::new(), self.me.id);
+        let report = state.import(&import, now)?;
+        state.prepare_commit(now);
+        if self.store.insert_study(&state).await? {
             tracing::info!(study = name, budget = spec.budget, "created");
-            self.send(id, Message::Revision(Some(book.study().revision)));
+            self.send(id, Message::Revision(Some(state.study().revision)));
             return Ok((self.status(&name).await?, true, report));
         }
         let action = Action::Resubmit(Arc::new(spec));
@@ -102,13 +104,13 @@ impl Service {
                 return Err(Error::Damaged(cause.into()));
             }
             let (import, action) = (import.clone(), action.clone());
-            let decide = move |book: &mut Book, now| {
-                book.is_ready_for(&import).then(|| {
-                    action.as_ref().map_or(Ok(()), |action| book.control(action, now))?;
-                    book.import(&import, now)
+            let decide = move |state: &mut StudyState, now| {
+                state.is_ready_for(&import).then(|| {
+                    action.as_ref().map_or(Ok(()), |action| state.control(action, now))?;
+                    state.import(&import, now)
                 })
             };
-            if let Some(report) = self.errand(study.id, Needs::default(), decide).await? {
+            if let Some(report) = self.execute(study.id, Needs::default(), decide).await? {
                 return report;
             }
         }
@@ -124,15 +126,17 @@ impl Service {
         let Study { id, spec, .. } = self.study(name).await?;
         let needs = Needs { all: !spec.noisy, ..Needs::default() };
         let (evaluation, created) =
-            self.errand(id, needs, move |book, now| book.queue(&design, budget, now)).await??;
+            self.execute(id, needs, move |state, now| state.queue(&design, budget, now)).await??;
         self.follow().await?;
         Ok((self.status(name).await?, evaluation, created))
     }
 
     pub(crate) async fn update(self: &Arc<Self>, name: &str, action: Action) -> Result<Status> {
         let needs = Needs { failures: matches!(action, Action::Retry), ..Needs::default() };
-        self.errand(self.study(name).await?.id, needs, move |book, now| book.control(&action, now))
-            .await??;
+        self.execute(self.study(name).await?.id, needs, move |state, now| {
+            state.control(&action, now)
+        })
+        .await??;
         // A study that runs again may need an owner.
         self.follow().await?;
         self.status(name).await
@@ -157,9 +161,9 @@ impl Service {
 
     /// Resolves when it is time to read a watched study again. Call it before the current read,
     /// so that a study that comes to rest in between is not missed.
-    pub(crate) fn next_look(&self) -> impl Future<Output = ()> + use<> {
-        let mut at_rest = self.at_rest.subscribe();
-        async move { drop(tokio::time::timeout(WATCH, at_rest.changed()).await) }
+    pub(crate) fn next_poll(&self) -> impl Future<Output = ()> + use<> {
+        let mut study_became_inactive = self.study_became_inactive.subscribe();
+        async move { drop(tokio::time::timeout(WATCH, study_became_inactive.changed()).await) }
     }
 
     /// Up to `limit` evaluations after number `after`: of all, or of the Pareto front.
@@ -171,7 +175,7 @@ impl Service {
         front_only: bool,
     ) -> Result<Page> {
         let study = self.study(name).await?;
-        let front: BTreeSet<u32> = study.tally.standings.front.numbers().collect();
+        let front: BTreeSet<u32> = study.tally.incumbents.front.numbers().collect();
         let (mut evaluations, last) = if !front_only {
             (self.store.evaluations(study.id, after, limit).await?, study.size())
         } else if study.spec.objectives.len() > 1 {
@@ -209,10 +213,10 @@ impl Service {
             return Ok(study);
         }
         let names = self.store.study_names().await?;
-        let advice = match nearest(name, &names.iter().map(String::as_str).collect::<Vec<_>>()) {
+        let hint = match nearest(name, &names.iter().map(String::as_str).collect::<Vec<_>>()) {
             Some(near) => format!("did you mean `{near}`?"),
             None => "`saea-client list` shows those there are".to_owned(),
         };
-        Err(Error::NotFound(format!("there is no study `{name}`; {advice}")))
+        Err(Error::NotFound(format!("there is no study `{name}`; {hint}")))
     }
 }

@@ -9,14 +9,14 @@ use tokio::sync::oneshot;
 use tokio::time::Instant;
 
 use super::admission::{Admission, VALID_FOR, admit};
-use super::errand::Message;
+use super::command::Message;
 use super::{Service, locked, millis, now};
 use crate::coordinator::{AttemptState, EvaluationState, Pull, Receipt, Report, Work, Worker};
 use crate::error::{Error, Result};
 use crate::store::{Beat, Needs};
 
 /// What a pull gets.
-pub(crate) enum Answer {
+pub(crate) enum PullResult {
     Work(Work),
     Wait,
     Finished,
@@ -50,18 +50,20 @@ impl Service {
         // what the new process has got meanwhile.
         let mut earlier = self.store.attempts_before(&worker.id, worker.incarnation).await?;
         earlier.retain(|(_, id)| !held.contains(id));
-        for study in self.store.studies_that_bar(&worker).await? {
+        for study in self.store.studies_that_restrict(&worker).await? {
             let id = worker.id.clone();
             unless_deleted(
-                self.errand(study, Needs::default(), move |book, _| book.pardon(&id)).await,
+                self.execute(study, Needs::default(), move |state, _| state.release(&id)).await,
             )?;
         }
         worker.seen_at = now();
         self.store.register_worker(&worker, &held, millis(self.lease)).await?;
         // From here on, the pulls of its last process fail their admission.
-        self.lobby.dismiss(|pull| pull.worker.id == worker.id);
+        self.dispatcher.dismiss(|pull| pull.worker.id == worker.id);
         for (study, id) in earlier {
-            let lost = self.errand(study, Needs::default(), move |book, now| book.lose(&id, now));
+            let lost = self.execute(study, Needs::default(), move |state, now| {
+                state.on_attempt_lost(&id, now)
+            });
             unless_deleted(lost.await)?;
         }
         let Worker { name, simulator, slots, .. } = worker;
@@ -76,36 +78,36 @@ impl Service {
         incarnation: i64,
         attempt_id: &str,
         wait: Duration,
-    ) -> Result<Answer> {
+    ) -> Result<PullResult> {
         // A frozen worker's pulls must be gone before its lease is, or its lost points would return to it.
         let arrived = Instant::now();
         let deadline = arrived + wait.min(self.lease / 2);
-        let names_process = incarnation != 0;
-        let mut process = names_process.then_some(incarnation);
+        let has_incarnation = incarnation != 0;
+        let mut process = has_incarnation.then_some(incarnation);
         let mut has_waited = false;
         loop {
             let found = self.admissions.ask((worker_id.to_owned(), attempt_id.to_owned())).await?;
             let latest = found.as_ref().map_or(0, |(worker, _)| worker.incarnation);
             let worker = match admit(found, *process.get_or_insert(latest)) {
                 // One that does not say may count on a single call, so only the database is asked again.
-                Admission::FreeSlot(_) if has_waited && names_process => {
-                    return Ok(Answer::Wait);
+                Admission::FreeSlot(_) if has_waited && has_incarnation => {
+                    return Ok(PullResult::Wait);
                 }
                 Admission::FreeSlot(worker) => worker,
                 Admission::Unregistered => return Err(unregistered()),
                 Admission::Served => {
-                    return self.work_again(worker_id, attempt_id).await.map(Answer::Work);
+                    return self.work_again(worker_id, attempt_id).await.map(PullResult::Work);
                 }
                 // Its heartbeats cannot be told from its successor's, and would drain that one too.
-                Admission::Superseded if !names_process => return Ok(Answer::Wait),
-                Admission::Superseded | Admission::Draining => return Ok(Answer::Drain),
+                Admission::Superseded if !has_incarnation => return Ok(PullResult::Wait),
+                Admission::Superseded | Admission::Draining => return Ok(PullResult::Drain),
             };
             let simulator = worker.simulator.clone();
-            let mut answer = self.lobby.enter(Pull {
+            let mut answer = self.dispatcher.enqueue(Pull {
                 worker,
                 attempt_id: attempt_id.to_owned(),
                 study: None,
-                names_process,
+                has_incarnation,
             });
             let answered = tokio::select! {
                 biased;
@@ -113,16 +115,16 @@ impl Service {
                 () = self.stop.cancelled() => return Err(Error::stopping()),
                 () = tokio::time::sleep_until(deadline) => {
                     // If a desk has taken the pull, its commit is under way: wait for that.
-                    self.lobby.dismiss(|pull| pull.attempt_id == attempt_id);
+                    self.dispatcher.dismiss(|pull| pull.attempt_id == attempt_id);
                     answer.await
                 }
             };
             if let Ok(work) = answered {
-                return Ok(work?.map_or(Answer::Wait, Answer::Work));
+                return Ok(work?.map_or(PullResult::Wait, PullResult::Work));
             } else if Instant::now() >= deadline {
-                let is_wanted = self.lobby.has_bidders(&simulator)
+                let is_wanted = self.dispatcher.has_consumers(&simulator)
                     || self.store.is_wanted(&simulator, &self.scope).await?;
-                return Ok(if is_wanted { Answer::Wait } else { Answer::Finished });
+                return Ok(if is_wanted { PullResult::Wait } else { PullResult::Finished });
             }
             has_waited = arrived.elapsed() >= VALID_FOR;
         }
@@ -146,16 +148,17 @@ impl Service {
     }
 
     /// Renews leases, and returns the attempts whose results are no longer wanted.
-    pub(crate) async fn heartbeat(&self, beat: Beat) -> Result<Vec<String>> {
+    pub(crate) async fn on_heartbeat(&self, beat: Beat) -> Result<Vec<String>> {
         self.heartbeats.ask(beat).await?.ok_or_else(unregistered)
     }
 
-    /// [`Self::heartbeat`] for many. `None` for a worker that is not registered.
-    pub(super) async fn hear(&self, beats: Vec<Beat>) -> Result<Vec<Option<Vec<String>>>> {
+    /// [`Self::on_heartbeat`] for many. `None` for a worker that is not registered.
+    pub(super) async fn on_heartbeats(&self, beats: Vec<Beat>) -> Result<Vec<Option<Vec<String>>>> {
         let heard = self.store.worker_beats(&beats, now(), millis(self.lease)).await;
-        let draining = heard.inspect_err(|_| self.has_stumbled.store(true, Ordering::Relaxed))?;
+        let draining =
+            heard.inspect_err(|_| self.had_database_error.store(true, Ordering::Relaxed))?;
         if draining.values().any(|&is_draining| is_draining) {
-            self.lobby.dismiss(|pull| draining.get(&pull.worker.id) == Some(&true));
+            self.dispatcher.dismiss(|pull| draining.get(&pull.worker.id) == Some(&true));
         }
         let held: Vec<String> = beats.iter().flat_map(|beat| beat.holding.clone()).collect();
         // An attempt that was given up for lost may still be the first to finish.
@@ -186,8 +189,8 @@ impl Service {
             None => self.store.find_attempts(&attempts).await?.pop().map(|found| found.study_id),
         };
         let needs = Needs { attempts, ..Needs::default() };
-        let receipt =
-            study_id.map(|id| self.errand(id, needs, move |book, now| book.report(&report, now)));
+        let receipt = study_id
+            .map(|id| self.execute(id, needs, move |state, now| state.on_report(&report, now)));
         Ok(async move {
             let Some(receipt) = receipt else { return Ok(Receipt::Unknown) };
             Ok(unless_deleted(receipt.await)?.unwrap_or(Receipt::Unknown))
@@ -196,9 +199,9 @@ impl Service {
 
     pub(crate) async fn leave(self: &Arc<Self>, worker_id: &str, incarnation: i64) -> Result<()> {
         self.store.worker_leaves(worker_id, incarnation, now()).await?;
-        self.lobby.dismiss(|pull| pull.worker.id == worker_id);
+        self.dispatcher.dismiss(|pull| pull.worker.id == worker_id);
         // A hand-out may be on its way to the database.
-        let open: Vec<i64> = locked(&self.desks).keys().copied().collect();
+        let open: Vec<i64> = locked(&self.actors).keys().copied().collect();
         for study in open {
             let (barrier, passed) = oneshot::channel();
             self.send(study, Message::Barrier(barrier));
@@ -206,7 +209,7 @@ impl Service {
         }
         for (study, id) in self.store.attempts_left_by(worker_id).await? {
             let back =
-                self.errand(study, Needs::default(), move |book, now| book.hand_back(&id, now));
+                self.execute(study, Needs::default(), move |state, now| state.hand_back(&id, now));
             unless_deleted(back.await)?;
         }
         Ok(())
@@ -225,7 +228,7 @@ impl Service {
             return Err(Error::NotFound(format!("there is no worker `{name}`; {mend}")));
         }
         self.store.drain_workers(name).await?;
-        self.lobby.dismiss(|pull| pull.worker.name == name);
+        self.dispatcher.dismiss(|pull| pull.worker.name == name);
         tracing::info!(worker = name, "draining");
         named.iter_mut().for_each(|worker| worker.draining = true);
         Ok(named)

@@ -1,4 +1,4 @@
-//! Reading and committing a study's [`Book`]: the only way in which a study changes.
+//! Reading and committing a study's [`StudyState`]: the only way in which a study changes.
 //!
 //! A coordinator keeps the book between commits, and commits on condition that the study's
 //! revision has not moved. If it has, the coordinator locks the study and reads the book again.
@@ -11,7 +11,7 @@ use super::Store;
 use super::evaluations::read_evaluation;
 use super::sql::{Arg, Dialect, Session, args, to_json};
 use super::studies::read_study;
-use crate::coordinator::{Book, Changes, Evaluation, word};
+use crate::coordinator::{Changes, Evaluation, StudyState, state_name};
 use crate::error::{Error, Result};
 
 /// An import is written in statements of about this size, which bounds the memory that it takes.
@@ -38,17 +38,22 @@ pub(crate) struct Locked<'a> {
 
 impl Locked<'_> {
     /// Writes what has changed in `book`, and lets go.
-    pub(crate) async fn commit(self, book: &Book) -> Result<()> {
-        if !book.is_changed() {
+    pub(crate) async fn commit(self, state: &StudyState) -> Result<()> {
+        if !state.is_changed() {
             return self.session.commit().await;
         }
-        self.store.write(self.session, book).await?.then_some(()).ok_or_else(Error::deleted)
+        self.store.write(self.session, state).await?.then_some(()).ok_or_else(Error::deleted)
     }
 }
 
 impl Store {
     /// Locks a study, and reads its book for the coordinator `me`.
-    pub(crate) async fn lock(&self, id: i64, needs: &Needs, me: i64) -> Result<(Locked<'_>, Book)> {
+    pub(crate) async fn lock(
+        &self,
+        id: i64,
+        needs: &Needs,
+        me: i64,
+    ) -> Result<(Locked<'_>, StudyState)> {
         let mut session = self.writer().begin().await?;
         if needs.all {
             session.take_time().await?;
@@ -73,41 +78,44 @@ impl Store {
         }
         let since = if needs.all { 0 } else { needs.since.unwrap_or(study.revision) };
         let rows = session
-            .run(sql, args![id, since, to_json(&needs.attempts), to_json(&study.watched())])
+            .run(
+                sql,
+                args![id, since, to_json(&needs.attempts), to_json(&study.probe_candidates())],
+            )
             .await?;
         let mut evaluations = rows.iter().map(read_evaluation).collect::<Result<Vec<_>>>()?;
         evaluations.sort_by_key(|evaluation| evaluation.number);
         evaluations.dedup_by_key(|evaluation| evaluation.number);
         self.add_attempts_in(&mut session, id, &mut evaluations, false).await?;
-        Ok((Locked { store: self, session }, Book::new(study, evaluations, me)))
+        Ok((Locked { store: self, session }, StudyState::new(study, evaluations, me)))
     }
 
     /// Writes what has changed in `book`. `false`, with nothing written, if the book is stale.
-    pub(crate) async fn commit_if_current(&self, book: &Book) -> Result<bool> {
-        self.write(self.writer(), book).await
+    pub(crate) async fn commit_if_current(&self, state: &StudyState) -> Result<bool> {
+        self.write(self.writer(), state).await
     }
 
-    pub(super) async fn write(&self, mut session: Session<'_>, book: &Book) -> Result<bool> {
+    pub(super) async fn write(&self, mut session: Session<'_>, state: &StudyState) -> Result<bool> {
         let (id, Changes { evaluations, attempts, snapshot, imports }) =
-            (book.study().id, book.changes());
+            (state.study().id, state.changes());
         if !imports.is_empty() {
             session = session.begin().await?;
             session.take_time().await?;
         }
-        let mut args = study_args(book);
+        let mut args = study_args(state);
         let current = match &self.writes {
             Statements::Together(sql) => {
-                args.extend(args![evaluation_rows(book), attempt_rows(book), snapshot.clone()]);
+                args.extend(args![evaluation_rows(state), attempt_rows(state), snapshot.clone()]);
                 !session.run(sql.clone(), args).await?.is_empty()
             }
             Statements::Apart(sql) => {
                 session = session.begin().await?;
                 let current = !session.run(UPDATE_STUDY, args).await?.is_empty();
                 if current && !evaluations.is_empty() {
-                    session.run(sql.evaluations.clone(), args![evaluation_rows(book)]).await?;
+                    session.run(sql.evaluations.clone(), args![evaluation_rows(state)]).await?;
                 }
                 if current && !attempts.is_empty() {
-                    session.run(sql.attempts.clone(), args![attempt_rows(book)]).await?;
+                    session.run(sql.attempts.clone(), args![attempt_rows(state)]).await?;
                 }
                 if current && snapshot.is_some() {
                     session.run(sql.snapshot.clone(), args![id, snapshot.clone()]).await?;
@@ -116,23 +124,23 @@ impl Store {
             }
         };
         if current && !imports.is_empty() {
-            self.write_imports(&mut session, book).await?;
+            self.write_imports(&mut session, state).await?;
         }
         session.commit().await?;
         Ok(current)
     }
 
-    async fn write_imports(&self, session: &mut Session<'_>, book: &Book) -> Result<()> {
+    async fn write_imports(&self, session: &mut Session<'_>, state: &StudyState) -> Result<()> {
         let sql = Upserts::new(self.dialect(), ["$1", "$1", "$2"], "true").evaluations;
-        for import in &book.changes().imports {
-            let mut evaluations = import.evaluations(&book.study().spec).peekable();
+        for import in &state.changes().imports {
+            let mut evaluations = import.evaluations(&state.study().spec).peekable();
             while evaluations.peek().is_some() {
                 let mut rows = String::new();
                 while rows.len() < IMPORT_BYTES
                     && let Some(evaluation) = evaluations.next()
                 {
                     rows.push(if rows.is_empty() { '[' } else { ',' });
-                    rows += &to_json(&evaluation_row(book, &evaluation?));
+                    rows += &to_json(&evaluation_row(state, &evaluation?));
                 }
                 session.run(sql.clone(), args![rows + "]"]).await?;
             }
@@ -145,38 +153,38 @@ const UPDATE_STUDY: &str = "UPDATE saea_studies SET revision = revision + 1, sta
     issued = $6, active = $7, owner = $8, term = $9, tally = $10, spec = COALESCE($11, spec), \
     imported = $12 WHERE id = $1 AND revision = $2 RETURNING id";
 
-fn study_args(book: &Book) -> Vec<Arg> {
-    let study = book.study();
+fn study_args(state: &StudyState) -> Vec<Arg> {
+    let study = state.study();
     args![
         study.id,
         study.revision,
-        word(&study.state),
+        state_name(&study.lifecycle),
         study.reason.replace('\0', ""),
         study.spec.budget,
         study.issued,
         study.is_active(),
         study.owner,
-        study.term,
+        study.fencing_token,
         to_json(&study.tally),
-        book.spec_is_changed().then(|| to_json(&*study.spec)),
+        state.spec_is_changed().then(|| to_json(&*study.spec)),
         study.imported,
     ]
 }
 
-fn evaluation_rows(book: &Book) -> String {
-    let numbers = book.changes().evaluations.iter();
-    let rows = numbers.map(|&number| evaluation_row(book, book.evaluation(number)));
+fn evaluation_rows(state: &StudyState) -> String {
+    let numbers = state.changes().evaluations.iter();
+    let rows = numbers.map(|&number| evaluation_row(state, state.evaluation(number)));
     to_json(&rows.collect::<Vec<_>>())
 }
 
-fn evaluation_row(book: &Book, evaluation: &Evaluation) -> serde_json::Value {
+fn evaluation_row(state: &StudyState, evaluation: &Evaluation) -> serde_json::Value {
     json!({
-        "study_id": book.study().id,
+        "study_id": state.study().id,
         "number": evaluation.number,
         "state": evaluation.state,
         "origin": evaluation.origin,
         "losses": evaluation.losses,
-        "revision": book.study().revision + 1,
+        "revision": state.study().revision + 1,
         "created_at": evaluation.created_at,
         "message": evaluation.message,
         "point": to_json(&evaluation.point),
@@ -185,11 +193,11 @@ fn evaluation_row(book: &Book, evaluation: &Evaluation) -> serde_json::Value {
     })
 }
 
-fn attempt_rows(book: &Book) -> String {
-    let rows = book.changes().attempts.iter().map(|&(number, ordinal)| {
-        let attempt = &book.evaluation(number).attempts[ordinal];
+fn attempt_rows(state: &StudyState) -> String {
+    let rows = state.changes().attempts.iter().map(|&(number, ordinal)| {
+        let attempt = &state.evaluation(number).attempts[ordinal];
         json!({
-            "study_id": book.study().id,
+            "study_id": state.study().id,
             "number": number,
             "ordinal": ordinal,
             "id": attempt.id,

@@ -6,7 +6,7 @@ use saea_testkit::Postgres;
 use super::sql::args;
 use super::{Beat, Database, Needs, Process, Store};
 use crate::coordinator::tests::{ME, earlier, owned, pull, result, spec, step, worker};
-use crate::coordinator::{Action, Book, Report, Step, Study, Worker};
+use crate::coordinator::{Action, Report, Step, Study, StudyState, Worker};
 use crate::error::Error;
 
 macro_rules! suite {
@@ -38,46 +38,46 @@ suite! {
     migrations_race_safely_and_a_newer_schema_is_refused,
 }
 
-async fn with_study(database: &Database, budget: u32) -> (Store, Book) {
+async fn with_study(database: &Database, budget: u32) -> (Store, StudyState) {
     let store = Store::open(database).await.unwrap();
-    let book = Book::new(owned(spec(budget)), Vec::new(), ME);
-    assert!(store.insert_study(&book).await.unwrap());
-    (store, book)
+    let state = StudyState::new(owned(spec(budget)), Vec::new(), ME);
+    assert!(store.insert_study(&state).await.unwrap());
+    (store, state)
 }
 
-async fn commit(store: &Store, book: &mut Book) {
-    assert!(store.commit_if_current(book).await.unwrap());
-    book.settle(false);
+async fn commit(store: &Store, state: &mut StudyState) {
+    assert!(store.commit_if_current(state).await.unwrap());
+    state.on_committed(false);
 }
 
-async fn read(store: &Store, needs: Needs) -> Book {
-    let (lock, book) = store.lock(1, &needs, ME).await.unwrap();
-    lock.commit(&book).await.unwrap();
-    book
+async fn read(store: &Store, needs: Needs) -> StudyState {
+    let (lock, state) = store.lock(1, &needs, ME).await.unwrap();
+    lock.commit(&state).await.unwrap();
+    state
 }
 
 async fn what_is_committed_comes_back_exactly(database: Database) {
-    let (store, mut book) = with_study(&database, 9).await;
+    let (store, mut state) = with_study(&database, 9).await;
     let values = [1e308, 5e-324, -0.0, 0.1 + 0.2, 1.0];
-    book.record(&Step { snapshot: Some(vec![0, 255, 1]), ..step(&book, 6) }, 0);
-    let points: Vec<_> = (1..=5).map(|number| book.evaluation(number).point.clone()).collect();
+    state.apply_step(&Step { snapshot: Some(vec![0, 255, 1]), ..step(&state, 6) }, 0);
+    let points: Vec<_> = (1..=5).map(|number| state.evaluation(number).point.clone()).collect();
     for (y, number) in values.into_iter().zip(1..) {
         let attempt = format!("a.{number}");
-        pull(&mut book, &attempt);
-        commit(&store, &mut book).await;
+        pull(&mut state, &attempt);
+        commit(&store, &mut state).await;
         let mut report =
             Report { log: "nul \0 'quote' \"é\"\\".into(), ..result(&attempt, Some(y)) };
         report.outputs.extend([
             ("extra\0".into(), Value::Double(f64::NAN)),
             ("count".into(), Value::Integer(i64::MAX)),
         ]);
-        book.report(&report, 5);
-        commit(&store, &mut book).await;
+        state.on_report(&report, 5);
+        commit(&store, &mut state).await;
     }
     store.close().await;
 
     let store = Store::open(&database).await.unwrap();
-    assert_eq!(store.study("test").await.unwrap().as_ref(), Some(book.study()));
+    assert_eq!(store.study("test").await.unwrap().as_ref(), Some(state.study()));
     assert_eq!(store.snapshot(1).await.unwrap(), Some(vec![0, 255, 1]));
     let mut stored = store.evaluations(1, 0, 5).await.unwrap();
     store.add_attempts(1, &mut stored, true).await.unwrap();
@@ -103,10 +103,10 @@ async fn a_stale_book_writes_nothing_and_catches_up(database: Database) {
     let mut current = stale.clone();
     for (attempt, y) in [("a.1", Some(1.0)), ("a.2", None)] {
         pull(&mut current, attempt);
-        current.report(&result(attempt, y), 0);
+        current.on_report(&result(attempt, y), 0);
         commit(&store, &mut current).await;
     }
-    stale.record(&Step { snapshot: Some(vec![1]), ..step(&stale, 3) }, 0);
+    stale.apply_step(&Step { snapshot: Some(vec![1]), ..step(&stale, 3) }, 0);
     pull(&mut stale, "b.1");
     assert!(!store.commit_if_current(&stale).await.unwrap());
     assert_eq!(store.evaluations(1, 0, 9).await.unwrap().len(), 2);
@@ -116,11 +116,11 @@ async fn a_stale_book_writes_nothing_and_catches_up(database: Database) {
     );
 
     // The control and the failure are watched.
-    assert_eq!(read(&store, Needs::default()).await.settle(true).len(), 2);
-    let (lock, mut book) = store.lock(1, &Needs::default(), ME).await.unwrap();
-    book.control(&Action::Resume { budget: None }, 0).unwrap();
-    lock.commit(&book).await.unwrap();
-    let news = async |needs| read(&store, needs).await.settle(true).split_off(1);
+    assert_eq!(read(&store, Needs::default()).await.on_committed(true).len(), 2);
+    let (lock, mut state) = store.lock(1, &Needs::default(), ME).await.unwrap();
+    state.control(&Action::Resume { budget: None }, 0).unwrap();
+    lock.commit(&state).await.unwrap();
+    let news = async |needs| read(&store, needs).await.on_committed(true).split_off(1);
     assert_eq!(news(Needs::default()).await, []);
     assert_eq!(news(Needs { since: Some(1), ..Needs::default() }).await, [(1, Outcome::Failed)]);
     let by_attempt = read(&store, Needs { attempts: vec!["a.2".into()], ..Needs::default() }).await;
@@ -129,17 +129,17 @@ async fn a_stale_book_writes_nothing_and_catches_up(database: Database) {
         (Some((2, 0)), None)
     );
 
-    let (lock, mut book) =
+    let (lock, mut state) =
         store.lock(1, &Needs { failures: true, ..Needs::default() }, ME).await.unwrap();
-    book.control(&Action::Retry, 0).unwrap();
-    lock.commit(&book).await.unwrap();
+    state.control(&Action::Retry, 0).unwrap();
+    lock.commit(&state).await.unwrap();
     assert_eq!(news(Needs::default()).await, [(1, Outcome::Pending)]);
 }
 
 async fn the_database_itself_enforces_the_budget(database: Database) {
-    let (store, mut book) = with_study(&database, 2).await;
-    book.record(&step(&book, 2), 0);
-    commit(&store, &mut book).await;
+    let (store, mut state) = with_study(&database, 2).await;
+    state.apply_step(&step(&state, 2), 0);
+    commit(&store, &mut state).await;
     let refusal =
         async |sql: &str| store.writer().run(sql, args![]).await.err().unwrap().to_string();
     assert!(refusal("UPDATE saea_studies SET issued = 3").await.contains("within_budget"));
@@ -153,33 +153,36 @@ async fn the_database_itself_enforces_the_budget(database: Database) {
 
 async fn an_import_commits_with_its_study_and_takes_no_unit(database: Database) {
     let store = Store::open(&database).await.unwrap();
-    let mut book = Book::new(owned(spec(1)), Vec::new(), ME);
-    book.import(&earlier(&spec(1), &[(0.0, 1.0), (0.0, 2.0)]), 0).unwrap();
-    assert!(store.insert_study(&book).await.unwrap());
-    book.settle(false);
-    pull(&mut book, "a.1");
-    commit(&store, &mut book).await;
+    let mut state = StudyState::new(owned(spec(1)), Vec::new(), ME);
+    state.import(&earlier(&spec(1), &[(0.0, 1.0), (0.0, 2.0)]), 0).unwrap();
+    assert!(store.insert_study(&state).await.unwrap());
+    state.on_committed(false);
+    pull(&mut state, "a.1");
+    commit(&store, &mut state).await;
 
     let study = store.study("test").await.unwrap().unwrap();
-    assert_eq!((&study, study.issued, study.imported), (book.study(), 1, 2));
+    assert_eq!((&study, study.issued, study.imported), (state.study(), 1, 2));
     let origins = store.history(&study).await.unwrap().into_iter().map(|past| past.origin);
     assert_eq!(Vec::from_iter(origins), [Origin::Imported, Origin::Imported, Origin::Algorithm]);
-    assert_eq!(read(&store, Needs { all: true, ..Needs::default() }).await.settle(true).len(), 3);
+    assert_eq!(
+        read(&store, Needs { all: true, ..Needs::default() }).await.on_committed(true).len(),
+        3
+    );
     let beyond =
         "INSERT INTO saea_evaluations VALUES (1, 4, 'queued', 'queued', 0, 0, 0, '', '{}', '{}')";
     assert!(store.writer().run(beyond, args![]).await.is_err());
 }
 
 async fn names_are_unique_and_deleting_takes_everything(database: Database) {
-    let (store, mut book) = with_study(&database, 2).await;
-    let namesake = Book::new(Study { id: 2, ..owned(spec(5)) }, Vec::new(), ME);
+    let (store, mut state) = with_study(&database, 2).await;
+    let namesake = StudyState::new(Study { id: 2, ..owned(spec(5)) }, Vec::new(), ME);
     assert!(!store.insert_study(&namesake).await.unwrap());
-    book.record(&Step { snapshot: Some(vec![1]), ..step(&book, 1) }, 0);
-    pull(&mut book, "a.1");
-    commit(&store, &mut book).await;
+    state.apply_step(&Step { snapshot: Some(vec![1]), ..step(&state, 1) }, 0);
+    pull(&mut state, "a.1");
+    commit(&store, &mut state).await;
     assert!(!store.delete_idle_study(1).await.unwrap());
-    book.control(&Action::Cancel, 0).unwrap();
-    commit(&store, &mut book).await;
+    state.control(&Action::Cancel, 0).unwrap();
+    commit(&store, &mut state).await;
     assert!(store.delete_idle_study(1).await.unwrap());
     for table in ["saea_studies", "saea_snapshots", "saea_evaluations", "saea_attempts"] {
         assert!(
@@ -191,7 +194,7 @@ async fn names_are_unique_and_deleting_takes_everything(database: Database) {
 }
 
 async fn leases_and_ownership_follow_their_rows(database: Database) {
-    let (store, mut book) = with_study(&database, 2).await;
+    let (store, mut state) = with_study(&database, 2).await;
     let orphaned = async || store.active_studies().await.unwrap()[0].orphaned;
     store.coordinator_beat(&Process { id: ME, host: "here".into(), pid: 1 }, 0).await.unwrap();
     assert!(!orphaned().await);
@@ -209,8 +212,8 @@ async fn leases_and_ownership_follow_their_rows(database: Database) {
     };
     assert_eq!(beat(false).await, None);
     store.register_worker(&Worker { incarnation: 5, ..worker("a") }, &[], 30).await.unwrap();
-    pull(&mut book, "a.1");
-    commit(&store, &mut book).await;
+    pull(&mut state, "a.1");
+    commit(&store, &mut state).await;
     let lease = async || {
         store.leases(ME).await.unwrap().pop().map(|lease| (lease.beats, lease.worker_has_left))
     };

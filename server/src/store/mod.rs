@@ -16,7 +16,6 @@ mod sql;
 mod sqlite;
 mod studies;
 
-use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -28,7 +27,6 @@ pub(crate) use presence::{Beat, Lease, Process};
 pub use sql::Arg;
 use sql::{Dialect, Session};
 
-use crate::coordinator::Advice;
 use crate::error::{Error, Result};
 use crate::sandbox::Engine;
 
@@ -36,8 +34,6 @@ pub(crate) struct Store {
     backend: Backend,
     writes: books::Statements,
     failures: Failures,
-    /// By study id, with the study's revision: the advice that a read-only database could not take.
-    pub(crate) unstored_advice: Mutex<BTreeMap<i64, (i64, Advice)>>,
 }
 
 enum Backend {
@@ -61,7 +57,6 @@ impl Store {
             writes: books::Statements::new(backend.dialect()),
             backend,
             failures: Failures::default(),
-            unstored_advice: Mutex::default(),
         }
     }
 

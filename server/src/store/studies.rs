@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use super::Store;
 use super::sql::{Row, args, to_json};
-use crate::Scope;
-use crate::coordinator::{Book, Study, Worker};
+use crate::coordinator::{Study, StudyState, Worker};
 use crate::error::Result;
+use crate::scope::Scope;
 
 const UNFINISHED: &str = "state IN ('running', 'paused')";
 
@@ -25,13 +25,13 @@ pub(super) fn read_study(row: &Row) -> Result<Study> {
     Ok(Study {
         id: row.get("id")?,
         spec: Arc::new(row.json("spec")?),
-        state: row.word("state")?,
+        lifecycle: row.word("state")?,
         reason: row.get("reason")?,
         issued: row.count("issued")?,
         imported: row.count("imported")?,
         revision: row.get("revision")?,
         owner: row.get("owner")?,
-        term: row.get("term")?,
+        fencing_token: row.get("term")?,
         created_at: row.get("created_at")?,
         tally: row.json("tally")?,
     })
@@ -39,8 +39,8 @@ pub(super) fn read_study(row: &Row) -> Result<Study> {
 
 impl Store {
     /// Stores a new study together with what has changed in its `book`. `false` if its name is taken.
-    pub(crate) async fn insert_study(&self, book: &Book) -> Result<bool> {
-        let study = book.study();
+    pub(crate) async fn insert_study(&self, state: &StudyState) -> Result<bool> {
+        let study = state.study();
         let sql = "INSERT INTO saea_studies \
             (id, name, simulator, budget, owner, created_at, tally, spec, state, reason, issued, imported, active, revision, term) \
             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, 'running', '', 0, 0, 1, 0, 0) ON CONFLICT (name) DO NOTHING RETURNING id";
@@ -58,8 +58,8 @@ impl Store {
         ];
         let mut session = self.writer().begin().await?;
         let inserted = !session.run(sql, args).await?.is_empty();
-        if inserted && book.is_changed() {
-            return self.write(session, book).await;
+        if inserted && state.is_changed() {
+            return self.write(session, state).await;
         }
         session.commit().await?;
         Ok(inserted)
@@ -125,14 +125,14 @@ impl Store {
     }
 
     /// The unfinished studies that have set `worker` aside.
-    pub(crate) async fn studies_that_bar(&self, worker: &Worker) -> Result<Vec<i64>> {
+    pub(crate) async fn studies_that_restrict(&self, worker: &Worker) -> Result<Vec<i64>> {
         // Only those that mention it are read.
         let sql = format!(
             "SELECT * FROM saea_studies WHERE simulator = $1 AND {UNFINISHED} AND replace(tally, $2, '') <> tally"
         );
         let rows = self.reader().run(sql, args![&*worker.simulator, to_json(&worker.id)]).await?;
         let studies = rows.iter().map(read_study).collect::<Result<Vec<_>>>()?.into_iter();
-        Ok(studies.filter(|s| s.tally.streaks.holds_back(&worker.id)).map(|s| s.id).collect())
+        Ok(studies.filter(|s| s.tally.worker_health.restricts(&worker.id)).map(|s| s.id).collect())
     }
 
     /// How many studies are in each state.

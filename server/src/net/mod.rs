@@ -1,13 +1,11 @@
 //! The front door: listening, TLS, tokens, and the pages for probes and for Prometheus.
 
-mod listen;
-mod operations;
+mod listener;
 mod secrets;
 mod tls;
 mod tokens;
 
-pub(crate) use listen::Door;
-pub(crate) use operations::routes as operations;
+pub(crate) use listener::{Listener, Security};
 pub use secrets::write_secrets;
 pub use tls::Tls;
 pub(crate) use tokens::{Denial, require};

@@ -4,11 +4,11 @@ use saea_core::Recommendation;
 use saea_core::study::{Front, Record, Spec};
 use serde::{Deserialize, Serialize};
 
-use super::{Book, EvaluationState, Study};
+use super::{EvaluationState, Study, StudyState};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct Standings {
+pub(crate) struct Incumbents {
     /// The lowest feasible cost in the first objective, and the first evaluation that has it.
     pub(crate) best: Option<(f64, u32)>,
     /// The least violation among the others, and the first evaluation that has it.
@@ -16,29 +16,31 @@ pub(crate) struct Standings {
     /// Empty for one objective.
     pub(crate) front: Front,
     /// Only for a noisy study.
-    pub(crate) advice: Advice,
+    #[serde(rename = "advice")]
+    pub(crate) recommendation: StoredRecommendation,
     /// False in a study of format 1, where an equality on an output had no tolerance.
     pub(crate) has_tolerances: bool,
 }
 
 /// What the models of a noisy study made of its results.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Advice {
+pub(crate) struct StoredRecommendation {
     /// How many there were.
     pub(crate) results: u32,
-    pub(crate) recommendation: Option<Recommendation>,
+    #[serde(rename = "recommendation")]
+    pub(crate) design: Option<Recommendation>,
 }
 
-impl Standings {
+impl Incumbents {
     /// Takes in a success, once.
     pub(super) fn enter(&mut self, spec: &Spec, number: u32, outputs: &Record) {
         let Some(costs) = spec.costs(outputs) else { return };
-        let (leader, score) = match spec.violation(outputs) {
+        let (incumbent, score) = match spec.violation(outputs) {
             0.0 => (&mut self.best, costs[0]),
             violation => (&mut self.nearest, violation),
         };
-        if leader.is_none_or(|leader| (score, number) < leader) {
-            *leader = Some((score, number));
+        if incumbent.is_none_or(|incumbent| (score, number) < incumbent) {
+            *incumbent = Some((score, number));
         }
         if costs.len() > 1 {
             self.front.add(spec, number, outputs);
@@ -52,20 +54,21 @@ impl Standings {
     }
 
     pub(crate) fn recommended(&self) -> Option<u32> {
-        Some(self.advice.recommendation.as_ref()?.index as u32 + 1)
+        Some(self.recommendation.design.as_ref()?.index as u32 + 1)
     }
 }
 
 impl Study {
     /// Whether it is noisy, and has results that its advice does not rest on.
-    pub(crate) fn needs_advice(&self) -> bool {
+    pub(crate) fn has_outdated_recommendation(&self) -> bool {
         self.spec.noisy
-            && self.tally.standings.advice.results < self.tally.counts.succeeded + self.imported
+            && self.tally.incumbents.recommendation.results
+                < self.tally.counts.succeeded + self.imported
     }
 
     /// Whether results that are feasible now may be missing from its standings.
-    pub(crate) fn has_outdated_standings(&self) -> bool {
-        !self.tally.standings.has_tolerances
+    pub(crate) fn has_outdated_incumbents(&self) -> bool {
+        !self.tally.incumbents.has_tolerances
             && self.spec.constraints.iter().any(|constraint| constraint.target().is_some())
     }
 
@@ -75,10 +78,10 @@ impl Study {
         else {
             return false;
         };
-        let Standings { best, advice, .. } = &self.tally.standings;
+        let Incumbents { best, recommendation, .. } = &self.tally.incumbents;
         let cost = if self.spec.noisy {
             let expected =
-                advice.recommendation.as_ref().and_then(|r| r.expected.get(&goal.output));
+                recommendation.design.as_ref().and_then(|r| r.expected.get(&goal.output));
             expected.map(|estimate| goal.direction.cost(estimate.value))
         } else {
             best.map(|(cost, _)| cost)
@@ -87,21 +90,21 @@ impl Study {
     }
 }
 
-impl Book {
+impl StudyState {
     /// Ranks all results anew. The book must hold all evaluations.
-    pub(crate) fn rebuild_standings(&mut self) {
-        let mut standings = Standings { has_tolerances: true, ..Standings::default() };
+    pub(crate) fn rebuild_incumbents(&mut self) {
+        let mut incumbents = Incumbents { has_tolerances: true, ..Incumbents::default() };
         for success in self.evaluations.values().filter(|e| e.state == EvaluationState::Succeeded) {
-            standings.enter(&self.study.spec, success.number, &success.outputs);
+            incumbents.enter(&self.study.spec, success.number, &success.outputs);
         }
-        self.study.tally.standings = standings;
+        self.study.tally.incumbents = incumbents;
     }
 
     /// Keeps `advice`, unless one that rests on as many results came first.
-    pub(crate) fn take_advice(&mut self, advice: &Advice) {
-        let kept = &mut self.study.tally.standings.advice;
-        if advice.results > kept.results {
-            kept.clone_from(advice);
+    pub(crate) fn set_recommendation(&mut self, recommendation: &StoredRecommendation) {
+        let kept = &mut self.study.tally.incumbents.recommendation;
+        if recommendation.results > kept.results {
+            kept.clone_from(recommendation);
         }
     }
 }

@@ -18,32 +18,32 @@ use crate::error::{Error, Result};
 const BATCH_TIME: Duration = Duration::from_millis(20);
 
 /// What became of a request for points.
-pub(super) enum Fitted {
+pub(super) enum StepResult {
     Step(Step),
     /// The algorithm panicked, or cannot take the stored study.
-    Broke {
-        term: i64,
+    Crashed {
+        fencing_token: i64,
         cause: String,
     },
     /// The stored state could not be read this time.
-    Unread(Error),
+    ReadFailed(Error),
 }
 
 /// The algorithm as it stands after the last step.
 struct Loaded {
     optimizer: Optimizer,
-    term: i64,
+    fencing_token: i64,
     /// How many evaluations it knows of.
     size: u32,
     /// The optimiser's revision at the last snapshot; `None` if the stored one is of no use.
     saved: Option<u64>,
 }
 
-type Job = JoinHandle<Result<(Loaded, Step), Fitted>>;
+type Job = JoinHandle<Result<(Loaded, Step), StepResult>>;
 
 /// The owner's side of one study's algorithm.
 #[derive(Default)]
-pub(super) struct Fitter {
+pub(super) struct AlgorithmRunner {
     idle: Option<Loaded>,
     job: Option<(i64, Job)>,
     /// How evaluations stand, where the algorithm may not know yet.
@@ -52,7 +52,7 @@ pub(super) struct Fitter {
     waiting: bool,
 }
 
-impl Fitter {
+impl AlgorithmRunner {
     fn is_busy(&self) -> bool {
         self.job.is_some()
     }
@@ -67,7 +67,7 @@ impl Fitter {
         *self = Self::default();
     }
 
-    pub(super) fn hear(&mut self, news: Vec<(usize, Outcome)>) {
+    pub(super) fn on_outcomes(&mut self, news: Vec<(usize, Outcome)>) {
         if self.idle.is_some() || self.is_busy() {
             self.waiting &= news.iter().all(|(_, outcome)| *outcome == Outcome::Pending);
             self.news.extend(news);
@@ -82,7 +82,9 @@ impl Fitter {
         let (news, budget) = (std::mem::take(&mut self.news), study.spec.budget);
         let (fits, started) = (service.metrics.fits.clone(), Instant::now());
         // After an import or a queued design, the algorithm resumes on the longer history.
-        let is_current = |loaded: &Loaded| (loaded.term, loaded.size) == (study.term, study.size());
+        let is_current = |loaded: &Loaded| {
+            (loaded.fencing_token, loaded.size) == (study.fencing_token, study.size())
+        };
         let job = match self.idle.take().filter(is_current) {
             Some(loaded) => off_thread(move || {
                 let stepped = loaded.step(news, budget, count);
@@ -91,24 +93,24 @@ impl Fitter {
             }),
             None => tokio::spawn(load_and_step(service.clone(), study.clone(), count)),
         };
-        self.job = Some((study.term, job));
+        self.job = Some((study.fencing_token, job));
         self.waiting = true;
     }
 
     /// Waits for the work under way; for ever, if there is none. Safe to cancel.
-    pub(super) async fn fitted(&mut self) -> Fitted {
-        let Some((term, job)) = &mut self.job else { return std::future::pending().await };
-        let result = job.await.unwrap_or_else(|error| Err(broke(*term, error)));
+    pub(super) async fn step_result(&mut self) -> StepResult {
+        let Some((fencing_token, job)) = &mut self.job else { return std::future::pending().await };
+        let result = job.await.unwrap_or_else(|error| Err(from_join_error(*fencing_token, error)));
         self.job = None;
         match result {
             Ok((loaded, step)) => {
                 self.waiting &= step.proposals.is_empty();
                 self.idle = Some(loaded);
-                Fitted::Step(step)
+                StepResult::Step(step)
             }
-            Err(fitted) => {
+            Err(step_result) => {
                 self.reset();
-                fitted
+                step_result
             }
         }
     }
@@ -134,7 +136,7 @@ impl Loaded {
         let size = self.size;
         self.size += proposals.len() as u32;
         let step = Step {
-            term: self.term,
+            fencing_token: self.fencing_token,
             size,
             proposals,
             snapshot,
@@ -149,14 +151,16 @@ async fn load_and_step(
     service: Arc<Service>,
     study: Study,
     count: u32,
-) -> Result<(Loaded, Step), Fitted> {
-    let snapshot = service.store.snapshot(study.id).await.map_err(Fitted::Unread)?;
-    let evaluations = service.store.history(&study).await.map_err(Fitted::Unread)?;
-    let term = study.term;
+) -> Result<(Loaded, Step), StepResult> {
+    let snapshot = service.store.snapshot(study.id).await.map_err(StepResult::ReadFailed)?;
+    let evaluations = service.store.history(&study).await.map_err(StepResult::ReadFailed)?;
+    let fencing_token = study.fencing_token;
     let work = move || {
         let resumed = Optimizer::resume(&study.spec, evaluations, snapshot.as_deref());
-        let (optimizer, resumed) =
-            resumed.map_err(|mistakes| Fitted::Broke { term, cause: mistakes.to_string() })?;
+        let (optimizer, resumed) = resumed.map_err(|mistakes| StepResult::Crashed {
+            fencing_token,
+            cause: mistakes.to_string(),
+        })?;
         let saved = (resumed == Resumed::Exactly).then(|| optimizer.revision());
         if saved.is_none() {
             tracing::warn!(
@@ -165,16 +169,16 @@ async fn load_and_step(
                 study.size()
             );
         }
-        let loaded = Loaded { optimizer, term, size: study.size(), saved };
+        let loaded = Loaded { optimizer, fencing_token, size: study.size(), saved };
         Ok(loaded.step(BTreeMap::new(), study.spec.budget, count))
     };
-    off_thread(work).await.unwrap_or_else(|error| Err(broke(term, error)))
+    off_thread(work).await.unwrap_or_else(|error| Err(from_join_error(fencing_token, error)))
 }
 
-fn broke(term: i64, error: JoinError) -> Fitted {
+fn from_join_error(fencing_token: i64, error: JoinError) -> StepResult {
     if error.is_panic() {
-        Fitted::Broke { term, cause: error.to_string() }
+        StepResult::Crashed { fencing_token, cause: error.to_string() }
     } else {
-        Fitted::Unread(Error::stopping())
+        StepResult::ReadFailed(Error::stopping())
     }
 }

@@ -5,19 +5,19 @@ use std::collections::{BTreeMap, BTreeSet};
 use saea_core::study::{Origin, Outcome, Record};
 
 use super::backoff::Backoff;
-use super::{Attempt, AttemptState, Evaluation, EvaluationState, Millis, Study, StudyState};
+use super::{Attempt, AttemptState, Evaluation, EvaluationState, Lifecycle, Millis, Study};
 
 /// Failures before any success, at which hand-outs stop: most likely the set-up is wrong.
 pub(super) const EARLY_FAILURES: u32 = 10;
 
 /// A study with its open evaluations, and any others that the decision at hand needs.
 #[derive(Clone, Debug)]
-pub(crate) struct Book {
+pub(crate) struct StudyState {
     pub(super) study: Study,
     pub(super) evaluations: BTreeMap<u32, Evaluation>,
     pub(super) changes: Changes,
     /// The coordinator that holds this copy.
-    pub(super) me: i64,
+    pub(super) coordinator_id: i64,
     /// The study as the database has it.
     stored: Study,
 }
@@ -32,11 +32,17 @@ pub(crate) struct Changes {
     pub(crate) imports: Vec<super::import::Imported>,
 }
 
-impl Book {
-    pub(crate) fn new(study: Study, evaluations: Vec<Evaluation>, me: i64) -> Self {
+impl StudyState {
+    pub(crate) fn new(study: Study, evaluations: Vec<Evaluation>, coordinator_id: i64) -> Self {
         let evaluations =
             evaluations.into_iter().map(|evaluation| (evaluation.number, evaluation)).collect();
-        Self { stored: study.clone(), study, evaluations, changes: Changes::default(), me }
+        Self {
+            stored: study.clone(),
+            study,
+            evaluations,
+            changes: Changes::default(),
+            coordinator_id,
+        }
     }
 
     pub(crate) fn study(&self) -> &Study {
@@ -63,8 +69,8 @@ impl Book {
         self.study.spec != self.stored.spec
     }
 
-    pub(crate) fn is_mine(&self) -> bool {
-        self.study.owner == Some(self.me)
+    pub(crate) fn is_owner(&self) -> bool {
+        self.study.owner == Some(self.coordinator_id)
     }
 
     /// Where the attempt `id` is, if its evaluation is in the book.
@@ -86,55 +92,57 @@ impl Book {
     }
 
     /// Ends the round of decisions: pauses or finishes the study if its time has come.
-    pub(crate) fn conclude(&mut self, now: Millis) {
-        if let Some((state, reason)) = self.verdict(now) {
-            if state == StudyState::Finished {
+    pub(crate) fn prepare_commit(&mut self, now: Millis) {
+        if let Some((lifecycle, reason)) = self.next_lifecycle(now) {
+            if lifecycle == Lifecycle::Finished {
                 self.stop_probing(now);
             }
-            self.set_state(state, reason);
+            self.set_lifecycle(lifecycle, reason);
         }
         if !self.is_changed() {
             return;
         }
         // Time with no owner does not count, so only an owner that has stayed adds to it.
         let stayed = self.study.owner == self.stored.owner;
-        if self.is_mine() && stayed {
+        if self.is_owner() && stayed {
             self.study.tally.elapsed = self.stored.elapsed(now);
         }
-        if self.is_mine() || self.stored.state != StudyState::Running {
+        if self.is_owner() || self.stored.lifecycle != Lifecycle::Running {
             self.study.tally.counted_at = now;
         }
     }
 
-    fn verdict(&self, now: Millis) -> Option<(StudyState, String)> {
-        let Study { tally, state, .. } = &self.study;
-        if tally.counts.running > 0 || !matches!(state, StudyState::Running | StudyState::Paused) {
+    fn next_lifecycle(&self, now: Millis) -> Option<(Lifecycle, String)> {
+        let Study { tally, lifecycle, .. } = &self.study;
+        if tally.counts.running > 0 || !matches!(lifecycle, Lifecycle::Running | Lifecycle::Paused)
+        {
             return None;
         }
-        if self.study.is_held() {
+        if self.study.is_held_by_early_failures() {
             let (number, message) = tally.last_failure.as_ref()?;
             let count = tally.counts.failures();
             let reason = format!(
                 "{count} simulations failed and none succeeded; evaluation {number} said: {message}"
             );
-            return Some((StudyState::Paused, reason));
+            return Some((Lifecycle::Paused, reason));
         }
         if let Some(reason) = self.study.stop_reason(self.elapsed(now)) {
-            return Some((StudyState::Finished, reason.to_owned()));
+            return Some((Lifecycle::Finished, reason.to_owned()));
         }
-        let mut backoffs = tally.detector.outage.iter().chain(tally.streaks.backoffs());
+        let mut backoffs =
+            tally.outage_detector.outage.iter().chain(tally.worker_health.backoffs());
         if let Some(Backoff { tries, message, .. }) = backoffs.find(|b| b.is_exhausted()) {
             let reason =
                 format!("the simulator has been out of order for {tries} tries: {message}");
-            return Some((StudyState::Paused, reason));
+            return Some((Lifecycle::Paused, reason));
         }
         let reason = self.study.has_no_points()?;
         let is_settled = self.running_probe().is_none() && self.due_probe(now).is_none();
-        is_settled.then(|| (StudyState::Finished, reason.to_owned()))
+        is_settled.then(|| (Lifecycle::Finished, reason.to_owned()))
     }
 
     pub(super) fn elapsed(&self, now: Millis) -> Millis {
-        if self.stored.owner == Some(self.me) {
+        if self.stored.owner == Some(self.coordinator_id) {
             self.stored.elapsed(now)
         } else {
             self.stored.tally.elapsed
@@ -145,7 +153,7 @@ impl Book {
     /// but for those that are watched.
     /// Returns, by index in the algorithm's history, how those stand that may be news to it:
     /// all of a book that was `just_read`, and otherwise those that changed.
-    pub(crate) fn settle(&mut self, just_read: bool) -> Vec<(usize, Outcome)> {
+    pub(crate) fn on_committed(&mut self, just_read: bool) -> Vec<(usize, Outcome)> {
         if self.is_changed() {
             self.study.revision += 1;
             self.stored = self.study.clone();
@@ -158,15 +166,15 @@ impl Book {
         let news = fresh
             .map(|evaluation| (evaluation.number as usize - 1, evaluation.outcome()))
             .collect();
-        let watched = self.study.watched();
+        let probe_candidates = self.study.probe_candidates();
         self.evaluations.retain(|number, evaluation| {
-            evaluation.state.is_open() || watched.binary_search(number).is_ok()
+            evaluation.state.is_open() || probe_candidates.binary_search(number).is_ok()
         });
         news
     }
 
-    pub(super) fn set_state(&mut self, state: StudyState, reason: impl Into<String>) {
-        (self.study.state, self.study.reason) = (state, reason.into());
+    pub(super) fn set_lifecycle(&mut self, lifecycle: Lifecycle, reason: impl Into<String>) {
+        (self.study.lifecycle, self.study.reason) = (lifecycle, reason.into());
     }
 
     /// Adds the next evaluation: an imported one as a success, and any other on a unit, queued.
@@ -229,10 +237,10 @@ impl Book {
 
 impl Study {
     /// Whether early failures keep new points back.
-    pub(super) fn is_held(&self) -> bool {
+    pub(super) fn is_held_by_early_failures(&self) -> bool {
         let counts = &self.tally.counts;
         counts.succeeded == 0
-            && counts.failures().saturating_sub(self.tally.forgiven) >= EARLY_FAILURES
+            && counts.failures().saturating_sub(self.tally.acknowledged_failures) >= EARLY_FAILURES
     }
 
     /// Why no point is left to hand out, if none is.

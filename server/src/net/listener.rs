@@ -14,7 +14,8 @@ use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use crate::Config;
+use super::tls::Tls;
+use crate::coordinator::MAX_SLOTS;
 use crate::error::{Error, Result};
 
 /// How long a peer may take to begin speaking, and for the handshake of TLS.
@@ -22,27 +23,39 @@ const GREETING: Duration = Duration::from_secs(10);
 /// Pings find a peer that has silently gone, whose pulls would otherwise still get points.
 const PINGS: Duration = Duration::from_secs(20);
 /// On one connection: a pull for each slot of the largest worker, and its other calls.
-const MOST_CALLS: u32 = crate::grpc::MAX_SLOTS + 100;
+const MOST_CALLS: u32 = MAX_SLOTS + 100;
 /// How long a stopping coordinator lets a connection send its last answers.
 const FAREWELL: Duration = Duration::from_secs(1);
 
-pub(crate) struct Door {
+/// Who may connect, and whether connections are encrypted.
+#[derive(Clone, Copy)]
+pub(crate) struct Security<'a> {
+    /// Whether an address that other machines can reach is allowed.
+    pub(crate) allows_remote: bool,
+    pub(crate) tls: Option<&'a Tls>,
+}
+
+pub(crate) struct Listener {
     listener: TcpListener,
     pub(crate) address: SocketAddr,
     tls: Option<TlsAcceptor>,
 }
 
-impl Door {
+impl Listener {
     /// `flag` is the option that names `address`.
-    pub(crate) async fn open(address: SocketAddr, flag: &str, config: &Config) -> Result<Self> {
+    pub(crate) async fn bind(
+        address: SocketAddr,
+        flag: &str,
+        security: Security<'_>,
+    ) -> Result<Self> {
         let is_local = address.ip().to_canonical().is_loopback();
-        if !is_local && config.tokens.is_empty() && !config.allow_anonymous {
+        if !is_local && !security.allows_remote {
             return Err(Error::Invalid(format!(
                 "{flag} {address} can be reached from other machines, and there is no token; give \
                  --tokens (`saea-server secrets` makes some), or let anyone in with --allow-anonymous"
             )));
         }
-        let tls = config.tls.as_ref().map(super::Tls::acceptor).transpose()?;
+        let tls = security.tls.map(Tls::acceptor).transpose()?;
         if !is_local && tls.is_none() {
             tracing::warn!("{address} is not encrypted; beyond a private network, give --tls-cert");
         }

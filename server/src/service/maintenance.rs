@@ -8,9 +8,9 @@ use std::time::Duration;
 
 use tokio::time::{Instant, Interval, MissedTickBehavior};
 
-use super::errand::Message;
+use super::command::Message;
 use super::{Service, locked, millis, now, random_id};
-use crate::coordinator::{LOOKS_PER_LEASE, Silence};
+use crate::coordinator::{CHECKS_PER_LEASE, FailureDetector};
 use crate::error::Result;
 use crate::store::{Lease, Needs, Process};
 
@@ -32,13 +32,13 @@ pub(super) fn is_known_dead(other: &Process, me: &Process) -> bool {
 }
 
 fn ticks(lease: Duration) -> Interval {
-    let mut ticks = tokio::time::interval((lease / LOOKS_PER_LEASE).min(LONGEST_TICK));
+    let mut ticks = tokio::time::interval((lease / CHECKS_PER_LEASE).min(LONGEST_TICK));
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
     ticks
 }
 
 impl Service {
-    pub(super) async fn start_patrols(self: &Arc<Self>) -> Result<()> {
+    pub(super) async fn start_maintenance(self: &Arc<Self>) -> Result<()> {
         self.store.coordinator_beat(&self.me, now()).await?;
         for (other, beats, _) in self.store.coordinators().await? {
             if is_known_dead(&other, &self.me) {
@@ -69,7 +69,7 @@ impl Service {
 
     /// Leaves alone the desks whose studies are still at these `revisions`.
     async fn follow_from(self: &Arc<Self>, revisions: &mut BTreeMap<i64, i64>) -> Result<()> {
-        let mut others: BTreeSet<i64> = locked(&self.desks).keys().copied().collect();
+        let mut others: BTreeSet<i64> = locked(&self.actors).keys().copied().collect();
         let (before, mut adoptions) = (std::mem::take(revisions), Vec::new());
         for study in self.store.active_studies().await? {
             if !self.scope.covers(&study.name) {
@@ -78,8 +78,9 @@ impl Service {
             let is_open = others.remove(&study.id);
             revisions.insert(study.id, study.revision);
             if study.orphaned && study.owner != Some(self.me.id) {
-                let adoption =
-                    self.errand(study.id, Needs::default(), move |book, _| book.adopt(study.owner));
+                let adoption = self.execute(study.id, Needs::default(), move |state, _| {
+                    state.take_ownership(study.owner)
+                });
                 adoptions.push((study, adoption));
             } else if !is_open || before.get(&study.id) != Some(&study.revision) {
                 self.send(study.id, Message::Revision(Some(study.revision)));
@@ -97,19 +98,20 @@ impl Service {
     }
 
     async fn watch_coordinators(self: Arc<Self>) {
-        let (mut ticks, mut silence) = (ticks(self.ownership), Silence::new(self.ownership));
+        let (mut ticks, mut detector) =
+            (ticks(self.ownership), FailureDetector::new(self.ownership));
         let mut last_error = None;
         loop {
             ticks.tick().await;
-            let result = self.look_at_coordinators(&mut silence).await;
+            let result = self.look_at_coordinators(&mut detector).await;
             match &result {
                 Ok(()) if last_error.is_some() => {
                     tracing::info!("the database is back; every lease starts afresh")
                 }
                 Ok(()) => {}
                 Err(error) => {
-                    silence.grant_fresh_leases();
-                    self.has_stumbled.store(true, Ordering::Relaxed);
+                    detector.restart_leases();
+                    self.had_database_error.store(true, Ordering::Relaxed);
                     if last_error != Some(discriminant(error)) {
                         tracing::warn!("{error}; workers keep their results meanwhile");
                     }
@@ -120,54 +122,61 @@ impl Service {
         }
     }
 
-    async fn look_at_coordinators(self: &Arc<Self>, silence: &mut Silence<i64>) -> Result<()> {
+    async fn look_at_coordinators(
+        self: &Arc<Self>,
+        detector: &mut FailureDetector<i64>,
+    ) -> Result<()> {
         self.store.coordinator_beat(&self.me, now()).await?;
         let all = self.store.coordinators().await?;
         let beats = all.iter().map(|(process, beats, _)| (process.id, Some(*beats)));
-        let silent = silence.look(beats, self.started.elapsed());
+        let silent = detector.find_expired(beats, self.started.elapsed());
         for (other, beats, _) in all.iter().filter(|(other, ..)| silent.contains(&other.id)) {
             tracing::warn!(host = other.host, pid = other.pid, "a coordinator has fallen silent");
             self.store.remove_coordinator(other.id, *beats).await?;
         }
 
-        self.lobby.review();
-        let workers: Arc<[_]> = match self.lobby.bars_any() {
+        self.dispatcher.review();
+        let workers: Arc<[_]> = match self.dispatcher.blocks_any_worker() {
             true => self.store.live_workers(now()).await?.into(),
             false => Arc::default(),
         };
-        let open: Vec<i64> = locked(&self.desks).keys().copied().collect();
+        let open: Vec<i64> = locked(&self.actors).keys().copied().collect();
         open.into_iter().for_each(|id| self.send(id, Message::Tick(workers.clone())));
         Ok(())
     }
 
     async fn watch_workers(self: Arc<Self>) {
-        let (mut ticks, mut silence) = (ticks(self.lease), Silence::new(self.lease));
+        let (mut ticks, mut detector) = (ticks(self.lease), FailureDetector::new(self.lease));
         loop {
             ticks.tick().await;
             let leases = self.store.leases(self.me.id).await;
-            if self.has_stumbled.swap(false, Ordering::Relaxed) || leases.is_err() {
-                silence.grant_fresh_leases();
+            if self.had_database_error.swap(false, Ordering::Relaxed) || leases.is_err() {
+                detector.restart_leases();
             }
             if let Ok(leases) = leases {
-                self.expire(&leases, &mut silence);
+                self.expire_leases(&leases, &mut detector);
             }
         }
     }
 
     /// Errands are not awaited: what a failed one leaves undone, the next look finds again.
-    fn expire(self: &Arc<Self>, leases: &[Lease], silence: &mut Silence<String>) {
+    fn expire_leases(self: &Arc<Self>, leases: &[Lease], detector: &mut FailureDetector<String>) {
         let running: BTreeSet<&String> = leases.iter().map(|lease| &lease.attempt_id).collect();
         locked(&self.handed_out).retain(|id, _| running.contains(id));
         let beats = leases.iter().map(|lease| (lease.attempt_id.clone(), lease.beats));
-        let silent = silence.look(beats, self.started.elapsed());
+        let silent = detector.find_expired(beats, self.started.elapsed());
         for lease in leases {
             let (study, id) = (lease.study_id, lease.attempt_id.clone());
             if lease.worker_has_left {
                 drop(
-                    self.errand(study, Needs::default(), move |book, now| book.hand_back(&id, now)),
+                    self.execute(study, Needs::default(), move |state, now| {
+                        state.hand_back(&id, now)
+                    }),
                 );
             } else if silent.contains(&id) {
-                drop(self.errand(study, Needs::default(), move |book, now| book.expire(&id, now)));
+                drop(self.execute(study, Needs::default(), move |state, now| {
+                    state.on_lease_expired(&id, now)
+                }));
             }
         }
     }

@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Book, Millis};
+use super::{Millis, StudyState};
 
 /// How many workers a coordinator names in a request. The others follow when these are served.
 const REQUEST_SIZE: usize = 256;
@@ -25,21 +25,24 @@ pub(crate) struct Pulls {
     pub(crate) slots: u32,
 }
 
-impl Book {
+impl StudyState {
     /// How many new points would find a slot, when `here` wait at this coordinator.
-    pub(crate) fn demand(&self, here: &WaitingPulls, now: Millis) -> u32 {
+    pub(crate) fn points_needed(&self, here: &WaitingPulls, now: Millis) -> u32 {
         let study = &self.study;
         if study.tally.exhausted.is_some() || self.is_suspended(now) {
             return 0;
         }
-        let unserved =
-            self.free_slots(here).min(self.openings(now)).saturating_sub(self.ready(now));
+        let unserved = self
+            .free_slots(here)
+            .min(self.parallel_capacity(now))
+            .saturating_sub(self.ready_count(now));
         unserved.min(study.spec.budget.saturating_sub(study.issued))
     }
 
     fn free_slots(&self, here: &WaitingPulls) -> u32 {
-        let requests = self.study.tally.requests.iter();
-        let elsewhere = requests.filter(|&(&from, _)| self.is_mine() && from != self.me);
+        let requests = self.study.tally.remote_pulls.iter();
+        let elsewhere =
+            requests.filter(|&(&from, _)| self.is_owner() && from != self.coordinator_id);
         let mut workers: BTreeMap<&str, Pulls> = BTreeMap::new();
         for (id, pulls) in elsewhere.flat_map(|(_, pulls)| pulls).chain(here) {
             let worker = workers.entry(id).or_default();
@@ -55,14 +58,14 @@ impl Book {
     }
 
     /// Tells the owner, which is another coordinator, which pulls wait `here` with no point to take.
-    pub(crate) fn request(&mut self, here: WaitingPulls, now: Millis) {
-        if self.study.owner.is_some() && self.demand(&here, now) > 0 {
+    pub(crate) fn request_points(&mut self, here: WaitingPulls, now: Millis) {
+        if self.study.owner.is_some() && self.points_needed(&here, now) > 0 {
             self.study
                 .tally
-                .requests
-                .insert(self.me, here.into_iter().take(REQUEST_SIZE).collect());
+                .remote_pulls
+                .insert(self.coordinator_id, here.into_iter().take(REQUEST_SIZE).collect());
         } else {
-            self.study.tally.requests.remove(&self.me);
+            self.study.tally.remote_pulls.remove(&self.coordinator_id);
         }
     }
 }

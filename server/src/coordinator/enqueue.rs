@@ -2,10 +2,10 @@
 
 use saea_core::study::{Origin, Record};
 
-use super::{Book, Evaluation, Millis, StudyState};
+use super::{Evaluation, Lifecycle, Millis, StudyState};
 use crate::error::{Error, Result};
 
-impl Book {
+impl StudyState {
     /// Takes a unit for the user's design, under a `budget` that may be larger, or changes nothing.
     /// Gives the design's evaluation, and whether that is new. The book must hold all evaluations.
     pub(crate) fn queue(
@@ -31,8 +31,8 @@ impl Book {
             )));
         }
         self.study.spec = spec;
-        if self.study.state == StudyState::Finished {
-            self.set_state(StudyState::Running, "");
+        if self.study.lifecycle == Lifecycle::Finished {
+            self.set_lifecycle(Lifecycle::Running, "");
         }
         Ok((self.append(Origin::Queued, design, now).clone(), true))
     }

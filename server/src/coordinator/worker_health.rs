@@ -16,7 +16,7 @@ const PROVEN: u32 = 10;
 const REMEMBERED: usize = 16;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Streaks {
+pub(crate) struct WorkerHealth {
     /// By worker id: its name, and its failures since its last success.
     failing: BTreeMap<String, (String, u32)>,
     /// Worker ids, the latest last.
@@ -25,8 +25,8 @@ pub(crate) struct Streaks {
     #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
     declining: BTreeSet<String>,
     /// Why the latest of them did.
-    #[serde(default, skip_serializing_if = "String::is_empty")]
-    objection: String,
+    #[serde(rename = "objection", default, skip_serializing_if = "String::is_empty")]
+    decline_reason: String,
     /// By worker id: the evaluations that it has failed since its last success.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     failures: BTreeMap<String, Vec<u32>>,
@@ -35,7 +35,7 @@ pub(crate) struct Streaks {
     backoffs: BTreeMap<String, Backoff>,
 }
 
-impl Streaks {
+impl WorkerHealth {
     pub(super) fn on_failure(&mut self, id: &str, name: &str, number: u32) {
         self.failing.entry(id.to_owned()).or_insert_with(|| (name.to_owned(), 0)).1 += 1;
         self.failures.entry(id.to_owned()).or_default().push(number);
@@ -60,7 +60,7 @@ impl Streaks {
 
     /// After an outage, which only the worker `id` is known to have come out of.
     pub(super) fn start_afresh(&mut self, id: &str) {
-        self.pardon_all();
+        self.release_all();
         self.proven = vec![id.to_owned()];
     }
 
@@ -69,7 +69,7 @@ impl Streaks {
         self.failures.values().flatten().copied()
     }
 
-    pub(super) fn take_failures_of_those_set_aside(&mut self) -> Vec<u32> {
+    pub(super) fn take_failures_of_quarantined(&mut self) -> Vec<u32> {
         let ids: Vec<String> =
             self.failures.keys().filter(|id| self.keeps_failing(id)).cloned().collect();
         ids.iter().filter_map(|id| self.failures.remove(id)).flatten().collect()
@@ -89,26 +89,26 @@ impl Streaks {
 
     pub(super) fn decline(&mut self, id: &str, reason: String) {
         self.declining.insert(id.to_owned());
-        self.objection = reason;
+        self.decline_reason = reason;
     }
 
     /// The latest reason for declining the study, if this worker has declined it.
-    pub(super) fn objection(&self, id: &str) -> Option<&str> {
-        self.declining.contains(id).then_some(&self.objection)
+    pub(super) fn decline_reason(&self, id: &str) -> Option<&str> {
+        self.declining.contains(id).then_some(&self.decline_reason)
     }
 
-    pub(super) fn is_set_aside(&self, id: &str) -> bool {
+    pub(super) fn is_quarantined(&self, id: &str) -> bool {
         self.declining.contains(id) || self.keeps_failing(id)
     }
 
     /// Whether a restart of the worker would change anything here.
-    pub(crate) fn holds_back(&self, id: &str) -> bool {
-        self.is_set_aside(id) || self.backoffs.contains_key(id)
+    pub(crate) fn restricts(&self, id: &str) -> bool {
+        self.is_quarantined(id) || self.backoffs.contains_key(id)
     }
 
     /// Whether the worker gets no point now.
-    pub(super) fn bars(&self, id: &str, now: Millis) -> bool {
-        self.is_set_aside(id) || self.backoff(id).is_some_and(|backoff| !backoff.is_over(now))
+    pub(super) fn blocks(&self, id: &str, now: Millis) -> bool {
+        self.is_quarantined(id) || self.backoff(id).is_some_and(|backoff| !backoff.is_over(now))
     }
 
     fn keeps_failing(&self, id: &str) -> bool {
@@ -119,23 +119,23 @@ impl Streaks {
     }
 
     /// The name and the failures of each worker that is set aside.
-    pub(crate) fn set_aside(&self) -> impl Iterator<Item = &(String, u32)> {
+    pub(crate) fn quarantined(&self) -> impl Iterator<Item = &(String, u32)> {
         self.failing.iter().filter(|(id, _)| self.keeps_failing(id)).map(|(_, streak)| streak)
     }
 
-    pub(super) fn barred(&self, now: Millis) -> Vec<String> {
+    pub(super) fn blocked_workers(&self, now: Millis) -> Vec<String> {
         let known = self.failing.keys().chain(&self.declining).chain(self.backoffs.keys());
-        known.filter(|id| self.bars(id, now)).cloned().collect()
+        known.filter(|id| self.blocks(id, now)).cloned().collect()
     }
 
-    pub(super) fn pardon(&mut self, id: &str) {
+    pub(super) fn release(&mut self, id: &str) {
         self.failing.remove(id);
         self.failures.remove(id);
         self.declining.remove(id);
         self.backoffs.remove(id);
     }
 
-    pub(super) fn pardon_all(&mut self) {
+    pub(super) fn release_all(&mut self) {
         self.failing.clear();
         self.failures.clear();
     }

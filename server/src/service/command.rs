@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use tokio::sync::oneshot;
 
-use crate::coordinator::{Book, Millis, Worker};
+use crate::coordinator::{Millis, StudyState, Worker};
 use crate::error::{Error, Result};
 use crate::store::Needs;
 
 pub(super) enum Message {
-    Errand(Errand),
+    Command(Command),
     /// The study's revision in the database; `None` if it is no longer active.
     Revision(Option<i64>),
     /// Time has passed. If any study has set a worker aside, these are the live ones, so that none
@@ -20,23 +20,23 @@ pub(super) enum Message {
 }
 
 /// A decision, and who waits for it. It is made again if the book turns out to be stale.
-pub(super) struct Errand {
+pub(super) struct Command {
     pub(super) needs: Needs,
     pub(super) decision: Box<dyn Decision>,
 }
 
 pub(super) trait Decision: Send {
-    fn make(&mut self, book: &mut Book, now: Millis);
+    fn make(&mut self, state: &mut StudyState, now: Millis);
 
     /// Gives the latest answer, or the `failure` of its commit.
     fn reply(self: Box<Self>, failure: Option<&Error>);
 }
 
-impl Errand {
+impl Command {
     pub(super) fn new<T, F>(needs: Needs, decide: F) -> (Self, oneshot::Receiver<Result<T>>)
     where
         T: Send + 'static,
-        F: FnMut(&mut Book, Millis) -> T + Send + 'static,
+        F: FnMut(&mut StudyState, Millis) -> T + Send + 'static,
     {
         let (caller, answer) = oneshot::channel();
         (Self { needs, decision: Box::new(Awaited { decide, answer: None, caller }) }, answer)
@@ -49,9 +49,9 @@ struct Awaited<T, F> {
     caller: oneshot::Sender<Result<T>>,
 }
 
-impl<T: Send, F: FnMut(&mut Book, Millis) -> T + Send> Decision for Awaited<T, F> {
-    fn make(&mut self, book: &mut Book, now: Millis) {
-        self.answer = Some((self.decide)(book, now));
+impl<T: Send, F: FnMut(&mut StudyState, Millis) -> T + Send> Decision for Awaited<T, F> {
+    fn make(&mut self, state: &mut StudyState, now: Millis) {
+        self.answer = Some((self.decide)(state, now));
     }
 
     fn reply(self: Box<Self>, failure: Option<&Error>) {

@@ -8,29 +8,29 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 /// How often a watcher should look. After a gap of a third of a lease, all leases start afresh.
-pub(crate) const LOOKS_PER_LEASE: u32 = 8;
+pub(crate) const CHECKS_PER_LEASE: u32 = 8;
 
-pub(crate) struct Silence<K> {
+pub(crate) struct FailureDetector<K> {
     lease: Duration,
     last_look: Duration,
     /// The latest sign of life, and when it was first seen.
     seen: BTreeMap<K, (Option<i64>, Duration)>,
 }
 
-impl<K: Ord + Clone> Silence<K> {
+impl<K: Ord + Clone> FailureDetector<K> {
     pub(crate) fn new(lease: Duration) -> Self {
         Self { lease, last_look: Duration::ZERO, seen: BTreeMap::new() }
     }
 
     /// Takes one look at all who are watched, at time `now` of a monotonic clock, and returns
     /// those who have been silent for a lease. `None` is no sign of life.
-    pub(crate) fn look(
+    pub(crate) fn find_expired(
         &mut self,
         beats: impl IntoIterator<Item = (K, Option<i64>)>,
         now: Duration,
     ) -> Vec<K> {
         if now.saturating_sub(self.last_look) > self.lease / 3 {
-            self.grant_fresh_leases();
+            self.restart_leases();
         }
         self.last_look = now;
         let seen = beats.into_iter().map(|(key, beat)| {
@@ -44,7 +44,7 @@ impl<K: Ord + Clone> Silence<K> {
         silent.map(|(key, _)| key.clone()).collect()
     }
 
-    pub(crate) fn grant_fresh_leases(&mut self) {
+    pub(crate) fn restart_leases(&mut self) {
         self.seen.clear();
     }
 }
@@ -58,10 +58,10 @@ mod tests {
         seconds: impl IntoIterator<Item = u64>,
         beat: impl Fn(u64) -> Option<i64>,
     ) -> Option<u64> {
-        let mut silence = Silence::new(Duration::from_secs(30));
-        seconds
-            .into_iter()
-            .find(|&now| !silence.look([("w", beat(now))], Duration::from_secs(now)).is_empty())
+        let mut detector = FailureDetector::new(Duration::from_secs(30));
+        seconds.into_iter().find(|&now| {
+            !detector.find_expired([("w", beat(now))], Duration::from_secs(now)).is_empty()
+        })
     }
 
     #[test]

@@ -12,10 +12,10 @@ const WORKERS: usize = 3;
 
 /// The most recently used is last.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Models(pub(crate) Vec<Model>);
+pub(crate) struct ModelVersions(pub(crate) Vec<ModelVersion>);
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Model {
+pub(crate) struct ModelVersion {
     pub(crate) fingerprint: String,
     /// How many evaluations have a value from it, and the lowest and the highest of their numbers.
     pub(crate) evaluations: u32,
@@ -25,7 +25,7 @@ pub(crate) struct Model {
     workers: BTreeSet<String>,
 }
 
-impl Models {
+impl ModelVersions {
     /// Takes in a success. `true` if its model is not that of the one before.
     pub(super) fn enter(&mut self, fingerprint: &str, number: u32, worker: &str) -> bool {
         if fingerprint.is_empty() {
@@ -33,7 +33,7 @@ impl Models {
         }
         let place = self.0.iter().position(|model| model.fingerprint == fingerprint);
         let has_changed = place.is_none_or(|place| place + 1 < self.0.len());
-        let mut model = place.map(|place| self.0.remove(place)).unwrap_or_else(|| Model {
+        let mut model = place.map(|place| self.0.remove(place)).unwrap_or_else(|| ModelVersion {
             fingerprint: fingerprint.to_owned(),
             evaluations: 0,
             first: number,
@@ -82,7 +82,7 @@ impl Models {
     }
 }
 
-impl Model {
+impl ModelVersion {
     fn side(&self) -> String {
         let names: Vec<String> = self.workers.iter().map(|name| format!("`{name}`")).collect();
         format!("{} on {}", self.fingerprint, names.join(", "))
