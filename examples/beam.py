@@ -1,4 +1,4 @@
-"""A cantilever of rectangular tubes side by side, with a load at its tip. Units: mm, N, kg."""
+"""Simulates a cantilever of parallel rectangular tubes with a load at its tip, in mm, N and kg."""
 
 import json
 import sys
@@ -15,7 +15,7 @@ class Design(TypedDict):
 
 
 LOAD = 5000
-# Young's modulus, yield strength, density.
+# Each material has a Young's modulus in MPa, a yield strength in MPa and a density in kg/mm³.
 MATERIALS = {
     "s235": (210e3, 235, 7.85e-6),
     "s355": (210e3, 355, 7.85e-6),

@@ -1,4 +1,4 @@
-"""A whole simulator: a JSON object of variables in, a JSON object of outputs out."""
+"""Calculates the cost of a can. It reads the variables as JSON, and prints the outputs as JSON."""
 
 import json
 import math

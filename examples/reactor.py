@@ -1,4 +1,4 @@
-"""A cooled tank in which A turns into B, and B into waste. Too hot, and it runs away."""
+"""Simulates a cooled tank in which A reacts to B, and B to waste. It fails above 420 K."""
 
 import json
 import math

@@ -1,4 +1,4 @@
-"""A year of a warehouse under random demand. The same policy costs something else each time."""
+"""Simulates one year of a warehouse. The demand is random, so each run gives a different cost."""
 
 import json
 import random
