@@ -84,7 +84,7 @@ BUGS = {
         "worker.slots.saturating_sub(u32::from(!BUG))",
     ),
     "a worker stays with a silent coordinator": (
-        "worker/src/service/link.rs",
+        "worker/src/service/session.rs",
         "self.channel.move_on(turn);",
         "if !BUG { self.channel.move_on(turn); }",
     ),

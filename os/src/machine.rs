@@ -1,5 +1,6 @@
 //! What belongs to this machine alone: its process ids and its temporary folders.
 
+use std::ffi::CStr;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::{env, fs, io};
@@ -7,7 +8,7 @@ use std::{env, fs, io};
 /// A text that two processes share only if a process id means the same to both. A host's name is
 /// not enough: containers and cloned machines may have the same one.
 pub fn process_namespace() -> Option<String> {
-    let host = crate::host_name();
+    let host = host_name();
     if !cfg!(target_os = "linux") {
         return Some(host);
     }
@@ -37,4 +38,29 @@ pub fn check_private_folder(path: &Path) -> io::Result<()> {
         return Ok(());
     }
     Err(io::Error::other(format!("{} is not this user's private folder", path.display())))
+}
+
+/// Has the calling thread give way to others. Only Linux has a priority for each thread.
+pub fn lower_thread_priority() {
+    if cfg!(target_os = "linux") {
+        // SAFETY: the call takes no pointers. If it fails, the thread keeps its priority.
+        unsafe { libc::nice(10) };
+    }
+}
+
+/// This machine's name.
+pub fn host_name() -> String {
+    let mut buffer = [0u8; 256];
+    // SAFETY: the call writes no more than the length given, which leaves the last NUL in place.
+    unsafe { libc::gethostname(buffer.as_mut_ptr().cast(), buffer.len() - 1) };
+    let name = CStr::from_bytes_until_nul(&buffer).unwrap_or_default().to_string_lossy();
+    if name.is_empty() { "worker".to_owned() } else { name.into_owned() }
+}
+
+/// Whether this machine certainly has no process of that id.
+pub fn has_ended(process: u32) -> bool {
+    let Ok(process @ 1..) = libc::pid_t::try_from(process) else { return false };
+    // SAFETY: the call takes no pointers, and signal 0 is never sent.
+    let is_refused = unsafe { libc::kill(process, 0) } != 0;
+    is_refused && std::io::Error::last_os_error().raw_os_error() == Some(libc::ESRCH)
 }

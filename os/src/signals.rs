@@ -1,16 +1,16 @@
 //! What signals ask of a process that runs simulations.
 
-use std::future;
 use std::io::{self, IsTerminal};
 use std::task::Poll;
 use std::time::Duration;
+use std::{future, mem, ptr};
 
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::time::{Instant, sleep_until};
 
 /// A wrapper such as `sudo` or `uv run` may pass on the SIGINT that the terminal has sent to both
 /// processes. All that arrive within this time count as one press of the key.
-const ONE_PRESS: Duration = Duration::from_millis(100);
+const DEBOUNCE: Duration = Duration::from_millis(100);
 
 /// What a signal asks for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,7 +35,7 @@ pub struct Signals {
 impl Signals {
     /// They are caught from this call on.
     pub fn listen() -> Self {
-        let hangup = (!crate::is_ignored(libc::SIGHUP)).then(SignalKind::hangup);
+        let hangup = (!is_ignored(libc::SIGHUP)).then(SignalKind::hangup);
         let stops = hangup.into_iter().chain([SignalKind::terminate()]);
         let others = stops.map(|kind| (kind, Request::Stop));
         let others = others.chain([(SignalKind::user_defined1(), Request::Drain)]);
@@ -58,7 +58,7 @@ impl Signals {
                 caught.map_or(Poll::Pending, Poll::Ready)
             });
             let interrupt = async { self.interrupt.as_mut()?.recv().await };
-            let released = self.pressed.unwrap_or_else(Instant::now) + ONE_PRESS;
+            let released = self.pressed.unwrap_or_else(Instant::now) + DEBOUNCE;
             tokio::select! {
                 biased;
                 request = others => return request,
@@ -74,5 +74,27 @@ impl Signals {
                 }
             }
         }
+    }
+}
+
+/// Resolves on SIGINT, SIGTERM or SIGHUP. Under `nohup`, SIGHUP stays ignored.
+pub async fn stop_signal() {
+    let hangup = (!is_ignored(libc::SIGHUP)).then(SignalKind::hangup);
+    let kinds = [SignalKind::interrupt(), SignalKind::terminate()].into_iter().chain(hangup);
+    // A signal that cannot be caught keeps its default action, which also stops the process.
+    let mut signals: Vec<_> = kinds.filter_map(|kind| signal(kind).ok()).collect();
+    future::poll_fn(|context| {
+        let caught = signals.iter_mut().any(|signal| signal.poll_recv(context).is_ready());
+        if caught { Poll::Ready(()) } else { Poll::Pending }
+    })
+    .await;
+}
+
+fn is_ignored(signal: libc::c_int) -> bool {
+    // SAFETY: all zeros is a valid `sigaction`, and with no new action the call only fills it.
+    unsafe {
+        let mut action: libc::sigaction = mem::zeroed();
+        libc::sigaction(signal, ptr::null(), &mut action) == 0
+            && action.sa_sigaction == libc::SIG_IGN
     }
 }

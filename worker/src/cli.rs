@@ -14,15 +14,16 @@ use tokio_util::sync::CancellationToken;
 use tracing::warn;
 use tracing_subscriber::EnvFilter;
 
-use crate::driver::folder::Keepsake;
-use crate::driver::{Failure, Job, point};
+use crate::job::{Failure, Job};
 use crate::log::Log;
+use crate::parse::point;
+use crate::work_folder::Manifest;
 use crate::{Config, Driver, DriverArgs, Error, Signals, obey_signals, service, stop_signal};
 
 /// The largest point that `try` reads, in bytes.
-const POINT_BYTES: u64 = 4 << 20;
+const MAX_POINT_BYTES: u64 = 4 << 20;
 /// How long the exit waits for a line of the log.
-const LAST_LINE: Duration = Duration::from_secs(5);
+const LOG_FLUSH_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// Runs simulations for a saea coordinator
 #[derive(Parser)]
@@ -77,7 +78,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Action {
     /// Simulate one point with no coordinator: a flat JSON object in, one of outputs out
-    Try(Box<Trial>),
+    Try(Box<TryArgs>),
     /// Print a script that completes this program's options in a shell
     Completions {
         /// The shell
@@ -86,7 +87,7 @@ enum Action {
 }
 
 #[derive(Args)]
-struct Trial {
+struct TryArgs {
     /// Without a COMMAND, the built-in simulator to try
     #[arg(long, value_name = "NAME", required_unless_present_any = ["command", "driver"])]
     simulator: Option<String>,
@@ -104,12 +105,12 @@ struct Trial {
 }
 
 /// Why the program exits without success.
-enum Trouble {
+enum CliError {
     BadInput(String),
     Failure(String),
 }
 
-impl From<Error> for Trouble {
+impl From<Error> for CliError {
     fn from(error: Error) -> Self {
         (if error.is_bad_input() { Self::BadInput } else { Self::Failure })(error.to_string())
     }
@@ -127,10 +128,10 @@ pub fn main() -> ExitCode {
         _ => logs.with_ansi(io::stderr().is_terminal()).init(),
     }
     let outcome = match cli.action.take() {
-        Some(Action::Try(trial)) => try_point(*trial),
+        Some(Action::Try(args)) => try_point(*args),
         Some(Action::Completions { shell }) => {
             write!(io::stdout(), "{}", saea_proto::completions::<Cli>(shell))
-                .map_err(|error| Trouble::Failure(format!("cannot write the script: {error}")))
+                .map_err(|error| CliError::Failure(format!("cannot write the script: {error}")))
         }
         None => serve(cli),
     };
@@ -140,18 +141,18 @@ pub fn main() -> ExitCode {
     };
     let code = match outcome {
         Ok(()) => ExitCode::SUCCESS,
-        Err(Trouble::Failure(message)) => fail(1, message),
-        Err(Trouble::BadInput(message)) => fail(2, message),
+        Err(CliError::Failure(message)) => fail(1, message),
+        Err(CliError::BadInput(message)) => fail(2, message),
     };
-    log.finish(LAST_LINE);
+    log.finish(LOG_FLUSH_TIMEOUT);
     code
 }
 
-fn serve(cli: Cli) -> Result<(), Trouble> {
+fn serve(cli: Cli) -> Result<(), CliError> {
     let simulator = cli.simulator.unwrap_or_default();
     let driver = Driver::new(&simulator, &cli.driver)?;
     let server =
-        Address::new(&cli.server, &cli.access).map_err(|e| Trouble::BadInput(e.to_string()))?;
+        Address::new(&cli.server, &cli.access).map_err(|e| CliError::BadInput(e.to_string()))?;
     let mut config = Config::new(&simulator, server);
     config.slots = cli.slots;
     config.version = cli.simulator_version;
@@ -163,48 +164,50 @@ fn serve(cli: Cli) -> Result<(), Trouble> {
     let signal = async {
         obey_signals(&mut Signals::listen(), &drain, &activity, |text| warn!("{text}")).await;
     };
-    until(signal, async |stop| service::serve(config, driver, stop, activity.clone()).await)??;
+    run_until_signal(signal, async |stop| {
+        service::serve(config, driver, stop, activity.clone()).await
+    })??;
     let activity = activity.borrow();
     service::log_undone(&activity);
     if activity.unsaved.is_empty() {
         return Ok(());
     }
-    Err(Trouble::Failure("not every finished result could be saved; the log has them".to_owned()))
+    Err(CliError::Failure("not every finished result could be saved; the log has them".to_owned()))
 }
 
-fn try_point(trial: Trial) -> Result<(), Trouble> {
-    let driver = Driver::new(&trial.simulator.unwrap_or_default(), &trial.driver)?;
+fn try_point(args: TryArgs) -> Result<(), CliError> {
+    let driver = Driver::new(&args.simulator.unwrap_or_default(), &args.driver)?;
     let point = read_stdin().and_then(|bytes| point::parse(&bytes)).map_err(|cause| {
         let example = r#"{"x1": 0.5, "x2": 3}"#;
-        Trouble::BadInput(format!("stdin must hold one flat JSON object, like {example}: {cause}"))
+        CliError::BadInput(format!("stdin must hold one flat JSON object, like {example}: {cause}"))
     })?;
-    driver.check_point(&point, &trial.require)?;
-    let job = Job { number: 1, point, required: trial.require, timeout: trial.timeout };
+    driver.check_point(&point, &args.require)?;
+    let job = Job { number: 1, point, required: args.require, timeout: args.timeout };
     let scratch = driver.scratch()?;
-    let (simulation, trace) = until(stop_signal(), async |stop| {
+    let (simulation, trace) = run_until_signal(stop_signal(), async |stop| {
         let mut simulator = driver.simulator(scratch.as_ref(), 0);
         simulator.trace = Some(String::new());
         let simulation = simulator.simulate(&job, &stop).await;
         let mut trace = simulator.trace.take().unwrap_or_default();
-        let keepsake = Keepsake::new(job, &simulation.verdict, None);
-        if let Some((shelf, keepsake)) = simulator.shelf().zip(keepsake.as_ref()) {
-            trace += &format!("--- the work folder is {}\n", shelf.place(keepsake).display());
+        let manifest = Manifest::new(job, &simulation.result, None);
+        if let Some((archive, manifest)) = simulator.archive().zip(manifest.as_ref()) {
+            trace += &format!("--- the work folder is {}\n", archive.place(manifest).display());
         }
-        simulator.tidy(keepsake).await;
+        simulator.clean_up(manifest).await;
         simulator.close().await;
         (simulation, trace)
     })?;
     let _ = write!(io::stderr(), "{trace}");
-    match simulation.verdict {
+    match simulation.result {
         Ok(outputs) => writeln!(io::stdout(), "{}", serde_json::json!(outputs))
-            .map_err(|error| Trouble::Failure(format!("cannot write the outputs: {error}"))),
+            .map_err(|error| CliError::Failure(format!("cannot write the outputs: {error}"))),
         Err(
             Failure::Failed(message)
             | Failure::TimedOut(message)
             | Failure::Temporary(message)
             | Failure::Declined(message),
-        ) => Err(Trouble::Failure(message)),
-        Err(Failure::Aborted) => Err(Trouble::Failure("interrupted".to_owned())),
+        ) => Err(CliError::Failure(message)),
+        Err(Failure::Aborted) => Err(CliError::Failure("interrupted".to_owned())),
     }
 }
 
@@ -213,9 +216,9 @@ fn read_stdin() -> Result<Vec<u8>, String> {
         let _ = writeln!(io::stderr(), "Type the point as a JSON object, then Enter and Ctrl-D.");
     }
     let mut bytes = Vec::new();
-    match io::stdin().take(POINT_BYTES + 1).read_to_end(&mut bytes) {
-        Ok(count) if count as u64 > POINT_BYTES => {
-            Err(format!("it is over {} MiB", POINT_BYTES >> 20))
+    match io::stdin().take(MAX_POINT_BYTES + 1).read_to_end(&mut bytes) {
+        Ok(count) if count as u64 > MAX_POINT_BYTES => {
+            Err(format!("it is over {} MiB", MAX_POINT_BYTES >> 20))
         }
         Ok(_) => Ok(bytes),
         Err(error) => Err(error.to_string()),
@@ -223,13 +226,13 @@ fn read_stdin() -> Result<Vec<u8>, String> {
 }
 
 /// Runs `work`, with a token that `signal` cancels.
-fn until<T>(
+fn run_until_signal<T>(
     signal: impl Future<Output = ()>,
     work: impl AsyncFnOnce(CancellationToken) -> T,
-) -> Result<T, Trouble> {
+) -> Result<T, CliError> {
     // One thread passes messages fastest; built-in simulators run on others.
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
-    let runtime = runtime.map_err(|error| Trouble::Failure(format!("cannot start: {error}")))?;
+    let runtime = runtime.map_err(|error| CliError::Failure(format!("cannot start: {error}")))?;
     let stop = CancellationToken::new();
     let outcome = runtime.block_on(async {
         let mut work = std::pin::pin!(work(stop.clone()));

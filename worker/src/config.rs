@@ -7,8 +7,8 @@ use std::time::Duration;
 use saea_proto::Address;
 use tokio_util::sync::CancellationToken;
 
-use crate::driver::folder::name_for;
 use crate::os;
+use crate::work_folder::name_for;
 
 /// Whom a worker serves, and under what name.
 #[derive(Clone, Debug)]

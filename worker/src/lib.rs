@@ -5,10 +5,17 @@
 #[doc(hidden)]
 pub mod cli;
 mod config;
+mod deadline;
 mod driver;
 mod error;
+mod fingerprint;
+mod job;
 mod log;
+mod message;
+mod parse;
+mod process;
 mod service;
+mod work_folder;
 
 pub use config::Config;
 #[doc(hidden)]

@@ -8,9 +8,9 @@ use std::thread;
 use std::time::Duration;
 
 /// How long the writing of one line is waited for.
-const PATIENCE: Duration = Duration::from_millis(250);
+const WRITE_TIMEOUT: Duration = Duration::from_millis(250);
 /// While this many lines wait, further ones are dropped.
-const MOST_WAITING: usize = 10_000;
+const MAX_QUEUED_LINES: usize = 10_000;
 
 /// Writes each line on another thread. It waits for that, unless an earlier line is overdue.
 pub(crate) struct Log(Mutex<Queue>);
@@ -35,14 +35,14 @@ impl Log {
     }
 
     /// Waits for all lines, as long as none takes more than `patience`.
-    pub(crate) fn finish(&self, patience: Duration) {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).wait(patience);
+    pub(crate) fn finish(&self, timeout: Duration) {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).wait(timeout);
     }
 }
 
 impl Queue {
-    fn wait(&mut self, patience: Duration) {
-        while self.waiting > 0 && self.written.recv_timeout(patience).is_ok() {
+    fn wait(&mut self, timeout: Duration) {
+        while self.waiting > 0 && self.written.recv_timeout(timeout).is_ok() {
             self.waiting -= 1;
         }
     }
@@ -52,11 +52,11 @@ impl Write for &Log {
     fn write(&mut self, line: &[u8]) -> io::Result<usize> {
         let mut queue = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         queue.wait(Duration::ZERO);
-        if queue.waiting < MOST_WAITING && queue.lines.send(line.to_vec()).is_ok() {
+        if queue.waiting < MAX_QUEUED_LINES && queue.lines.send(line.to_vec()).is_ok() {
             queue.waiting += 1;
         }
         if queue.waiting == 1 {
-            queue.wait(PATIENCE);
+            queue.wait(WRITE_TIMEOUT);
         }
         Ok(line.len())
     }

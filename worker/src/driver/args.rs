@@ -5,11 +5,22 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use regex::Regex;
+use serde::Deserialize;
 
-use super::completion::Background;
-use super::folder::{Keep, SHELF, Shelf};
-use super::recipe::Form;
-use super::temporary::{self, Signs};
+use crate::process::completion::BackgroundPolicy;
+use crate::process::temporary::{self, TemporaryRules};
+use crate::work_folder::{Archive, DEFAULT_ARCHIVE, Keep};
+
+/// The form of Dakota's parameters file.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum DakotaFormat {
+    /// A value and its name on each line
+    #[default]
+    Standard,
+    /// `{ name = value }` on each line
+    Aprepro,
+}
 
 /// The part of a command line that says how to simulate.
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -24,7 +35,7 @@ pub struct DriverArgs {
     /// COMMAND is an analysis driver of Dakota's: it reads a parameters file, and writes a results file
     #[arg(long, value_name = "FORM", requires = "command")]
     #[arg(num_args = 0..=1, default_missing_value = "standard")]
-    pub(crate) dakota: Option<Form>,
+    pub(crate) dakota: Option<DakotaFormat>,
     /// With --dakota, files or folders to copy into each work folder
     #[arg(long, value_name = "PATH", num_args = 1.., requires = "dakota", conflicts_with_all = ["driver", "persistent"])]
     pub(crate) copy: Vec<PathBuf>,
@@ -69,12 +80,16 @@ fn exit_status(text: &str) -> Result<i32, String> {
 }
 
 impl DriverArgs {
-    pub(super) fn background(&self) -> Background {
-        Background { settle: self.settle, helpers: self.helpers.clone(), ..Background::default() }
+    pub(super) fn background(&self) -> BackgroundPolicy {
+        BackgroundPolicy {
+            settle: self.settle,
+            helpers: self.helpers.clone(),
+            ..BackgroundPolicy::default()
+        }
     }
 
-    pub(super) fn signs(&self) -> Signs {
-        Signs {
+    pub(super) fn temporary_rules(&self) -> TemporaryRules {
+        TemporaryRules {
             exit_statuses: self.temporary_exit.clone(),
             patterns: self.temporary_pattern.clone(),
             file_patterns: Vec::new(),
@@ -87,15 +102,15 @@ impl DriverArgs {
         paths.flat_map(std::path::absolute).collect()
     }
 
-    pub(super) fn has_recipe(&self) -> bool {
+    pub(super) fn has_file_driver(&self) -> bool {
         self.driver.is_some() || self.dakota.is_some()
     }
 
-    pub(super) fn shelf(&self) -> Option<Shelf> {
-        let keep = self.keep.or(self.has_recipe().then_some(Keep::BestAndFailed));
-        let root = self.keep_in.clone().unwrap_or(SHELF.into());
+    pub(super) fn archive(&self) -> Option<Archive> {
+        let keep = self.keep.or(self.has_file_driver().then_some(Keep::BestAndFailed));
+        let root = self.keep_in.clone().unwrap_or(DEFAULT_ARCHIVE.into());
         let root = std::path::absolute(&root).unwrap_or(root);
         keep.filter(|&keep| keep != Keep::None)
-            .map(|keep| Shelf { root, keeps_all: keep == Keep::All })
+            .map(|keep| Archive { root, keeps_all: keep == Keep::All })
     }
 }

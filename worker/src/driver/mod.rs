@@ -1,27 +1,10 @@
 //! What a simulation is: a built-in function or the user's command. Nothing here knows of gRPC.
 
-mod answer;
 mod args;
-mod builtin;
-mod closure;
-mod completion;
-pub(crate) mod folder;
-mod indented;
-mod job;
-mod limit;
-mod model;
-mod number;
-mod object;
-mod one_shot;
-mod persistent;
-pub(crate) mod point;
-mod process;
-mod program;
-mod recipe;
-mod script;
+mod command;
+mod file_driver;
+mod function;
 mod simulator;
-mod temporary;
-mod transcript;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -30,26 +13,26 @@ use saea_core::study::{Domain, Record, Spec, Value, Variable};
 use saea_simulators::Builtin;
 
 pub use self::args::DriverArgs;
-use self::closure::Closure;
-pub use self::closure::Temporary;
-use self::folder::{Scratch, Shelf};
-pub(crate) use self::job::{Failure, Job, Simulation, Verdict};
-use self::model::{Model, Sources};
-use self::program::Program;
-use self::recipe::Recipe;
-pub use self::script::Script;
+use self::command::program::Program;
+use self::file_driver::FileDriver;
+use self::function::builtin;
+use self::function::closure::Closure;
+pub use self::function::closure::Temporary;
+pub use self::function::script::Script;
 pub(crate) use self::simulator::Simulator;
-use self::temporary::Signs;
 use crate::Error;
+use crate::fingerprint::{Fingerprinter, Sources};
+use crate::process::temporary::TemporaryRules;
+use crate::work_folder::{Archive, Scratch};
 
 /// A way to simulate that has been checked, as far as that can be done without running it.
 #[derive(Clone, Debug)]
 pub struct Driver {
     kind: Kind,
     work_in: Option<PathBuf>,
-    shelf: Option<Shelf>,
-    signs: Signs,
-    model: Model,
+    archive: Option<Archive>,
+    temporary_rules: TemporaryRules,
+    fingerprinter: Fingerprinter,
 }
 
 #[derive(Clone, Debug)]
@@ -57,7 +40,7 @@ enum Kind {
     Builtin(Arc<Builtin>),
     OneShot(Program),
     Persistent(Program),
-    Recipe(Arc<Recipe>),
+    FileDriver(Arc<FileDriver>),
     Closure(Closure),
     Script(Arc<dyn Script>),
 }
@@ -65,8 +48,8 @@ enum Kind {
 impl Driver {
     /// The driver file or the command in `args`, or else the built-in called `simulator`.
     pub fn new(simulator: &str, args: &DriverArgs) -> Result<Self, Error> {
-        let kind = if args.has_recipe() {
-            Kind::Recipe(Arc::new(Recipe::new(args).map_err(Error::Command)?))
+        let kind = if args.has_file_driver() {
+            Kind::FileDriver(Arc::new(FileDriver::new(args).map_err(Error::Command)?))
         } else if let Some((name, arguments)) = args.command.split_first() {
             let program =
                 Program::new(name, arguments, args.background()).map_err(Error::Command)?;
@@ -74,33 +57,58 @@ impl Driver {
         } else {
             Kind::Builtin(builtin::named(simulator)?)
         };
-        let signs =
-            if let Kind::Recipe(recipe) = &kind { recipe.signs.clone() } else { args.signs() };
-        let model = kind.model(args).map_err(Error::Setting)?;
-        Ok(Self { kind, work_in: args.work_in.clone(), shelf: args.shelf(), signs, model })
+        let temporary_rules = if let Kind::FileDriver(file_driver) = &kind {
+            file_driver.temporary_rules.clone()
+        } else {
+            args.temporary_rules()
+        };
+        let fingerprinter = kind.fingerprinter(args).map_err(Error::Setting)?;
+        Ok(Self {
+            kind,
+            work_in: args.work_in.clone(),
+            archive: args.archive(),
+            temporary_rules,
+            fingerprinter,
+        })
     }
 
-    fn of_kind(kind: Kind) -> Self {
-        Self { kind, work_in: None, shelf: None, signs: Signs::default(), model: Model::Unknown }
+    /// Simulates by calling `simulate` with the variables, on a thread for each slot. An error or a
+    /// panic is a failed evaluation, unless the error is [`Temporary`].
+    ///
+    /// A thread cannot be killed: after a timeout or a stop, the call runs to its end, unheeded.
+    pub fn from_fn(
+        simulate: impl Fn(&Record) -> Result<Record, Box<dyn std::error::Error>> + Send + Sync + 'static,
+    ) -> Self {
+        Self::from_kind(Kind::Closure(Closure(Arc::new(simulate))))
+    }
+
+    fn from_kind(kind: Kind) -> Self {
+        Self {
+            kind,
+            work_in: None,
+            archive: None,
+            temporary_rules: TemporaryRules::default(),
+            fingerprinter: Fingerprinter::Unknown,
+        }
     }
 
     /// Has `text` stand for this version of the model. It is stored with each result, so that
     /// results of different versions are not mixed in silence. It has at most 64 characters.
     pub fn with_fingerprint(self, text: &str) -> Result<Self, Error> {
-        Ok(Self { model: Model::declared(text).map_err(Error::Setting)?, ..self })
+        Ok(Self { fingerprinter: Fingerprinter::declared(text).map_err(Error::Setting)?, ..self })
     }
 
     /// For the trials in `trials/`; no promise to other programs.
     #[doc(hidden)]
     pub fn scripted(script: Arc<dyn Script>) -> Self {
-        Self::of_kind(Kind::Script(script))
+        Self::from_kind(Kind::Script(script))
     }
 
     /// Refuses a study that does not fit a built-in or a driver file. Of a command, nothing is
     /// known beforehand.
     pub fn check(&self, spec: &Spec) -> Result<(), Error> {
-        if let Kind::Recipe(recipe) = &self.kind {
-            return recipe.check_study(spec).map_err(Error::Mismatch);
+        if let Kind::FileDriver(file_driver) = &self.kind {
+            return file_driver.check_study(spec).map_err(Error::Mismatch);
         }
         let non_number = |variable: &Variable| match &variable.domain {
             Domain::Choices(choices) => choices.iter().find(|c| c.as_f64().is_none()).cloned(),
@@ -118,13 +126,15 @@ impl Driver {
     /// or if only a simulation can tell which are inputs. It reads the files, and so may take long.
     #[doc(hidden)]
     pub fn fingerprint(&self) -> Option<String> {
-        self.model.fingerprint()
+        self.fingerprinter.fingerprint()
     }
 
     pub(crate) fn check_point(&self, point: &Record, outputs: &[String]) -> Result<(), Error> {
         match &self.kind {
             Kind::Builtin(builtin) => builtin::check(builtin, point, outputs),
-            Kind::Recipe(recipe) => recipe.check_point(point, outputs).map_err(Error::Mismatch),
+            Kind::FileDriver(file_driver) => {
+                file_driver.check_point(point, outputs).map_err(Error::Mismatch)
+            }
             Kind::OneShot(_) | Kind::Persistent(_) | Kind::Closure(_) | Kind::Script(_) => Ok(()),
         }
     }
@@ -137,7 +147,9 @@ impl Driver {
         match self.work_in.as_deref().map_or_else(Scratch::open_anywhere, Scratch::open) {
             Ok(scratch) => Ok(Some(scratch)),
             // A plain command seldom needs one, and will say so itself.
-            Err(_) if self.work_in.is_none() && !matches!(self.kind, Kind::Recipe(_)) => Ok(None),
+            Err(_) if self.work_in.is_none() && !matches!(self.kind, Kind::FileDriver(_)) => {
+                Ok(None)
+            }
             Err(error) => Err(Error::Setting(format!(
                 "cannot make work folders in {} ({error}); choose a place with --work-in",
                 self.work_in.clone().unwrap_or_else(std::env::temp_dir).display()
@@ -152,34 +164,22 @@ impl Driver {
 }
 
 impl Kind {
-    fn model(&self, args: &DriverArgs) -> Result<Model, String> {
+    fn fingerprinter(&self, args: &DriverArgs) -> Result<Fingerprinter, String> {
         if let Some(text) = &args.fingerprint {
-            return Model::declared(text);
+            return Fingerprinter::declared(text);
         }
         let here = std::env::current_dir().unwrap_or_default();
         let mut sources = Sources::new(&here, false);
         match self {
-            Self::Recipe(recipe) => sources = recipe.sources(args),
-            Self::OneShot(program) | Self::Persistent(program) => program.describe(&mut sources),
-            Self::Builtin(_) | Self::Closure(_) | Self::Script(_) => return Ok(Model::Unknown),
+            Self::FileDriver(file_driver) => sources = file_driver.sources(args),
+            Self::OneShot(program) | Self::Persistent(program) => program.add_to(&mut sources),
+            Self::Builtin(_) | Self::Closure(_) | Self::Script(_) => {
+                return Ok(Fingerprinter::Unknown);
+            }
         }
         for pattern in &args.model_files {
-            sources.add_listed(pattern, &recipe::expand(&here, pattern)?);
+            sources.add_listed(pattern, &file_driver::expand(&here, pattern)?);
         }
-        Ok(Model::of(sources))
+        Ok(Fingerprinter::of(sources))
     }
-}
-
-/// Someone else's text within a message: short, and harmless to a terminal.
-fn quote(text: &str) -> String {
-    const SHOWN: usize = 200;
-    let mut quoted = String::from("`");
-    for (count, c) in text.chars().enumerate().take(SHOWN + 1) {
-        match c {
-            _ if count == SHOWN => quoted.push('…'),
-            _ if c.is_control() => quoted.extend(c.escape_debug()),
-            _ => quoted.push(c),
-        }
-    }
-    quoted + "`"
 }

@@ -7,12 +7,16 @@ use saea_proto::world::off_thread;
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
-use super::folder::{self, Disk, Keepsake, Parent, Scratch, Shelf};
-use super::model::Snapshot;
-use super::persistent::Persistent;
-use super::recipe::Recipe;
-use super::transcript::Transcript;
-use super::{Driver, Failure, Job, Kind, Simulation, Verdict, answer, builtin, one_shot, script};
+use super::command::one_shot;
+use super::command::persistent::Persistent;
+use super::file_driver::FileDriver;
+use super::function::{builtin, script};
+use super::{Driver, Kind};
+use crate::fingerprint::ModelState;
+use crate::job::{Failure, Job, JobResult, Simulation};
+use crate::message::list;
+use crate::process::output::CapturedOutput;
+use crate::work_folder::{self, Archive, Disk, Manifest, ParentFolder, Scratch};
 
 /// Simulates one point at a time.
 pub(crate) struct Simulator {
@@ -29,17 +33,17 @@ struct Slot {
     /// The work folder of the last simulation, unless its process lives on.
     used: Option<PathBuf>,
     /// What `../` is to a driver file's commands.
-    parent: Option<Parent>,
+    parent: Option<ParentFolder>,
     persistent: Option<Box<Persistent>>,
     /// The model of the last simulation.
-    snapshot: Snapshot,
+    model_state: ModelState,
 }
 
 impl Simulator {
     pub(super) fn new(mut driver: Driver, scratch: Option<&Scratch>, slot: u32) -> Self {
         let folder = scratch.map(|scratch| scratch.slot(slot));
         if let Kind::OneShot(program) | Kind::Persistent(program) = &mut driver.kind {
-            *program = program.clone().working_in(folder.clone());
+            *program = program.clone().with_work_folder(folder.clone());
         }
         let disk = scratch.map(|scratch| scratch.disk.clone());
         let slot = Slot {
@@ -48,7 +52,7 @@ impl Simulator {
             used: None,
             parent: None,
             persistent: None,
-            snapshot: Snapshot::default(),
+            model_state: ModelState::default(),
         };
         Self { driver, slot, trace: None }
     }
@@ -56,47 +60,52 @@ impl Simulator {
     /// When this returns, no process is still at work on the job.
     pub(crate) async fn simulate(&mut self, job: &Job, abort: &CancellationToken) -> Simulation {
         let Self { driver, slot, trace } = self;
-        let (start, mut transcript) = (Instant::now(), Transcript::new(&driver.signs));
-        let mut doubtful = None;
-        let verdict = match slot.disk.clone() {
-            None => slot.run(driver, job, (&mut transcript, trace), abort).await,
+        let (start, mut captured) = (Instant::now(), CapturedOutput::new(&driver.temporary_rules));
+        let mut suspect_outputs = None;
+        let result = match slot.disk.clone() {
+            None => slot.run(driver, job, (&mut captured, trace), abort).await,
             Some(disk) => {
-                let mark = disk.times_full();
-                let verdict = tokio::select! {
+                let mark = disk.full_count();
+                let result = tokio::select! {
                     biased;
-                    verdict = slot.run(driver, job, (&mut transcript, trace), abort) => verdict,
+                    result = slot.run(driver, job, (&mut captured, trace), abort) => result,
                     never = disk.watch() => match never {},
                 };
-                let outputs = verdict.as_ref().ok().cloned();
-                let verdict = slot.heed_disk(verdict, &disk, mark).await;
-                doubtful = outputs.filter(|_| verdict.is_err());
-                verdict
+                let outputs = result.as_ref().ok().cloned();
+                let result = slot.check_disk(result, &disk, mark).await;
+                suspect_outputs = outputs.filter(|_| result.is_err());
+                result
             }
         };
         let duration = start.elapsed();
-        let verdict = match verdict {
+        let result = match result {
             // The signal that stops the worker may have reached the simulator too.
-            Err(_) if abort.is_cancelled() && doubtful.is_none() => Err(Failure::Aborted),
+            Err(_) if abort.is_cancelled() && suspect_outputs.is_none() => Err(Failure::Aborted),
             Err(failure) => {
-                let remark = transcript.remark().map(|remark| format!("; {remark}"));
+                let remark = captured.remark().map(|remark| format!("; {remark}"));
                 let failure = failure.followed_by(&remark.unwrap_or_default());
-                Err(slot.heed_signs(failure, &driver.kind, &transcript).await)
+                Err(slot.check_temporary(failure, &driver.kind, &captured).await)
             }
             outputs => outputs,
         };
         if let Some(parent) = slot.parent.take()
             && let Ok((made, parent)) = off_thread(move || (parent.made(), parent)).await
         {
-            driver.model.leave_out(&made);
+            driver.fingerprinter.exclude(&made);
             slot.parent = Some(parent);
         }
-        let (fingerprint, files) = match verdict {
+        let (fingerprint, files) = match result {
             Err(Failure::Aborted | Failure::Declined(_)) => None,
-            _ => driver.model.conclude(slot.snapshot.clone(), verdict.is_ok()).await,
+            _ => {
+                driver
+                    .fingerprinter
+                    .finish_simulation(slot.model_state.clone(), result.is_ok())
+                    .await
+            }
         }
         .unzip();
         let simulation =
-            Simulation { verdict, doubtful, log: transcript.log(), duration, fingerprint };
+            Simulation { result, suspect_outputs, log: captured.log(), duration, fingerprint };
         if let Some(trace) = trace {
             finish_trace(trace, &simulation, &files.unwrap_or_default());
         }
@@ -104,12 +113,12 @@ impl Simulator {
     }
 
     /// The shelf, if the last simulation has left a folder to offer it.
-    pub(crate) fn shelf(&self) -> Option<&Shelf> {
-        self.driver.shelf.as_ref().filter(|_| self.slot.used.as_deref().is_some_and(Path::exists))
+    pub(crate) fn archive(&self) -> Option<&Archive> {
+        self.driver.archive.as_ref().filter(|_| self.slot.used.as_deref().is_some_and(Path::exists))
     }
 
     /// Keeps or removes the last simulation's work folder.
-    pub(crate) async fn tidy(&mut self, keepsake: Option<Keepsake>) {
+    pub(crate) async fn clean_up(&mut self, manifest: Option<Manifest>) {
         if let Some(mut parent) = self.slot.parent.take() {
             let deliver = move || {
                 parent.deliver();
@@ -118,7 +127,7 @@ impl Simulator {
             self.slot.parent = off_thread(deliver).await.ok();
         }
         if let Some(folder) = self.slot.used.take() {
-            folder::clear(folder, self.driver.shelf.clone().zip(keepsake)).await;
+            work_folder::clear(folder, self.driver.archive.clone().zip(manifest)).await;
         }
     }
 
@@ -132,36 +141,37 @@ impl Simulator {
 impl Slot {
     async fn run<'a>(
         &mut self,
-        Driver { kind, model, .. }: &Driver,
+        Driver { kind, fingerprinter, .. }: &Driver,
         job: &'a Job,
-        (transcript, trace): (&mut Transcript<'a>, &mut Option<String>),
+        (captured, trace): (&mut CapturedOutput<'a>, &mut Option<String>),
         abort: &CancellationToken,
-    ) -> Verdict {
-        let snapshot =
-            async || abort.run_until_cancelled(model.snapshot()).await.ok_or(Failure::Aborted);
+    ) -> JobResult {
+        let model_state = async || {
+            abort.run_until_cancelled(fingerprinter.model_state()).await.ok_or(Failure::Aborted)
+        };
         match kind {
             Kind::Builtin(builtin) => builtin::simulate(builtin, job, abort).await,
             Kind::Closure(closure) => closure.simulate(job, abort).await,
             Kind::Script(script) => script::simulate(&**script, job, abort).await,
             Kind::OneShot(program) => {
-                self.snapshot = snapshot().await?;
+                self.model_state = model_state().await?;
                 self.used.clone_from(&self.folder);
-                one_shot::simulate(program, job, transcript, abort).await
+                one_shot::simulate(program, job, captured, abort).await
             }
             Kind::Persistent(program) => {
-                let new = || Box::new(Persistent::new(program.clone(), model.clone()));
+                let new = || Box::new(Persistent::new(program.clone(), fingerprinter.clone()));
                 let persistent = self.persistent.get_or_insert_with(new);
-                transcript.seek(&job.required);
-                let verdict = persistent.simulate(job, transcript, abort).await;
-                self.snapshot = persistent.snapshot.clone();
-                verdict
+                captured.expect_results(&job.required);
+                let result = persistent.simulate(job, captured, abort).await;
+                self.model_state = persistent.model_state.clone();
+                result
             }
-            Kind::Recipe(recipe) => {
-                recipe.check_point(&job.point, &job.required).map_err(Failure::Declined)?;
-                let homeless = || Failure::Declined("it has no work folder".into());
-                let slot = self.folder.as_deref().ok_or_else(homeless)?;
-                self.snapshot = snapshot().await?;
-                let mut parent = self.parent.take().unwrap_or_else(|| recipe.parent(slot));
+            Kind::FileDriver(file_driver) => {
+                file_driver.check_point(&job.point, &job.required).map_err(Failure::Declined)?;
+                let no_folder = || Failure::Declined("it has no work folder".into());
+                let slot = self.folder.as_deref().ok_or_else(no_folder)?;
+                self.model_state = model_state().await?;
+                let mut parent = self.parent.take().unwrap_or_else(|| file_driver.parent(slot));
                 if let Ok((linked, parent)) = off_thread(move || (parent.link(), parent)).await {
                     self.parent = Some(parent);
                     linked.map_err(|error| {
@@ -171,56 +181,56 @@ impl Slot {
                         ))
                     })?;
                 }
-                let folder = self.used.insert(Recipe::folder(slot, job));
-                let model = (model, &mut self.snapshot);
-                recipe.simulate(folder, job, (transcript, trace), model, abort).await
+                let folder = self.used.insert(FileDriver::folder(slot, job));
+                let fingerprinter = (fingerprinter, &mut self.model_state);
+                file_driver.simulate(folder, job, (captured, trace), fingerprinter, abort).await
             }
         }
     }
 
     /// On a full disk a failure is temporary, and outputs may come from a file that is cut short.
-    async fn heed_disk(&self, verdict: Verdict, disk: &Disk, mark: u64) -> Verdict {
+    async fn check_disk(&self, result: JobResult, disk: &Disk, mark: u64) -> JobResult {
         let has_files = |folder| fs::read_dir(folder).is_ok_and(|mut files| files.next().is_some());
-        let effect = match &verdict {
+        let effect = match &result {
             Ok(_) if self.folder.as_ref().is_some_and(has_files) => {
                 "The solver's files may be cut short".to_owned()
             }
             Err(Failure::Failed(message) | Failure::TimedOut(message)) => {
                 format!("The failure was: {message}")
             }
-            _ => return verdict,
+            _ => return result,
         };
-        match disk.trouble_since(mark).await {
-            Some(trouble) => Err(Failure::Temporary(format!("{trouble}. {effect}"))),
-            None => verdict,
+        match disk.problem_since(mark).await {
+            Some(problem) => Err(Failure::Temporary(format!("{problem}. {effect}"))),
+            None => result,
         }
     }
 
-    async fn heed_signs(
+    async fn check_temporary(
         &self,
         failure: Failure,
         kind: &Kind,
-        transcript: &Transcript<'_>,
+        captured: &CapturedOutput<'_>,
     ) -> Failure {
         let (Failure::Failed(message) | Failure::TimedOut(message)) = &failure else {
             return failure;
         };
-        if let Some(message) = transcript.temporary(message) {
+        if let Some(message) = captured.temporary(message) {
             return Failure::Temporary(message);
         }
-        let sign = match (kind.clone(), self.used.clone()) {
-            (Kind::Recipe(recipe), Some(folder)) => {
-                off_thread(move || recipe.temporary_line(&folder))
+        let evidence = match (kind.clone(), self.used.clone()) {
+            (Kind::FileDriver(file_driver), Some(folder)) => {
+                off_thread(move || file_driver.temporary_line(&folder))
             }
             // A command runs in the worker's folder, and may write there.
             (Kind::OneShot(_) | Kind::Persistent(_), _) => off_thread(|| {
-                folder::is_full(".".as_ref())
+                work_folder::is_full(".".as_ref())
                     .then(|| "the disk of the worker's folder is full".into())
             }),
             _ => return failure,
         };
-        match sign.await {
-            Ok(Some(sign)) => Failure::Temporary(format!("{sign}; {message}")),
+        match evidence.await {
+            Ok(Some(evidence)) => Failure::Temporary(format!("{evidence}; {message}")),
             _ => failure,
         }
     }
@@ -232,11 +242,11 @@ fn finish_trace(trace: &mut String, simulation: &Simulation, files: &[String]) {
     if let Some(fingerprint) = &simulation.fingerprint {
         notes += &format!("--- the model's fingerprint is {fingerprint}");
         if !files.is_empty() {
-            notes += &format!(", with the files {}", answer::list(files));
+            notes += &format!(", with the files {}", list(files));
         }
         notes.push('\n');
     }
-    if let Err(Failure::Temporary(_)) = simulation.verdict {
+    if let Err(Failure::Temporary(_)) = simulation.result {
         notes += "--- this failure is temporary: a study would try the point again, at no cost\n";
     }
     // A log of one line is the answer, or is quoted in the failure.

@@ -74,7 +74,7 @@ pub async fn obey_signals(
     loop {
         let request = signals.request().await;
         let now = activity.borrow().clone();
-        let advice = match request {
+        let hint = match request {
             Request::Stop => return,
             Request::FirstCtrlC if now.running == 0 => return,
             Request::FirstCtrlC if now.running == 1 => " A second Ctrl-C ends it at once.",
@@ -82,9 +82,6 @@ pub async fn obey_signals(
             Request::Drain => "",
         };
         drain.cancel();
-        say(&format!(
-            "Waiting for {} to finish; no more start.{advice}",
-            now.running_simulations()
-        ));
+        say(&format!("Waiting for {} to finish; no more start.{hint}", now.running_simulations()));
     }
 }

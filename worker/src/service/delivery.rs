@@ -11,25 +11,25 @@ use tokio::time::{Instant, sleep};
 use tracing::{debug, info, warn};
 
 use super::Worker;
-use super::report::Parcel;
+use super::envelope::Envelope;
 use super::spool::{Location, Spooled};
 
 /// How long a worker that is stopping waits for a result's acknowledgement.
-const LAST_DELIVERY: Duration = Duration::from_secs(2);
+const SHUTDOWN_DELIVERY_TIMEOUT: Duration = Duration::from_secs(2);
 /// How many times as long it waits for a result that has no file.
 const UNSAVED_WAITS: u32 = 5;
 
 impl Worker {
     /// Saves and sends a new result at the same time, so that a drive cannot hold up the report,
     /// nor the coordinator the file. Returns after the acknowledgement, or soon after a stop.
-    pub(super) async fn save_and_deliver(&self, parcel: Parcel) {
-        let spooled = Spooled::new(parcel);
-        let answer = tokio::select! {
+    pub(super) async fn save_and_deliver(&self, envelope: Envelope) {
+        let spooled = Spooled::new(envelope);
+        let acknowledgement = tokio::select! {
             biased;
             never = self.spool.keep_saved(&spooled) => match never {},
-            answer = self.send(&spooled) => answer,
+            acknowledgement = self.send(&spooled) => acknowledgement,
         };
-        self.settle(&spooled, answer).await;
+        self.settle(&spooled, acknowledgement).await;
     }
 
     /// The coordinator's answer, unless the worker stops first.
@@ -37,7 +37,7 @@ impl Worker {
         let give_up = async {
             self.stop.cancelled().await;
             for _ in 0..UNSAVED_WAITS {
-                sleep(LAST_DELIVERY).await;
+                sleep(SHUTDOWN_DELIVERY_TIMEOUT).await;
                 if self.spool.holder(spooled).is_some() {
                     break;
                 }
@@ -45,41 +45,44 @@ impl Worker {
         };
         tokio::select! {
             biased;
-            answer = self.courier.send(spooled.parcel.report.clone()) => Some(answer),
+            acknowledgement = self.reporter.send(spooled.envelope.report.clone()) => Some(acknowledgement),
             () = give_up => None,
         }
     }
 
-    async fn settle(&self, spooled: &Spooled, answer: Option<Result<(), String>>) {
-        let parcel = &*spooled.parcel;
-        match answer {
+    async fn settle(&self, spooled: &Spooled, acknowledgement: Option<Result<(), String>>) {
+        let envelope = &*spooled.envelope;
+        match acknowledgement {
             Some(Ok(())) => {
-                let (study, evaluation) = (&parcel.work.study, parcel.work.evaluation);
-                debug!(study, evaluation, attempt = parcel.report.attempt_id, "acknowledged");
-                self.activity.send_modify(|it| it.stored += usize::from(parcel.is_result()));
+                let (study, evaluation) = (&envelope.work.study, envelope.work.evaluation);
+                debug!(study, evaluation, attempt = envelope.report.attempt_id, "acknowledged");
+                self.activity.send_modify(|it| it.stored += usize::from(envelope.is_result()));
                 self.spool.discard(spooled);
             }
             // One address, such as `localhost`, may mean another coordinator on that host.
-            Some(Err(_)) if parcel.is_of_another_host() => {
-                info!("the coordinator does not know {parcel}, which stays for {}", parcel.host);
+            Some(Err(_)) if envelope.is_of_another_host() => {
+                info!(
+                    "the coordinator does not know {envelope}, which stays for {}",
+                    envelope.host
+                );
             }
             Some(Err(reason)) => {
                 let kept = match self.spool.set_aside(spooled).await {
                     Some(path) => format!("is kept in {}", path.display()),
-                    None => format!("was {}", parcel.to_json()),
+                    None => format!("was {}", envelope.to_json()),
                 };
-                warn!("the coordinator did not take {parcel} ({reason}); the result {kept}");
+                warn!("the coordinator did not take {envelope} ({reason}); the result {kept}");
             }
-            None if !parcel.is_result() => {}
+            None if !envelope.is_result() => {}
             None => self.activity.send_modify(|activity| match self.spool.holder(spooled) {
                 Some(folder) => *activity.spooled.entry(folder).or_default() += 1,
-                None => activity.unsaved.push(parcel.to_json().to_string()),
+                None => activity.unsaved.push(envelope.to_json().to_string()),
             }),
         }
     }
 
     async fn deliver_found(&self, spooled: Spooled) {
-        info!("delivering {}, which another worker left in the spool", spooled.parcel);
+        info!("delivering {}, which another worker left in the spool", spooled.envelope);
         self.settle(&spooled, self.send(&spooled).await).await;
     }
 
@@ -100,9 +103,9 @@ impl Worker {
         let mut cost = Duration::ZERO;
         loop {
             // A thousand workers may share a network drive, so each looks about 1% of the time.
-            let interval = self.link.heartbeat_interval();
+            let interval = self.session.heartbeat_interval();
             sleep((cost * 100).clamp(interval, interval * 12)).await;
-            if self.link.is_down() {
+            if self.session.is_down() {
                 seen.clear();
                 continue;
             }
@@ -114,7 +117,7 @@ impl Worker {
             let mut left: Vec<_> = listed.intersection(&seen).cloned().collect();
             left.retain(|path| {
                 let attempt = path.file_stem().unwrap_or_default().to_string_lossy();
-                !tried.contains(path) && !self.link.holds(&attempt)
+                !tried.contains(path) && !self.session.holds(&attempt)
             });
             // Each worker has an order of its own, so that few send the same result.
             left.sort_by_cached_key(|_| world::random());

@@ -1,13 +1,13 @@
 //! Serving a coordinator: the tasks of a worker, from its start to its goodbye.
 
 mod activity;
-mod courier;
 mod delivery;
-mod link;
-mod report;
-mod shift;
+mod envelope;
+mod reporter;
+mod session;
 mod slot;
 mod spool;
+mod wall_time;
 
 use std::panic;
 use std::sync::Arc;
@@ -21,17 +21,17 @@ use tokio_util::sync::CancellationToken;
 use tracing::{error, warn};
 
 pub use self::activity::{Activity, obey_signals};
-use self::courier::Courier;
-use self::link::Link;
-use self::shift::Shift;
+use self::reporter::Reporter;
+use self::session::Session;
 use self::spool::Spool;
-use crate::driver::folder::Scratch;
+use self::wall_time::WallTimeLimit;
+use crate::work_folder::Scratch;
 use crate::{Config, Driver, Error};
 
 const MAX_SLOTS: u32 = 4096;
 /// How long a worker that is stopping waits for a solver to end, or for a work folder to be kept or
 /// removed. On a drive that hangs, neither may ever happen.
-const STUCK: Duration = Duration::from_secs(10);
+const STUCK_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Serves the coordinator until `stop`, waiting for it whenever it cannot be reached.
 ///
@@ -64,33 +64,35 @@ pub async fn serve(
 ) -> Result<(), Error> {
     check(&config)?;
     let (spool, stop) = (Spool::new(&config), stop.child_token());
-    let shift = Arc::new(Shift::new(&config));
+    let time_limit = Arc::new(WallTimeLimit::new(&config));
     let (identity, backlog) = spool.open(!stop.is_cancelled()).await;
     let scratch = open_scratch(&driver, &stop).await?;
-    let link = Arc::new(Link::new(&config, &identity, activity.clone()));
+    let session = Arc::new(Session::new(&config, &identity, activity.clone()));
     // Other workers' results bear their ids, and hold no lease of this worker's.
-    let reports = backlog.iter().map(|spooled| &spooled.parcel.report);
+    let reports = backlog.iter().map(|spooled| &spooled.envelope.report);
     let own = reports.filter(|report| report.worker_id == identity.id);
-    let held: Vec<_> = own.map(|report| link.hold(&report.attempt_id)).collect();
-    let (courier, rounds) = Courier::new(link.clone());
-    let worker = Arc::new(Worker { link: link.clone(), courier, spool, shift, stop, activity });
+    let held: Vec<_> = own.map(|report| session.hold(&report.attempt_id)).collect();
+    let (reporter, report_task) = Reporter::new(session.clone());
+    let worker =
+        Arc::new(Worker { session: session.clone(), reporter, spool, time_limit, stop, activity });
     // Dropping a set ends its tasks.
-    let mut chores = JoinSet::new();
-    chores.spawn(rounds);
-    if worker.shift.is_limited() {
-        chores.spawn(worker.shift.clone().keep_time(link.drain.clone(), worker.stop.clone()));
+    let mut background_tasks = JoinSet::new();
+    background_tasks.spawn(report_task);
+    if worker.time_limit.is_limited() {
+        background_tasks
+            .spawn(worker.time_limit.clone().enforce(session.drain.clone(), worker.stop.clone()));
     }
 
     let outcome = match worker.join(&config).await {
         Ok(true) => {
             worker.activity.send_modify(|activity| activity.is_serving = true);
-            chores.spawn(link.clone().keep_leases());
+            background_tasks.spawn(session.clone().send_heartbeats());
             // Before any pull, which might be given the very point that one of these settles.
             worker.deliver_backlog(backlog).await;
             drop(held);
-            worker.run_slots(config.slots, &driver, scratch.as_ref(), chores).await;
+            worker.run_slots(config.slots, &driver, scratch.as_ref(), background_tasks).await;
             worker.activity.send_modify(|activity| activity.is_serving = false);
-            link.leave().await;
+            session.leave().await;
             Ok(())
         }
         Ok(false) => {
@@ -103,7 +105,7 @@ pub async fn serve(
     };
     let close_scratch = async {
         if let Some(scratch) = scratch {
-            let _ = timeout(STUCK, off_thread(move || drop(scratch))).await;
+            let _ = timeout(STUCK_TIMEOUT, off_thread(move || drop(scratch))).await;
         }
     };
     tokio::join!(biased; worker.spool.close(), close_scratch);
@@ -139,10 +141,10 @@ fn joined<T>(outcome: Result<T, JoinError>) -> T {
 
 /// What the slots share.
 struct Worker {
-    link: Arc<Link>,
-    courier: Courier,
+    session: Arc<Session>,
+    reporter: Reporter,
     spool: Spool,
-    shift: Arc<Shift>,
+    time_limit: Arc<WallTimeLimit>,
     stop: CancellationToken,
     activity: watch::Sender<Activity>,
 }
@@ -150,7 +152,7 @@ struct Worker {
 impl Worker {
     /// Registers. `false` if the worker is stopped or drained first.
     async fn join(&self, config: &Config) -> Result<bool, Error> {
-        let joining = self.link.drain.run_until_cancelled(self.link.join());
+        let joining = self.session.drain.run_until_cancelled(self.session.join());
         match self.stop.run_until_cancelled(joining).await.flatten() {
             Some(joined) => joined.map(|()| true),
             None if self.stop.is_cancelled() || config.drain.is_cancelled() => Ok(false),
@@ -166,12 +168,12 @@ impl Worker {
         count: u32,
         driver: &Driver,
         scratch: Option<&Scratch>,
-        mut chores: JoinSet<()>,
+        mut background_tasks: JoinSet<()>,
     ) {
         for location in self.spool.locations() {
-            chores.spawn(self.clone().deliver_for_others(location.clone()));
+            background_tasks.spawn(self.clone().deliver_for_others(location.clone()));
         }
-        chores.spawn(self.clone().stop_when_drained());
+        background_tasks.spawn(self.clone().stop_when_drained());
         let mut slots = JoinSet::new();
         for slot in 0..count {
             slots.spawn(slot::serve(self.clone(), driver.simulator(scratch, slot)));
@@ -180,21 +182,21 @@ impl Worker {
             let ended = tokio::select! {
                 biased;
                 ended = slots.join_next() => ended,
-                ended = chores.join_next() => ended,
+                ended = background_tasks.join_next() => ended,
             };
             let Some(ended) = ended else { break };
             joined(ended);
         }
-        let is_draining = self.link.drain.is_cancelled();
+        let is_draining = self.session.drain.is_cancelled();
         self.activity.send_modify(|activity| activity.is_draining = is_draining);
-        chores.shutdown().await;
+        background_tasks.shutdown().await;
     }
 
     /// `None` if the worker stops, and `work` still does not end.
     async fn unless_stuck<T>(&self, work: impl Future<Output = T>) -> Option<T> {
         let stuck = async {
             self.stop.cancelled().await;
-            sleep(STUCK).await;
+            sleep(STUCK_TIMEOUT).await;
         };
         tokio::select! {
             biased;
@@ -205,7 +207,7 @@ impl Worker {
 
     /// Idle slots then need no word from a coordinator, which may be down.
     async fn stop_when_drained(self: Arc<Self>) {
-        self.link.drained().await;
+        self.session.drained().await;
         self.stop.cancel();
     }
 }

@@ -13,44 +13,46 @@ use saea_proto::world::off_thread;
 use tokio_util::sync::CancellationToken;
 use tracing::{debug, info, warn};
 
-use super::report::Parcel;
+use super::envelope::Envelope;
 use super::{Worker, joined};
-use crate::driver::folder::Keepsake;
-use crate::driver::{Failure, Job, Simulation, Simulator};
+use crate::driver::Simulator;
+use crate::job::{Failure, Job, Simulation};
 use crate::os;
+use crate::work_folder::Manifest;
 
 pub(super) async fn serve(worker: Arc<Worker>, mut simulator: Simulator) {
     loop {
-        worker.shift.close_if_due(&worker.link.drain);
+        worker.time_limit.drain_if_due(&worker.session.drain);
         let abort = worker.stop.child_token();
-        let pull = worker.stop.run_until_cancelled(worker.link.pull(&abort));
+        let pull = worker.stop.run_until_cancelled(worker.session.pull(&abort));
         let Some((attempt, work)) = pull.await.flatten() else { break };
         let (study, evaluation) = (work.study.clone(), work.evaluation);
         debug!(study, evaluation, attempt = attempt.id, "started");
-        let turn = worker.shift.begin(&study, work.timeout.map(decode_duration));
-        let (simulation, keepsake) = match &turn {
+        let busy = worker.time_limit.begin(&study, work.timeout.map(decode_duration));
+        let (simulation, manifest) = match &busy {
             Ok(_) => {
                 let mut running = Running::new(&worker);
                 let simulating = simulate(simulator, &work, &abort);
-                let Some((returned, simulation, keepsake)) = worker.unless_stuck(simulating).await
+                let Some((returned, simulation, manifest)) = worker.unless_stuck(simulating).await
                 else {
                     return;
                 };
                 simulator = returned;
-                running.was_aborted = matches!(simulation.verdict, Err(Failure::Aborted));
-                (simulation, keepsake)
+                running.was_aborted = matches!(simulation.result, Err(Failure::Aborted));
+                (simulation, manifest)
             }
             Err(reason) => (unstarted(Failure::Declined(reason.clone())), None),
         };
-        worker.shift.note(&study, simulation.duration);
-        let parcel = Parcel::new(worker.link.worker_id(), attempt.id.clone(), work, simulation);
+        worker.time_limit.record_duration(&study, simulation.duration);
+        let envelope =
+            Envelope::new(worker.session.worker_id(), attempt.id.clone(), work, simulation);
         let log = async {
-            match &parcel {
-                Some(parcel) if parcel.report.outcome() == Outcome::Declined => {
-                    warn!(study, evaluation, attempt = attempt.id, "{}", parcel.summary());
+            match &envelope {
+                Some(envelope) if envelope.report.outcome() == Outcome::Declined => {
+                    warn!(study, evaluation, attempt = attempt.id, "{}", envelope.summary());
                 }
-                Some(parcel) => {
-                    info!(study, evaluation, attempt = attempt.id, "{}", parcel.summary())
+                Some(envelope) => {
+                    info!(study, evaluation, attempt = attempt.id, "{}", envelope.summary())
                 }
                 None if worker.stop.is_cancelled() => {
                     info!(study, evaluation, attempt = attempt.id, "handing back")
@@ -59,14 +61,14 @@ pub(super) async fn serve(worker: Arc<Worker>, mut simulator: Simulator) {
             }
         };
         let deliver = async {
-            if let Some(parcel) = parcel.clone() {
-                worker.save_and_deliver(parcel).await;
+            if let Some(envelope) = envelope.clone() {
+                worker.save_and_deliver(envelope).await;
             }
         };
-        let tidy = worker.unless_stuck(simulator.tidy(keepsake));
+        let clean_up = worker.unless_stuck(simulator.clean_up(manifest));
         // The result waits neither for the log nor for a slow disk, and its folder does not wait
         // for a coordinator that is down.
-        tokio::join!(biased; deliver, log, tidy);
+        tokio::join!(biased; deliver, log, clean_up);
     }
     worker.unless_stuck(simulator.close()).await;
 }
@@ -97,7 +99,7 @@ async fn simulate(
     mut simulator: Simulator,
     work: &Work,
     abort: &CancellationToken,
-) -> (Simulator, Simulation, Option<Keepsake>) {
+) -> (Simulator, Simulation, Option<Manifest>) {
     let point = match decode_record(work.variables.clone()) {
         _ if abort.is_cancelled() => return (simulator, unstarted(Failure::Aborted), None),
         Ok(point) => point,
@@ -109,22 +111,23 @@ async fn simulate(
     let (required, timeout) = (work.required_outputs.clone(), work.timeout.map(decode_duration));
     let job = Job { number: work.evaluation, point, required, timeout };
     let mut simulation = simulator.simulate(&job, abort).await;
-    let keepsake = Keepsake::new(job, &simulation.verdict, Some(study(work)));
-    if let Some(keepsake) = keepsake.as_ref().filter(|_| simulation.verdict.is_err()) {
-        simulator = name_kept_folder(simulator, keepsake, &mut simulation.log).await;
+    let manifest = Manifest::new(job, &simulation.result, Some(study(work)));
+    if let Some(manifest) = manifest.as_ref().filter(|_| simulation.result.is_err()) {
+        simulator = name_kept_folder(simulator, manifest, &mut simulation.log).await;
     }
-    (simulator, simulation, keepsake)
+    (simulator, simulation, manifest)
 }
 
 /// Says in the log of a failure where its work folder is kept. Only the disk knows if there is one.
 async fn name_kept_folder(
     simulator: Simulator,
-    keepsake: &Keepsake,
+    manifest: &Manifest,
     log: &mut String,
 ) -> Simulator {
-    let (shelf, simulator) = joined(off_thread(|| (simulator.shelf().cloned(), simulator)).await);
-    if let Some(shelf) = shelf {
-        let (place, host) = (shelf.place(keepsake), os::host_name());
+    let (archive, simulator) =
+        joined(off_thread(|| (simulator.archive().cloned(), simulator)).await);
+    if let Some(archive) = archive {
+        let (place, host) = (archive.place(manifest), os::host_name());
         *log += &format!("\nsaea-worker: the work folder is {} on {host}\n", place.display());
     }
     simulator
@@ -132,8 +135,8 @@ async fn name_kept_folder(
 
 fn unstarted(failure: Failure) -> Simulation {
     Simulation {
-        verdict: Err(failure),
-        doubtful: None,
+        result: Err(failure),
+        suspect_outputs: None,
         log: String::new(),
         duration: Duration::ZERO,
         fingerprint: None,

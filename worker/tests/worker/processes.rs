@@ -9,7 +9,7 @@ use crate::harness::{Scratch, WORKER, eventually, signal};
 
 /// Four processes that ignore SIGTERM: a child, one in a session of its own, an orphan in
 /// another, and the simulator, which goes on when they have all started.
-const BROOD: &str = r#"trap '' TERM; child='echo $$ >>pids; exec sleep 600'
+const PROCESS_TREE: &str = r#"trap '' TERM; child='echo $$ >>pids; exec sleep 600'
     sh -c "$child" & setsid sh -c "$child" & (setsid sh -c "$child" &)
     echo $$ >>pids; until [ $(wc -l <pids) = 4 ]; do sleep 0.01; done"#;
 
@@ -20,14 +20,14 @@ fn are_gone(pids: &[i32]) -> bool {
 #[tokio::test]
 async fn after_a_success() {
     let scratch = Scratch::new();
-    assert_eq!(scratch.try_script(&[], &format!("{BROOD}; echo 1")).await.code, Some(0));
+    assert_eq!(scratch.try_script(&[], &format!("{PROCESS_TREE}; echo 1")).await.code, Some(0));
     assert!(are_gone(&scratch.pids(4).await));
 }
 
 #[tokio::test]
 async fn after_a_timeout() {
     let (scratch, coordinator) = (Scratch::new(), Coordinator::start());
-    let _worker = scratch.worker(&coordinator.url, &[], &format!("{BROOD}; yes iterating"));
+    let _worker = scratch.worker(&coordinator.url, &[], &format!("{PROCESS_TREE}; yes iterating"));
     coordinator.offer([1], Some(Duration::from_secs(1)));
     let found = &results(&coordinator.reports(1).await)[0];
     assert!(found.starts_with("TimedOut") && found.contains("within 1s: iterating"), "{found}");
@@ -37,7 +37,7 @@ async fn after_a_timeout() {
 #[tokio::test]
 async fn after_a_cancellation_which_is_not_reported() {
     let (scratch, coordinator) = (Scratch::new(), Coordinator::start());
-    let script = format!("[ -e pids ] || {{ {BROOD}; wait; }}; echo 2");
+    let script = format!("[ -e pids ] || {{ {PROCESS_TREE}; wait; }}; echo 2");
     let _worker = scratch.worker(&coordinator.url, &[], &script);
     coordinator.offer(1..=2, None);
     let pids = scratch.pids(4).await;
@@ -48,7 +48,7 @@ async fn after_a_cancellation_which_is_not_reported() {
 
 async fn end_worker(by: i32, options: &[&str]) {
     let (scratch, coordinator) = (Scratch::new(), Coordinator::start());
-    let mut worker = scratch.worker(&coordinator.url, options, &format!("{BROOD}; wait"));
+    let mut worker = scratch.worker(&coordinator.url, options, &format!("{PROCESS_TREE}; wait"));
     coordinator.offer([1], None);
     let pids = scratch.pids(4).await;
     let code = worker.end(by).await;

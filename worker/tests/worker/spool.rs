@@ -16,7 +16,7 @@ use crate::serving::{ECHO, GATED};
 
 /// A result's file. The first release wrote no `host`.
 #[derive(Message)]
-struct Parcel {
+struct Envelope {
     #[prost(message, required, tag = "1")]
     work: Work,
     #[prost(message, required, tag = "2")]
@@ -34,12 +34,12 @@ fn leave_result(scratch: &Scratch, name: &str, host: &str) -> (PathBuf, ReportRe
         outcome: Outcome::Failed.into(),
         ..ReportRequest::default()
     };
-    let parcel = Parcel { work: Work::default(), report, host: host.into() };
+    let envelope = Envelope { work: Work::default(), report, host: host.into() };
     fs::create_dir_all(path.parent().unwrap()).unwrap();
     scratch.write("incoming", "");
-    fs::write(scratch.path("incoming"), parcel.encode_length_delimited_to_vec()).unwrap();
+    fs::write(scratch.path("incoming"), envelope.encode_length_delimited_to_vec()).unwrap();
     fs::rename(scratch.path("incoming"), &path).unwrap();
-    (path, parcel.report)
+    (path, envelope.report)
 }
 
 /// Opening a named pipe blocks, as any call to a hung drive does.

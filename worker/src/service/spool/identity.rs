@@ -22,13 +22,13 @@ use crate::service::random_id;
 
 /// The file of another scope is removed after this long, since nodes and containers come and go.
 /// That does no harm to a worker that still lives.
-const LIFE: Duration = Duration::from_secs(7 * 24 * 3600);
+const MAX_FILE_AGE: Duration = Duration::from_secs(7 * 24 * 3600);
 
 /// The files of this process's living workers, which its process id cannot tell apart.
-static LIVING: Mutex<BTreeSet<PathBuf>> = Mutex::new(BTreeSet::new());
+static IN_USE: Mutex<BTreeSet<PathBuf>> = Mutex::new(BTreeSet::new());
 
-fn living() -> MutexGuard<'static, BTreeSet<PathBuf>> {
-    LIVING.lock().unwrap_or_else(PoisonError::into_inner)
+fn in_use() -> MutexGuard<'static, BTreeSet<PathBuf>> {
+    IN_USE.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// No other worker takes the id until this is dropped.
@@ -42,7 +42,7 @@ pub(in crate::service) struct Identity {
 impl Drop for Identity {
     fn drop(&mut self) {
         if let Some(file) = &self.file {
-            living().remove(file);
+            in_use().remove(file);
         }
     }
 }
@@ -67,14 +67,15 @@ impl Identity {
         // `None` if another worker of this process is taking that very file.
         let claim = |id: &str, incarnation: i64| {
             let file = folder.join(format!("{id}.{incarnation}.{scope}.{}", process::id()));
-            let is_free = living().insert(file.clone());
+            let is_free = in_use().insert(file.clone());
             is_free
                 .then(|| (Self { id: id.to_owned(), incarnation, file: Some(file.clone()) }, file))
         };
         for path in entries(&folder) {
             let Some((id, incarnation, its_scope, process)) = parse(&path) else { continue };
             if its_scope != scope {
-                if i128::from(self.incarnation) - i128::from(incarnation) > LIFE.as_micros() as i128
+                if i128::from(self.incarnation) - i128::from(incarnation)
+                    > MAX_FILE_AGE.as_micros() as i128
                 {
                     let _ = fs::remove_file(&path);
                 }
@@ -92,7 +93,7 @@ impl Identity {
 }
 
 fn has_ended(process: u32, file: &Path) -> bool {
-    if process == process::id() { !living().contains(file) } else { os::has_ended(process) }
+    if process == process::id() { !in_use().contains(file) } else { os::has_ended(process) }
 }
 
 fn parse(path: &Path) -> Option<(&str, i64, &str, u32)> {

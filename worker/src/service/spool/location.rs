@@ -13,9 +13,9 @@ use saea_proto::world::on_drive;
 use tokio::sync::Semaphore;
 use tracing::warn;
 
-use super::{digest, entries, no_answer};
+use super::{digest, drive_timeout, entries};
 use crate::os::{self, uninherited};
-use crate::service::report::Parcel;
+use crate::service::envelope::Envelope;
 
 const RESULT: &str = "result";
 const DRAFT: &str = "draft";
@@ -23,14 +23,14 @@ const DRAFT: &str = "draft";
 const RESULTS: &str = "0";
 const ASIDE: &str = "aside";
 /// The most threads that one hung drive can hold.
-const THREADS: usize = 16;
+const MAX_THREADS: usize = 16;
 /// After this long, nobody is still writing an incomplete draft.
-const DRAFT_LIFE: Duration = Duration::from_secs(24 * 3600);
+const MAX_DRAFT_AGE: Duration = Duration::from_secs(24 * 3600);
 
 /// A result, and what is known of its files. Clones share that knowledge.
 #[derive(Clone)]
 pub(in crate::service) struct Spooled {
-    pub(in crate::service) parcel: Arc<Parcel>,
+    pub(in crate::service) envelope: Arc<Envelope>,
     files: Arc<Mutex<Files>>,
 }
 
@@ -47,8 +47,8 @@ struct Files {
 
 impl Spooled {
     /// A result that has no file yet.
-    pub(in crate::service) fn new(parcel: Parcel) -> Self {
-        Self { parcel: Arc::new(parcel), files: Arc::default() }
+    pub(in crate::service) fn new(envelope: Envelope) -> Self {
+        Self { envelope: Arc::new(envelope), files: Arc::default() }
     }
 
     pub(super) fn is_in(&self, location: &Location) -> bool {
@@ -81,7 +81,7 @@ pub(in crate::service) struct Location {
 
 impl Location {
     pub(super) fn new(root: PathBuf) -> Self {
-        Self { root, private_parent: None, threads: Arc::new(Semaphore::new(THREADS)) }
+        Self { root, private_parent: None, threads: Arc::new(Semaphore::new(MAX_THREADS)) }
     }
 
     /// The place in `folder` where every worker of this user and of `spool` looks.
@@ -115,10 +115,10 @@ impl Location {
         if files.is_settled {
             return Ok(());
         } else if !files.busy.insert(self.root.clone()) {
-            return Err(no_answer());
+            return Err(drive_timeout());
         }
         drop(files);
-        let path = self.root.join(RESULTS).join(file_name(&spooled.parcel));
+        let path = self.root.join(RESULTS).join(file_name(&spooled.envelope));
         let outcome = self.write_and_flush(spooled, &path, flush);
         let mut files = spooled.files();
         files.busy.remove(&self.root);
@@ -132,7 +132,7 @@ impl Location {
     }
 
     fn write_and_flush(&self, spooled: &Spooled, path: &Path, flush: bool) -> io::Result<()> {
-        let bytes = spooled.parcel.encode_length_delimited_to_vec();
+        let bytes = spooled.envelope.encode_length_delimited_to_vec();
         let is_whole = || fs::metadata(path).is_ok_and(|file| file.len() == bytes.len() as u64);
         if !(spooled.is_in(self) && is_whole()) {
             self.write(path, &bytes)?;
@@ -184,11 +184,11 @@ impl Location {
     }
 
     /// Returns the copy that people can read.
-    pub(super) fn set_aside(&self, parcel: &Parcel) -> io::Result<PathBuf> {
-        let path = self.root.join(ASIDE).join(file_name(parcel));
+    pub(super) fn set_aside(&self, envelope: &Envelope) -> io::Result<PathBuf> {
+        let path = self.root.join(ASIDE).join(file_name(envelope));
         let readable = path.with_extension("json");
-        self.write(&path, &parcel.encode_length_delimited_to_vec())?;
-        self.write(&readable, format!("{}\n", parcel.to_json()).as_bytes())?;
+        self.write(&path, &envelope.encode_length_delimited_to_vec())?;
+        self.write(&readable, format!("{}\n", envelope.to_json()).as_bytes())?;
         Ok(readable)
     }
 
@@ -209,14 +209,15 @@ impl Location {
     /// `None` if the file has gone, or holds no whole result.
     pub(in crate::service) fn load(&self, path: PathBuf) -> Option<Spooled> {
         let bytes = uninherited::read(&path).ok()?;
-        let parcel = Parcel::decode_length_delimited(bytes.as_slice()).ok();
-        let parcel = parcel.filter(|it| path.file_stem() == Some(it.report.attempt_id.as_ref()));
-        let Some(parcel) = parcel else {
+        let envelope = Envelope::decode_length_delimited(bytes.as_slice()).ok();
+        let envelope =
+            envelope.filter(|it| path.file_stem() == Some(it.report.attempt_id.as_ref()));
+        let Some(envelope) = envelope else {
             // If this fails, the file is only looked at again.
             let _ = self.clear_away(&path);
             return None;
         };
-        let spooled = Spooled::new(parcel);
+        let spooled = Spooled::new(envelope);
         spooled.files().written.insert(self.root.clone(), path);
         Some(spooled)
     }
@@ -224,7 +225,7 @@ impl Location {
     fn clear_away(&self, damaged: &Path) -> io::Result<()> {
         if has_extension(damaged, DRAFT) {
             let age = fs::metadata(damaged)?.modified()?.elapsed().unwrap_or_default();
-            return if age > DRAFT_LIFE { fs::remove_file(damaged) } else { Ok(()) };
+            return if age > MAX_DRAFT_AGE { fs::remove_file(damaged) } else { Ok(()) };
         }
         let aside = self.root.join(ASIDE);
         self.create_folder(&aside)?;
@@ -234,8 +235,8 @@ impl Location {
     }
 }
 
-fn file_name(parcel: &Parcel) -> String {
-    format!("{}.{RESULT}", parcel.report.attempt_id)
+fn file_name(envelope: &Envelope) -> String {
+    format!("{}.{RESULT}", envelope.report.attempt_id)
 }
 
 fn has_extension(path: &Path, extension: &str) -> bool {

@@ -32,11 +32,11 @@ pub(super) use self::location::{Location, Spooled};
 use crate::Config;
 
 /// How long a worker that starts waits for the spool.
-const OPENING: Duration = Duration::from_secs(5);
+const OPEN_TIMEOUT: Duration = Duration::from_secs(5);
 /// How long a new result waits for one location before it is written to the next as well.
-const FIRST_WRITE: Duration = Duration::from_millis(200);
+const FIRST_WRITE_TIMEOUT: Duration = Duration::from_millis(200);
 /// How long any other call to a drive is waited for.
-const PATIENCE: Duration = Duration::from_secs(2);
+const DRIVE_TIMEOUT: Duration = Duration::from_secs(2);
 /// How long a result waits for its acknowledgement before it is flushed to the disk. The
 /// coordinator's commit normally comes sooner, and makes the flush needless.
 const FLUSH_AFTER: Duration = Duration::from_millis(50);
@@ -72,15 +72,16 @@ impl Spool {
         let opening = self.locations[0].call(move |spool| {
             Ok((candidate.map(|fresh| fresh.record_in(spool.root())), spool.load_all()))
         });
-        let (recorded, mut backlog) = match within(OPENING, opening).await {
+        let (recorded, mut backlog) = match within(OPEN_TIMEOUT, opening).await {
             Ok(opened) => opened,
             Err(error) => (Some(Err(error)), Vec::new()),
         };
         let identity = recorded.and_then(|it| it.inspect_err(|error| self.warn_once(error)).ok());
         for location in &self.locations[1..] {
-            let found = within(PATIENCE, location.call(|location| Ok(location.load_all()))).await;
+            let found =
+                within(DRIVE_TIMEOUT, location.call(|location| Ok(location.load_all()))).await;
             for spooled in found.unwrap_or_default() {
-                match backlog.iter().find(|known| known.parcel == spooled.parcel) {
+                match backlog.iter().find(|known| known.envelope == spooled.envelope) {
                     Some(known) => known.add_files_of(&spooled),
                     None => backlog.push(spooled),
                 }
@@ -109,14 +110,14 @@ impl Spool {
                 let _token = token;
                 location.save(&spooled, flush)
             });
-            match within(if flush { PATIENCE } else { FIRST_WRITE }, saving).await {
+            match within(if flush { DRIVE_TIMEOUT } else { FIRST_WRITE_TIMEOUT }, saving).await {
                 Ok(()) => {
                     self.is_failing.fetch_and(rank > 0, Ordering::Relaxed);
                     return;
                 }
                 // A write that is only slow on a busy machine is not worth a warning.
-                Err(error) if error.kind() == ErrorKind::TimedOut && start.elapsed() < PATIENCE => {
-                }
+                Err(error)
+                    if error.kind() == ErrorKind::TimedOut && start.elapsed() < DRIVE_TIMEOUT => {}
                 Err(error) if rank == 0 => self.warn_once(&error),
                 Err(_) => {}
             }
@@ -145,9 +146,9 @@ impl Spool {
     /// Keeps a result that the coordinator refused, and returns the copy that people can read.
     pub(super) async fn set_aside(&self, spooled: &Spooled) -> Option<PathBuf> {
         for location in &self.locations {
-            let parcel = spooled.parcel.clone();
-            let writing = location.call(move |location| location.set_aside(&parcel));
-            if let Ok(readable) = within(PATIENCE, writing).await {
+            let envelope = spooled.envelope.clone();
+            let writing = location.call(move |location| location.set_aside(&envelope));
+            if let Ok(readable) = within(DRIVE_TIMEOUT, writing).await {
                 self.discard(spooled);
                 return Some(readable);
             }
@@ -158,7 +159,7 @@ impl Spool {
     /// Waits a moment for the files of acknowledged results to go.
     pub(super) async fn close(&self) {
         self.removals.close();
-        let _ = timeout(PATIENCE, self.removals.wait()).await;
+        let _ = timeout(DRIVE_TIMEOUT, self.removals.wait()).await;
     }
 
     fn warn_once(&self, error: &io::Error) {
@@ -173,10 +174,10 @@ impl Spool {
 }
 
 async fn within<T>(limit: Duration, call: impl Future<Output = io::Result<T>>) -> io::Result<T> {
-    timeout(limit, call).await.unwrap_or_else(|_| Err(no_answer()))
+    timeout(limit, call).await.unwrap_or_else(|_| Err(drive_timeout()))
 }
 
-fn no_answer() -> io::Error {
+fn drive_timeout() -> io::Error {
     io::Error::new(ErrorKind::TimedOut, "its drive does not answer")
 }
 

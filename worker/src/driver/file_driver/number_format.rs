@@ -1,0 +1,201 @@
+//! Numbers as input decks need them. One that does not fit its field is an error, never asterisks.
+
+use saea_core::study::Value;
+
+const MAX_WIDTH: usize = 200;
+
+/// The fewest digits that read back to the same bits. There is always a point, since without one
+/// Fortran's `F10.3` would divide the number by 1000.
+pub(super) fn exact(x: f64) -> String {
+    let text = format!("{x:?}");
+    if text.contains('.') { text } else { text.replace('e', ".0e") }
+}
+
+/// As many digits as `width` characters hold, to the right.
+pub(super) fn fit(value: &Value, width: usize) -> Result<String, String> {
+    let width = width.min(MAX_WIDTH);
+    let nearest = match *value {
+        Value::Double(x) => {
+            let forms = (0..width).flat_map(|digits| {
+                let plain = fixed(x, digits);
+                let scientific = format!("{x:.digits$e}");
+                let scientific =
+                    if digits == 0 { scientific.replace('e', ".e") } else { scientific };
+                [plain.clone(), without_leading_zero(&plain), scientific]
+            });
+            let error = |text: &String| (text.parse().unwrap_or(f64::INFINITY) - x).abs();
+            // A number must not shrink to nothing.
+            let forms = std::iter::once(exact(x)).chain(forms);
+            forms
+                .filter(|text| text.len() <= width && error(text) <= x.abs() / 2.0)
+                .min_by(|a, b| error(a).total_cmp(&error(b)))
+        }
+        Value::Integer(n) => Some(n.to_string()).filter(|text| text.len() <= width),
+        _ => return Err(format!("`{value}` is not a number")),
+    };
+    let text = nearest.ok_or_else(|| format!("{value} does not fit {width} columns"))?;
+    Ok(format!("{text:>width$}"))
+}
+
+/// One of Fortran's edit descriptors.
+#[derive(Clone, Copy)]
+pub(super) struct Descriptor<'a> {
+    text: &'a str,
+    kind: Kind,
+    width: usize,
+    digits: usize,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Kind {
+    Text,
+    Integer,
+    Fixed,
+    /// `0.1234E+03`, with this letter.
+    Fraction(char),
+    /// `1.234E+02`.
+    Scientific,
+}
+
+impl<'a> Descriptor<'a> {
+    pub(super) fn parse(text: &'a str) -> Option<Self> {
+        let bare = text.trim().trim_start_matches('(').trim_end_matches(')').to_ascii_uppercase();
+        let (letters, size) = match bare.strip_prefix("1PE") {
+            Some(size) => ("ES", size),
+            None => bare.split_at(bare.find(|c: char| c.is_ascii_digit())?),
+        };
+        let (width, digits) = match size.split_once('.') {
+            Some((width, digits)) => (width, Some(digits.parse::<u8>().ok()?.into())),
+            None => (size, None),
+        };
+        let kind = match (letters, digits) {
+            ("A", None) => Kind::Text,
+            ("I", None) => Kind::Integer,
+            ("F", Some(_)) => Kind::Fixed,
+            ("E", Some(1..)) => Kind::Fraction('E'),
+            ("D", Some(1..)) => Kind::Fraction('D'),
+            ("ES", Some(_)) => Kind::Scientific,
+            _ => return None,
+        };
+        let (width, digits) = (width.parse().ok()?, digits.unwrap_or(0));
+        (digits < width && width <= MAX_WIDTH).then_some(Self { text, kind, width, digits })
+    }
+
+    pub(super) fn write(self, value: &Value) -> Result<String, String> {
+        let Self { text: descriptor, kind, width, digits } = self;
+        let text = match (kind, value, value.as_f64()) {
+            // To the left, where a program that reads it looks.
+            (Kind::Text, ..) => format!("{:<width$}", value.to_string()),
+            (_, _, None) => return Err(format!("{descriptor} needs a number, not `{value}`")),
+            (Kind::Integer, Value::Integer(n), _) => n.to_string(),
+            (Kind::Integer, _, Some(x)) if x.fract() == 0.0 => format!("{:.0}", x + 0.0),
+            (Kind::Integer, ..) => {
+                return Err(format!(
+                    "{descriptor} needs a whole number, not {value}; `round` it first"
+                ));
+            }
+            (Kind::Fixed, _, Some(x)) => fixed(x, digits),
+            (Kind::Scientific, _, Some(x)) => {
+                let (sign, figures, exponent) = split(x, digits);
+                format!("{sign}{}.{}{}", &figures[..1], &figures[1..], power('E', exponent))
+            }
+            (Kind::Fraction(letter), _, Some(x)) => {
+                let (sign, figures, exponent) = split(x, digits - 1);
+                format!(
+                    "{sign}0.{figures}{}",
+                    power(letter, if x == 0.0 { 0 } else { exponent + 1 })
+                )
+            }
+        };
+        let is_tight = text.len() > width && digits > 0 && kind != Kind::Scientific;
+        let text = if is_tight { without_leading_zero(&text) } else { text };
+        if text.chars().count() > width {
+            return Err(format!("{value} does not fit {descriptor}"));
+        }
+        Ok(format!("{text:>width$}"))
+    }
+}
+
+fn fixed(x: f64, digits: usize) -> String {
+    format!("{x:.digits$}{}", if digits == 0 { "." } else { "" })
+}
+
+fn without_leading_zero(text: &str) -> String {
+    let has_one = text.trim_start_matches('-').starts_with("0.");
+    if has_one { text.replacen("0.", ".", 1) } else { text.to_owned() }
+}
+
+/// The sign, the figures with `digits` after the first, and the first one's power of ten.
+pub(super) fn split(x: f64, digits: usize) -> (&'static str, String, i32) {
+    let text = format!("{:.digits$e}", x.abs());
+    let (mantissa, exponent) = text.split_once('e').unwrap_or((&text, "0"));
+    let sign = if x.is_sign_negative() { "-" } else { "" };
+    (sign, mantissa.replace('.', ""), exponent.parse().unwrap_or(0))
+}
+
+/// A third digit pushes the letter out.
+fn power(letter: char, exponent: i32) -> String {
+    if exponent.abs() < 100 { format!("{letter}{exponent:+03}") } else { format!("{exponent:+}") }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::parse::number;
+
+    #[test]
+    fn fields_are_written_as_fortran_writes_them() {
+        let cases = [
+            ("F10.3", 12.34567, "    12.346"),
+            ("F5.0", -12.0, " -12."),
+            ("F4.3", 0.5, ".500"),
+            ("E12.4", 1234.56, "  0.1235E+04"),
+            ("E10.4", -9.99999, "-.1000E+02"),
+            ("E10.3", 0.0, " 0.000E+00"),
+            ("D12.4", 1.234e-106, "  0.1234-105"),
+            ("es12.4", -0.00123456, " -1.2346E-03"),
+            ("(1PE10.2)", 1e100, "  1.00+100"),
+            ("I5", 42.0, "   42"),
+        ];
+        for (descriptor, x, expected) in cases {
+            let written = Descriptor::parse(descriptor).unwrap().write(&Value::Double(x));
+            assert_eq!(written.as_deref(), Ok(expected), "{descriptor}");
+        }
+        for (descriptor, x) in [("F6.3", 123.0), ("I2", 100.0), ("I5", 1.5), ("E8.4", 1.0)] {
+            assert!(Descriptor::parse(descriptor).unwrap().write(&Value::Double(x)).is_err());
+        }
+    }
+
+    #[test]
+    fn a_narrow_field_gets_all_the_digits_that_it_can_hold() {
+        let cases = [
+            (std::f64::consts::PI, "3.141593"),
+            (-0.123456789, "-.123457"),
+            (2.5, "     2.5"),
+            (1.23456e-9, "1.235e-9"),
+            (1234567.4, "1234567."),
+            (2.1e11, "  2.1e11"),
+        ];
+        for (x, expected) in cases {
+            assert_eq!(fit(&Value::Double(x), 8).as_deref(), Ok(expected));
+        }
+        assert!(fit(&Value::Double(1e-100), 5).is_err());
+        assert_eq!([1e-7, 40.0].map(exact), ["1.0e-7", "40.0"]);
+    }
+
+    #[test]
+    fn fuzz_descriptors() {
+        let numbers = [0.0, -1.0, 0.999_999, 1e-120, -3.3e107, 12_345.678];
+        saea_testkit::fuzz(&["F10.3", "ES14.6", "D20.12", "I8", "1PE9.1", "E9.1"], |bytes| {
+            let text = String::from_utf8_lossy(bytes);
+            let Some(descriptor) = Descriptor::parse(&text) else { return };
+            for x in numbers {
+                let Ok(field) = descriptor.write(&Value::Double(x)) else { continue };
+                let read = number::parse(field.trim()).and_then(|value| value.as_f64()).unwrap();
+                assert!(
+                    field.len() == descriptor.width && (read - x).abs() <= 0.5 * x.abs().max(1.0)
+                );
+            }
+        });
+    }
+}

@@ -1,0 +1,33 @@
+//! A point that a user typed or saved, for `saea-worker try`.
+
+use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE};
+use saea_core::study::Record;
+
+use super::json_object::{self, Field};
+use crate::message::quote;
+
+/// The variables of a flat JSON object, in UTF-8 or UTF-16.
+pub(crate) fn parse(bytes: &[u8]) -> Result<Record, String> {
+    // A byte-order mark overrules this guess.
+    let encoding = match bytes {
+        [0, 1..=255, ..] => UTF_16BE,
+        [1..=255, 0, ..] => UTF_16LE,
+        _ => UTF_8,
+    };
+    let (text, encoding, damaged) = encoding.decode(bytes);
+    if damaged {
+        return Err(format!("it is not valid {}; save it as UTF-8", encoding.name()));
+    }
+    if text.trim().is_empty() {
+        return Err("it is empty".to_owned());
+    }
+    let variable = |(name, field): (String, Field)| match field {
+        Field::Plain(value) => Ok((name, value)),
+        other => Err(format!(
+            "{} is {}, but a variable is a finite number, text in double quotes, true or false",
+            quote(&name),
+            other.describe()
+        )),
+    };
+    json_object::parse(&text)?.into_iter().map(variable).collect()
+}

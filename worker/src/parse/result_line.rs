@@ -1,0 +1,134 @@
+//! From the line that a simulator printed to its outputs, or to the reason why there are none.
+//!
+//! `required` names the outputs that the study needs. It is empty when there is no study: then a
+//! bare number is called `value`, and any output might be the objective.
+
+use saea_core::study::{Record, Value, nearest};
+
+use super::json_object::{self, Field, Fields};
+use super::number;
+use crate::message::{list, quote};
+
+/// The outputs on `line`.
+pub(crate) fn read(line: &str, required: &[String]) -> Result<Record, String> {
+    if line.starts_with('{') {
+        let unreadable = |cause| format!("{} is not a JSON object: {cause}", quote(line));
+        return validate(json_object::parse(line).map_err(unreadable)?, required);
+    }
+    if number::parse(line).is_none() {
+        let line = quote(line);
+        return Err(format!("the last line, {line}, is neither a number nor a JSON object"));
+    }
+    let name = match required {
+        [] => "value",
+        [only] => only,
+        _ => {
+            let (line, names) = (quote(line), list(required));
+            return Err(format!(
+                "{line} is one number, but the study needs an object with {names}"
+            ));
+        }
+    };
+    validate([(name.to_owned(), Field::bare(line))].into(), required)
+}
+
+/// The outputs, if each required one is a finite number. No other field can spoil them.
+pub(crate) fn validate(fields: Fields, required: &[String]) -> Result<Record, String> {
+    if let Some(reported_error) = reported_error(&fields, required) {
+        return Err(reported_error.to_owned());
+    }
+    for (name, field) in &fields {
+        let usable = match field {
+            Field::Plain(value) if value.as_f64().is_some() => true,
+            Field::Unusable(_) if required.is_empty() => false,
+            _ => !required.contains(name),
+        };
+        if !usable {
+            return Err(format!("{} is {}, not a finite number", quote(name), field.describe()));
+        }
+    }
+    if let Some(missing) = required.iter().find(|&name| !fields.contains_key(name)) {
+        let found: Vec<_> = fields.keys().map(String::as_str).collect();
+        let hint = nearest(missing, &found).map(|near| format!("; did you mean {}?", quote(near)));
+        let (found, hint) = (list(&found), hint.unwrap_or_default());
+        return Err(format!("the output `{missing}` is missing: the simulator gave {found}{hint}"));
+    }
+    let outputs = fields.into_iter().filter_map(|(name, field)| match field {
+        Field::Plain(value) => Some((name, value)),
+        Field::Nested(text) | Field::Unusable(text) => Some((name, Value::Text(text))),
+        Field::Null => None,
+    });
+    let outputs: Record = outputs.collect();
+    if outputs.is_empty() { Err("the simulator gave no outputs".to_owned()) } else { Ok(outputs) }
+}
+
+/// The text of `{"error": "…"}`, by which a simulator fails a point in its own words.
+fn reported_error<'a>(fields: &'a Fields, required: &[String]) -> Option<&'a str> {
+    let Field::Plain(Value::Text(text)) = fields.get("error")? else { return None };
+    let has_number =
+        |name| matches!(fields.get(name), Some(Field::Plain(v)) if v.as_f64().is_some());
+    let is_failure =
+        is_only_error(fields) || is_temporary(fields) || !required.iter().all(has_number);
+    (!text.is_empty() && is_failure).then_some(text)
+}
+
+fn is_only_error(fields: &Fields) -> bool {
+    fields.contains_key("error") && fields.keys().all(|key| key == "error" || key == "temporary")
+}
+
+/// Scripts that print JSON by hand also write `True`, `"true"` or `1`.
+fn is_temporary(fields: &Fields) -> bool {
+    let is_true = match fields.get("temporary") {
+        Some(Field::Plain(value)) => ["true", "1"].contains(&value.to_string().as_str()),
+        Some(Field::Unusable(word)) => word == "True",
+        _ => false,
+    };
+    is_true && fields.contains_key("error")
+}
+
+/// The message of `{"error": "…", "temporary": true}`.
+pub(crate) fn temporary_error(line: &str) -> Option<String> {
+    match &json_object::parse(line).ok().filter(is_temporary)?["error"] {
+        Field::Plain(Value::Text(text)) if !text.is_empty() => Some(text.clone()),
+        other => Some(format!("the simulator's error is {}", other.describe())),
+    }
+}
+
+/// Whether a persistent simulator means `line` as its answer, good or bad, rather than as chatter.
+pub(crate) fn is_result_line(line: &str, required: &[String]) -> bool {
+    if !line.starts_with('{') {
+        return required.len() <= 1 && number::parse(line).is_some();
+    }
+    json_object::parse(line).is_ok_and(|fields| {
+        required.is_empty()
+            || required.iter().any(|name| fields.contains_key(name))
+            || is_only_error(&fields)
+            || is_temporary(&fields)
+    })
+}
+
+/// Whether `line`, though no answer, looks like an attempt at one: `*****`, `1,5`, `{"mas": 1}`.
+pub(crate) fn is_garbled(line: &str) -> bool {
+    line.starts_with('{') || line.chars().all(|c| c.is_ascii_digit() || "*+-.,eEdD".contains(c))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::parse::point;
+
+    #[test]
+    fn fuzz_answers_and_points() {
+        let samples =
+            [r#"{"f": -1.5D+03, "a": [1, {"b": NaN}], "t": "\u00b5\n", "ok": true}"#, "1.234-105"];
+        saea_testkit::fuzz(&samples, |bytes| {
+            let (line, required) = (String::from_utf8_lossy(bytes), ["f".to_owned()]);
+            if let Ok(outputs) = read(&line, &required) {
+                assert!(outputs["f"].as_f64().is_some_and(f64::is_finite));
+            }
+            if let Ok(point) = point::parse(bytes) {
+                assert_eq!(point::parse(&serde_json::to_vec(&point).unwrap()), Ok(point));
+            }
+        });
+    }
+}

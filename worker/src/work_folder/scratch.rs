@@ -1,0 +1,135 @@
+//! The folder that holds the work folders of one process, and goes when that does.
+//!
+//! A worker removes it as it exits. If the worker is killed, its janitor does. If both are, as by a
+//! power cut, the next worker on that machine finds that the folder's owner has gone.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::{env, process};
+
+use saea_proto::world;
+use tracing::warn;
+
+use super::{Disk, name_for};
+use crate::os::{self, FolderCleaner, Volume};
+
+const PREFIX: &str = "saea-";
+/// It holds its owner's process id and host, and is locked while that process lives.
+const LOCK: &str = "saea.lock";
+/// The longest path of a place for work folders that leaves 16 of a Fortran solver's 64 characters
+/// for a file's name, after `/saea-1a2b3c4d/0/workdir.123/`.
+const MAX_SHORT_PATH_BYTES: usize = 19;
+/// A place with less room than this is taken only if none has more.
+const AMPLE_BYTES: u64 = 8 << 30;
+
+pub(crate) struct Scratch {
+    path: PathBuf,
+    pub(crate) disk: Disk,
+    lock: Option<File>,
+    _cleaner: Option<FolderCleaner>,
+}
+
+impl Scratch {
+    /// In the best of the usual places that can be written.
+    pub(crate) fn open_anywhere() -> io::Result<Self> {
+        let chosen = env::var_os("TMPDIR").filter(|path| !path.is_empty());
+        let chosen = chosen.and_then(|path| std::path::absolute(path).ok());
+        let mut places: Vec<_> =
+            chosen.iter().cloned().chain(os::shared_temporary_folders()).collect();
+        places.retain(|place| place.is_dir());
+        places.sort_by_cached_key(|place| {
+            std::cmp::Reverse(rank(place, Some(place) == chosen.as_ref()))
+        });
+        let mut opened = places.iter().map(|place| Self::open(place));
+        opened.find(Result::is_ok).unwrap_or_else(|| Self::open(".".as_ref()))
+    }
+
+    pub(crate) fn open(parent: &Path) -> io::Result<Self> {
+        let parent = std::path::absolute(parent)?;
+        os::create_folder(&parent, os::Readers::Owner)?;
+        let entries = fs::read_dir(&parent).into_iter().flatten().flatten();
+        for folder in entries.map(|entry| entry.path()).filter(|folder| is_abandoned(folder)) {
+            let _ = fs::remove_dir_all(folder);
+        }
+        let path = loop {
+            let path = parent.join(format!("{PREFIX}{:08x}", world::random() as u32));
+            match os::create_new_folder(&path) {
+                Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
+                created => break created.map(|()| path)?,
+            }
+        };
+        let cleaner = FolderCleaner::watch(&path).ok();
+        // On a full disk the worker still starts, and its simulations wait for room.
+        let lock = claim(&path).ok();
+        Ok(Self { disk: Disk::new(path.clone()), path, lock, _cleaner: cleaner })
+    }
+
+    pub(crate) fn slot(&self, number: u32) -> PathBuf {
+        self.path.join(number.to_string())
+    }
+}
+
+/// Higher is better. A short `TMPDIR` is the user's choice. Otherwise room on a disk comes before a
+/// short path, since a disk that fills up harms every solver.
+fn rank(place: &Path, is_chosen: bool) -> impl Ord + use<> {
+    let real = place.canonicalize().unwrap_or(place.to_owned());
+    let (is_short, volume) = (real.as_os_str().len() <= MAX_SHORT_PATH_BYTES, Volume::of(place));
+    let room = volume.map_or(0, |volume| volume.free_bytes.min(AMPLE_BYTES));
+    let runs_programs = volume.is_some_and(|volume| volume.runs_programs);
+    let is_on_disk = volume.is_some_and(|volume| !volume.is_in_memory);
+    // Places on one disk differ a little between two looks, so only the order of size counts.
+    (
+        is_chosen && is_short,
+        room >> 20 > 0,
+        runs_programs,
+        is_on_disk,
+        room.checked_ilog2(),
+        is_short,
+    )
+}
+
+/// The lock gets its name once it is held.
+fn claim(folder: &Path) -> io::Result<File> {
+    let draft = folder.join("draft");
+    let mut lock = File::create(&draft)?;
+    // Where a drive has no locks, nobody else gets this one either.
+    let _ = lock.try_lock();
+    write!(lock, "{} {}", process::id(), os::host_name())?;
+    fs::rename(draft, folder.join(LOCK))?;
+    Ok(lock)
+}
+
+/// The locks of a network drive may not reach other machines, so each judges only its own folders.
+fn is_abandoned(folder: &Path) -> bool {
+    let name = folder.file_name().and_then(|name| name.to_str()?.strip_prefix(PREFIX));
+    let (Some(name), lock, host) = (name, folder.join(LOCK), os::host_name()) else { return false };
+    let is_id = |id: &str, digits| id.len() == digits && u64::from_str_radix(id, 16).is_ok();
+    let has_ended = |id: u32| id == process::id() || os::has_ended(id);
+    let has_owner_gone = || {
+        // Others may write here, and reading a pipe of theirs would never end.
+        let owner = os::check_private_folder(folder).and_then(|()| fs::read_to_string(&lock));
+        let owner = owner.unwrap_or_default();
+        owner
+            .split_once(' ')
+            .is_some_and(|(id, name)| name == host && id.parse().is_ok_and(has_ended))
+    };
+    // Released workers put the host in the folder's name.
+    let released = name.strip_prefix(&format!("{}-", name_for(&host)));
+    (released.is_some_and(|id| is_id(id, 16) && lock.is_file())
+        || (is_id(name, 8) && has_owner_gone()))
+        && File::options().append(true).open(&lock).is_ok_and(|lock| lock.try_lock().is_ok())
+}
+
+impl Drop for Scratch {
+    fn drop(&mut self) {
+        // NFS keeps a file that is still open, and with it the folder.
+        drop(self.lock.take());
+        match fs::remove_dir_all(&self.path) {
+            Err(error) if error.kind() != io::ErrorKind::NotFound => {
+                warn!("cannot remove {}: {error}", self.path.display());
+            }
+            _ => {}
+        }
+    }
+}
