@@ -1,4 +1,4 @@
-# Postgres, the coordinator, and workers for the shaft and the antenna. See docs/compose.md.
+# Runs Postgres, a coordinator, and workers for the shaft and the antenna. See docs/compose.md.
 #
 #   docker compose up -d
 #   docker compose exec server saea-client submit examples/shaft.toml --watch
@@ -7,7 +7,7 @@
 
 x-program: &program
   image: ${SAEA_IMAGE:-saea:local}
-  # The build of `secrets` makes it.
+  # The service `secrets` builds this image, so there is nothing to pull.
   pull_policy: never
   restart: unless-stopped
 
@@ -19,7 +19,7 @@ x-coordinator: &coordinator
   environment:
     SAEA_DB: postgres://saea@postgres/saea
     SAEA_DB_PASSWORD_FILE: /run/saea/database/password
-    # For `docker compose exec server saea-client`.
+    # `docker compose exec server saea-client` uses this token.
     SAEA_TOKEN_FILE: /run/saea/user/token
   volumes:
     - server-secrets:/run/saea/server:ro
@@ -37,11 +37,12 @@ x-worker: &worker
     SAEA_TOKEN_FILE: /run/saea/worker/token
   volumes:
     - worker-secrets:/run/saea/worker:ro
-    # Shared, so that any worker delivers the results that a removed container left.
+    # The workers share the spool, so that a running worker can send the results that a removed
+    # container left.
     - spool:/var/spool/saea
 
 services:
-  # Draws the tokens, keys and password at the first start, and exits.
+  # Generates the tokens, keys and password at the first start, and exits.
   secrets:
     image: ${SAEA_IMAGE:-saea:local}
     build:
@@ -59,7 +60,8 @@ services:
       - read-only-secrets:/run/saea/read-only
 
   postgres:
-    # It has no `user`: the image gives a new volume to `postgres` as root, and then becomes that user.
+    # This service sets no `user`. The image starts as root, gives a new volume to the user
+    # `postgres`, and then runs as that user.
     image: ${SAEA_POSTGRES_IMAGE:-postgres:17-bookworm}
     restart: unless-stopped
     depends_on:
@@ -69,15 +71,16 @@ services:
       POSTGRES_USER: saea
       POSTGRES_PASSWORD_FILE: /run/saea/database/password
       POSTGRES_DB: saea
-      # The default differs from version 18 on. With one path for all versions, Postgres refuses the
-      # data of another version, and never starts an empty database beside it.
+      # The default path changed in version 18. With the same path for all versions, Postgres refuses
+      # the data of another version, instead of starting an empty database in another folder.
       PGDATA: /var/lib/postgresql/data
     volumes:
       - database:/var/lib/postgresql/data
       - database-secrets:/run/saea/database:ro
     networks: [store]
     healthcheck:
-      # By TCP: the server that runs while the cluster is being created has a Unix socket only.
+      # The check uses TCP, so that it ignores the temporary server that runs while the database is
+      # being created. That server listens only on a Unix socket.
       test: [CMD, pg_isready, --host=127.0.0.1, --username=saea, --dbname=saea]
       interval: 2s
       timeout: 5s
@@ -91,7 +94,7 @@ services:
       - "127.0.0.1:${SAEA_PORT:-50051}:50051"
       - "127.0.0.1:${SAEA_HTTP_PORT:-8080}:8080"
 
-  # A second coordinator, for other machines: by TLS, and only with a client certificate.
+  # A second coordinator, for other machines. It uses TLS and requires a client certificate.
   gateway:
     <<: *coordinator
     profiles: [remote]
@@ -111,7 +114,7 @@ services:
     <<: *worker
     command: [saea-worker, --simulator, yagi, --spool, /var/spool/saea/yagi]
 
-# Only the coordinators can reach the database, and only the default network leads outside.
+# Only the coordinators can reach the database, and only the default network has a route to the outside.
 networks:
   store:
     internal: true

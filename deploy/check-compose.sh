@@ -1,13 +1,13 @@
 #!/usr/bin/env bash
-# Runs docker-compose.yml and checks what it promises: it comes up, takes a worker of one's own,
-# runs studies, and resumes one from the database after the coordinator's container is killed.
+# Tests docker-compose.yml. The services must start, accept a worker from outside Compose, and run
+# studies. A study must resume from the database after the coordinator's container is killed.
 #
 #   check-compose.sh                   builds the image, as `docker compose up` does
-#   check-compose.sh --image NAME      takes an image that is already built
-#   check-compose.sh --binaries DIR    puts built binaries in the Dockerfile's last stage
+#   check-compose.sh --image NAME      uses an image that is already built
+#   check-compose.sh --binaries DIR    copies compiled programs into the Dockerfile's last stage
 #
-# It needs Linux and python3. COMPOSE names the Compose command, if the usual ones won't do.
-# It has a project name and a port of its own, and removes all that it made.
+# It needs Linux and python3. Set COMPOSE if the Compose command has an unusual name.
+# It uses its own project name and ports, and removes its containers, volumes and image afterwards.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -29,7 +29,7 @@ scratch=$(mktemp -d)
 free_port() { python3 -c 'import socket; print(socket.create_server(("127.0.0.1", 0)).getsockname()[1])'; }
 SAEA_PORT=$(free_port)
 SAEA_HTTP_PORT=$(free_port)
-# An address of this machine that the certificate names only if SAEA_HOST works.
+# This loopback address is in the gateway's certificate only if SAEA_HOST has an effect.
 SAEA_GATEWAY=127.0.0.2:$(free_port)
 export SAEA_PORT SAEA_HTTP_PORT SAEA_GATEWAY SAEA_HOST=127.0.0.2 SAEA_IMAGE=$project
 
@@ -37,7 +37,7 @@ compose() { $COMPOSE --project-name "$project" --file docker-compose.yml "$@"; }
 
 token() { cat "$scratch/$1/token"; }
 
-# Outside Compose's networks, through the published port, as on a user's own machine.
+# Runs the client outside Compose's networks, so it uses the published port as a user would.
 client() { docker exec -i --env "SAEA_TOKEN=$(token user)" "$own" timeout 300 saea-client "$@"; }
 
 field() { python3 -c 'import json, sys; print(json.load(sys.stdin)[sys.argv[1]])' "$1"; }
@@ -72,7 +72,7 @@ clean_up() {
     {
         docker rm --force "$own" "$own-remote"
         compose --profile remote down --volumes
-        # A build's earlier stages stay, as the cache for the next.
+        # The earlier stages of the build remain, as a cache for the next build.
         docker rmi "$project"
     } >/dev/null 2>&1
     rm -rf "$scratch"
@@ -115,7 +115,7 @@ expect "the cluster is at the top of the volume, where existing installations ha
         find /volume -maxdepth 1 -name PG_VERSION)" /volume/PG_VERSION
 
 step "2. A worker of one's own"
-# It logs each start, and holds the 26th until the file `gate` exists.
+# This simulator logs each start. The 26th simulation waits until the file `gate` exists.
 # shellcheck disable=SC2016
 simulator='tee -a starts | awk -F "[:,}]" "{ print (\$2 - 1) ^ 2 + (\$4 + 2) ^ 2 }"
     while [ $(wc -l <starts) = 26 ] && [ ! -e gate ]; do sleep 0.1; done'
@@ -167,7 +167,7 @@ submit_bowl disturbed
 await "a study for one's own worker reaches its 26th simulation" has_started 26
 
 step "4. Kill the coordinator"
-# The container is removed too, so that nothing but the database can remember the study.
+# The container is removed too, so that the study can resume only from the database.
 server=$(compose ps --quiet server)
 docker kill "$server" >/dev/null
 docker rm "$server" >/dev/null
@@ -194,7 +194,7 @@ step "A worker on another machine"
 docker rm --force "$own" >/dev/null
 compose stop shaft
 compose --profile remote up --detach gateway
-# As docs/compose.md has it, with a container that shares only the host's network as the other machine.
+# This follows docs/compose.md. The other machine is a container that shares only the host's network.
 docker run --detach --name "$own-remote" --network host --user "$(id -u)" --volume "$scratch/worker:/worker:ro" \
     --workdir / "$project" saea-worker --simulator shaft --spool /tmp/spool --server "https://$SAEA_GATEWAY" \
     --token-file worker/token --tls-ca worker/ca.pem --tls-cert worker/cert.pem --tls-key worker/key.pem >/dev/null
@@ -205,7 +205,7 @@ expect "it extends the shaft's study" \
 step "New containers"
 before=$(compose exec -T server saea-client export shaft)
 docker rm --force "$own-remote" >/dev/null
-# With the volumes that have no name, which `down` would leave behind unused.
+# This also removes the anonymous volumes, which `down` would leave behind.
 compose --profile remote rm --stop --force -v
 compose up --detach server
 await "the coordinator is up" compose exec -T server saea-client list

@@ -1,5 +1,5 @@
-# Each coordinator has a name of its own, saea-0.saea and saea-1.saea, so that a worker can turn from
-# one that hangs to the other without waiting for a probe.
+# Each coordinator has its own DNS name: saea-0.saea and saea-1.saea. If one coordinator hangs, a
+# worker can then switch to the other without waiting for a probe to fail.
 apiVersion: v1
 kind: Service
 metadata:
@@ -58,12 +58,12 @@ spec:
           ports:
             - { name: grpc, containerPort: 50051 }
             - { name: https, containerPort: 8080 }
-          # It listens once it has reached and migrated the database.
+          # The coordinator listens only after it has reached and migrated the database.
           startupProbe:
             httpGet: { path: /healthz, port: https, scheme: HTTPS }
             periodSeconds: 2
             failureThreshold: 180
-          # Not /readyz: a restart does not mend the database.
+          # This probe does not use /readyz, because a restart does not help when the database is down.
           livenessProbe:
             httpGet: { path: /healthz, port: https, scheme: HTTPS }
             periodSeconds: 10

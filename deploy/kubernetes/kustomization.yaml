@@ -1,4 +1,4 @@
-# Two coordinators, Postgres and workers. See docs/cluster.md.
+# Runs two coordinators, Postgres and workers. See docs/cluster.md.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: saea
@@ -11,13 +11,13 @@ resources:
   - network.yaml
 
 images:
-  # The image of the Dockerfile, in a registry that the cluster can reach.
+  # Name the image that you built from the Dockerfile, in a registry that the cluster can reach.
   - name: saea
     newName: saea
     newTag: local
 
-# From `saea-server secrets keys --host saea-0.saea,saea-1.saea`. The authority's key and the
-# users' own files stay outside the cluster.
+# `saea-server secrets keys --host saea-0.saea,saea-1.saea` generates these files. The key of the
+# certificate authority and the users' files stay outside the cluster.
 secretGenerator:
   - name: saea-database
     files: [keys/database/password]

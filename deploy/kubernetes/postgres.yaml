@@ -1,4 +1,5 @@
-# One Postgres, with no standby. To use a managed one, leave this out and change SAEA_DB.
+# Runs one Postgres server, without a standby. To use a managed Postgres, leave this file out and
+# change SAEA_DB in coordinators.yaml.
 apiVersion: v1
 kind: Service
 metadata:
@@ -38,8 +39,9 @@ spec:
             - { name: POSTGRES_USER, value: saea }
             - { name: POSTGRES_DB, value: saea }
             - { name: POSTGRES_PASSWORD_FILE, value: /run/saea/database/password }
-            # Postgres must own its folder, and the volume's root is not its own. The path names
-            # no version, so an image of another version refuses the data and does not start empty.
+            # This is a subfolder, because Postgres must own its folder and does not own the root of
+            # the volume. The path has no version in it, so an image of another version refuses the
+            # data instead of starting an empty database.
             - { name: PGDATA, value: /var/lib/postgresql/data/cluster }
           ports:
             - { name: postgres, containerPort: 5432 }

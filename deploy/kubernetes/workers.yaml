@@ -1,5 +1,6 @@
-# The workers of one simulator. Copy this for each of yours, with an image that holds the solver.
-# There is no `replicas`, so that applying it again does not undo `kubectl scale`.
+# Runs the workers of one simulator. Copy this file for each of your simulators, and give it an image
+# that contains the solver.
+# There is no `replicas`, so that applying the file again does not undo `kubectl scale`.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -11,7 +12,7 @@ spec:
     metadata:
       labels: { app.kubernetes.io/name: saea-worker, app.kubernetes.io/instance: shaft }
       annotations:
-        # An autoscaler must not throw hours of simulation away to free a node.
+        # An autoscaler must not evict a worker, because that can lose hours of simulation.
         cluster-autoscaler.kubernetes.io/safe-to-evict: "false"
     spec:
       automountServiceAccountToken: false
@@ -24,7 +25,8 @@ spec:
         fsGroupChangePolicy: OnRootMismatch
         seccompProfile: { type: RuntimeDefault }
       containers:
-        # It has no probe: it waits out any outage, and the points of one that hangs go to others.
+        # The worker needs no probe. It keeps retrying while the coordinators are down. If it hangs,
+        # its leases expire and other workers get its points.
         - name: worker
           image: saea
           command:
@@ -48,7 +50,7 @@ spec:
             - { name: tmp, mountPath: /tmp }
             - { name: worker, mountPath: /run/saea/worker, readOnly: true }
       volumes:
-        # It outlasts a crash of the container, but not the pod.
+        # The spool survives a crash of the container, but it is deleted with the pod.
         - { name: spool, emptyDir: {} }
         - { name: tmp, emptyDir: {} }
         - { name: worker, secret: { secretName: saea-worker } }

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Tries workers.sbatch on a one-node Slurm of its own, on loopback. It needs root, and Debian's
-# slurmctld, slurmd, slurm-client and munge.
+# Tests workers.sbatch. It starts its own Slurm cluster with one node, on the loopback address.
+# It needs root, and the Debian packages slurmctld, slurmd, slurm-client and munge.
 #
 #   deploy/slurm/check.sh target/debug
 set -euo pipefail
@@ -41,7 +41,7 @@ wait_until() {
 prints() { "${@:2}" | grep -E "$1"; }
 queue_is_empty() { [[ -z $(squeue --noheader) ]]; }
 
-# NAME BUDGET TIMEOUT
+# Submits a study. The arguments are its name, its budget and its timeout.
 study() {
     cat >"$1.toml" <<END
 name = "$1"
@@ -53,13 +53,14 @@ END
     saea-client submit "$1.toml" >/dev/null 2>&1
 }
 
-# NAME ARRAY MINUTES SECONDS_A_POINT; prints the job's id
+# Submits a job array of workers, and prints the job's id. The arguments are the simulator's name, the
+# array's range, the time limit in minutes, and the duration of one simulation in seconds.
 workers() {
     sbatch --parsable --array="$2" --time="$3" "$here/workers.sbatch" --simulator "$1" \
         -- sh -c "echo >>$1.starts; sleep $4; echo 1"
 }
 
-# Every task of the job has exited by itself, with 0.
+# Waits for a job, and checks that every task exited by itself with status 0.
 completed() {
     wait_until queue_is_empty
     [[ $(squeue --noheader --array --states=all --jobs="$1" --format=%T | sort -u) == COMPLETED ]]

@@ -1,5 +1,6 @@
 #!/bin/bash
-# A job array of workers. Its arguments are saea-worker's. See docs/cluster.md.
+# Runs one worker in each task of a job array, and passes its arguments to saea-worker.
+# See docs/cluster.md.
 #
 #   sbatch --array=1-20 --time=8:00:00 workers.sbatch --simulator bracket --driver driver.toml
 #
@@ -17,13 +18,13 @@ task=${SLURM_ARRAY_JOB_ID:?submit this file with sbatch}_$SLURM_ARRAY_TASK_ID
 options=(--name "slurm-$task" --exit-when-idle "${SAEA_IDLE:-10m}")
 options+=(--work-in "${SAEA_SCRATCH:-${TMPDIR:-/tmp}}")
 
-# Slurm tells its jobs when they end since version 23.02.
+# Slurm sets SLURM_JOB_END_TIME since version 23.02. With an older version, squeue gives the time.
 end=${SLURM_JOB_END_TIME:-$(SLURM_TIME_FORMAT=%s squeue --noheader --jobs="$task" --format=%e)}
 if [[ $end =~ ^[0-9]+$ ]]; then
-    # The margin, in seconds, is for the last result and its folder.
+    # The margin, in seconds, leaves time to send the last result and to save its work folder.
     left=$((end - $(date +%s) - ${SAEA_MARGIN:-30}))
     options+=(--wall-time "$((left > 1 ? left : 1))s")
 fi
 
-# The worker takes this shell's place, and so gets Slurm's SIGTERM.
+# The worker replaces this shell, so that it gets Slurm's SIGTERM directly.
 exec saea-worker "${options[@]}" "$@"

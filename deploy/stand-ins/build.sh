@@ -2,13 +2,13 @@
 # Builds stand-ins for the three base images from Debian's packages, for a machine that can
 # reach no image registry. Run it as root on Debian, with Docker and debootstrap installed.
 #
-#   build.sh [debian] [postgres] [rust]     all three, unless some are named
+#   build.sh [debian] [postgres] [rust]     builds the named images, or all three
 #
 # It prints the variables that point docker-compose.yml at them:
 #
 #   eval "$(deploy/stand-ins/build.sh)"
 #
-# A debian image that exists is kept; `docker rmi saea-stand-in/debian` renews it.
+# An existing debian image is reused. To rebuild it, first run `docker rmi saea-stand-in/debian`.
 set -euo pipefail
 
 here=$(cd "$(dirname "$0")" && pwd)
@@ -20,7 +20,7 @@ build_debian() {
         echo "debootstrap is missing: apt-get install debootstrap"
         exit 1
     }
-    # The host's own release, so that binaries built on the host run in the image.
+    # The image has the host's Debian release, so that programs built on the host run in it.
     local suite
     suite=$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)
     debootstrap --variant=minbase "$suite" "$scratch/root" ${DEBIAN_MIRROR:+"$DEBIAN_MIRROR"}
@@ -33,7 +33,7 @@ build_postgres() {
     docker build --network host -t saea-stand-in/postgres -f "$here/postgres.Dockerfile" "$here"
 }
 
-# The host's toolchain and the crates of Cargo.lock, so that a build in it needs no network.
+# The image has the host's toolchain and the crates of Cargo.lock, so a build in it needs no network.
 build_rust() {
     ensure debian
     local context=$scratch/rust sysroot
@@ -56,7 +56,8 @@ ensure() {
 for name in "$@"; do
     case $name in
     debian) ensure debian ;;
-    # These follow files of the project. Docker's cache spares the layers that have not changed.
+    # These depend on files of the project, so they are always rebuilt. Docker's cache reuses the
+    # layers that have not changed.
     postgres | rust) "build_$name" >&2 ;;
     *)
         echo "there is no stand-in for '$name'; name debian, postgres or rust" >&2

@@ -1,10 +1,11 @@
 #!/usr/bin/env bash
-# Creates the cluster from POSTGRES_USER, POSTGRES_PASSWORD_FILE and POSTGRES_DB once, and serves it.
+# Starts Postgres. At the first start, it creates the database cluster from POSTGRES_USER,
+# POSTGRES_PASSWORD_FILE and POSTGRES_DB.
 # It accepts and refuses the same users and mounts as the official `postgres:18` image.
 set -euo pipefail
 [ "$1" = postgres ] || exec "$@"
 
-# The user who starts the container reads the file, at every start.
+# The password file is read at every start, as the user who starts the container.
 POSTGRES_PASSWORD=${POSTGRES_PASSWORD:-$(cat "$POSTGRES_PASSWORD_FILE")}
 export POSTGRES_PASSWORD
 
@@ -18,8 +19,8 @@ fi
 create_cluster() {
     initdb --username "$POSTGRES_USER" --pwfile <(echo "$POSTGRES_PASSWORD") --auth trust
     echo 'host all all all scram-sha-256' >>"$PGDATA/pg_hba.conf"
-    # This first server has a Unix socket only. It stays for a while, so that a health check
-    # which takes it for the real one is noticed.
+    # This temporary server listens only on a Unix socket. It runs for a few seconds, so that the
+    # tests notice a health check that mistakes it for the real server.
     pg_ctl start --options "-c listen_addresses=''"
     sleep 4
     createdb --username "$POSTGRES_USER" "$POSTGRES_DB"

@@ -1,5 +1,5 @@
-# Stands in for the official `postgres:18` image: its user, paths, volume and entry point.
-# The server itself is Debian's, of whatever version that is.
+# A stand-in for the official `postgres:18` image, with the same user, paths, volume and entry point.
+# The server itself is the version of Postgres that Debian provides.
 FROM saea-stand-in/debian
 RUN groupadd --system --gid 999 postgres \
     && useradd --system --uid 999 --gid 999 --home-dir /var/lib/postgresql postgres \

@@ -1,4 +1,4 @@
-# Stands in for the official `rust` image. build.sh lays out its context.
+# A stand-in for the official `rust` image. build.sh prepares its build context.
 FROM saea-stand-in/debian
 RUN apt-get update \
     && apt-get install -y --no-install-recommends gcc libc6-dev \
