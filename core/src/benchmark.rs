@@ -1,6 +1,6 @@
 //! Ways in for the program that times the kernels. They may change in any release.
 
-use crate::kernel::{Matrix, product};
+use crate::linalg::{Matrix, product};
 use crate::study::History;
 use crate::surrogate::{Family, Surrogate};
 
@@ -21,7 +21,7 @@ pub fn cubic_prediction(
     let mut history = History::new(dim);
     for (x, &value) in points.iter().zip(values) {
         let index = history.push(x);
-        history.settle(index, Some(value));
+        history.record_value(index, Some(value));
     }
     let (mut surrogate, queries) = (Surrogate::default(), Matrix::from_rows(dim, queries));
     surrogate.follow(Family::Cubic, &history);

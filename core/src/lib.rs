@@ -8,11 +8,12 @@ mod algorithm;
 pub mod benchmark;
 #[doc(hidden)]
 pub mod insight;
-mod kernel;
+mod linalg;
 mod optimizer;
+mod rng;
 mod search;
 pub mod study;
 mod surrogate;
 
-pub use algorithm::{Estimate, algorithms};
-pub use optimizer::{End, Optimizer, Past, Proposal, Recommendation, Resumed};
+pub use algorithm::Estimate;
+pub use optimizer::{End, Optimizer, Past, Proposal, Recommendation, Resumed, algorithms};

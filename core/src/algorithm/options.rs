@@ -12,7 +12,7 @@ pub(crate) struct Options<'a> {
 }
 
 impl<'a> Options<'a> {
-    pub(super) fn new(spec: &'a AlgorithmSpec) -> Self {
+    pub(crate) fn new(spec: &'a AlgorithmSpec) -> Self {
         Self { spec, known: Vec::new(), mistakes: Vec::new() }
     }
 
@@ -72,7 +72,7 @@ impl<'a> Options<'a> {
     }
 
     /// The wrong options, and those that the algorithm never asked for.
-    pub(super) fn finish(mut self) -> Result<(), Vec<Mistake>> {
+    pub(crate) fn finish(mut self) -> Result<(), Vec<Mistake>> {
         let what = format!("{} option", self.spec.name);
         for key in self.spec.options.keys().filter(|key| !self.known.contains(&key.as_str())) {
             self.mistakes.push(Mistake::unknown(&["algorithm", key], &what, key, &self.known));

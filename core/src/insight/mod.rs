@@ -3,22 +3,21 @@
 //! The model is a Gaussian process of its own, fitted to results from all over the bounds. The
 //! search's models would not do: they see only the neighbourhood in which it works.
 
+mod cross_validation;
 mod model;
+mod selection;
 mod sobol;
-mod spread;
 #[cfg(test)]
 mod tests;
-mod validation;
 
-use crate::study::{Kind, Record, Space, Spec, Value};
-use crate::surrogate::{Chart, penalty_ceiling};
+use crate::study::{Record, Space, Spec, Value, VariableKind};
+use crate::surrogate::{Encoding, penalty_ceiling};
+pub use cross_validation::{Accuracy, FEWEST_RESULTS, Trust};
 use model::Model;
+pub use model::Prediction;
+use selection::Spread;
 pub use sobol::Share;
-use spread::Spread;
-pub use validation::{Accuracy, Trust};
 
-/// No model is made of fewer results.
-pub const FEWEST_RESULTS: usize = 10;
 /// A caller that has more results may leave the others out: most would not be used.
 pub const MOST_RESULTS: usize = 1500;
 /// A fit costs the cube of the number of coordinates.
@@ -53,14 +52,6 @@ pub struct Effect {
     pub slice: Vec<(Value, Prediction)>,
 }
 
-/// A value that is expected, in the range that should hold it 95 times in 100.
-#[derive(Clone, Copy, Debug)]
-pub struct Prediction {
-    pub low: f64,
-    pub value: f64,
-    pub high: f64,
-}
-
 /// Why there is no model.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum NoModel {
@@ -78,19 +69,20 @@ pub enum NoModel {
 /// The slices pass through the first. An output that never varies is left out.
 pub fn insights(spec: &Spec, results: &[(Record, Record)]) -> Result<Vec<Insight>, NoModel> {
     let space = Space::new(&spec.variables, &[]);
-    let chart = Chart::new(&space);
+    let encoding = Encoding::new(&space);
     let usable = results.iter().filter(|(_, outputs)| spec.measures(outputs).is_some());
-    let (points, outputs): (Vec<_>, Vec<_>) =
-        usable.filter_map(|(design, outputs)| Some((space.encode(design)?, outputs))).unzip();
+    let (points, outputs): (Vec<_>, Vec<_>) = usable
+        .filter_map(|(design, outputs)| Some((space.coordinates_of(design)?, outputs)))
+        .unzip();
     match space.dim() {
         0 => return Err(NoModel::AllFixed),
         dim if dim > MOST_COORDINATES => return Err(NoModel::TooWide),
         _ if points.len() < FEWEST_RESULTS => return Err(NoModel::TooFew),
         _ => {}
     }
-    let count = (FITTED_EACH * chart.width()).clamp(FITTED.0, FITTED.1);
-    let spread = Spread::new(&chart.of_all(points.iter().map(Vec::as_slice)), count);
-    let seen = chart.of_all(spread.order.iter().map(|&i| points[i].as_slice()));
+    let count = (FITTED_EACH * encoding.width()).clamp(FITTED.0, FITTED.1);
+    let spread = Spread::new(&encoding.encode_all(points.iter().map(Vec::as_slice)), count);
+    let seen = encoding.encode_all(spread.order.iter().map(|&i| points[i].as_slice()));
     let free = spec.variables.iter().enumerate().filter(|(_, v)| v.domain.only_value().is_none());
     let free: Vec<usize> = free.map(|(place, _)| place).collect();
 
@@ -101,14 +93,14 @@ pub fn insights(spec: &Spec, results: &[(Record, Record)]) -> Result<Vec<Insight
         values.iter().any(|&value| value != values[0]).then_some(())?;
         let model = Model::new(&seen, &values)?;
         let means = |points: &[Vec<f64>]| {
-            model.scaled_means(&chart.of_all(points.iter().map(Vec::as_slice)))
+            model.scaled_means(&encoding.encode_all(points.iter().map(Vec::as_slice)))
         };
         let mut shares: Vec<_> = sobol::shares(&space, values.len(), means).zip(0..).collect();
         shares.sort_by(|a, b| b.0.total.total_cmp(&a.0.total));
         let effect = |(rank, (share, k)): (usize, (Share, usize))| {
             let line = if rank < SLICES { line(&space, &points[0], k) } else { Vec::new() };
-            let predictions = model.predict(&chart.of_all(line.iter().map(Vec::as_slice)));
-            let values = line.iter().map(|x| space.decode(x)[free[k]].clone());
+            let predictions = model.predict(&encoding.encode_all(line.iter().map(Vec::as_slice)));
+            let values = line.iter().map(|x| space.design_at(x)[free[k]].clone());
             Effect { variable: free[k], share, slice: values.zip(predictions).collect() }
         };
         Some(Insight {
@@ -138,7 +130,7 @@ fn cut_off_penalties(values: &mut [f64], distinct: usize) {
 /// The designs that differ from `anchor` in coordinate `k` alone, with `anchor` among them.
 fn line(space: &Space, anchor: &[f64], k: usize) -> Vec<Vec<f64>> {
     let steps = match space.kinds()[k] {
-        Kind::Choice(count) => (count - 1).min(SLICE_POINTS - 1),
+        VariableKind::Choice(count) => (count - 1).min(SLICE_POINTS - 1),
         _ => SLICE_POINTS - 1,
     };
     let moved = |step: usize| {

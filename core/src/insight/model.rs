@@ -1,9 +1,8 @@
 //! A Gaussian process of one output, which answers in that output's units.
 
-use super::Prediction;
-use crate::kernel::Matrix;
+use crate::linalg::Matrix;
 use crate::surrogate::gp::{Covariance, Detail, Fit, GaussianProcess};
-use crate::surrogate::long_side;
+use crate::surrogate::skew_sign;
 
 /// Evaluations of the likelihood, times the number of coordinates and within these limits.
 const EFFORT: usize = 2000;
@@ -12,6 +11,14 @@ const EFFORTS: (usize, usize) = (20, 50);
 const WIDE: f64 = 1.96;
 /// Keeps the costs away from zero, beside which the process would take all others for penalties.
 const LIFT: f64 = 2.0;
+
+/// A value that is expected, in the range that should hold it 95 times in 100.
+#[derive(Clone, Copy, Debug)]
+pub struct Prediction {
+    pub low: f64,
+    pub value: f64,
+    pub high: f64,
+}
 
 pub(super) struct Model {
     process: GaussianProcess,
@@ -26,11 +33,11 @@ impl Model {
     /// `None` if the numbers have overflowed.
     pub(super) fn new(points: &Matrix, values: &[f64]) -> Option<Self> {
         let size = values.iter().fold(f64::MIN_POSITIVE, |most, value| most.max(value.abs()));
-        let unit = size * long_side(values);
+        let unit = size * skew_sign(values);
         let costs: Vec<f64> = values.iter().map(|value| value / unit + LIFT).collect();
         // The fit takes its first point for the centre, where it allows the least noise.
         let middle = points.mean();
-        let centred = |i: &usize| crate::kernel::squared_distance(points.row(*i), &middle);
+        let centred = |i: &usize| crate::linalg::squared_distance(points.row(*i), &middle);
         let mut order: Vec<usize> = (0..costs.len()).collect();
         order.sort_by(|a, b| centred(a).total_cmp(&centred(b)));
         let points = Matrix::from_rows(points.cols(), order.iter().map(|&i| points.row(i)));

@@ -7,7 +7,7 @@
 
 use rand::SeedableRng;
 
-use crate::algorithm::{Generator, latin_hypercube};
+use crate::rng::{Generator, latin_hypercube};
 use crate::study::Space;
 
 /// The size of a sample times the cost of a round of predictions, and the limits of that size.

@@ -4,7 +4,7 @@ use rand::{RngExt, SeedableRng};
 
 use super::*;
 use crate::Optimizer;
-use crate::algorithm::{Generator, latin_hypercube};
+use crate::rng::{Generator, latin_hypercube};
 use crate::study::{Direction, Domain, Objective, Outcome, Variable};
 
 fn study(variables: Vec<Variable>) -> Spec {
@@ -27,7 +27,7 @@ fn result(design: Record, function: &mut impl FnMut(&Record) -> f64) -> (Record,
 fn sample(spec: &Spec, count: usize, mut f: impl FnMut(&Record) -> f64) -> Vec<(Record, Record)> {
     let space = Space::new(&spec.variables, &[]);
     let points = latin_hypercube(count, space.dim(), &mut Generator::seed_from_u64(1));
-    points.iter().map(|x| result(space.decode(x), &mut f)).collect()
+    points.iter().map(|x| result(space.design_at(x), &mut f)).collect()
 }
 
 fn numbers(design: &Record) -> Vec<f64> {

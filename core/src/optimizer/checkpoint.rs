@@ -5,7 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::algorithm::Generator;
+use crate::rng::Generator;
 use crate::study::History;
 
 /// Points that were chosen during an outage, and run again after it, are no reason to stay. There
@@ -14,7 +14,7 @@ const CHOSEN_IN_AN_OUTAGE: usize = 8;
 
 /// An engine's state from before the latest streak of failures.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Checkpoint {
+pub(super) struct Checkpoint {
     pub(super) engine: Vec<u8>,
     pub(super) rng: Generator,
     /// The length of the history at that time.
@@ -60,10 +60,13 @@ impl Checkpoint {
     /// The successes that were issued after it was made, but for its own failures that were undone.
     fn later_successes(&self, history: &History) -> usize {
         let is_later = |index: &usize| !self.failures.contains(index);
-        (self.issued..history.len()).filter(|&i| history.cost(i).is_some()).filter(is_later).count()
+        (self.issued..history.len())
+            .filter(|&i| history.fitness(i).is_some())
+            .filter(is_later)
+            .count()
     }
 }
 
 pub(super) fn has_failed(history: &History, index: usize) -> bool {
-    history.cost(index).is_none() && !history.is_pending(index)
+    history.fitness(index).is_none() && !history.is_pending(index)
 }

@@ -1,35 +1,30 @@
 //! An algorithm together with its history, held to the rules that are the same for all: within
 //! the budget, within the bounds and the linear constraints, never a point twice, and resumable.
 
+mod adapter;
+mod catalog;
 mod checkpoint;
-mod engine;
-mod ledger;
+mod proposal;
+mod search_state;
+mod validate;
 
 use indexmap::IndexMap;
 use rand::SeedableRng;
 
+use adapter::{Engine, Next};
+pub use catalog::algorithms;
 use checkpoint::Checkpoint;
-use engine::Next;
-pub(crate) use engine::{Engine, asynchronous, sequential};
-use ledger::Ledger;
+pub use proposal::{End, Proposal};
+use search_state::Ledger;
 
-use crate::algorithm::{self, Estimate, Generator};
+use crate::algorithm::{self, Estimate, initial_design};
+use crate::rng::Generator;
 use crate::study::{Mistake, Mistakes, Origin, Outcome, Penalty, Record, Spec, Unfit};
 
 /// Raise this when any algorithm's state changes its shape or its meaning.
 const SNAPSHOT_VERSION: u32 = 4;
 /// The same states with no checkpoint before them, as format 1 stores them.
 const VERSION_WITHOUT_CHECKPOINT: u32 = 3;
-
-/// A point to simulate.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Proposal {
-    /// Its place in the order of issue, from 0.
-    pub index: usize,
-    /// A value for each variable.
-    pub point: Record,
-}
 
 /// An evaluation as it comes back from storage.
 #[derive(Clone, Debug, PartialEq)]
@@ -65,18 +60,6 @@ pub struct Recommendation {
     pub index: usize,
     /// The objective and each limited output, by name and in the user's units.
     pub expected: IndexMap<String, Estimate>,
-}
-
-/// Why an optimiser has no more points to give.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum End {
-    /// Every unit of the budget is taken.
-    Budget,
-    /// Every point of the space has been issued.
-    Space,
-    /// The algorithm's own stopping rule is met.
-    Algorithm,
 }
 
 /// How an optimiser came back from storage.
@@ -129,8 +112,8 @@ impl Optimizer {
         spec.validate()?;
         Ok(Self {
             spec: spec.clone(),
-            ledger: Ledger::new(spec),
-            engine: algorithm::build(spec).map_err(Mistakes)?,
+            ledger: Ledger::new(spec, catalog::replicates(spec)),
+            engine: catalog::build(spec).map_err(Mistakes)?,
             rng: Generator::seed_from_u64(spec.seed.unwrap_or(0)),
             checkpoint: None,
             end: None,
@@ -147,7 +130,7 @@ impl Optimizer {
         let mut this = Self::new(spec)?;
         for past in evaluations {
             let Past { point, outcome, origin } = past.into();
-            let Some(x) = this.ledger.space.encode(&point) else {
+            let Some(x) = this.ledger.space.coordinates_of(&point) else {
                 let cause =
                     format!("evaluation {} is outside the bounds", this.ledger.history.len() + 1);
                 return Err(Mistakes(vec![Mistake::new(
@@ -172,7 +155,7 @@ impl Optimizer {
     /// design may be one that the history holds already.
     pub fn import(&mut self, point: &Record, outcome: &Outcome) -> Result<usize, Unfit> {
         let point = self.spec.design(point)?;
-        let x = self.ledger.space.encode(&point).unwrap_or_default();
+        let x = self.ledger.space.coordinates_of(&point).unwrap_or_default();
         let ended = if *outcome == Outcome::Pending { &Outcome::Failed } else { outcome };
         Ok(self.enter(&x, point, ended, Origin::Imported))
     }
@@ -181,7 +164,7 @@ impl Optimizer {
     /// the design may not be evaluated a second time.
     pub fn queue(&mut self, point: &Record) -> Result<Option<Proposal>, Unfit> {
         let point = self.spec.design(point)?;
-        let x = self.ledger.space.encode(&point).unwrap_or_default();
+        let x = self.ledger.space.coordinates_of(&point).unwrap_or_default();
         if self.ledger.is_spent() || (!self.spec.noisy && self.ledger.history.find(&x).is_some()) {
             return Ok(None);
         }
@@ -237,7 +220,7 @@ impl Optimizer {
         if self.ledger.history.len() == 0 || self.ledger.has_started() {
             return None;
         }
-        let x = algorithm::start(self.ledger.context(), &mut self.rng)?;
+        let x = initial_design::start(self.ledger.context(), &mut self.rng)?;
         self.revision += 1;
         self.ledger.issue(&x).ok()
     }
@@ -248,7 +231,7 @@ impl Optimizer {
     /// output is missing or not finite.
     pub fn tell(&mut self, index: usize, outcome: &Outcome) {
         let history = &mut self.ledger.history;
-        if index >= history.len() || history.cost(index).is_some() {
+        if index >= history.len() || history.fitness(index).is_some() {
             return;
         }
         let had_failed = !history.is_pending(index);

@@ -1,7 +1,7 @@
 //! The box that a search stays in.
 
-use crate::algorithm::Generator;
-use crate::kernel::{Matrix, fill_uniform};
+use crate::linalg::Matrix;
+use crate::rng::{Generator, fill_uniform};
 
 /// A side may have no length.
 #[derive(Clone, Debug)]
@@ -30,7 +30,7 @@ impl Bounds {
 
     pub(crate) fn clamp(&self, x: &mut [f64]) {
         for ((x, &low), &high) in x.iter_mut().zip(&self.lower).zip(&self.upper) {
-            *x = super::within(*x, low, high);
+            *x = within(*x, low, high);
         }
     }
 
@@ -50,4 +50,11 @@ impl Bounds {
         self.stretch(&mut points);
         points
     }
+}
+
+/// As `f64::clamp`, but without its check of the bounds, which keeps a loop from being vectorised.
+#[inline(always)]
+pub(super) fn within(x: f64, low: f64, high: f64) -> f64 {
+    let x = if x > low { x } else { low };
+    if x < high { x } else { high }
 }

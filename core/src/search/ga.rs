@@ -5,8 +5,8 @@ use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
 use super::Bounds;
-use crate::algorithm::Generator;
-use crate::kernel::Matrix;
+use crate::linalg::Matrix;
+use crate::rng::Generator;
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct Operators {

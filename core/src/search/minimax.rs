@@ -9,8 +9,8 @@ use basin::{
     SelectedFirstOrderState, Slsqp,
 };
 
-use super::Limits;
-use crate::kernel::{Matrix, dot};
+use super::StopRule;
+use crate::linalg::{Matrix, dot};
 
 /// What exceeding the worst limit by 1 costs.
 const PRICE: f64 = 100.0;
@@ -24,18 +24,18 @@ pub(crate) type Function<'a> = Box<dyn FnMut(&[f64], &mut [f64]) -> f64 + 'a>;
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Role {
     /// The highest of these is minimised.
-    Aim,
+    Objective,
     /// At most zero, or else the highest of them as low as it can be.
-    Limit,
+    SoftConstraint,
     /// At most zero, as it is at the start.
-    Wall,
+    HardConstraint,
 }
 
 /// The best point found from `start`. If a function is not finite, the search ends.
 pub(crate) fn minimax(
     functions: Vec<(Role, Function<'_>)>,
     start: &[f64],
-    limits: Limits,
+    limits: StopRule,
 ) -> Vec<f64> {
     let (dim, rows) = (start.len(), functions.len() + 1);
     let mut calls = Calls {
@@ -48,7 +48,7 @@ pub(crate) fn minimax(
     };
     if calls.visit(start).is_ok() {
         // Two more variables bound the aims and the limits from above.
-        let tops = [calls.highest(Role::Aim), calls.highest(Role::Limit).max(0.0)];
+        let tops = [calls.highest(Role::Objective), calls.highest(Role::SoftConstraint).max(0.0)];
         let problem = Problem {
             calls: &RefCell::new(&mut calls),
             lower: [&vec![-1.0; dim][..], &[f64::NEG_INFINITY, 0.0]].concat(),
@@ -87,15 +87,18 @@ impl Calls<'_> {
         for (k, (role, function)) in self.functions.iter_mut().enumerate() {
             let (slopes, by_tops) = self.slopes.row_mut(k).split_at_mut(dim);
             self.values[k] = function(v, slopes);
-            by_tops.copy_from_slice(&[Role::Aim, Role::Limit].map(|top| -f64::from(*role == top)));
+            by_tops.copy_from_slice(
+                &[Role::Objective, Role::SoftConstraint].map(|top| -f64::from(*role == top)),
+            );
         }
         self.values[ball] = 0.5 * (dot(v, v) - 1.0);
         self.slopes.row_mut(ball)[..dim].copy_from_slice(v);
         if !self.values.iter().chain(self.slopes.as_slice()).all(|x| x.is_finite()) {
             return Err(Stop);
         }
-        let excess = self.highest(Role::Limit).max(0.0) + self.highest(Role::Wall).max(0.0);
-        let merit = self.highest(Role::Aim) + PRICE * excess;
+        let excess = self.highest(Role::SoftConstraint).max(0.0)
+            + self.highest(Role::HardConstraint).max(0.0);
+        let merit = self.highest(Role::Objective) + PRICE * excess;
         if merit < self.best.0 && dot(v, v) <= LARGEST_SQUARE {
             self.best = (merit, v.to_vec());
         }
@@ -174,7 +177,7 @@ impl Constraints for Problem<'_, '_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::kernel::testing::assert_close;
+    use crate::linalg::testing::assert_close;
 
     fn plane(role: Role, slope: [f64; 2], level: f64) -> (Role, Function<'static>) {
         let function = move |v: &[f64], gradient: &mut [f64]| {
@@ -186,7 +189,7 @@ mod tests {
 
     #[track_caller]
     fn ends_at(expected: [f64; 2], functions: Vec<(Role, Function<'_>)>) {
-        let found = minimax(functions, &[0.0; 2], Limits { evaluations: 40, tolerance: 1e-9 });
+        let found = minimax(functions, &[0.0; 2], StopRule { evaluations: 40, tolerance: 1e-9 });
         found
             .iter()
             .zip(expected)
@@ -195,15 +198,22 @@ mod tests {
 
     #[test]
     fn it_balances_the_aims_against_a_limit() {
-        let aims = [plane(Role::Aim, [1.0, 0.0], 0.2), plane(Role::Aim, [0.0, 1.0], 0.0)];
-        let limit = plane(Role::Limit, [-1.0, -1.0], 0.4);
+        let aims =
+            [plane(Role::Objective, [1.0, 0.0], 0.2), plane(Role::Objective, [0.0, 1.0], 0.0)];
+        let limit = plane(Role::SoftConstraint, [-1.0, -1.0], 0.4);
         ends_at([0.1, 0.3], aims.into_iter().chain([limit]).collect());
     }
 
     #[test]
     fn limits_that_cannot_be_met_are_exceeded_alike_and_a_wall_is_not() {
-        let limits = [plane(Role::Limit, [1.0, 0.0], 0.5), plane(Role::Limit, [-1.0, 0.0], 0.1)];
-        let others = [plane(Role::Aim, [0.0, 1.0], 0.0), plane(Role::Wall, [0.0, -1.0], -0.3)];
+        let limits = [
+            plane(Role::SoftConstraint, [1.0, 0.0], 0.5),
+            plane(Role::SoftConstraint, [-1.0, 0.0], 0.1),
+        ];
+        let others = [
+            plane(Role::Objective, [0.0, 1.0], 0.0),
+            plane(Role::HardConstraint, [0.0, -1.0], -0.3),
+        ];
         ends_at([-0.2, -0.3], limits.into_iter().chain(others).collect());
     }
 }

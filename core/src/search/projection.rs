@@ -1,7 +1,7 @@
 //! The shortest vector within half-spaces, by the dual active-set method of Goldfarb and Idnani
 //! (1983). It needs no feasible start, and finds out when there is no such vector.
 
-use crate::kernel::{axpy, dot};
+use crate::linalg::{axpy, dot};
 
 /// A normal with no more than this outside the span of the active ones depends on them.
 const DEPENDENT: f64 = 1e-12;
@@ -76,7 +76,7 @@ impl Active {
 }
 
 /// The shortest vector of `dim` entries within all `halves`, if they have one in common.
-pub(crate) fn shortest(halves: &[HalfSpace], dim: usize) -> Option<Vec<f64>> {
+pub(crate) fn minimum_norm_point(halves: &[HalfSpace], dim: usize) -> Option<Vec<f64>> {
     let (mut d, mut active, mut forgiven) = (vec![0.0; dim], Active::default(), Vec::new());
     for _ in 0..10 * halves.len() + 10 {
         let excesses = halves.iter().map(|half| half.excess(&d)).enumerate();

@@ -3,9 +3,9 @@
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
-use super::{Bounds, lowest, within};
-use crate::algorithm::Generator;
-use crate::kernel::{Matrix, fill_uniform, with_simd};
+use super::bounds::{Bounds, within};
+use crate::linalg::{Matrix, argmin, with_simd};
+use crate::rng::{Generator, fill_uniform};
 
 /// `v ← inertia v + cognitive r (own best - x) + Σ coefficient r (leader - x)`, with a fresh
 /// uniform `r` for each term and coordinate. A constriction factor multiplies every coefficient.
@@ -107,7 +107,7 @@ impl Swarm {
 
     /// The particle with the best personal best.
     pub(crate) fn leader(&self) -> usize {
-        lowest(&self.best_costs)
+        argmin(&self.best_costs)
     }
 }
 
@@ -142,7 +142,7 @@ mod tests {
     use rand::SeedableRng;
 
     use super::*;
-    use crate::kernel::testing::{assert_close, random_matrix};
+    use crate::linalg::testing::{assert_close, random_matrix};
 
     #[test]
     fn a_move_follows_the_equation_and_respects_the_walls() {

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::penalty::excess;
+use super::penalty::constraint_violation;
 use super::{Penalty, Record};
 
 /// Fewer results say too little about the outputs' spreads.
@@ -93,31 +93,34 @@ impl History {
     }
 
     /// A success's objectives, then its limited outputs.
-    pub(crate) fn measures(&self, index: usize) -> Option<&[f64]> {
+    pub(crate) fn outputs(&self, index: usize) -> Option<&[f64]> {
         let width = self.objectives + self.limits.len();
         self.costs[index].map(|_| &self.measures[index * width..][..width])
     }
 
     /// Each objective of a success, as a finite cost to minimise.
     pub(crate) fn objectives(&self, index: usize) -> Option<&[f64]> {
-        Some(&self.measures(index)?[..self.objectives])
+        Some(&self.outputs(index)?[..self.objectives])
     }
 
     /// Each limited output of a success, finite and as the simulator gave it.
-    pub(crate) fn limited(&self, index: usize) -> Option<&[f64]> {
-        Some(&self.measures(index)?[self.objectives..])
+    pub(crate) fn constraint_values(&self, index: usize) -> Option<&[f64]> {
+        Some(&self.outputs(index)?[self.objectives..])
     }
 
     /// Whether the evaluation succeeded, and within all limits.
     pub(crate) fn is_feasible(&self, index: usize) -> bool {
-        self.limited(index).is_some_and(|values| {
-            values.iter().zip(&self.limits).all(|(&value, &limit)| excess(value, limit) == 0.0)
+        self.constraint_values(index).is_some_and(|values| {
+            values
+                .iter()
+                .zip(&self.limits)
+                .all(|(&value, &limit)| constraint_violation(value, limit) == 0.0)
         })
     }
 
     /// One finite number to minimise: the first objective, plus a [`Penalty`] outside the limits.
     /// `None` if the evaluation is pending or has failed.
-    pub(crate) fn cost(&self, index: usize) -> Option<f64> {
+    pub(crate) fn fitness(&self, index: usize) -> Option<f64> {
         self.costs[index]
     }
 
@@ -157,7 +160,7 @@ impl History {
     }
 
     /// [`Self::record`] for one objective and no limits.
-    pub(crate) fn settle(&mut self, index: usize, cost: Option<f64>) {
+    pub(crate) fn record_value(&mut self, index: usize, cost: Option<f64>) {
         self.record(index, cost.as_ref().map(std::slice::from_ref));
     }
 
@@ -188,7 +191,7 @@ impl History {
         if self.limits.is_empty() || self.penalty.is_some() {
             return;
         }
-        let rows: Vec<&[f64]> = (0..self.len()).filter_map(|index| self.measures(index)).collect();
+        let rows: Vec<&[f64]> = (0..self.len()).filter_map(|index| self.outputs(index)).collect();
         if rows.len() >= FEWEST_TO_WEIGH {
             let column = |k: usize| rows.iter().map(|row| row[k]).collect();
             let limited = (0..self.limits.len()).map(|k| column(self.objectives + k));

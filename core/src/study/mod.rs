@@ -3,10 +3,11 @@
 mod constraint;
 mod design;
 mod display;
-mod front;
+mod error;
 mod history;
+mod hypervolume;
 mod linear;
-mod mistake;
+mod pareto;
 mod penalty;
 mod space;
 mod spec;
@@ -16,18 +17,21 @@ mod value;
 pub use constraint::Constraint;
 pub use design::Unfit;
 #[doc(hidden)]
-pub use front::{Front, Hypervolume};
+pub use error::nearest;
+pub use error::{Mistake, Mistakes};
 pub(crate) use history::History;
 pub use history::{Origin, Outcome};
+#[doc(hidden)]
+pub use hypervolume::union_volume;
 pub use linear::LinearConstraint;
 #[doc(hidden)]
-pub use mistake::nearest;
-pub use mistake::{Mistake, Mistakes};
-pub(crate) use penalty::{Penalty, excess, spread};
-pub(crate) use space::{Kind, Space};
+pub use pareto::{Front, Hypervolume, dominates, weakly_dominates};
+pub(crate) use penalty::{Penalty, constraint_violation, median_absolute_deviation};
+pub(crate) use space::{Space, VariableKind};
 pub use spec::{
     AlgorithmSpec, Direction, Domain, Objective, Scale, Simulator, Spec, Stop, Variable,
 };
 #[doc(hidden)]
 pub use validate::MAX_VARIABLES;
+pub(crate) use validate::validate;
 pub use value::{Record, Value};

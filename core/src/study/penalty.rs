@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 const SEVERITY: f64 = 10.0;
 
 /// How far `value` is outside `(min, max)`; 0 within.
-pub(crate) fn excess(value: f64, (min, max): (f64, f64)) -> f64 {
+pub(crate) fn constraint_violation(value: f64, (min, max): (f64, f64)) -> f64 {
     (min - value).max(value - max).clamp(0.0, f64::MAX)
 }
 
@@ -21,7 +21,10 @@ pub(crate) struct Penalty {
 impl Penalty {
     /// From the values of the objective, and of each limited output.
     pub(super) fn new(objective: Vec<f64>, limited: impl Iterator<Item = Vec<f64>>) -> Self {
-        Self { objective: spread(objective), limited: limited.map(spread).collect() }
+        Self {
+            objective: median_absolute_deviation(objective),
+            limited: limited.map(median_absolute_deviation).collect(),
+        }
     }
 
     /// The cost of a result. With no `penalty` yet, every spread counts as 1.
@@ -31,9 +34,9 @@ impl Penalty {
         limited: &[f64],
         limits: &[(f64, f64)],
     ) -> f64 {
-        let spread = |k| penalty.and_then(|p| p.limited.get(k)).copied().unwrap_or(1.0);
+        let scale = |k| penalty.and_then(|p| p.limited.get(k)).copied().unwrap_or(1.0);
         let violation: f64 =
-            (0..limits.len()).map(|k| excess(limited[k], limits[k]) / spread(k)).sum();
+            (0..limits.len()).map(|k| constraint_violation(limited[k], limits[k]) / scale(k)).sum();
         if violation == 0.0 {
             return objective;
         }
@@ -42,7 +45,7 @@ impl Penalty {
 }
 
 /// The median distance from the median, among the values that differ from it; 1 if none does.
-pub(crate) fn spread(mut values: Vec<f64>) -> f64 {
+pub(crate) fn median_absolute_deviation(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
     let median = values.get(values.len() / 2).copied().unwrap_or_default();
     values.iter_mut().for_each(|value| *value = (*value - median).abs().min(f64::MAX));

@@ -43,12 +43,6 @@ impl Spec {
         names.into_iter().collect()
     }
 
-    /// Whether the algorithm waits for each batch of results, so that further workers stay idle.
-    #[doc(hidden)]
-    pub fn is_sequential(&self) -> bool {
-        crate::algorithm::build(self).is_ok_and(|engine| engine.is_sequential())
-    }
-
     /// Each objective as a number to minimise, if `outputs` holds them all and they are finite.
     #[doc(hidden)]
     pub fn costs(&self, outputs: &Record) -> Option<Vec<f64>> {

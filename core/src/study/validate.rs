@@ -3,10 +3,7 @@
 use std::collections::HashSet;
 use std::time::Duration;
 
-use super::{
-    Constraint, Domain, LinearConstraint, Mistake, Mistakes, Scale, Space, Spec, Value, Variable,
-};
-use crate::algorithm;
+use super::{Constraint, Domain, LinearConstraint, Mistake, Scale, Space, Spec, Value, Variable};
 
 /// The most variables that a study may have.
 pub const MAX_VARIABLES: usize = 1000;
@@ -18,26 +15,23 @@ const MAX_DURATION: Duration = Duration::from_secs(100 * 365 * 86_400);
 /// Beyond this, neighbouring integers are too close for the search's coordinates to tell apart.
 const MAX_INTEGER: i64 = 1_000_000_000_000;
 
-impl Spec {
-    /// Checks the study, and lists every mistake in it.
-    pub fn validate(&self) -> Result<(), Mistakes> {
-        let mut found = Found::default();
-        found.name(&["name"], &self.name);
-        if !(1..=MAX_BUDGET).contains(&self.budget) {
-            let cause = format!("the budget must be from 1 to {MAX_BUDGET}, not {}", self.budget);
-            found.add(&["budget"], cause, "write the number of simulations you can afford");
-        }
-        let before = found.0.len();
-        found.variables(&self.variables);
-        self.linear.iter().for_each(|constraint| found.linear(constraint, &self.variables));
-        if found.0.len() == before {
-            found.region(self);
-        }
-        found.outputs(self);
-        found.limits(self);
-        found.0.extend(algorithm::check(self));
-        if found.0.is_empty() { Ok(()) } else { Err(Mistakes(found.0)) }
+/// Lists every mistake in the study, except those in its algorithm's name and options.
+pub(crate) fn validate(spec: &Spec) -> Vec<Mistake> {
+    let mut found = Found::default();
+    found.name(&["name"], &spec.name);
+    if !(1..=MAX_BUDGET).contains(&spec.budget) {
+        let cause = format!("the budget must be from 1 to {MAX_BUDGET}, not {}", spec.budget);
+        found.add(&["budget"], cause, "write the number of simulations you can afford");
     }
+    let before = found.0.len();
+    found.variables(&spec.variables);
+    spec.linear.iter().for_each(|constraint| found.linear(constraint, &spec.variables));
+    if found.0.len() == before {
+        found.region(spec);
+    }
+    found.outputs(spec);
+    found.limits(spec);
+    found.0
 }
 
 #[derive(Default)]

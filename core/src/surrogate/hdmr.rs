@@ -1,7 +1,7 @@
 //! First-order Cut-HDMR: a function as its value at a cut point plus one curve for each axis.
 
-use super::gaussian::{Gaussian, GaussianRbf};
-use crate::kernel::{Matrix, axpy};
+use super::rbf::{Gaussian, GaussianRbf};
+use crate::linalg::{Matrix, axpy};
 
 /// A Gaussian interpolant along one axis of the unit cube.
 pub(crate) struct Curve(GaussianRbf);

@@ -1,7 +1,7 @@
 //! Ordinary Kriging with the correlation `exp(-θ r²)`, and one `θ` by maximum likelihood.
 
-use super::Expansion;
-use crate::kernel::{Basis, Cholesky, Matrix, axpy, dot, exp_in_place};
+use super::rbf::Expansion;
+use crate::linalg::{Basis, Cholesky, Matrix, axpy, dot, exp_in_place};
 
 /// The least that is added to the diagonal of the correlation matrix `R = L Lᵀ`.
 const NUGGET: f64 = 1e-11;

@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 use super::scene::Scene;
 use super::window::Window;
 use crate::algorithm::Context;
-use crate::kernel::squared_distance;
-use crate::surrogate::Chart;
+use crate::linalg::squared_distance;
+use crate::surrogate::Encoding;
 use crate::surrogate::gp::Detail;
 
 /// Fewer results cannot tell noise from landscape.
@@ -32,19 +32,20 @@ pub(crate) fn answer(cx: Context<'_>) -> Option<(usize, Vec<Estimate>)> {
     if pool.len() < FEWEST_RESULTS {
         return None;
     }
-    let (chart, mut window, mut best) = (Chart::new(cx.space), Window::default(), centre(cx)?);
+    let (encoding, mut window, mut best) =
+        (Encoding::new(cx.space), Window::default(), centre(cx)?);
     // The second fit centres on the first one's answer.
     for _ in 0..2 {
-        window.refit(cx, &chart, window.nearest(cx, &chart, &pool, best));
-        window.update(cx, &chart)?;
-        let points = chart.of_all(window.members().iter().map(|&i| cx.history.point(i)));
-        let scene = Scene::new(cx, &chart, &window, cx.spent(), None)?;
+        window.refit(cx, &encoding, window.nearest(cx, &encoding, &pool, best));
+        window.update(cx, &encoding)?;
+        let points = encoding.encode_all(window.members().iter().map(|&i| cx.history.point(i)));
+        let scene = Scene::new(cx, &encoding, &window, cx.spent(), None)?;
         let violations = scene.violations(&points, Detail::Full, 0.0);
         let means = scene.model().means(&points, Detail::Full).into_iter();
         let feasible = means.zip(window.members()).zip(violations).filter(|row| row.1 == 0.0);
         best = *feasible.map(|row| row.0).min_by(|a, b| a.0.total_cmp(&b.0))?.1;
     }
-    let point = chart.of_all([cx.history.point(best)]);
+    let point = encoding.encode_all([cx.history.point(best)]);
     let estimate = |k: usize| {
         let (model, sign) = window.model(k)?;
         let (mean, deviation) = model.predict(&point, Detail::Full)[0];
@@ -52,7 +53,7 @@ pub(crate) fn answer(cx: Context<'_>) -> Option<(usize, Vec<Estimate>)> {
             [-1.0, 0.0, 1.0].map(|side| model.cost_of(mean + side * deviation));
         Some(Estimate { value: sign * value, standard_error: high / 2.0 - low / 2.0 })
     };
-    let limited = cx.objectives()..cx.objectives() + cx.limits().len();
+    let limited = cx.objective_count()..cx.objective_count() + cx.constraint_limits().len();
     Some((best, [0].into_iter().chain(limited).map(estimate).collect::<Option<_>>()?))
 }
 

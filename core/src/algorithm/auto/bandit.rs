@@ -3,7 +3,7 @@
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
-use crate::algorithm::Generator;
+use crate::rng::Generator;
 
 /// What a move is credited with before its first try, so that none is ever dropped.
 const HOPE: f64 = 0.1;

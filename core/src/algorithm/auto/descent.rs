@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::bandit::Move;
 use super::moves::View;
-use crate::algorithm::Generator;
+use crate::rng::Generator;
 
 /// The first radius, as a share of the survey's last.
 const HANDOVER: f64 = 0.6;

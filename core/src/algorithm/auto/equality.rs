@@ -9,7 +9,8 @@ use rand::RngExt;
 use super::moves::View;
 use super::scene::Scene;
 use super::window::Window;
-use crate::algorithm::{Context, Generator};
+use crate::algorithm::Context;
+use crate::rng::Generator;
 use crate::search::Function;
 use crate::surrogate::gp::Detail;
 

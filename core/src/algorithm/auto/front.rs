@@ -14,10 +14,11 @@ use super::region::rescaled;
 use super::scene::Scene;
 use super::volume::Volume;
 use super::window::Window;
-use crate::algorithm::{Context, Generator};
-use crate::kernel::Matrix;
-use crate::study::{Kind, spread};
-use crate::surrogate::Chart;
+use crate::algorithm::Context;
+use crate::linalg::Matrix;
+use crate::rng::Generator;
+use crate::study::{VariableKind, median_absolute_deviation};
+use crate::surrogate::Encoding;
 use crate::surrogate::gp::Detail;
 
 const OFFSPRING: usize = 60;
@@ -54,19 +55,20 @@ impl Front {
             let cost = |&i: &usize| self.merit.cost(cx, i).unwrap_or(f64::MAX);
             parents.extend(pool.iter().min_by(|a, b| cost(a).total_cmp(&cost(b))));
         }
-        let chart = Chart::new(cx.space);
+        let encoding = Encoding::new(cx.space);
         if self.window.is_due(cx) {
-            self.window.refit(cx, &chart, sample(&parents, &pool, Window::size(cx, &chart)));
+            self.window.refit(cx, &encoding, sample(&parents, &pool, Window::size(cx, &encoding)));
         }
-        self.window.update(cx, &chart)?;
-        let mut scene = Scene::new(cx, &chart, &self.window, 0, self.merit.slack(cx, parents[0]))?;
+        self.window.update(cx, &encoding)?;
+        let mut scene =
+            Scene::new(cx, &encoding, &self.window, 0, self.merit.slack(cx, parents[0]))?;
         let is_wanted = |index| !self.members.iter().any(|&member| covers(cx, member, index));
         equality::correction(&mut scene, &self.window, is_wanted, rng)
             .or_else(|| Some(Outlook::new(&scene, &parents, &pool).propose(rng)))
     }
 
     pub(super) fn tell(&mut self, cx: Context<'_>, index: usize) {
-        if cx.history.cost(index).is_some() {
+        if cx.history.fitness(index).is_some() {
             self.window.add(index);
         }
         if cx.history.is_feasible(index) && !self.members.iter().any(|&i| covers(cx, i, index)) {
@@ -108,7 +110,7 @@ impl<'a> Outlook<'a> {
             let on_front = || parents.iter().map(|&i| costs(cx, i)[k]);
             let (best, worst) =
                 (on_front().fold(f64::MAX, f64::min), on_front().fold(f64::MIN, f64::max));
-            let usual = spread(pool.iter().map(|&i| costs(cx, i)[k]).collect());
+            let usual = median_absolute_deviation(pool.iter().map(|&i| costs(cx, i)[k]).collect());
             let beyond = worst + (0.5 * (worst - best)).max(LEAST_ROOM * usual);
             let reference = given.filter(|&given| given > best).unwrap_or(beyond).min(f64::MAX);
             (reference, (reference - best).clamp(f64::MIN_POSITIVE, f64::MAX))
@@ -131,10 +133,10 @@ impl<'a> Outlook<'a> {
 
     /// That of the front, and of the pending points as they are expected to turn out.
     fn volume(&self, rng: &mut Generator) -> Volume {
-        let (cx, chart) = (self.scene.cx, self.scene.chart);
+        let (cx, encoding) = (self.scene.cx, self.scene.encoding);
         let smoothed = if cx.noisy { self.parents } else { &[] };
         let expected = cx.history.pending().iter().chain(smoothed).map(|&i| cx.history.point(i));
-        let mut leads = self.leads(&chart.of_all(expected), 0.0);
+        let mut leads = self.leads(&encoding.encode_all(expected), 0.0);
         for &index in &self.parents[smoothed.len()..] {
             let lead = |(cost, (reference, unit)): (&f64, &(f64, f64))| (reference - cost) / unit;
             leads.push(&costs(cx, index).iter().zip(&self.frame).map(lead).collect::<Vec<_>>());
@@ -151,7 +153,7 @@ impl<'a> Outlook<'a> {
         // ignores the limits, and its point is moved within them at the end.
         let is_projected = scene.cx.has_equality() && !view.coordinates(false).is_empty();
         let choose = |candidates: &Matrix, wariness: f64| {
-            let points = scene.chart.of_all(candidates.iter());
+            let points = scene.encoding.encode_all(candidates.iter());
             let leads = self.leads(&points, optimism);
             let losses: Vec<f64> = leads.iter().map(|lead| -volume.gain(lead)).collect();
             let mut violations = scene.violations(&points, Detail::Full, wariness);
@@ -189,8 +191,8 @@ impl<'a> Outlook<'a> {
         view.mutate(&mut all, rng);
         for _ in 0..OFFSPRING / 2 {
             let (from, to, share) = (parent(rng), parent(rng), rng.random_range(-0.25..0.5));
-            let mixed = |((&a, &b), kind): ((&f64, &f64), &Kind)| match kind {
-                Kind::Choice(_) => {
+            let mixed = |((&a, &b), kind): ((&f64, &f64), &VariableKind)| match kind {
+                VariableKind::Choice(_) => {
                     if rng.random::<f64>() < share {
                         b
                     } else {

@@ -1,9 +1,9 @@
 //! Where the simulator fails. A failure has no value to model, only a place.
 
 use crate::algorithm::Context;
-use crate::kernel::{Matrix, axpy, dot, squared_distance};
-use crate::search::{Function, HalfSpace, shortest};
-use crate::surrogate::Chart;
+use crate::linalg::{Matrix, axpy, dot, squared_distance};
+use crate::search::{Function, HalfSpace, minimum_norm_point};
+use crate::surrogate::Encoding;
 
 /// All but the latest evaluations are forgotten, which bounds the cost of a proposal.
 const REMEMBERED: usize = 2000;
@@ -42,15 +42,15 @@ impl Edge {
 }
 
 impl Hazard {
-    pub(super) fn new(cx: Context<'_>, chart: &Chart<'_>) -> Self {
+    pub(super) fn new(cx: Context<'_>, encoding: &Encoding<'_>) -> Self {
         let remembered = cx.spent().saturating_sub(REMEMBERED)..cx.spent();
         let mut ended: Vec<usize> = remembered.filter(|&i| !cx.history.is_pending(i)).collect();
-        let has_failed = |&i: &usize| cx.history.cost(i).is_none();
+        let has_failed = |&i: &usize| cx.history.fitness(i).is_none();
         if !ended.iter().any(has_failed) {
             ended.clear();
         }
         Self {
-            points: chart.of_all(ended.iter().map(|&i| cx.history.point(i))),
+            points: encoding.encode_all(ended.iter().map(|&i| cx.history.point(i))),
             failed: ended.iter().map(has_failed).collect(),
         }
     }
@@ -95,7 +95,8 @@ impl Hazard {
             let normal = offsets.chain([1.0]).map(|u| factor * u).enumerate().collect();
             HalfSpace { normal, limit: -1.0 / length, tolerance: 1e-6 / length }
         };
-        let mut normal = shortest(&nearest.iter().map(half).collect::<Vec<_>>(), centre.len() + 1)?;
+        let mut normal =
+            minimum_norm_point(&nearest.iter().map(half).collect::<Vec<_>>(), centre.len() + 1)?;
         let bias = normal.pop()?;
         Some(Edge { normal, centre: centre.to_vec(), room: unit * (-CLEARANCE - bias).max(0.0) })
     }

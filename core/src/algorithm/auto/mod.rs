@@ -23,7 +23,8 @@ mod window;
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
-use super::{Asynchronous, Context, Generator};
+use super::{Asynchronous, Context};
+use crate::rng::Generator;
 pub use answer::Estimate;
 pub(crate) use answer::answer;
 use front::Front;
@@ -34,18 +35,26 @@ const FEWEST_RESULTS: usize = 3;
 
 /// A study uses one of the two.
 #[derive(Default, Serialize, Deserialize)]
-pub(super) struct Auto {
+pub(crate) struct Auto {
     round: Round,
     front: Front,
 }
 
 impl Asynchronous for Auto {
     fn ask(&mut self, cx: Context<'_>, rng: &mut Generator) -> Vec<f64> {
-        let x = if cx.objectives() > 1 { self.front.ask(cx, rng) } else { self.round.ask(cx, rng) };
+        let x = if cx.objective_count() > 1 {
+            self.front.ask(cx, rng)
+        } else {
+            self.round.ask(cx, rng)
+        };
         x.unwrap_or_else(|| (0..cx.dim()).map(|_| rng.random()).collect())
     }
 
     fn tell(&mut self, cx: Context<'_>, index: usize) {
-        if cx.objectives() > 1 { self.front.tell(cx, index) } else { self.round.tell(cx, index) }
+        if cx.objective_count() > 1 {
+            self.front.tell(cx, index)
+        } else {
+            self.round.tell(cx, index)
+        }
     }
 }

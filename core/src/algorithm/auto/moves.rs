@@ -7,10 +7,10 @@ use rand_distr::StandardNormal;
 use super::equality;
 use super::region::Region;
 use super::scene::Scene;
-use crate::algorithm::Generator;
-use crate::kernel::{Matrix, dot, squared_distance};
+use crate::linalg::{Matrix, dot, squared_distance};
+use crate::rng::Generator;
 use crate::search::Function;
-use crate::study::Kind;
+use crate::study::VariableKind;
 use crate::surrogate::gp::Detail;
 
 const CLOUD_SIZE: usize = 25;
@@ -36,9 +36,9 @@ impl View<'_> {
     /// The coordinates that are continuous, or with `levels`, all that have an order.
     pub(super) fn coordinates(self, levels: bool) -> Vec<usize> {
         let moves = |&k: &usize| match self.scene.cx.space.kinds()[k] {
-            Kind::Continuous => true,
-            Kind::Ordered(_) => levels,
-            Kind::Choice(_) => false,
+            VariableKind::Continuous => true,
+            VariableKind::Ordered(_) => levels,
+            VariableKind::Choice(_) => false,
         };
         (0..self.centre.len()).filter(moves).collect()
     }
@@ -54,7 +54,7 @@ impl View<'_> {
         let mut roundings = Matrix::from_rows(relaxed.len(), [&relaxed; ROUNDINGS]);
         for x in roundings.iter_mut().skip(1) {
             for (u, kind) in x.iter_mut().zip(self.scene.cx.space.kinds()) {
-                if let Kind::Ordered(levels) = *kind {
+                if let VariableKind::Ordered(levels) = *kind {
                     *u += (rng.random::<f64>() - 0.5) / levels as f64;
                 }
             }
@@ -102,7 +102,7 @@ impl View<'_> {
         }
         for x in points.iter_mut() {
             for (u, &kind) in x.iter_mut().zip(self.scene.cx.space.kinds()) {
-                if matches!(kind, Kind::Choice(_)) && rng.random::<f64>() < 2.0 * radius {
+                if matches!(kind, VariableKind::Choice(_)) && rng.random::<f64>() < 2.0 * radius {
                     *u = moved(*u, kind, 0.0, rng);
                 }
             }
@@ -126,7 +126,7 @@ impl View<'_> {
         if (0..x.len()).all(|k| x[k] == self.centre[k] || continuous.contains(&k)) {
             return equality::project(View { centre: &x, ..view }, rng);
         }
-        let [from, to] = [self.centre, &x].map(|x| self.scene.chart.of(x));
+        let [from, to] = [self.centre, &x].map(|x| self.scene.encoding.encode(x));
         let radius = (squared_distance(&from, &to) / x.len() as f64).sqrt();
         View { centre: &x, ..view }.glide(&continuous, radius, 1.0, rng)
     }
@@ -149,7 +149,9 @@ impl View<'_> {
     /// `points` on their levels, and within the linear constraints.
     pub(super) fn admissible(self, mut points: Matrix) -> Matrix {
         let space = self.scene.cx.space;
-        if space.linear_sides() > 0 || space.kinds().iter().any(|&kind| kind != Kind::Continuous) {
+        if space.linear_inequality_count() > 0
+            || space.kinds().iter().any(|&kind| kind != VariableKind::Continuous)
+        {
             for x in points.iter_mut() {
                 space.repair(x);
             }
@@ -159,7 +161,7 @@ impl View<'_> {
 
     /// The [best](Scene::best) candidate by the mean minus `optimism` standard deviations.
     pub(super) fn choose(self, candidates: Matrix, optimism: f64) -> Vec<f64> {
-        let points = self.scene.chart.of_all(candidates.iter());
+        let points = self.scene.encoding.encode_all(candidates.iter());
         let predictions = self.scene.model().predict(&points, self.detail);
         let bounds: Vec<f64> =
             predictions.iter().map(|(mean, deviation)| mean - optimism * deviation).collect();
@@ -170,14 +172,14 @@ impl View<'_> {
 }
 
 /// `u` moved by about `spread`, and to another level or choice at least.
-fn moved(u: f64, kind: Kind, spread: f64, rng: &mut Generator) -> f64 {
+fn moved(u: f64, kind: VariableKind, spread: f64, rng: &mut Generator) -> f64 {
     let (change, edge) = match kind {
-        Kind::Continuous => (spread * normal(rng), 0.0),
-        Kind::Ordered(levels) => {
+        VariableKind::Continuous => (spread * normal(rng), 0.0),
+        VariableKind::Ordered(levels) => {
             let (change, cell) = (spread * normal(rng), 1.0 / levels as f64);
             (change.abs().max(cell).copysign(change), cell / 2.0)
         }
-        Kind::Choice(count) => {
+        VariableKind::Choice(count) => {
             return (u + rng.random_range(1..count) as f64 / count as f64).fract();
         }
     };

@@ -5,9 +5,10 @@ use serde::{Deserialize, Serialize};
 
 use super::FEWEST_RESULTS;
 use super::hazard::Hazard;
-use crate::algorithm::{Context, Generator, design};
-use crate::study::Kind;
-use crate::surrogate::Chart;
+use crate::algorithm::{Context, initial_design};
+use crate::rng::{Generator, latin_hypercube};
+use crate::study::VariableKind;
+use crate::surrogate::Encoding;
 
 /// The design keeps this far from the walls, where few optima lie and a point tells least.
 const MARGIN: f64 = 0.1;
@@ -37,10 +38,10 @@ impl Opening {
         let design = self.design.get_or_insert_with(|| {
             let size = size.min((cx.budget - first) / 3).max(FEWEST_RESULTS);
             let count = size.saturating_sub(cx.spent() - first);
-            let mut points = design::latin_hypercube(count, cx.dim(), rng);
+            let mut points = latin_hypercube(count, cx.dim(), rng);
             points.iter_mut().for_each(|x| keep_from_walls(cx, x));
             if cx.spent() == 0 {
-                points.extend(design::start(cx, rng));
+                points.extend(initial_design::start(cx, rng));
             }
             points
         });
@@ -48,21 +49,22 @@ impl Opening {
         if cx.spent() == 0 {
             return Some(planned);
         }
-        let chart = Chart::new(cx.space);
-        let hazard = Hazard::new(cx, &chart);
+        let encoding = Encoding::new(cx.space);
+        let hazard = Hazard::new(cx, &encoding);
         let redrawn = std::iter::repeat_with(|| {
             let mut x: Vec<f64> = (0..cx.dim()).map(|_| rng.random()).collect();
             keep_from_walls(cx, &mut x);
             x
         });
-        let sound = |x: &Vec<f64>| cx.space.admits(x) && !hazard.looms_at(&chart.of(x));
+        let sound =
+            |x: &Vec<f64>| cx.space.satisfies_linear(x) && !hazard.looms_at(&encoding.encode(x));
         std::iter::once(planned.clone()).chain(redrawn).take(REDRAWS).find(sound).or(Some(planned))
     }
 }
 
 fn keep_from_walls(cx: Context<'_>, x: &mut [f64]) {
     for (u, kind) in x.iter_mut().zip(cx.space.kinds()) {
-        if !matches!(kind, Kind::Choice(_)) {
+        if !matches!(kind, VariableKind::Choice(_)) {
             *u = MARGIN + (1.0 - 2.0 * MARGIN) * *u;
         }
     }

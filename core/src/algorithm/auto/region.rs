@@ -6,12 +6,12 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 
 use super::scene::Scene;
-use crate::algorithm::Generator;
-use crate::kernel::{Matrix, apply, axpy, dot, product};
-use crate::search::{Bounds, Function, Limits, Role, minimax, minimize};
+use crate::linalg::{Matrix, axpy, dot, matvec, product};
+use crate::rng::Generator;
+use crate::search::{Bounds, Function, Role, StopRule, minimax, minimize};
 use crate::surrogate::gp::Detail;
 
-const LIMITS: Limits = Limits { evaluations: 20, tolerance: 1e-7 };
+const LIMITS: StopRule = StopRule { evaluations: 20, tolerance: 1e-7 };
 /// The stiffness of the cube's walls, against a slope of ½ across the region.
 const WALL: f64 = 30.0;
 /// Of a constrained search's evaluations times its coordinates, as each solves a dense problem.
@@ -37,9 +37,9 @@ pub(super) struct Region<'a> {
 impl<'a> Region<'a> {
     /// Of length 1.
     pub(super) fn new(scene: &'a Scene<'a>, centre: &'a [f64], free: &'a [usize]) -> Self {
-        let places: Vec<usize> = free.iter().map(|&k| scene.chart.place(k)).collect();
+        let places: Vec<usize> = free.iter().map(|&k| scene.encoding.offset(k)).collect();
         Self {
-            charted: scene.chart.of(centre),
+            charted: scene.encoding.encode(centre),
             origin: free.iter().map(|&k| centre[k]).collect(),
             shape: scene.metric.inverse_within(&places),
             scene,
@@ -103,10 +103,10 @@ impl<'a> Region<'a> {
         let probes: Vec<_> = aims.iter_mut().map(|aim| probe(aim, &start)).collect();
         let (top, slope) =
             probes.iter().fold((f64::MIN, 0f64), |a, b| (a.0.max(b.0), a.1.max(b.1)));
-        rows.extend(aims.into_iter().map(|aim| (Role::Aim, rescaled(aim, top, slope))));
+        rows.extend(aims.into_iter().map(|aim| (Role::Objective, rescaled(aim, top, slope))));
         rows.extend(self.walls());
         let evaluations = LIMITS.evaluations.min(MOST_EFFORT / start.len()).max(5);
-        let v = minimax(rows, &start, Limits { evaluations, ..LIMITS });
+        let v = minimax(rows, &start, StopRule { evaluations, ..LIMITS });
         self.points(&Matrix::from_rows(v.len(), [v])).row(0).to_vec()
     }
 
@@ -116,7 +116,7 @@ impl<'a> Region<'a> {
         let stiffness: Vec<f64> = shape.iter().map(|row| WALL / dot(row, row).min(1.0)).collect();
         let place = |v: &[f64], x: &mut [f64]| {
             let squeeze = (1.0 + dot(v, v).powi(2)).powf(-0.25);
-            apply(shape.view(), v, x);
+            matvec(shape.view(), v, x);
             x.iter_mut().zip(&self.origin).for_each(|(x, origin)| *x = origin + squeeze * *x);
             squeeze
         };
@@ -125,7 +125,7 @@ impl<'a> Region<'a> {
             let squeeze = place(v, &mut x);
             let mut value = aim(&x, &mut by_x);
             let slope = *first_slope.get_or_insert_with(|| {
-                apply(shape.view().transpose(), &by_x, gradient);
+                matvec(shape.view().transpose(), &by_x, gradient);
                 2.0 * dot(gradient, gradient).sqrt().max(1e-100)
             });
             value /= slope;
@@ -134,7 +134,7 @@ impl<'a> Region<'a> {
                 value += 0.5 * stiffness * excess * excess;
                 *by_x = *by_x / slope + stiffness * excess;
             }
-            apply(shape.view().transpose(), &by_x, gradient);
+            matvec(shape.view().transpose(), &by_x, gradient);
             let along = dot(gradient, v) * dot(v, v) * squeeze.powi(4);
             gradient.iter_mut().zip(v).for_each(|(g, v)| *g = squeeze * (*g - along * v));
             value
@@ -153,10 +153,10 @@ impl<'a> Region<'a> {
     fn of_ball<'f>(&'f self, mut function: Function<'f>) -> Function<'f> {
         let (mut x, mut by_x) = (self.origin.clone(), self.origin.clone());
         Box::new(move |v, gradient| {
-            apply(self.shape.view(), v, &mut x);
+            matvec(self.shape.view(), v, &mut x);
             axpy(1.0, &self.origin, &mut x);
             let value = function(&x, &mut by_x);
-            apply(self.shape.view().transpose(), &by_x, gradient);
+            matvec(self.shape.view().transpose(), &by_x, gradient);
             value
         })
     }
@@ -164,8 +164,8 @@ impl<'a> Region<'a> {
     /// The linear constraints and the edge of the failures, where they cut the region.
     fn guards(&self) -> Vec<(Role, Function<'_>)> {
         let space = self.scene.cx.space;
-        let sides = (0..space.linear_sides()).map(|side| {
-            let excess = move |x: &[f64], by_x: &mut [f64]| space.linear_excess(side, x, by_x);
+        let sides = (0..space.linear_inequality_count()).map(|side| {
+            let excess = move |x: &[f64], by_x: &mut [f64]| space.linear_violation(side, x, by_x);
             restrict(Box::new(excess), self.centre.to_vec(), self.free)
         });
         let edge = self.scene.hazard.edge(&self.charted);
@@ -191,7 +191,7 @@ impl<'a> Region<'a> {
         let (value, slope) = probe(&mut excess, &vec![0.0; self.free.len()]);
         let level = value.max(0.0) + 1e-9 * slope;
         (value + 1.2 * slope > 0.0 && slope > 0.0)
-            .then(|| (Role::Wall, rescaled(excess, level, slope)))
+            .then(|| (Role::HardConstraint, rescaled(excess, level, slope)))
     }
 
     /// The fences within reach. While nothing is feasible, they are weighed as results are ranked.
@@ -209,7 +209,7 @@ impl<'a> Region<'a> {
             }
         }
         let row = |(excess, slope, unit): (_, f64, f64)| {
-            (Role::Limit, rescaled(excess, -INSIDE * slope, unit * worst.1))
+            (Role::SoftConstraint, rescaled(excess, -INSIDE * slope, unit * worst.1))
         };
         rows.into_iter().map(row).collect()
     }

@@ -18,8 +18,9 @@ use super::opening::Opening;
 use super::scene::Scene;
 use super::survey::{self, Survey};
 use super::window::Window;
-use crate::algorithm::{Context, Generator};
-use crate::surrogate::Chart;
+use crate::algorithm::Context;
+use crate::rng::Generator;
+use crate::surrogate::Encoding;
 use crate::surrogate::gp::Detail;
 
 const SMALLEST_DESIGN: usize = 7;
@@ -81,9 +82,10 @@ impl Round {
         if !self.opening.is_drawn() {
             self.begun = cx.spent();
         }
-        let chart = Chart::new(cx.space);
-        let size = (chart.width() + 2).max(SMALLEST_DESIGN) + usize::from(cx.noisy) * NOISY_DESIGN;
-        self.opening.next(cx, self.first, size, rng).or_else(|| self.propose(cx, &chart, rng))
+        let encoding = Encoding::new(cx.space);
+        let size =
+            (encoding.width() + 2).max(SMALLEST_DESIGN) + usize::from(cx.noisy) * NOISY_DESIGN;
+        self.opening.next(cx, self.first, size, rng).or_else(|| self.propose(cx, &encoding, rng))
     }
 
     pub(super) fn tell(&mut self, cx: Context<'_>, index: usize) {
@@ -141,7 +143,7 @@ impl Round {
     }
 
     /// Updates the models, moves the anchor and changes phase. `None` while there is no model.
-    fn take_stock(&mut self, cx: Context<'_>, chart: &Chart<'_>) -> Option<usize> {
+    fn take_stock(&mut self, cx: Context<'_>, encoding: &Encoding<'_>) -> Option<usize> {
         let pool: Vec<usize> = self.results(cx).map(|(index, _)| index).collect();
         if pool.len() < FEWEST_RESULTS {
             return None;
@@ -150,17 +152,17 @@ impl Round {
         let (best, least) = self.results(cx).min_by(|a, b| a.1.total_cmp(&b.1))?;
         let mut anchor = self.anchor.filter(|_| !recast).unwrap_or(best);
         if self.window.is_due(cx) {
-            self.window.refit(cx, chart, self.window.nearest(cx, chart, &pool, anchor));
+            self.window.refit(cx, encoding, self.window.nearest(cx, encoding, &pool, anchor));
         }
-        self.window.update(cx, chart)?;
+        self.window.update(cx, encoding)?;
         let progress = self.progress(cx);
         match &mut self.descent {
             None => {
-                let exact_limits = !cx.limits().is_empty() && !cx.noisy;
+                let exact_limits = !cx.constraint_limits().is_empty() && !cx.noisy;
                 anchor = if exact_limits {
                     best
                 } else {
-                    self.most_promising(cx, chart, [anchor, best])?
+                    self.most_promising(cx, encoding, [anchor, best])?
                 };
                 let haste = if exact_limits { HASTE } else { 1.0 };
                 if !cx.noisy && self.survey.is_over(haste * progress) {
@@ -181,7 +183,7 @@ impl Round {
     fn most_promising(
         &self,
         cx: Context<'_>,
-        chart: &Chart<'_>,
+        encoding: &Encoding<'_>,
         rivals: [usize; 2],
     ) -> Option<usize> {
         let (model, members) = (self.window.model(0)?.0, self.window.members());
@@ -189,11 +191,11 @@ impl Round {
         let competes =
             |&k: &usize| fitted == members.len() || k >= fitted || rivals.contains(&members[k]);
         let places: Vec<usize> = (0..members.len()).filter(competes).collect();
-        let points = chart.of_all(places.iter().map(|&k| cx.history.point(members[k])));
+        let points = encoding.encode_all(places.iter().map(|&k| cx.history.point(members[k])));
         let (means, values) = (model.means(&points, Detail::Broad), model.values());
-        let violations = match cx.limits() {
+        let violations = match cx.constraint_limits() {
             [] => vec![0.0; places.len()],
-            _ => Scene::new(cx, chart, &self.window, cx.spent(), None)?.violations(
+            _ => Scene::new(cx, encoding, &self.window, cx.spent(), None)?.violations(
                 &points,
                 Detail::Broad,
                 0.0,
@@ -210,12 +212,13 @@ impl Round {
     fn propose(
         &mut self,
         cx: Context<'_>,
-        chart: &Chart<'_>,
+        encoding: &Encoding<'_>,
         rng: &mut Generator,
     ) -> Option<Vec<f64>> {
-        let anchor = self.take_stock(cx, chart)?;
+        let anchor = self.take_stock(cx, encoding)?;
         let (progress, caution) = (self.progress(cx), (-CAUTION * self.alarm).exp());
-        let scene = Scene::new(cx, chart, &self.window, self.first, self.merit.slack(cx, anchor))?;
+        let scene =
+            Scene::new(cx, encoding, &self.window, self.first, self.merit.slack(cx, anchor))?;
         let mut scene = Scene { alarm: self.alarm, ..scene };
         let is_wanted = |index| {
             self.descent.is_some() && (index == anchor || equality::is_near_miss(cx, index, anchor))
@@ -226,7 +229,7 @@ impl Round {
         let (made, x) = if let Some(x) = correction {
             (Move::Step, x)
         } else if let Some(descent) = &self.descent {
-            let wariness = if cx.limits().is_empty() {
+            let wariness = if cx.constraint_limits().is_empty() {
                 0.0
             } else {
                 rng.random_range(WARINESS) - EARLY_DARING * (1.0 - progress).max(0.0)
@@ -251,8 +254,9 @@ impl Round {
             };
             (chosen, self.survey.propose(view, chosen, progress, caution, rng))
         };
-        let stretch = (chart.width() as f64 / cx.dim() as f64).sqrt();
-        let length = stretch * scene.metric.distance(&chart.of(&x), &chart.of(centre));
+        let stretch = (encoding.width() as f64 / cx.dim() as f64).sqrt();
+        let length =
+            stretch * scene.metric.distance(&encoding.encode(&x), &encoding.encode(centre));
         self.awaited.push(Awaited { index: cx.spent(), made, length });
         Some(x)
     }

@@ -5,9 +5,9 @@ use std::borrow::Cow;
 use super::hazard::Hazard;
 use super::window::Window;
 use crate::algorithm::Context;
-use crate::kernel::{Matrix, dot};
+use crate::linalg::{Matrix, dot};
 use crate::search::Function;
-use crate::surrogate::Chart;
+use crate::surrogate::Encoding;
 use crate::surrogate::gp::{Detail, GaussianProcess, Metric};
 
 /// The most pending and failed points that a proposal keeps away from, the latest first.
@@ -18,7 +18,7 @@ const BAND_WARINESS: (f64, f64) = (2.0, 0.95);
 
 pub(super) struct Scene<'a> {
     pub(super) cx: Context<'a>,
-    pub(super) chart: &'a Chart<'a>,
+    pub(super) encoding: &'a Encoding<'a>,
     pub(super) metric: Metric,
     /// They suppose that pending and failed points are known.
     pub(super) objectives: Vec<Cow<'a, GaussianProcess>>,
@@ -69,23 +69,24 @@ impl<'a> Scene<'a> {
     /// nothing is feasible.
     pub(super) fn new(
         cx: Context<'a>,
-        chart: &'a Chart<'a>,
+        encoding: &'a Encoding<'a>,
         window: &'a Window,
         first: usize,
         slack: Option<Vec<f64>>,
     ) -> Option<Self> {
-        let objectives = (0..cx.objectives()).map(|k| Some(Cow::Borrowed(window.model(k)?.0)));
+        let objectives = (0..cx.objective_count()).map(|k| Some(Cow::Borrowed(window.model(k)?.0)));
         let mut objectives: Vec<_> = objectives.collect::<Option<_>>()?;
         let recent = cx.spent().saturating_sub(2 * cx.dim() + 10);
-        let unknown =
-            |&i: &usize| cx.history.cost(i).is_none() && (i >= recent || cx.history.is_pending(i));
+        let unknown = |&i: &usize| {
+            cx.history.fitness(i).is_none() && (i >= recent || cx.history.is_pending(i))
+        };
         for index in (first..cx.spent()).rev().filter(unknown).take(MOST_SUPPOSED) {
-            let x = chart.of(cx.history.point(index));
+            let x = encoding.encode(cx.history.point(index));
             objectives.iter_mut().for_each(|model| model.to_mut().suppose(&x));
         }
         let mut fences = Vec::new();
-        for (k, &(min, max)) in cx.limits().iter().enumerate() {
-            let (model, sign) = window.model(cx.objectives() + k)?;
+        for (k, &(min, max)) in cx.constraint_limits().iter().enumerate() {
+            let (model, sign) = window.model(cx.objective_count() + k)?;
             let half_width = cx.equalities[k]
                 .then(|| (model.value_of(sign * max) - model.value_of(sign * min)).abs() / 2.0);
             for (outward, limit) in [(-1.0, min), (1.0, max)] {
@@ -106,18 +107,19 @@ impl<'a> Scene<'a> {
                 }
             }
         }
-        let (metric, hazard) = (window.metric(chart), Hazard::new(cx, chart));
-        Some(Self { cx, chart, metric, objectives, fences, hazard, alarm: 0.0 })
+        let (metric, hazard) = (window.metric(encoding), Hazard::new(cx, encoding));
+        Some(Self { cx, encoding, metric, objectives, fences, hazard, alarm: 0.0 })
     }
 
     /// Shifts each equality by the error of its model at the success `index`. A model smooths its
     /// results, and a band may be narrower than what it smooths away.
     pub(super) fn interpolate_equalities(&mut self, window: &Window, index: usize) -> Option<()> {
-        let point = self.chart.of_all([self.cx.history.point(index)]);
-        let outputs = self.cx.history.limited(index)?.iter().zip(self.cx.equalities).enumerate();
+        let point = self.encoding.encode_all([self.cx.history.point(index)]);
+        let outputs =
+            self.cx.history.constraint_values(index)?.iter().zip(self.cx.equalities).enumerate();
         let mut sides = self.fences.iter_mut().filter(|fence| fence.half_width.is_some());
         for (k, (value, _)) in outputs.filter(|(_, (_, is_equality))| **is_equality) {
-            let (model, sign) = window.model(self.cx.objectives() + k)?;
+            let (model, sign) = window.model(self.cx.objective_count() + k)?;
             let error = model.means(&point, Detail::Full)[0] - model.value_of(sign * value);
             sides.by_ref().take(2).for_each(|fence| fence.error = error);
         }
@@ -152,7 +154,7 @@ impl<'a> Scene<'a> {
     pub(super) fn best(&self, candidates: &Matrix, violations: &[f64], scores: &[f64]) -> usize {
         let rank = |(k, x): (usize, &[f64])| {
             let known = !self.cx.noisy && self.cx.history.find(x).is_some();
-            ((known, self.hazard.looms_at(&self.chart.of(x))), k)
+            ((known, self.hazard.looms_at(&self.encoding.encode(x))), k)
         };
         let best = candidates.iter().enumerate().map(rank).min_by(|&(a, i), &(b, j)| {
             a.cmp(&b)

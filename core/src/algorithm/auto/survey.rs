@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::bandit::Move;
 use super::moves::View;
-use crate::algorithm::Generator;
+use crate::rng::Generator;
 
 /// Of step, sample and tweak.
 pub(super) const WEIGHTS: [f64; 3] = [0.2, 1.0, 0.2];
@@ -79,14 +79,14 @@ impl Survey {
         if chosen == Move::Tweak {
             return view.tweak(rng);
         }
-        let (cx, chart, model) = (view.scene.cx, view.scene.chart, view.scene.model());
+        let (cx, encoding, model) = (view.scene.cx, view.scene.encoding, view.scene.model());
         let middle = view.step(REACH * self.radius * caution, 0.0, rng);
         if chosen == Move::Step && (cx.noisy || cx.history.find(&middle).is_none()) {
             return middle;
         }
         let cloud = View { centre: &middle, ..view }.cloud(self.radius * caution, rng);
-        let means = model.means(&chart.of_all(cloud.iter()), view.detail);
-        let bottom = model.means(&chart.of_all([&middle[..]]), view.detail)[0];
+        let means = model.means(&encoding.encode_all(cloud.iter()), view.detail);
+        let bottom = model.means(&encoding.encode_all([&middle[..]]), view.detail)[0];
         let rise = (means.iter().sum::<f64>() / means.len() as f64 - bottom) / caution.powi(2);
         let (contrast, sinking) =
             if cx.noisy { (NOISY_CONTRAST, NOISY_PACE) } else { (CONTRAST, 1.0) };

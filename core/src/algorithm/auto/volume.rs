@@ -5,8 +5,8 @@
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
-use crate::algorithm::Generator;
-use crate::kernel::{Matrix, dot};
+use crate::linalg::{Matrix, dot};
+use crate::rng::Generator;
 
 const RAYS: usize = 300;
 

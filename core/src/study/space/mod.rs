@@ -4,14 +4,14 @@
 //! one. An integer, a step or a choice owns an interval of its coordinate.
 
 mod axis;
-mod region;
+mod repair;
 #[cfg(test)]
 mod tests;
 
 use std::sync::OnceLock;
 
 pub(super) use axis::Axis;
-use region::{Region, Side};
+use repair::{Region, Side};
 
 use super::{Domain, LinearConstraint, Record, Variable};
 
@@ -22,7 +22,7 @@ const THOROUGH: usize = 20_000;
 
 /// What a coordinate stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
+pub(crate) enum VariableKind {
     Continuous,
     /// An integer or a stepped variable with so many levels. On a linear scale, level `k` of `n`
     /// lies at `(k + 0.5) / n`.
@@ -37,7 +37,7 @@ pub(crate) struct Space {
     variables: Vec<(Variable, Axis)>,
     /// For each coordinate: its axis, its kind, and where its start value lies.
     axes: Vec<Axis>,
-    kinds: Vec<Kind>,
+    kinds: Vec<VariableKind>,
     start: Vec<Option<f64>>,
     region: Region,
     /// An admissible design with the start values, for when a repair finds no nearer one.
@@ -49,9 +49,9 @@ impl Space {
         let variables: Vec<_> = variables.iter().map(|v| (v.clone(), Axis::of(v))).collect();
         let free = || variables.iter().filter(|(_, axis)| !axis.is_fixed());
         let kind = |(variable, axis): &(Variable, Axis)| match (&variable.domain, axis.grid) {
-            (Domain::Choices(choices), _) => Kind::Choice(choices.len()),
-            (_, Some(grid)) => Kind::Ordered(grid.levels),
-            (_, None) => Kind::Continuous,
+            (Domain::Choices(choices), _) => VariableKind::Choice(choices.len()),
+            (_, Some(grid)) => VariableKind::Ordered(grid.levels),
+            (_, None) => VariableKind::Continuous,
         };
         Self {
             axes: free().map(|&(_, axis)| axis).collect(),
@@ -68,7 +68,7 @@ impl Space {
         self.axes.len()
     }
 
-    pub(crate) fn kinds(&self) -> &[Kind] {
+    pub(crate) fn kinds(&self) -> &[VariableKind] {
         &self.kinds
     }
 
@@ -84,7 +84,7 @@ impl Space {
     }
 
     /// The design nearest to `x`. Whatever `x` holds, the design is within its bounds.
-    pub(crate) fn decode(&self, x: &[f64]) -> Record {
+    pub(crate) fn design_at(&self, x: &[f64]) -> Record {
         let mut coordinates = x.iter();
         let values = self.variables.iter().map(|(variable, axis)| {
             let u = if axis.is_fixed() { None } else { coordinates.next() };
@@ -95,7 +95,7 @@ impl Space {
     }
 
     /// The coordinates of a design, or `None` if it is not within the bounds and on the levels.
-    pub(crate) fn encode(&self, point: &Record) -> Option<Vec<f64>> {
+    pub(crate) fn coordinates_of(&self, point: &Record) -> Option<Vec<f64>> {
         let free = self.variables.iter().filter(|(_, axis)| !axis.is_fixed());
         free.map(|(Variable { name, domain, .. }, axis)| {
             Some(axis.coordinate(axis.read(domain, point.get(name)?)?))
@@ -140,18 +140,18 @@ impl Space {
     }
 
     /// Whether the design nearest to `x` meets the linear constraints.
-    pub(crate) fn admits(&self, x: &[f64]) -> bool {
+    pub(crate) fn satisfies_linear(&self, x: &[f64]) -> bool {
         self.region.admits(x)
     }
 
     /// How many inequalities the linear constraints make: one for each `min` and each `max`.
-    pub(crate) fn linear_sides(&self) -> usize {
+    pub(crate) fn linear_inequality_count(&self) -> usize {
         self.region.sides.len()
     }
 
     /// How far `x` is beyond one of those, in about the lengths of the cube; negative within.
     /// It is smooth, since it ignores the levels. Writes the whole gradient.
-    pub(crate) fn linear_excess(&self, side: usize, x: &[f64], gradient: &mut [f64]) -> f64 {
+    pub(crate) fn linear_violation(&self, side: usize, x: &[f64], gradient: &mut [f64]) -> f64 {
         let Region { coordinates, axes, sides } = &self.region;
         let Side { terms, limit, .. } = &sides[side];
         let squares = terms.iter().map(|&(j, a)| (a * (axes[j].max - axes[j].min)).powi(2));

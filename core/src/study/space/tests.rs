@@ -1,8 +1,8 @@
 use rand::{RngExt, SeedableRng};
 
 use super::*;
-use crate::algorithm::Generator;
-use crate::kernel::testing::assert_close;
+use crate::linalg::testing::assert_close;
+use crate::rng::Generator;
 use crate::study::{LinearConstraint, Scale, Value};
 
 fn space() -> Space {
@@ -30,11 +30,11 @@ fn printed(point: &Record) -> Vec<String> {
 #[test]
 fn coordinates_outside_the_cube_give_the_exact_bounds() {
     assert_eq!(
-        printed(&space().decode(&[-1.0, f64::NAN, 0.0, 0.0])),
+        printed(&space().design_at(&[-1.0, f64::NAN, 0.0, 0.0])),
         ["3.0", "0.1", "0.0001", "1", "a"]
     );
     assert_eq!(
-        printed(&space().decode(&[f64::INFINITY, 1.0, 2.0, 1.0])),
+        printed(&space().design_at(&[f64::INFINITY, 1.0, 2.0, 1.0])),
         ["3.0", "80.3", "0.3", "8", "b"]
     );
 }
@@ -42,7 +42,7 @@ fn coordinates_outside_the_cube_give_the_exact_bounds() {
 #[test]
 fn a_start_value_comes_back_exactly() {
     let space = space();
-    let point = space.decode(&[space.start()[0].unwrap(), 0.5, 0.5, 0.5]);
+    let point = space.design_at(&[space.start()[0].unwrap(), 0.5, 0.5, 0.5]);
     assert_eq!(point["width"], Value::Double(40.7));
 }
 
@@ -51,10 +51,10 @@ fn encoding_undoes_decoding() {
     let space = space();
     for step in 0..=100 {
         let u = f64::from(step) / 100.0;
-        let point = space.decode(&[u; 4]);
-        let x = space.encode(&point).unwrap();
+        let point = space.design_at(&[u; 4]);
+        let x = space.coordinates_of(&point).unwrap();
         assert!((x[0] - u).abs() < 1e-14 && (x[1] - u).abs() < 1e-14);
-        assert_eq!(printed(&space.decode(&x))[3..], printed(&point)[3..]);
+        assert_eq!(printed(&space.design_at(&x))[3..], printed(&point)[3..]);
     }
 }
 
@@ -63,11 +63,16 @@ fn snapping_gives_the_coordinates_of_the_design() {
     let (space, mut rng) = (space(), Generator::seed_from_u64(1));
     assert_eq!(
         space.kinds(),
-        [Kind::Continuous, Kind::Continuous, Kind::Ordered(8), Kind::Choice(2)]
+        [
+            VariableKind::Continuous,
+            VariableKind::Continuous,
+            VariableKind::Ordered(8),
+            VariableKind::Choice(2)
+        ]
     );
     for _ in 0..1000 {
         let mut x = [(); 4].map(|()| rng.random_range(-0.1..1.1));
-        let stored = space.encode(&space.decode(&x)).unwrap();
+        let stored = space.coordinates_of(&space.design_at(&x)).unwrap();
         space.snap(&mut x);
         assert_eq!(x[..], stored);
     }
@@ -109,7 +114,7 @@ fn repairs_meet_random_constraints_on_every_kind_of_variable() {
         let dim = rng.random_range(2..7);
         let domains: Vec<_> = (0..dim).map(|_| kinds[rng.random_range(0..5)].clone()).collect();
         let anywhere = |rng: &mut Generator| (0..dim).map(|_| rng.random()).collect::<Vec<f64>>();
-        let known = of(domains.clone(), &[]).decode(&anywhere(&mut rng));
+        let known = of(domains.clone(), &[]).design_at(&anywhere(&mut rng));
         let mut constraints = Vec::new();
         for k in 0..rng.random_range(1..5) {
             let weights: Vec<f64> = (0..dim).map(|_| rng.random_range(-3..=3).into()).collect();
@@ -122,7 +127,7 @@ fn repairs_meet_random_constraints_on_every_kind_of_variable() {
         for _ in 0..20 {
             let mut x = anywhere(&mut rng);
             space.admit(&mut x);
-            let design = space.decode(&x);
+            let design = space.design_at(&x);
             for limit in &constraints {
                 let (sum, give) =
                     (limit.sum(&design).0, if limit.min == limit.max { 1e-9 } else { 0.0 });
@@ -138,15 +143,15 @@ fn repairs_meet_random_constraints_on_every_kind_of_variable() {
 fn the_excess_has_the_gradient_that_it_writes() {
     let log = Domain::Continuous { min: 0.1, max: 10.0, scale: Scale::Log };
     let space = of([log, UNIT, UNIT], &[linear(&[2.0, 0.0, -1.0], Some(1.0), Some(3.0))]);
-    assert_eq!(space.linear_sides(), 2);
+    assert_eq!(space.linear_inequality_count(), 2);
     for (side, x) in [(0, [0.8, 0.5, 0.3]), (1, [0.1, 0.5, 0.3])] {
         let mut gradient = [9.0; 3];
-        let excess = space.linear_excess(side, &x, &mut gradient);
-        assert!(excess > 0.0 && !space.admits(&x));
+        let excess = space.linear_violation(side, &x, &mut gradient);
+        assert!(excess > 0.0 && !space.satisfies_linear(&x));
         for k in 0..3 {
             let mut moved = x;
             moved[k] += 1e-7;
-            let slope = (space.linear_excess(side, &moved, &mut [0.0; 3]) - excess) / 1e-7;
+            let slope = (space.linear_violation(side, &moved, &mut [0.0; 3]) - excess) / 1e-7;
             assert_close(slope, gradient[k], 1e-5);
         }
     }

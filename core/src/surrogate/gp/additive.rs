@@ -5,7 +5,7 @@
 //! zero from t = 1 on. That needs no exponential, which matters since there are D terms a pair.
 
 use super::covariance::Sites;
-use crate::kernel::{dot, with_simd};
+use crate::linalg::{dot, with_simd};
 
 /// The mean term between point `i` of `sites` and each of the first of `others`.
 pub(super) fn fill(rate: f64, (sites, i): (&Sites, usize), others: &Sites, out: &mut [f64]) {

@@ -6,7 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Metric;
-use crate::kernel::{Matrix, axpy, dot, exp_in_place, with_simd};
+use crate::linalg::{Matrix, axpy, dot, exp_in_place, with_simd};
 
 /// 1.
 pub(super) const CONSTANT: usize = 0;

@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 use super::covariance::{BOWL, BROAD, PARTS, QUADRATIC, RATES, SEPARABLE, spread};
 use super::likelihood::Likelihood;
 use super::{Covariance, Metric, Warp, offsets, prior, warp};
-use crate::kernel::{Matrix, axpy, dot, product};
-use crate::search::{Bounds, Limits, minimize};
+use crate::linalg::{Matrix, axpy, dot, product};
+use crate::search::{Bounds, StopRule, minimize};
 
 /// A step holds the changes of the levels, then of the rates, then `T` row by row with the
 /// logarithms of its diagonal. These units give each about the same curvature.
@@ -67,7 +67,7 @@ impl Fit {
             gradient.iter_mut().for_each(|g| *g /= slope);
             value / slope
         };
-        minimize(objective, &mut step, &bounds, Limits { evaluations, tolerance: 1e-6 });
+        minimize(objective, &mut step, &bounds, StopRule { evaluations, tolerance: 1e-6 });
         posterior.simplify(&mut step, &mut best);
         let mut covariance = posterior.moved(&step).0;
         if best.0 == f64::INFINITY {
@@ -161,7 +161,7 @@ impl Posterior<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::kernel::testing::{assert_close, random_matrix};
+    use crate::linalg::testing::{assert_close, random_matrix};
 
     #[test]
     fn the_gradient_matches_finite_differences() {

@@ -7,7 +7,7 @@ use super::covariance::{
     ADDITIVE, BROAD, CONSTANT, FAR_NOISE, NOISE, PARTS, RATES, Row, SEPARABLE, Sites, noise,
 };
 use super::{Covariance, Warp, additive};
-use crate::kernel::{Cholesky, Matrix, axpy, dot, product};
+use crate::linalg::{Cholesky, Matrix, axpy, dot, product};
 
 /// Minus the log likelihood, and its derivatives.
 pub(super) struct Misfit {

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::kernel::{Cholesky, Matrix, axpy, dot, product};
+use crate::linalg::{Cholesky, Matrix, axpy, dot, product};
 
 /// The lower triangular `A`, with determinant 1. Every positive definite `M = AᵀA` has one.
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -17,7 +17,7 @@ pub(crate) use fit::Fit;
 pub(crate) use metric::Metric;
 use warp::Warp;
 
-use crate::kernel::{Cholesky, Matrix, apply, axpy, dot, product};
+use crate::linalg::{Cholesky, Matrix, axpy, dot, matvec, product};
 
 fn offsets(points: &Matrix, centre: &[f64]) -> Matrix {
     let mut offsets = points.clone();
@@ -117,7 +117,7 @@ impl GaussianProcess {
 
     fn solve(&mut self) {
         self.alpha = self.values();
-        let least = crate::search::lowest(&self.costs);
+        let least = crate::linalg::argmin(&self.costs);
         self.lowest = (self.costs[least], self.alpha[least]);
         self.factor.solve_lower(&mut self.alpha);
         self.amplitude = (dot(&self.alpha, &self.alpha) / self.alpha.len() as f64).sqrt();
@@ -194,8 +194,8 @@ impl GaussianProcess {
                 x.iter().zip(&self.fit.centre).map(|(x, centre)| x - centre).collect();
             let site = covariance.sites(&Matrix::from_rows(u.len(), [&u]), &self.weights);
             let (z, q) = (site.z.row(0), site.q.row(0));
-            apply(self.sites.z.view(), z, &mut zz);
-            apply(self.sites.q.view(), q, &mut qq);
+            matvec(self.sites.z.view(), z, &mut zz);
+            matvec(self.sites.q.view(), q, &mut qq);
             additive::fill(self.rates[2], (&site, 0), &self.sites, &mut aa);
             row.fill(self.rates, (&site, 0), &self.sites, &zz, &qq, &aa);
             row.sum(&v, &mut cross);
@@ -223,11 +223,11 @@ impl GaussianProcess {
             let by_bowl =
                 v[BOWL] * (dot(&weights, &self.sites.bowls) + 2.0 * by_own * site.bowls[0]);
             let (mut by_z, mut by_q) = (vec![0.0; x.len()], vec![0.0; x.len()]);
-            apply(self.sites.z.view().transpose(), by_product, &mut by_z);
+            matvec(self.sites.z.view().transpose(), by_product, &mut by_z);
             axpy(2.0 * by_norm, z, &mut by_z);
-            apply(self.sites.q.view().transpose(), &weights, &mut by_q);
+            matvec(self.sites.q.view().transpose(), &weights, &mut by_q);
             axpy(2.0 * by_own, q, &mut by_q);
-            apply(covariance.metric.0.view().transpose(), &by_z, gradient);
+            matvec(covariance.metric.0.view().transpose(), &by_z, gradient);
             for (d, slope) in gradient.iter_mut().enumerate() {
                 let through_q =
                     2.0 * v[SEPARABLE] * by_q[d] * self.weights[d] * u[d] / covariance.scale;

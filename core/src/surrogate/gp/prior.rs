@@ -3,7 +3,7 @@
 
 use super::Metric;
 use super::covariance::PARTS;
-use crate::kernel::{Matrix, axpy, product};
+use crate::linalg::{Matrix, axpy, product};
 
 /// Per variable, the weight against a metric that couples variables.
 const COUPLING: f64 = 0.4;

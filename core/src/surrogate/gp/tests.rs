@@ -1,5 +1,5 @@
 use super::*;
-use crate::kernel::testing::{assert_close, random_matrix};
+use crate::linalg::testing::{assert_close, random_matrix};
 
 fn ripples(x: &[f64]) -> f64 {
     (4.0 * x[0] * x[1]).sin() + (x[2] - 0.3).powi(2)

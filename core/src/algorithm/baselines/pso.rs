@@ -1,0 +1,54 @@
+//! PSO and SL-PSO with no model: the baselines of the papers. Each generation is one batch.
+
+use serde::{Deserialize, Serialize};
+
+use crate::algorithm::swarm_parameters::{Flight, MOST_PARTICLES};
+use crate::algorithm::{Context, Options, Sequential, initial_design};
+use crate::rng::Generator;
+use crate::search::{Bounds, Swarm, Wall};
+
+/// The constriction factor for c₁ = c₂ = 2.05.
+const CHI: f64 = 0.7298;
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Pso {
+    size: usize,
+    flight: Flight,
+    swarm: Option<Swarm>,
+}
+
+impl Pso {
+    pub(crate) fn new(options: &mut Options<'_>) -> Self {
+        let flight = Flight {
+            inertia: CHI,
+            cognitive: CHI * 2.05,
+            social: CHI * 2.05,
+            speed_limit: 0.5,
+            start_speed: 0.5,
+            wall: Wall::Clamp,
+        };
+        let size = options.count("swarm", 2..=MOST_PARTICLES).unwrap_or(30);
+        Self { size, flight: flight.or_given(options), swarm: None }
+    }
+}
+
+impl Sequential for Pso {
+    fn ask(&mut self, cx: Context<'_>, rng: &mut Generator) -> Option<Vec<Vec<f64>>> {
+        let Some(swarm) = &mut self.swarm else {
+            return Some(initial_design::points(cx, self.size, rng));
+        };
+        let leader = swarm.bests.row(swarm.leader()).to_vec();
+        self.flight.advance(swarm, &leader, &Bounds::unit(cx.dim()), rng);
+        Some(swarm.positions.to_rows())
+    }
+
+    fn tell(&mut self, cx: Context<'_>, answers: &[usize], rng: &mut Generator) {
+        let (points, costs) = cx.evaluated(answers);
+        if let Some(swarm) = &mut self.swarm {
+            swarm.offer_positions(&costs);
+        } else {
+            let bounds = Bounds::unit(cx.dim());
+            self.swarm = Some(Swarm::new(points, costs, self.flight.start_speed, &bounds, rng));
+        }
+    }
+}

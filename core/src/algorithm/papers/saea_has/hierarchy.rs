@@ -1,0 +1,149 @@
+//! Algorithm 3: the composite model, the plain model, and the choice between them.
+
+use super::cut::Cut;
+use super::settings::Settings;
+use crate::algorithm::Context;
+use crate::linalg::{Matrix, axpy};
+use crate::study::History;
+use crate::surrogate::hdmr::CutHdmr;
+use crate::surrogate::penalty_ceiling;
+use crate::surrogate::rbf::{Gaussian, GaussianRbf};
+
+/// A Gaussian RBF, either of the costs themselves or of the errors of a Cut-HDMR.
+pub(super) struct Hierarchy {
+    hdmr: Option<CutHdmr>,
+    lengths: Vec<f64>,
+    basis: Gaussian,
+    rbf: GaussianRbf,
+    /// For each centre of the RBF, its evaluation, its cost, and the Cut-HDMR's share of that.
+    trained: Vec<usize>,
+    costs: Vec<f64>,
+    shares: Vec<f64>,
+}
+
+/// Lines 1-5: whether the composite model, trained on DS₁, predicts the `hypercube` at least as
+/// well as the plain one.
+pub(super) fn composite_wins(
+    cx: Context<'_>,
+    settings: &Settings,
+    cut: &Cut,
+    hypercube: &[usize],
+) -> bool {
+    let history = cx.history;
+    let training = subset(history, cut.evaluations(), settings.max_points);
+    let (points, costs) = samples(history, cx.dim(), hypercube);
+    let ceiling = penalty_ceiling(&costs);
+    // The root of the sum of squares ranks as the RMSE does, and `hypot` does not overflow.
+    let error = |hdmr| {
+        let mut model = Hierarchy::new(cx, settings, hdmr);
+        model.train(history, &training);
+        let pairs = model.predict(&points).into_iter().zip(&costs);
+        pairs.fold(0.0, |sum: f64, (predicted, cost)| sum.hypot(predicted - cost.min(ceiling)))
+    };
+    error(Some(cut.model(cx, settings))) <= error(None)
+}
+
+impl Hierarchy {
+    pub(super) fn new(cx: Context<'_>, settings: &Settings, hdmr: Option<CutHdmr>) -> Self {
+        let (lengths, basis) = (settings.lengths(cx), settings.basis(1.0));
+        let rbf = GaussianRbf::new(&vec![0.0; cx.dim()], basis);
+        Self {
+            hdmr,
+            lengths,
+            basis,
+            rbf,
+            trained: Vec::new(),
+            costs: Vec::new(),
+            shares: Vec::new(),
+        }
+    }
+
+    /// Fits the RBF to the database, which is the whole history.
+    pub(super) fn update(&mut self, history: &History, limit: usize) {
+        let training = subset(history, history.successes().map(|(index, _)| index), limit);
+        // The factorisation can only grow at its end.
+        if !training.starts_with(&self.trained) {
+            self.rbf = GaussianRbf::new(&vec![0.0; self.lengths.len()], self.basis);
+            self.trained.clear();
+            self.costs.clear();
+            self.shares.clear();
+        }
+        if self.trained.is_empty() && history.successes().count() > limit {
+            tracing::info!("the model trains on at most {limit} points: the best and the newest");
+        }
+        self.train(history, &training[self.trained.len()..]);
+    }
+
+    pub(super) fn predict(&self, points: &Matrix) -> Vec<f64> {
+        let mut values = self.rbf.predict(&self.stretched(points));
+        axpy(1.0, &self.share(points), &mut values);
+        values
+    }
+
+    /// Adds evaluations that succeeded, and fits the RBF again.
+    fn train(&mut self, history: &History, added: &[usize]) {
+        let (points, costs) = samples(history, self.lengths.len(), added);
+
+        self.stretched(&points).iter().for_each(|x| self.rbf.add_centre(x));
+        self.trained.extend(added);
+        self.costs.extend(costs);
+        self.shares.extend(self.share(&points));
+        let ceiling = penalty_ceiling(&self.costs);
+        let errors =
+            self.costs.iter().zip(&self.shares).map(|(cost, share)| cost.min(ceiling) - share);
+        self.rbf.fit(&errors.collect::<Vec<_>>());
+    }
+
+    fn share(&self, points: &Matrix) -> Vec<f64> {
+        self.hdmr.as_ref().map_or_else(|| vec![0.0; points.rows()], |hdmr| hdmr.predict(points))
+    }
+
+    /// In the units of δ, from the centre of the box.
+    fn stretched(&self, points: &Matrix) -> Matrix {
+        let mut points = points.clone();
+        for x in points.iter_mut() {
+            x.iter_mut().zip(&self.lengths).for_each(|(u, length)| *u = (*u - 0.5) * length);
+        }
+        points
+    }
+}
+
+/// The successes among `indices`, or past `limit` the best and the newest of them. The best are
+/// chosen afresh only after each fifth of `limit`, so in between the set grows at its end.
+fn subset(history: &History, indices: impl Iterator<Item = usize>, limit: usize) -> Vec<usize> {
+    let mut known: Vec<(usize, f64)> =
+        indices.filter_map(|index| Some((index, history.fitness(index)?))).collect();
+    if known.len() > limit {
+        let stride = limit.div_ceil(5);
+        let ranked = limit + (known.len() - limit - 1) / stride * stride;
+        known[..ranked].sort_by(|a, b| a.1.total_cmp(&b.1));
+        known.drain(limit - stride..ranked);
+    }
+    known.into_iter().map(|(index, _)| index).collect()
+}
+
+/// The points and costs of the successes among `indices`.
+fn samples(history: &History, dim: usize, indices: &[usize]) -> (Matrix, Vec<f64>) {
+    let sample = |&index: &usize| Some((history.point(index), history.fitness(index)?));
+    let (points, costs): (Vec<_>, _) = indices.iter().filter_map(sample).unzip();
+    (Matrix::from_rows(dim, points), costs)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn past_the_limit_the_best_and_the_newest_train() {
+        let mut history = History::new(1);
+        for index in 0..13 {
+            history.push(&[index as f64]);
+            history.record_value(index, Some(-(index as f64)));
+        }
+        let of = |count| subset(&history, 0..count, 10);
+        assert_eq!(of(10), [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]);
+        assert_eq!(of(11), [9, 8, 7, 6, 5, 4, 3, 2, 10]);
+        assert_eq!(of(12), [9, 8, 7, 6, 5, 4, 3, 2, 10, 11]);
+        assert_eq!(of(13), [11, 10, 9, 8, 7, 6, 5, 4, 12]);
+    }
+}

@@ -1,0 +1,185 @@
+//! VSMPSO, the variable surrogate model-based particle swarm optimisation: SL-PSO on a model that
+//! is trained on another random share of the data in each generation.
+//! `docs/algorithms/vsmpso.md` gives the readings chosen where the paper is silent.
+
+use rand::seq::SliceRandom;
+use serde::{Deserialize, Serialize};
+
+use crate::algorithm::swarm_parameters::{Flight, MOST_PARTICLES, Society};
+use crate::algorithm::{Context, Options, Sequential};
+use crate::linalg::Matrix;
+use crate::rng::Generator;
+use crate::search::{Bounds, SocialSwarm, Swarm, Wall};
+use crate::surrogate::rbf::Expansion;
+use crate::surrogate::{Family, Surrogate};
+
+/// Generations in a row with no new point, after which the swarm has collapsed.
+const PATIENCE: usize = 10;
+
+/// Which of the evaluations train the model.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+enum Sampling {
+    Random,
+    /// SMPSO-FS1.
+    Newest,
+    /// SMPSO-FS2.
+    Best,
+}
+
+/// The canonical PSO of the paper's Algorithm 3, which searches the model.
+#[derive(Serialize, Deserialize)]
+struct InnerSearch {
+    size: usize,
+    iterations: usize,
+    /// Whether it starts at random particles of the outer swarm, or anywhere in the box.
+    from_swarm: bool,
+    flight: Flight,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Vsmpso {
+    society: Society,
+    model: Family,
+    sampling: Sampling,
+    /// λ over the size of the database.
+    share: f64,
+    /// SMPSO has none.
+    inner: Option<InnerSearch>,
+    swarm: Option<SocialSwarm>,
+    /// The particles in the batch.
+    chosen: Vec<usize>,
+    /// The size of the history, and for how many generations it has had that size.
+    idle: (usize, usize),
+    #[serde(skip)]
+    surrogate: Surrogate,
+}
+
+impl Vsmpso {
+    pub(crate) fn new(options: &mut Options<'_>) -> Self {
+        let mut society = Society::new(options);
+        // Eq. 5 has no pull towards the mean.
+        society.influence.get_or_insert(0.0);
+        let flight = Flight {
+            inertia: 0.729,
+            cognitive: 1.494,
+            social: 1.494,
+            speed_limit: 0.5,
+            start_speed: 0.0,
+            wall: Wall::Clamp,
+        };
+        let starts = [("swarm", true), ("uniform", false)];
+        let inner = InnerSearch {
+            size: options.count("inner_swarm", 2..=MOST_PARTICLES).unwrap_or(50),
+            iterations: options.count("inner_iterations", 1..=100_000).unwrap_or(20),
+            from_swarm: options.choice("inner_start", &starts).unwrap_or(true),
+            flight: flight.or_given(options),
+        };
+        let samplings =
+            [("random", Sampling::Random), ("newest", Sampling::Newest), ("best", Sampling::Best)];
+        Self {
+            society,
+            model: options.choice("model", Family::NAMES).unwrap_or(Family::Cubic),
+            sampling: options.choice("sampling", &samplings).unwrap_or(Sampling::Random),
+            share: options.number("share", 0.01..=1.0).unwrap_or(0.8),
+            inner: options.flag("model_optimum").unwrap_or(true).then_some(inner),
+            swarm: None,
+            chosen: Vec::new(),
+            idle: (0, 0),
+            surrogate: Surrogate::default(),
+        }
+    }
+}
+
+impl Sequential for Vsmpso {
+    fn ask(&mut self, cx: Context<'_>, rng: &mut Generator) -> Option<Vec<Vec<f64>>> {
+        let Some(swarm) = &mut self.swarm else { return Some(self.society.design(cx, rng)) };
+        // Eqs. 3 and 5.
+        self.society.advance(swarm, rng);
+        self.idle = (cx.spent(), if self.idle.0 == cx.spent() { self.idle.1 + 1 } else { 0 });
+        if self.idle.1 == PATIENCE {
+            // Not in the paper, whose loop would go on for ever without spending its budget.
+            let scattered = Bounds::unit(cx.dim()).sample(swarm.costs.len(), rng);
+            *swarm = SocialSwarm::new(scattered, std::mem::take(&mut swarm.costs));
+        }
+
+        // Algorithm 2: a model of the sample ranks the swarm.
+        let model = if self.share == 1.0 {
+            self.surrogate.follow(self.model, cx.history)
+        } else {
+            self.surrogate.train(self.model, cx.history, &self.sampling.draw(self.share, cx, rng))
+        };
+        model.predict(&swarm.positions, &mut swarm.costs);
+        let mut unevaluated = Vec::new();
+        for (i, x) in swarm.positions.iter().enumerate() {
+            match cx.history.find(x) {
+                Some(index) => swarm.costs[i] = cx.fitness_or_worst(index),
+                None => unevaluated.push(i),
+            }
+        }
+        // PGbest.
+        self.chosen.extend(
+            unevaluated.into_iter().min_by(|&a, &b| swarm.costs[a].total_cmp(&swarm.costs[b])),
+        );
+
+        // Algorithm 3: MGbest takes the place of PGworst.
+        if let Some(inner) = &self.inner {
+            let (worst, minimum) = (swarm.worst(), inner.minimum(model, &swarm.positions, rng));
+            swarm.positions.row_mut(worst).copy_from_slice(&minimum);
+            swarm.steps.row_mut(worst).fill(0.0);
+            self.chosen.push(worst);
+        }
+        Some(self.chosen.iter().map(|&i| swarm.positions.row(i).to_vec()).collect())
+    }
+
+    fn tell(&mut self, cx: Context<'_>, answers: &[usize], _: &mut Generator) {
+        let Some(swarm) = &mut self.swarm else {
+            let (points, costs) = cx.evaluated(answers);
+            self.swarm = Some(SocialSwarm::new(points, costs));
+            return;
+        };
+        for (i, &index) in self.chosen.drain(..).zip(answers) {
+            swarm.positions.row_mut(i).copy_from_slice(cx.history.point(index));
+            swarm.costs[i] = cx.fitness_or_worst(index);
+        }
+    }
+}
+
+impl Sampling {
+    fn draw(self, share: f64, cx: Context<'_>, rng: &mut Generator) -> Vec<usize> {
+        let mut sample: Vec<usize> = cx.history.successes().map(|(index, _)| index).collect();
+        match self {
+            Self::Random => sample.shuffle(rng),
+            Self::Newest => sample.reverse(),
+            Self::Best => {
+                sample.sort_by(|&a, &b| cx.fitness_or_worst(a).total_cmp(&cx.fitness_or_worst(b)))
+            }
+        }
+        sample.truncate(((share * sample.len() as f64).round() as usize).max(1));
+        sample
+    }
+}
+
+impl InnerSearch {
+    /// Eq. 7, over the whole box.
+    fn minimum(&self, model: &Expansion, outer: &Matrix, rng: &mut Generator) -> Vec<f64> {
+        let bounds = Bounds::unit(outer.cols());
+        let positions = if self.from_swarm {
+            let mut particles: Vec<&[f64]> = outer.iter().collect();
+            particles.shuffle(rng);
+            Matrix::from_rows(outer.cols(), particles.iter().cycle().take(self.size))
+        } else {
+            bounds.sample(self.size, rng)
+        };
+        let mut costs = vec![0.0; self.size];
+        model.predict(&positions, &mut costs);
+        let mut swarm = Swarm::new(positions, costs.clone(), self.flight.start_speed, &bounds, rng);
+        let mut leader = swarm.bests.row(swarm.leader()).to_vec();
+        for _ in 0..self.iterations {
+            self.flight.advance(&mut swarm, &leader, &bounds, rng);
+            model.predict(&swarm.positions, &mut costs);
+            swarm.offer_positions(&costs);
+            leader.copy_from_slice(swarm.bests.row(swarm.leader()));
+        }
+        leader
+    }
+}

@@ -1,0 +1,29 @@
+//! How the numerical routines use the processor: SIMD instructions and threads.
+
+/// Multiply-adds from which a job is shared among threads. Under it, about 5 ms of work, waking
+/// them costs more processor time than the wait is worth.
+pub(super) const THREADED_WORK: usize = 100_000_000;
+
+/// Evaluates `$body` with `$simd` bound to the widest instructions that this processor has.
+///
+/// Only code that is inlined into `$body` gets those instructions, so mark its functions
+/// `#[inline(always)]`. Plain loops there are vectorised by the compiler.
+macro_rules! with_simd {
+    (|$simd:pat_param| $body:expr) => {
+        match pulp::Arch::new() {
+            #[cfg(target_arch = "x86_64")]
+            pulp::Arch::V3(simd) => $crate::linalg::with_simd!(@on simd, $simd, $body),
+            #[cfg(target_arch = "aarch64")]
+            pulp::Arch::Neon(simd) => $crate::linalg::with_simd!(@on simd, $simd, $body),
+            _ => {
+                let $simd = pulp::Scalar;
+                $body
+            }
+        }
+    };
+    (@on $token:ident, $simd:pat_param, $body:expr) => {{
+        let $simd = $token;
+        pulp::Simd::vectorize($token, #[inline(always)] || $body)
+    }};
+}
+pub(crate) use with_simd;

@@ -1,0 +1,22 @@
+//! The arithmetic on which the models spend their time.
+//!
+//! Instructions are chosen at run time, so results may differ in their last bits between
+//! machines. They never depend on the number of threads: work is cut into pieces by its size alone.
+
+mod cholesky;
+mod distances;
+mod hardware;
+mod matrix;
+mod radial_gradient;
+mod small_systems;
+#[cfg(test)]
+pub(crate) mod testing;
+mod vector;
+
+pub(crate) use cholesky::Cholesky;
+pub(crate) use distances::{Basis, Centres};
+pub(crate) use hardware::with_simd;
+pub(crate) use matrix::{Matrix, lower_gram, matvec, product};
+pub(crate) use radial_gradient::radial_gradient;
+pub(crate) use small_systems::{least_squares, solve_definite};
+pub(crate) use vector::{argmax, argmin, axpy, dot, exp_in_place, squared_distance};

@@ -1,0 +1,126 @@
+//! Turning the coordinates that an algorithm asks for into points that were never issued before.
+
+use rand::RngExt;
+
+use super::Proposal;
+use crate::algorithm::Context;
+use crate::linalg::squared_distance;
+use crate::rng::Generator;
+use crate::study::{Constraint, History, Objective, Record, Space, Spec};
+
+/// Random tries at a new point, each further away, before every point of a grid is looked at.
+const TRIES: i32 = 200;
+/// Repairs that end in one corner of the linear constraints differ by rounding, and less than this.
+const SAME_CORNER: f64 = 1e-10;
+
+pub(super) struct Ledger {
+    pub(super) space: Space,
+    pub(super) history: History,
+    pub(super) budget: usize,
+    /// How many evaluations took no unit of the budget.
+    pub(super) imported: usize,
+    /// How many the user chose.
+    pub(super) queued: usize,
+    noisy: bool,
+    references: Vec<Option<f64>>,
+    equalities: Vec<bool>,
+    /// Each evaluation's design, if it may be issued again. Its coordinates would round it.
+    designs: Option<Vec<Record>>,
+}
+
+impl Ledger {
+    pub(super) fn new(spec: &Spec, replicates: bool) -> Self {
+        let space = Space::new(&spec.variables, &spec.linear);
+        let limits = spec.constraints.iter().map(Constraint::range).collect();
+        let reference = |goal: &Objective| Some(goal.direction.cost(goal.reference?));
+        Self {
+            history: History::with_outputs(space.dim(), spec.objectives.len(), limits),
+            space,
+            budget: spec.budget as usize,
+            imported: 0,
+            queued: 0,
+            noisy: spec.noisy,
+            references: spec.objectives.iter().map(reference).collect(),
+            equalities: spec.constraints.iter().map(|limit| limit.target().is_some()).collect(),
+            designs: replicates.then(Vec::new),
+        }
+    }
+
+    pub(super) fn context(&self) -> Context<'_> {
+        let Self { space, history, noisy, references, equalities, .. } = self;
+        let budget = self.budget + self.imported;
+        Context { space, history, budget, noisy: *noisy, references, equalities }
+    }
+
+    /// Whether the algorithm has issued a point.
+    pub(super) fn has_started(&self) -> bool {
+        self.history.len() > self.imported + self.queued
+    }
+
+    pub(super) fn is_spent(&self) -> bool {
+        self.history.len() >= self.budget + self.imported
+    }
+
+    /// Adds the design `point`, whose coordinates are `x`, as a pending evaluation.
+    pub(super) fn enter(&mut self, x: &[f64], point: Record) -> Proposal {
+        if let Some(designs) = &mut self.designs {
+            designs.push(point.clone());
+        }
+        Proposal { index: self.history.push(x), point }
+    }
+
+    /// Issues the admissible design nearest to `x`, or names the evaluation that already has it.
+    pub(super) fn issue(&mut self, x: &[f64]) -> Result<Proposal, usize> {
+        match self.new_design(x) {
+            Ok((stored, point)) => Ok(self.enter(&stored, point)),
+            Err(index) => {
+                let point = self.designs.as_ref().ok_or(index)?[index].clone();
+                let stored = self.history.point(index).to_vec();
+                Ok(self.enter(&stored, point))
+            }
+        }
+    }
+
+    fn new_design(&self, x: &[f64]) -> Result<(Vec<f64>, Record), usize> {
+        if let Some(index) = self.history.find(x) {
+            return Err(index);
+        }
+        let mut x = x.to_vec();
+        let repaired = self.space.admit(&mut x);
+        let point = self.space.design_at(&x);
+        // The history holds the coordinates of the stored design, which a resumed study finds again.
+        self.space.snap(&mut x);
+        let is_same = |&index: &usize| {
+            squared_distance(self.history.point(index), &x) < SAME_CORNER * SAME_CORNER
+        };
+        let twin = || (0..if repaired { self.history.len() } else { 0 }).find(is_same);
+        match self.history.find(&x).or_else(twin) {
+            Some(index) => Err(index),
+            None => Ok((x, point)),
+        }
+    }
+
+    /// Issues the design at `x`, or else a new one near it. `None` if the space has none left.
+    pub(super) fn issue_near(&mut self, x: &[f64], rng: &mut Generator) -> Option<Proposal> {
+        if let Ok(proposal) = self.issue(x) {
+            return Some(proposal);
+        }
+        for attempt in 0..TRIES {
+            let radius = (1e-3 * 1.1f64.powi(attempt)).min(1.0);
+            let near = |&u: &f64| {
+                let u = if u.is_nan() { 0.5 } else { u.clamp(0.0, 1.0) };
+                rng.random_range((u - radius).max(0.0)..=(u + radius).min(1.0))
+            };
+            let moved: Vec<f64> = x.iter().map(near).collect();
+            if let Ok(proposal) = self.issue(&moved) {
+                return Some(proposal);
+            }
+        }
+        let mut found = None;
+        self.space.offer_all(self.history.len(), |x| {
+            found = self.new_design(x).ok();
+            found.is_some()
+        });
+        found.map(|(stored, point)| self.enter(&stored, point))
+    }
+}
