@@ -7,7 +7,7 @@ use std::path::Path;
 use saea_proto::v1::studies_service_client::StudiesServiceClient;
 use saea_proto::v1::workers_service_client::WorkersServiceClient;
 use saea_proto::{Address, Channel, DEFAULT_SERVER, MAX_REQUEST_BYTES, Token, describe, v1};
-use saea_server::dashboard::sign_in_query;
+
 use saea_server::{Config, DATABASE_FAILURE, Database, Role, Scope, Server};
 use tonic::{Code, Response, Status};
 
@@ -49,9 +49,7 @@ impl Connection {
             .parse::<Address>()
             .map_err(|error| Error::Failure(error.to_string()))?;
         Ok(Self {
-            dashboard: server
-                .http_address()
-                .map(|at| format!("http://{at}/{}", sign_in_query(&token))),
+            dashboard: server.dashboard_url(&token),
             embedded: Some((server, config.database)),
             ..Self::remote(address.with_token(token)).await
         })

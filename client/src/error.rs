@@ -80,3 +80,15 @@ impl From<saea_proto::convert::Malformed> for Error {
         ))
     }
 }
+
+impl From<saea_formats::study_file::Error> for Error {
+    fn from(error: saea_formats::study_file::Error) -> Self {
+        Self::BadInput(error.to_string())
+    }
+}
+
+impl From<saea_formats::table::import::Error> for Error {
+    fn from(error: saea_formats::table::import::Error) -> Self {
+        Self::BadInput(error.to_string())
+    }
+}

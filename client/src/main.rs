@@ -4,9 +4,6 @@ mod commands;
 mod connection;
 mod error;
 mod show;
-mod spreadsheet;
-mod study_file;
-mod text;
 
 use std::io::IsTerminal;
 use std::process::ExitCode;

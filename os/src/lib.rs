@@ -49,7 +49,7 @@ mod tests {
     #[test]
     fn no_other_part_of_the_programs_needs_unix() {
         let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("..");
-        for part in ["client", "core", "proto", "server", "simulators", "worker"] {
+        for part in ["client", "core", "formats", "proto", "server", "simulators", "worker"] {
             assert!(check(&root.join(part).join("src")) > 0);
         }
     }

@@ -1,11 +1,10 @@
 //! What a coordinator may ask of those who call it: a token, and certificates.
 
 use std::fmt;
-use std::fs::File;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
+use saea_text::Dialect;
 use tonic::transport::{Certificate, ClientTlsConfig, Identity};
 
 use crate::BadAddress;
@@ -61,12 +60,9 @@ impl fmt::Debug for Token {
 /// The text of a small file, in UTF-8 or with a byte-order mark. An error never quotes it.
 #[doc(hidden)]
 pub fn read_secret(path: &Path) -> Result<String, String> {
-    let mut bytes = Vec::new();
-    match File::open(path).and_then(|file| file.take(SECRET_BYTES).read_to_end(&mut bytes)) {
-        Ok(count) if count as u64 == SECRET_BYTES => {
-            Err(format!("{} is too long to hold tokens or certificates", path.display()))
-        }
-        Ok(_) => Ok(encoding_rs::UTF_8.decode(&bytes).0.into_owned()),
+    match saea_text::read_up_to(path, SECRET_BYTES) {
+        Ok(Some(bytes)) => Ok(saea_text::decode(bytes, Dialect::Unicode).content),
+        Ok(None) => Err(format!("{} is too long to hold tokens or certificates", path.display())),
         Err(error) => Err(format!("cannot read {}: {error}", path.display())),
     }
 }

@@ -7,7 +7,7 @@ mod address;
 mod channel;
 pub mod convert;
 mod shell;
-mod table;
+
 #[doc(hidden)]
 pub mod world;
 
@@ -19,6 +19,9 @@ pub use shell::{Shell, completions};
 
 /// The longest request that `StudiesService` takes. An import comes in one, to be all or nothing.
 pub const MAX_REQUEST_BYTES: usize = 64 << 20;
+
+/// The most rows that one import may have.
+pub const MAX_IMPORT_ROWS: usize = 200_000;
 
 /// The messages, clients and servers that `saea/v1/*.proto` define.
 #[allow(missing_docs, clippy::all)]

@@ -4,11 +4,8 @@
 
 mod config;
 mod coordinator;
-#[doc(hidden)]
-pub mod dashboard;
+mod dashboard;
 mod error;
-#[doc(hidden)]
-pub mod export;
 mod grpc;
 mod monitoring;
 mod net;
@@ -25,6 +22,7 @@ use std::time::Duration;
 use tokio::task::JoinSet;
 
 pub use config::Config;
+pub use dashboard::Report;
 pub use error::Error;
 pub use grpc::DATABASE_FAILURE;
 use net::Listener;
@@ -83,6 +81,12 @@ impl Server {
     /// Where it serves HTTP, if it does.
     pub fn http_address(&self) -> Option<SocketAddr> {
         self.http_address
+    }
+
+    /// The link that signs a browser in to the dashboard with `token`, if it serves HTTP.
+    /// The link has no TLS, and is meant for a coordinator on the user's own machine.
+    pub fn dashboard_url(&self, token: &saea_proto::Token) -> Option<String> {
+        Some(format!("http://{}/{}", self.http_address?, dashboard::sign_in_query(token)))
     }
 
     /// Resolves if the coordinator can no longer serve.

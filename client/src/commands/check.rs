@@ -3,21 +3,27 @@
 use std::path::Path;
 
 use saea_core::study::Constraint;
+use saea_formats::study_file::{self, Diagnostic};
 use serde_json::json;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::show;
-use crate::study_file::{self, Finding};
 
 pub(super) fn run(file: &Path, json: bool) -> Result<()> {
-    let checked = study_file::check(file)?;
+    let checked = study_file::read(file);
     if json {
-        let mistake = |found: &Finding| json!({ "line": found.line, "cause": found.cause, "mend": found.mend });
-        let mistakes: Vec<_> = checked.as_ref().err().into_iter().flatten().map(mistake).collect();
+        let mistakes = match &checked {
+            Ok(_) => &[][..],
+            Err(study_file::Error::Invalid { mistakes, .. }) => mistakes,
+            Err(unreadable) => return Err(Error::BadInput(unreadable.to_string())),
+        };
+        let to_json =
+            |it: &Diagnostic| json!({ "line": it.line, "cause": it.cause, "mend": it.fix });
+        let mistakes: Vec<_> = mistakes.iter().map(to_json).collect();
         let study = checked.as_ref().ok().map(|spec| &spec.name);
         show::json(&json!({ "study": study, "valid": checked.is_ok(), "mistakes": mistakes }))?;
     }
-    let spec = checked.map_err(|findings| study_file::complaint(file, &findings))?;
+    let spec = checked?;
     if json {
         return Ok(());
     }

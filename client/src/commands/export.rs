@@ -3,7 +3,7 @@
 use std::io::{self, BufWriter, IsTerminal, Write};
 
 use indexmap::IndexMap;
-use saea_server::export::Columns;
+use saea_formats::table::export::Columns;
 
 use crate::connection::Connection;
 use crate::error::Result;
@@ -31,7 +31,7 @@ pub(super) async fn run(connection: &Connection, args: &Args, json: bool) -> Res
     let spec = Summary::new(connection.study(&args.name).await?)?.spec;
     let mut columns = Columns::new(spec);
     let note = |evaluation| {
-        columns.note(evaluation);
+        columns.add_outputs(evaluation);
         Ok(())
     };
     connection.each_evaluation(&args.name, args.front, note).await?;

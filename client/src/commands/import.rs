@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use prost::Message;
 use saea_core::study::Spec;
+use saea_formats::table::import::{self, Options, ParsedTable};
 use saea_proto::MAX_REQUEST_BYTES;
 use saea_proto::v1::import_table_request::Target;
 use saea_proto::v1::{ImportReport, ImportTableRequest, ImportTableResponse, OmissionReason};
@@ -13,7 +14,6 @@ use serde_json::json;
 use crate::connection::Connection;
 use crate::error::{Error, Result};
 use crate::show::{self, Summary};
-use crate::spreadsheet::{self, Options, Sheet};
 
 /// How many rows or columns a line of the report names, and how many causes the report gives.
 const NAMED: usize = 12;
@@ -67,12 +67,12 @@ pub(super) async fn run(connection: &Connection, args: &Args, json: bool) -> Res
 /// A file that has been read.
 pub(super) struct Import {
     file: PathBuf,
-    sheet: Sheet,
+    parsed: ParsedTable,
 }
 
 impl Import {
     fn read(file: &Path, spec: &Spec, options: &Options) -> Result<Self> {
-        Ok(Self { file: file.to_owned(), sheet: spreadsheet::read(file, spec, options)? })
+        Ok(Self { file: file.to_owned(), parsed: import::read(file, spec, options)? })
     }
 
     /// Hands the results to the coordinator, once.
@@ -81,13 +81,13 @@ impl Import {
         connection: &Connection,
         target: Target,
     ) -> Result<ImportTableResponse> {
-        let table = Some(std::mem::take(&mut self.sheet.table));
+        let table = Some(std::mem::take(&mut self.parsed.table));
         let request = ImportTableRequest { target: Some(target), table };
         let nothing = format!("nothing was imported from {}", self.file.display());
         if request.encoded_len() > MAX_REQUEST_BYTES {
             return Err(Error::BadInput(format!(
                 "{nothing}: its {} rows come to over {} MiB; split it, or remove columns",
-                self.sheet.rows.len(),
+                self.parsed.rows.len(),
                 MAX_REQUEST_BYTES >> 20,
             )));
         }
@@ -107,7 +107,7 @@ impl Import {
     ) -> (Vec<usize>, &'a [String]) {
         let omission = report.omissions.iter().find(|omission| omission.reason() == reason);
         omission.map_or((Vec::new(), &[]), |omission| {
-            let rows = omission.places.iter().filter_map(|&at| self.sheet.rows.get(at as usize));
+            let rows = omission.places.iter().filter_map(|&at| self.parsed.rows.get(at as usize));
             (rows.copied().collect(), &omission.causes)
         })
     }
@@ -117,7 +117,7 @@ impl Import {
         let outside = self.left(report, OmissionReason::Outside).0;
         let mut all = BTreeSet::from_iter(self.left(report, OmissionReason::Failed).0);
         let mut causes = Vec::new();
-        for (cause, rows) in &self.sheet.failed {
+        for (cause, rows) in &self.parsed.failed {
             let rows = rows.iter().copied().filter(|row| outside.binary_search(row).is_err());
             let rows: Vec<usize> = rows.collect();
             all.extend(&rows);
@@ -135,15 +135,15 @@ impl Import {
             "outside": self.left(report, OmissionReason::Outside).0,
             "failed": failed,
             "failed_by_cause": causes.collect::<Vec<_>>(),
-            "no_design": self.sheet.asides,
-            "summaries": self.sheet.summaries.keys().collect::<Vec<_>>(),
-            "further_outputs": self.sheet.further,
-            "notes": self.sheet.remarks,
+            "no_design": self.parsed.skipped,
+            "summaries": self.parsed.summaries.keys().collect::<Vec<_>>(),
+            "further_outputs": self.parsed.extra_outputs,
+            "notes": self.parsed.notes,
         })
     }
 
     pub(super) fn to_text(&self, report: &ImportReport) -> String {
-        let Sheet { asides, summaries, further, remarks, .. } = &self.sheet;
+        let ParsedTable { skipped, summaries, extra_outputs, notes, .. } = &self.parsed;
         let known = self.left(report, OmissionReason::Known).0;
         let (outside, outside_causes) = self.left(report, OmissionReason::Outside);
         let (failed, failed_causes) = self.failed(report);
@@ -165,7 +165,7 @@ impl Import {
             format!("{} where {cause}: {}", rows.len(), some_rows(rows))
         };
         let (summary_rows, others): (Vec<usize>, Vec<usize>) =
-            asides.iter().partition(|row| summaries.contains_key(row));
+            skipped.iter().partition(|row| summaries.contains_key(row));
         group("that the study has already", &known, &mut std::iter::empty());
         group(
             "outside the study's space",
@@ -181,10 +181,10 @@ impl Import {
             &mut summaries.iter().take(NAMED - 1).map(of_row).chain(remedy),
         );
         group("with no design", &others, &mut std::iter::empty());
-        if report.taken > 0 && !further.is_empty() {
-            lines.push(format!("  Kept as further outputs: {}", some_of(further)));
+        if report.taken > 0 && !extra_outputs.is_empty() {
+            lines.push(format!("  Kept as further outputs: {}", some_of(extra_outputs)));
         }
-        lines.extend(remarks.iter().map(|remark| format!("  Note: {remark}")));
+        lines.extend(notes.iter().map(|note| format!("  Note: {note}")));
         lines.join("\n")
     }
 }

@@ -22,13 +22,14 @@ mod workers;
 
 use std::path::PathBuf;
 
+use saea_formats::study_file;
 use saea_proto::v1::StudyAction;
 use saea_proto::{AccessArgs, Address, DEFAULT_SERVER, Shell};
 use saea_server::{Database, Scope};
 
 use crate::connection::Connection;
 use crate::error::{Error, Result};
-use crate::{show, study_file};
+use crate::show;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Common options")]

@@ -1,13 +1,13 @@
 //! `queue`.
 
 use saea_core::study::{Domain, Record, Spec, Value};
+use saea_formats::table::import::choice;
 use saea_proto::convert::{decode_record, encode_record};
 use saea_proto::v1::{GetEvaluationRequest, QueueEvaluationRequest, StudyState};
 
 use crate::connection::Connection;
 use crate::error::{Error, Result};
 use crate::show::{self, Summary};
-use crate::spreadsheet::choice;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {

@@ -5,7 +5,7 @@ use std::io::{self, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 
 use saea_proto::v1::GetEvaluationRequest;
-use saea_server::dashboard::Report;
+use saea_server::Report;
 use serde_json::json;
 
 use crate::connection::Connection;

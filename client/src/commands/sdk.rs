@@ -6,14 +6,16 @@ use std::path::{Path, PathBuf};
 
 use prost::Message;
 use saea_core::study::Spec;
+use saea_formats::study_file;
+use saea_formats::table::import::{self, Options};
 use saea_proto::{Token, v1};
 use saea_server::{Config, Database, Role, Scope, Server};
 use serde_json::json;
 
 use super::run;
 use crate::error::{Error, Result};
-use crate::spreadsheet::{self, Options};
-use crate::{show, study_file};
+
+use crate::show;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -55,11 +57,11 @@ fn screen(spec: &Path, table: &Path, mut options: Options) -> Result<()> {
     let spec = v1::StudySpec::decode(&*std::fs::read(spec)?).map_err(|it| it.to_string());
     let spec = spec.and_then(|spec| Spec::try_from(spec).map_err(|it| it.to_string()));
     options.is_for_python = true;
-    let sheet = spreadsheet::read(table, &spec.map_err(Error::BadInput)?, &options)?;
+    let parsed = import::read(table, &spec.map_err(Error::BadInput)?, &options)?;
     show::json(&json!({
-        "failed": Vec::from_iter(sheet.failed),
-        "summaries": Vec::from_iter(sheet.summaries),
-        "notes": sheet.remarks,
+        "failed": Vec::from_iter(parsed.failed),
+        "summaries": Vec::from_iter(parsed.summaries),
+        "notes": parsed.notes,
     }))
 }
 

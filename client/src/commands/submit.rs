@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use saea_core::study::Spec;
+use saea_formats::study_file;
 use saea_proto::v1::CreateStudyRequest;
 use saea_proto::v1::import_table_request::Target;
 
@@ -11,7 +12,6 @@ use super::{Options, watch};
 use crate::connection::Connection;
 use crate::error::Result;
 use crate::show::{self, Summary};
-use crate::study_file;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {

@@ -13,7 +13,8 @@ use saea_core::study::Value;
 use saea_proto::v1::Origin;
 
 pub(crate) use progress::Progress;
-pub(crate) use saea_server::export::word as state;
+pub(crate) use saea_formats::table::export::enum_label as state;
+pub(crate) use saea_formats::table::import::shell_word;
 pub(crate) use summary::Summary;
 
 use crate::error::Result;
@@ -69,12 +70,6 @@ pub(crate) fn time(time: Timestamp) -> String {
 
 pub(crate) fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-}
-
-/// `text` as one word of a command that the user may paste into a shell.
-pub(crate) fn shell_word(text: &str) -> String {
-    let plain = text.chars().all(|c| c.is_ascii_alphanumeric() || "-_./:@".contains(c));
-    if plain { text.to_owned() } else { format!("'{}'", text.replace('\'', r"'\''")) }
 }
 
 /// A value to six significant digits.

@@ -1,7 +1,7 @@
 //! From which design the report and the dashboard measure a study's gain.
 
 use saea_proto::v1;
-use saea_server::dashboard::Report;
+use saea_server::Report;
 use saea_testkit::free_port;
 
 use crate::harness::{SIMULATOR, Site, get};

@@ -5,13 +5,13 @@ use std::sync::Arc;
 use axum::body::Body;
 use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
 use axum::response::{IntoResponse, Response};
+use saea_formats::table::export::Columns;
 use saea_proto::v1;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 
 use super::{damaged, off_thread};
 use crate::error::{Error, Result};
-use crate::export::Columns;
 use crate::service::{Page, Service};
 
 const ROWS_PER_QUERY: u32 = 200;
@@ -23,7 +23,7 @@ pub(super) async fn csv(service: Arc<Service>, name: String) -> Result<Response>
     for after in pages.clone() {
         let numbers = after + 1..=after + ROWS_PER_QUERY;
         let outlines = service.store().outlines(study.id, numbers, None).await?;
-        outlines.into_iter().for_each(|outline| columns.note(outline.into()));
+        outlines.into_iter().for_each(|outline| columns.add_outputs(outline.into()));
     }
     let plain = name.replace(|c: char| !c.is_ascii_alphanumeric() && c != '-', "_");
     let headers = [

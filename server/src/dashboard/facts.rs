@@ -4,13 +4,13 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use indexmap::IndexSet;
 use saea_core::study::{Front, Record, Spec, Value};
+use saea_formats::table::export::decisive_attempt;
 use saea_proto::convert::{Malformed, decode_duration, decode_record};
 use saea_proto::v1::{self, AttemptState, EvaluationState, Origin, StudyState};
 
 use super::findings::Findings;
 use super::view::shortened;
 use crate::coordinator::Millis;
-use crate::export::decisive;
 
 /// Later evaluations are left out of the plots and the table, which bounds the memory.
 pub(super) const MOST_ROWS: u32 = 250_000;
@@ -138,7 +138,7 @@ impl Facts {
             start: attempt.start_time.map(millis).unwrap_or_default(),
             end: attempt.end_time.map(millis),
         };
-        let decisive = decisive(&evaluation.attempts);
+        let decisive = decisive_attempt(&evaluation.attempts);
         let row = Row {
             number,
             state,

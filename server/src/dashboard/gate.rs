@@ -33,7 +33,7 @@ pub(super) struct Gate {
 }
 
 /// The query that lets a browser in as the bearer of `token`.
-pub fn sign_in_query(token: &Token) -> String {
+pub(crate) fn sign_in_query(token: &Token) -> String {
     format!("?pass={}", pass(token.expose()))
 }
 

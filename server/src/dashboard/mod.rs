@@ -15,7 +15,7 @@ mod report;
 mod routes;
 mod view;
 
-pub use gate::sign_in_query;
+pub(crate) use gate::sign_in_query;
 pub use report::Report;
 pub(crate) use routes::routes;
 

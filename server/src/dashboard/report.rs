@@ -8,16 +8,19 @@ use super::facts::{Facts, now};
 use super::findings::{Findings, candidates};
 use super::view;
 
-/// Give it every evaluation in order, and then the logs that it wants.
+/// Builds the HTML report of a study. Add every evaluation in order, then the logs that it asks
+/// for, and then call [`Self::into_html`].
 pub struct Report(Facts);
 
 impl Report {
+    /// Starts a report from the status of a study.
     pub fn new(study: v1::Study) -> Result<Self, Malformed> {
         let mut facts = Facts::default();
         facts.set_study(study)?;
         Ok(Self(facts))
     }
 
+    /// Adds the next evaluation.
     pub fn add(&mut self, evaluation: v1::Evaluation) -> Result<(), Malformed> {
         self.0.put(evaluation)
     }
@@ -27,6 +30,7 @@ impl Report {
         view::wanted_logs(&self.0)
     }
 
+    /// Adds the log of a failed evaluation.
     pub fn add_log(&mut self, evaluation: &v1::Evaluation) {
         self.0.set_log(evaluation);
     }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use prost::Message;
 use saea_core::study::{Record, Spec};
+use saea_proto::MAX_IMPORT_ROWS;
 use saea_proto::convert::decode_record;
 use saea_proto::v1::import_table_request::Target;
 use saea_proto::v1::{self, studies_service_server::StudiesService};
@@ -14,7 +15,6 @@ use tonic::{Request, Response, Status};
 use super::{Replies, Reply, by_hand};
 use crate::coordinator::{Action, Results};
 use crate::error::Error;
-use crate::export::MAX_IMPORT;
 use crate::service::{Page, Service};
 
 const STUDIES_PER_PAGE: u32 = 100;
@@ -217,8 +217,8 @@ fn decode_spec(spec: v1::StudySpec) -> Result<Spec, Status> {
 }
 
 fn check_row_count(count: usize) -> Result<(), Error> {
-    if count > MAX_IMPORT {
-        let cause = format!("one import may have {MAX_IMPORT} rows, not {count}");
+    if count > MAX_IMPORT_ROWS {
+        let cause = format!("one import may have {MAX_IMPORT_ROWS} rows, not {count}");
         return Err(Error::Limit(format!("nothing was imported: {cause}; split it")));
     }
     Ok(())

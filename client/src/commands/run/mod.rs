@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use saea_core::study::Spec;
+use saea_formats::study_file;
 use saea_server::{Database, Scope};
 use saea_worker::{Driver, DriverArgs, Signals};
 use tokio::task::spawn_blocking;
@@ -20,7 +21,6 @@ use super::{Options, submit};
 use crate::connection::{Connection, DEFAULT_DATABASE};
 use crate::error::{Error, Result};
 use crate::show::{self, Progress, Summary};
-use crate::study_file;
 
 /// How long a `run` that was stopped waits for the database to say how the study stands.
 const LAST_READING: Duration = Duration::from_secs(5);

@@ -2,13 +2,13 @@
 
 use maud::{Markup, html};
 use saea_core::study::Record;
+use saea_formats::table::export::enum_label;
 use saea_proto::convert::{Malformed, decode_duration, decode_record};
 use saea_proto::v1::{Attempt, Evaluation, Origin};
 
 use super::words::{log, moment, span};
 use super::{address, badge, card, frame};
 use crate::dashboard::facts::millis;
-use crate::export::word;
 
 pub(in crate::dashboard) fn evaluation(
     study: &str,
@@ -20,7 +20,7 @@ pub(in crate::dashboard) fn evaluation(
         html! { @for (it, number) in found.attempts.iter().zip(1..) { (attempt(it, number)) } };
     let content = html! {
         header #headline {
-            h1 { (title) " " (badge(&word(state.as_str_name()))) }
+            h1 { (title) " " (badge(&enum_label(state.as_str_name()))) }
             p.note {
                 "Of " a href=(address("study", &[("name", study)])) { (study) }
                 @match origin {
@@ -48,7 +48,7 @@ fn values(record: &Record) -> Markup {
 
 fn attempt(attempt: &Attempt, number: u32) -> Markup {
     html! {
-        h3 { "Attempt " (number) " " (badge(&word(attempt.state().as_str_name()))) }
+        h3 { "Attempt " (number) " " (badge(&enum_label(attempt.state().as_str_name()))) }
         p.note {
             "On " (attempt.worker) " from " (moment(attempt.start_time.map(millis).unwrap_or_default()))
             @if let Some(took) = attempt.duration { ", for " (span(decode_duration(took).as_secs_f64())) }

@@ -2,11 +2,11 @@
 
 use indexmap::IndexMap;
 use maud::{Markup, html};
+use saea_formats::table::export::enum_label;
 
 use super::words::{self, counted};
 use super::{badge, card, evaluation_link};
 use crate::dashboard::facts::{Facts, Row};
-use crate::export::word;
 
 const MOST_CAUSES: usize = 10;
 const MOST_LINKS: usize = 24;
@@ -69,7 +69,7 @@ fn group(facts: &Facts, rows: &[&Row], is_open: bool) -> Markup {
     let older = rows.len().saturating_sub(MOST_LINKS);
     html! {
         details.cause id={ "cause-" (first.number) } open[is_open] {
-            summary { b { (rows.len()) " × " } (badge(&word(latest.state.as_str_name()))) " " (latest.message) }
+            summary { b { (rows.len()) " × " } (badge(&enum_label(latest.state.as_str_name()))) " " (latest.message) }
             p.note {
                 @if rows.len() == 1 { "Evaluation " } @else { "Evaluations " }
                 @if older > 0 { "… " }

@@ -1,6 +1,7 @@
 //! The top of a study's page: how it stands, in a few figures.
 
 use maud::{Markup, html};
+use saea_formats::table::export::enum_label;
 use saea_proto::convert::decode_duration;
 use saea_proto::v1::{Counts, StudyState};
 
@@ -9,7 +10,6 @@ use super::words::{capitalised, counted, moment, number, prose, rounded, span};
 use super::{badge, gain};
 use crate::dashboard::facts::{Facts, MOST_ROWS, millis};
 use crate::dashboard::pace::time_left;
-use crate::export::word;
 
 pub(super) fn headline(facts: &Facts) -> Markup {
     let (spec, study) = (&facts.spec, &facts.study);
@@ -24,7 +24,7 @@ pub(super) fn headline(facts: &Facts) -> Markup {
     let notes = notes.filter(|note| !study.warnings.contains(note));
     html! {
         header #headline {
-            h1 { (spec.name) " " (badge(&word(study.state().as_str_name()))) }
+            h1 { (spec.name) " " (badge(&enum_label(study.state().as_str_name()))) }
             p.note {
                 (capitalised(&goals.collect::<Vec<_>>().join(", ")))
                 " · " (counted(spec.variables.len(), "variable"))

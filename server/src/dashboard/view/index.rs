@@ -1,13 +1,13 @@
 //! The list of studies and workers.
 
 use maud::{Markup, html};
+use saea_formats::table::export::enum_label;
 use saea_proto::v1::Worker;
 
 use super::headline::{best_value, ended, meter};
 use super::words::{capitalised, counted, moment, prose, shortened};
 use super::{address, badge, card, frame};
 use crate::dashboard::facts::{Facts, millis};
-use crate::export::word;
 
 const MOST_WORKERS: usize = 200;
 
@@ -38,7 +38,7 @@ fn study(facts: &Facts) -> Markup {
                 a href=(address("study", &[("name", &spec.name)])) { (spec.name) }
                 @if !study.waiting.is_empty() { div.note { (prose(&capitalised(&study.waiting))) } }
             }
-            td { (badge(&word(study.state().as_str_name()))) }
+            td { (badge(&enum_label(study.state().as_str_name()))) }
             td { (ended) " of " (spec.budget) (meter(facts)) }
             td.number { (failed) }
             td {

@@ -1,10 +1,7 @@
-//! The study file. Only what it says is stored, so it is written anew, and without its comments.
-
-use std::time::Duration;
+//! Shows the study file. It is generated from the stored spec, so it lacks the user's comments.
 
 use maud::{Markup, html};
-use saea_core::study::{Direction, Domain, Scale, Spec, Value, Variable};
-use toml::Table;
+use saea_formats::study_file::to_toml;
 
 use crate::dashboard::facts::Facts;
 
@@ -13,135 +10,8 @@ pub(super) fn section(facts: &Facts) -> Markup {
         section.card #file {
             details #source open[!facts.is_live] {
                 summary { h2 { "Study file" } }
-                pre.scroll { (text(&facts.spec)) }
+                pre.scroll { (to_toml(&facts.spec)) }
             }
         }
     }
-}
-
-type Entry = Option<toml::Value>;
-
-fn some(value: impl Into<toml::Value>) -> Entry {
-    Some(value.into())
-}
-
-fn scalar(value: &Value) -> Entry {
-    toml::Value::try_from(value).ok()
-}
-
-fn time(span: Option<Duration>) -> Entry {
-    some(humantime::format_duration(span?).to_string())
-}
-
-/// Without the entries that are absent.
-fn table<K: Into<String>>(entries: impl IntoIterator<Item = (K, Entry)>) -> Table {
-    entries.into_iter().filter_map(|(key, value)| Some((key.into(), value?))).collect()
-}
-
-fn limits(min: Option<f64>, max: Option<f64>, tolerance: Option<f64>) -> Entry {
-    let entries = [("min", min), ("max", max), ("tolerance", tolerance)];
-    some(table(entries.map(|(key, number)| (key, number.and_then(some)))))
-}
-
-fn variable(Variable { domain, start, .. }: &Variable) -> Table {
-    let range = |min: Entry, max: Entry, scale: Scale, last: (&'static str, Entry)| {
-        vec![
-            ("min", min),
-            ("max", max),
-            last,
-            ("scale", some("log").filter(|_| scale == Scale::Log)),
-        ]
-    };
-    let entries = match *domain {
-        Domain::Continuous { min, max, scale } => {
-            range(some(min), some(max), scale, ("step", None))
-        }
-        Domain::Integer { min, max, scale } => {
-            range(some(min), some(max), scale, ("type", some("integer")))
-        }
-        Domain::Stepped { min, max, step, scale } => {
-            range(some(min), some(max), scale, ("step", some(step)))
-        }
-        Domain::Choices(ref all) => {
-            vec![("choices", some(Vec::from_iter(all.iter().filter_map(scalar))))]
-        }
-        _ => Vec::new(),
-    };
-    table(entries.into_iter().chain([("start", start.as_ref().and_then(scalar))]))
-}
-
-/// Those that are alike, and numbered from 1, become one with a `count`.
-fn variables(all: &[Variable]) -> Table {
-    let (mut written, mut rest) = (Table::new(), all);
-    while let Some(first) = rest.first() {
-        let (stem, mut entry) = (first.name.strip_suffix('1').unwrap_or_default(), variable(first));
-        let follows =
-            |&(it, k): &(&Variable, i64)| it.name == format!("{stem}{k}") && variable(it) == entry;
-        let is_free = !written.contains_key(stem) && all.iter().all(|it| it.name != stem);
-        let count = rest.iter().zip(1..).take_while(follows).count();
-        let count = if is_free && !stem.is_empty() && count > 2 { count } else { 1 };
-        entry.extend((count > 1).then(|| ("count".to_owned(), (count as i64).into())));
-        written.insert(if count > 1 { stem } else { &first.name }.to_owned(), entry.into());
-        rest = &rest[count..];
-    }
-    written
-}
-
-fn text(spec: &Spec) -> String {
-    let Spec { algorithm, stop, simulator, .. } = spec;
-    let options = algorithm.options.iter().map(|(key, value)| (key.as_str(), scalar(value)));
-    let name = some(algorithm.name.as_str());
-    let top = table([
-        ("name", some(spec.name.as_str())),
-        ("budget", some(spec.budget)),
-        ("seed", spec.seed.and_then(|seed| some(i64::try_from(seed).ok()?))),
-        (
-            "algorithm",
-            match options.len() {
-                0 => name,
-                _ => some(table([("name", name)].into_iter().chain(options))),
-            },
-        ),
-        ("noisy", some(true).filter(|_| spec.noisy)),
-    ]);
-    let objectives = spec.objectives.iter().map(|goal| {
-        let way = some(if goal.direction == Direction::Minimize { "minimize" } else { "maximize" });
-        let full = |reference| table([("direction", way.clone()), ("reference", some(reference))]);
-        (&goal.output, goal.reference.map(full).and_then(some).or(way))
-    });
-    let outputs = spec.constraints.iter().map(|it| {
-        // An equality shows its tolerance even if that is the default.
-        let tolerance = it.target().map(|_| it.tolerance_in_use()).or(it.tolerance);
-        (it.output.clone(), limits(it.min, it.max, tolerance))
-    });
-    let linear = spec.linear.iter().map(|it| (it.expression(), limits(it.min, it.max, None)));
-    let sections = [
-        ("", top),
-        ("\n[variables]\n", variables(&spec.variables)),
-        ("\n[objectives]\n", table(objectives)),
-        ("\n[constraints]\n", table(outputs.chain(linear))),
-        (
-            "\n[stop]\n",
-            table([("target", stop.target.and_then(some)), ("after", time(stop.after))]),
-        ),
-        (
-            "\n[simulator]\n",
-            table([
-                ("name", some(simulator.name.as_str())),
-                ("timeout", time(simulator.timeout)),
-                ("max_parallel", simulator.max_parallel.and_then(some)),
-                ("version", simulator.version.clone().and_then(some)),
-            ]),
-        ),
-    ];
-    let mut text = String::new();
-    for (heading, entries) in sections.into_iter().filter(|section| !section.1.is_empty()) {
-        text += heading;
-        for (key, value) in entries {
-            let is_bare = key.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c));
-            let key = if is_bare { key } else { toml::Value::from(key).to_string() };
-            text += &format!("{key} = {value}\n");
-        }
-    }
-    text
 }

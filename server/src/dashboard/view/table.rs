@@ -5,12 +5,12 @@ use std::fmt;
 
 use maud::{Markup, html};
 use saea_core::study::Value;
+use saea_formats::table::export::enum_label;
 use saea_proto::v1::Origin;
 
 use super::words::{self, counted};
 use super::{address, badge, card, evaluation_link};
 use crate::dashboard::facts::{Facts, Row};
-use crate::export::word;
 
 const ROWS_PER_PAGE: usize = 20;
 const BEST_ROWS: usize = 10;
@@ -91,7 +91,7 @@ fn state(row: &Row) -> String {
     match row.origin {
         _ if row.has_succeeded() && !row.is_feasible => "infeasible".to_owned(),
         Origin::Imported => "imported".to_owned(),
-        _ => word(row.state.as_str_name()),
+        _ => enum_label(row.state.as_str_name()),
     }
 }
 

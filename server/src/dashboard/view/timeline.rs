@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt::Write;
 
 use maud::{Markup, html};
+use saea_formats::table::export::enum_label;
 use saea_proto::v1::AttemptState;
 
 use super::axis::Axis;
@@ -12,7 +13,6 @@ use super::plot::{MOST_LINKED, SIDE, legend, linked, share, stretched};
 use super::words::{counted, moment, percent, rounded, span};
 use crate::coordinator::Millis;
 use crate::dashboard::facts::Facts;
-use crate::export::word;
 
 const MOST_WORKERS: usize = 24;
 /// A worker with more slots has some share a lane.
@@ -162,7 +162,7 @@ fn marks(facts: &Facts, lanes: &[Vec<&Bar>], length: f64, is_linked: bool) -> Ma
         if is_linked {
             let (mut path, took) = (String::new(), span((bar.end - bar.start) as f64 / 1000.0));
             rectangle(&mut path, lane, [left, right]);
-            let tip = format!("{}, {took}", word(bar.state.as_str_name()));
+            let tip = format!("{}, {took}", enum_label(bar.state.as_str_name()));
             single.push(linked(
                 facts,
                 bar.number,
