@@ -1,4 +1,4 @@
-//! Reaching a coordinator: a remote one, or one started in this process on a database.
+//! Connects to a coordinator: a remote one, or one that is started in this process.
 
 use std::error::Error as _;
 use std::net::SocketAddr;
@@ -12,7 +12,7 @@ use saea_server::{Config, DATABASE_FAILURE, Database, Role, Scope, Server};
 use tonic::{Code, Response, Status};
 
 use crate::error::{Error, Result};
-use crate::show::shell_word;
+use crate::show::{Summary, shell_word};
 
 pub(crate) const DEFAULT_DATABASE: &str = "saea.db";
 
@@ -24,14 +24,14 @@ pub(crate) struct Connection {
 }
 
 impl Connection {
-    /// Of several coordinators, it starts with one that is ready.
+    /// Connects to a remote coordinator. If there are several, it starts with one that is ready.
     pub(crate) async fn remote(address: Address) -> Self {
         let channel = address.channel();
         channel.seek().await;
         Self { channel, address, embedded: None, dashboard: None }
     }
 
-    /// With `http`, it serves the dashboard there.
+    /// Starts a coordinator in this process. With `http`, that also serves the dashboard.
     pub(crate) async fn embedded(
         database: Database,
         scope: Scope,
@@ -39,7 +39,8 @@ impl Connection {
     ) -> Result<Self> {
         let mut config = Config::new(database);
         (config.scope, config.http) = (scope, http);
-        // Other users of this machine can reach its port, but perhaps not its database.
+        // The token keeps out other users of this machine, who can reach the port but perhaps not
+        // the database.
         let token = Token::random();
         config.tokens.add(Role::User, token.clone());
         let server = Server::start(&config).await?;
@@ -61,7 +62,7 @@ impl Connection {
         }
     }
 
-    /// The end of a command line that reaches the same studies.
+    /// The flags with which another command reaches the same studies.
     pub(crate) fn flags(&self) -> String {
         match (&self.embedded, self.address.to_string()) {
             (Some((_, database)), _) => format!(" --db {}", shell_word(&database.to_string())),
@@ -70,7 +71,7 @@ impl Connection {
         }
     }
 
-    /// The link that lets a browser into the dashboard of this process.
+    /// The link that signs a browser in to the dashboard of this process.
     pub(crate) fn dashboard(&self) -> Option<&str> {
         self.dashboard.as_deref()
     }
@@ -88,12 +89,12 @@ impl Connection {
         WorkersServiceClient::new(self.channel.clone())
     }
 
-    /// The answer to a call, or why there is none.
-    pub(crate) fn answer<T>(&self, reply: Result<Response<T>, Status>) -> Result<T> {
-        reply.map(Response::into_inner).map_err(|status| self.explain(&status))
+    /// Unwraps the response of a call, or turns its status into an error for the user.
+    pub(crate) fn response<T>(&self, reply: Result<Response<T>, Status>) -> Result<T> {
+        reply.map(Response::into_inner).map_err(|status| self.to_error(&status))
     }
 
-    pub(crate) fn explain(&self, status: &Status) -> Error {
+    pub(crate) fn to_error(&self, status: &Status) -> Error {
         let (address, message) = (&self.address, status.message().to_owned());
         // A status that the coordinator sent has no source.
         match (status.code(), status.source()) {
@@ -111,7 +112,7 @@ impl Connection {
             ) => Error::BadInput(message),
             (Code::Unavailable, None) => Error::Unreachable(format!("{address}: {message}")),
             (Code::Unauthenticated | Code::PermissionDenied, None) => {
-                Error::Failure(format!("{address} refuses: {message}"))
+                Error::Failure(format!("{address} refused the request: {message}"))
             }
             (Code::DataLoss, None) => Error::Failure(message),
             (_, None) => Error::Failure(format!(
@@ -129,12 +130,12 @@ impl Connection {
         }
     }
 
-    /// Visits a study's evaluations in order of issue: all, or those on the Pareto front.
+    /// Calls `visit` for a study's evaluations in order: all, or only those on the Pareto front.
     pub(crate) async fn each_evaluation(
         &self,
         study: &str,
         front_only: bool,
-        mut visit: impl FnMut(v1::Evaluation) -> Result<()>,
+        visit: &mut dyn FnMut(v1::Evaluation) -> Result<()>,
     ) -> Result<()> {
         let mut request = v1::ListEvaluationsRequest {
             study: study.to_owned(),
@@ -142,8 +143,8 @@ impl Connection {
             ..Default::default()
         };
         loop {
-            let page = self.answer(self.studies().list_evaluations(request.clone()).await)?;
-            page.evaluations.into_iter().try_for_each(&mut visit)?;
+            let page = self.response(self.studies().list_evaluations(request.clone()).await)?;
+            page.evaluations.into_iter().try_for_each(&mut *visit)?;
             if page.next_page_token.is_empty() {
                 return Ok(());
             }
@@ -151,8 +152,27 @@ impl Connection {
         }
     }
 
+    /// Reads the status of a study.
+    pub(crate) async fn summary(&self, name: &str) -> Result<Summary> {
+        Summary::new(self.study(name).await?)
+    }
+
+    /// Adds the designs of the Pareto front, if the study has several objectives.
+    pub(crate) async fn with_front(&self, mut summary: Summary) -> Result<Summary> {
+        if summary.spec.objectives.len() > 1 {
+            let mut members = Vec::new();
+            let mut keep = |member| {
+                members.push(member);
+                Ok(())
+            };
+            self.each_evaluation(&summary.spec.name, true, &mut keep).await?;
+            summary.outcome.set_members(&summary.spec, members)?;
+        }
+        Ok(summary)
+    }
+
     pub(crate) async fn study(&self, name: &str) -> Result<v1::Study> {
         let request = v1::GetStudyRequest { name: name.to_owned() };
-        Ok(self.answer(self.studies().get_study(request).await)?.study.unwrap_or_default())
+        Ok(self.response(self.studies().get_study(request).await)?.study.unwrap_or_default())
     }
 }

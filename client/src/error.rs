@@ -1,9 +1,7 @@
-//! How a command can end badly, and the exit code of each way.
+//! The errors of the commands, and their exit codes.
 
 use std::io;
 use std::process::ExitCode;
-
-use crate::show;
 
 #[derive(Debug)]
 pub(crate) enum Error {
@@ -14,7 +12,7 @@ pub(crate) enum Error {
     Failure(String),
     /// The message says how to continue.
     Interrupted(String),
-    /// Whoever read the output has seen enough, as `head` does.
+    /// The reader of the output has closed it, as `head` does.
     OutputClosed,
 }
 
@@ -32,15 +30,16 @@ impl Error {
         }
     }
 
-    pub(crate) fn report(self) -> ExitCode {
-        let (code, text) = match self {
-            Self::BadInput(text) => (2, format!("error: {text}")),
-            Self::Unreachable(text) | Self::Failure(text) => (1, format!("error: {text}")),
-            Self::Interrupted(text) => (130, text),
-            Self::OutputClosed => return ExitCode::SUCCESS,
-        };
-        show::note(&text);
-        ExitCode::from(code)
+    /// The exit code, and the message to print.
+    pub(crate) fn into_exit(self) -> (ExitCode, Option<String>) {
+        match self {
+            Self::BadInput(text) => (2.into(), Some(format!("error: {text}"))),
+            Self::Unreachable(text) | Self::Failure(text) => {
+                (1.into(), Some(format!("error: {text}")))
+            }
+            Self::Interrupted(text) => (130.into(), Some(text)),
+            Self::OutputClosed => (ExitCode::SUCCESS, None),
+        }
     }
 }
 
@@ -76,7 +75,7 @@ impl From<saea_worker::Error> for Error {
 impl From<saea_proto::convert::Malformed> for Error {
     fn from(error: saea_proto::convert::Malformed) -> Self {
         Self::Failure(format!(
-            "cannot read the coordinator's answer: {error}; upgrade this program"
+            "cannot read the coordinator's response: {error}; upgrade this program"
         ))
     }
 }

@@ -14,7 +14,7 @@ use tracing_subscriber::EnvFilter;
 use commands::Command;
 use error::Error;
 
-/// Finds the best design that a few hundred simulations can buy.
+/// Runs and manages studies that optimise a design with few simulations.
 #[derive(Parser)]
 #[command(version, after_help = "Exit codes: 0 success, 1 failure, 2 bad input, 130 interrupted.")]
 struct Args {
@@ -31,15 +31,18 @@ fn main() -> ExitCode {
     // A closed stderr must not end a study.
     let logs = logs.log_internal_errors(false);
     logs.with_writer(std::io::stderr).with_ansi(std::io::stderr().is_terminal()).init();
-    // One thread is plenty for the service's own work: models and simulations run on others.
+    // One thread is enough for the service, since models and simulations run on other threads.
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
     let result = runtime
         .map_err(|error| Error::Failure(format!("cannot start: {error}")))
         .and_then(|runtime| {
             let result = runtime.block_on(command.run(&options));
-            // A model that is still being fitted has paid for nothing, and need not be waited for.
+            // A model fit that is still running holds no result, so there is no need to wait for
+            // it.
             runtime.shutdown_background();
             result
         });
-    result.map_or_else(Error::report, |()| ExitCode::SUCCESS)
+    let (code, message) = result.map_or_else(Error::into_exit, |()| (ExitCode::SUCCESS, None));
+    message.iter().for_each(|message| show::note(message));
+    code
 }

@@ -1,4 +1,4 @@
-//! `check`.
+//! `check` validates a study file.
 
 use std::path::Path;
 
@@ -28,11 +28,11 @@ pub(super) fn run(file: &Path, json: bool) -> Result<()> {
         return Ok(());
     }
     let objectives: Vec<String> = spec.objectives.iter().map(ToString::to_string).collect();
-    let outputs = spec
-        .constraints
-        .iter()
-        .map(|limit| format!("\n  limit on an output:  {limit}{}", remark(limit)));
-    let linear = spec.linear.iter().map(|limit| format!("\n  limit on variables:  {limit}"));
+    let outputs = spec.constraints.iter().map(|constraint| {
+        format!("\n  constraint on an output:   {constraint}{}", tolerance_note(constraint))
+    });
+    let linear =
+        spec.linear.iter().map(|constraint| format!("\n  constraint on variables:   {constraint}"));
     show::text(&format!(
         "`{}` is valid: {} over {}, in {} of `{}` by {}.{}",
         spec.name,
@@ -45,9 +45,9 @@ pub(super) fn run(file: &Path, json: bool) -> Result<()> {
     ))
 }
 
-/// Says where a tolerance comes from that the file does not give.
-fn remark(limit: &Constraint) -> &'static str {
-    match limit.target().filter(|_| limit.tolerance.is_none()) {
+/// Explains the default tolerance of an equality, if the file gives none.
+fn tolerance_note(constraint: &Constraint) -> &'static str {
+    match constraint.target().filter(|_| constraint.tolerance.is_none()) {
         None => "",
         Some(0.0) => " (the default at 0; give a `tolerance` that suits the output's unit)",
         Some(_) => " (the default of 0.1%; `tolerance` changes it)",

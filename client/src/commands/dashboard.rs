@@ -1,18 +1,18 @@
-//! `dashboard`: serves the pages of a database, and runs none of its studies.
+//! `dashboard` serves the pages of a database, without running its studies.
 
 use std::net::SocketAddr;
 
 use saea_server::Scope;
 use serde_json::json;
 
-use super::Options;
+use super::options::Options;
 use crate::connection::{Connection, DEFAULT_DATABASE};
 use crate::error::{Error, Result};
 use crate::show;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// Where to serve it; port 0 takes a free one
+    /// The address to listen on; port 0 picks a free port
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:8080")]
     http: SocketAddr,
 }
@@ -26,7 +26,7 @@ pub(super) async fn run(args: Args, options: &Options) -> Result<()> {
         ));
     }
     let database = options.db.as_deref().unwrap_or(DEFAULT_DATABASE).parse()?;
-    super::must_exist(&database)?;
+    super::options::must_exist(&database)?;
     let interrupt = saea_worker::stop_signal();
     let connection = Connection::embedded(database, Scope::Nothing, Some(args.http)).await?;
     let link = connection.dashboard().unwrap_or_default();

@@ -1,4 +1,4 @@
-//! `delete`.
+//! `delete` removes a study.
 
 use saea_proto::v1::DeleteStudyRequest;
 use serde_json::json;
@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::show;
 
 pub(super) async fn run(connection: &Connection, name: &str, json: bool) -> Result<()> {
-    connection.answer(
+    connection.response(
         connection.studies().delete_study(DeleteStudyRequest { name: name.to_owned() }).await,
     )?;
     if json {

@@ -1,4 +1,4 @@
-//! `export`: a row per evaluation, a page at a time.
+//! `export` prints one row for each evaluation, as CSV or JSON.
 
 use std::io::{self, BufWriter, IsTerminal, Write};
 
@@ -7,7 +7,7 @@ use saea_formats::table::export::Columns;
 
 use crate::connection::Connection;
 use crate::error::Result;
-use crate::show::{self, Summary};
+use crate::show;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -28,15 +28,15 @@ enum Format {
 }
 
 pub(super) async fn run(connection: &Connection, args: &Args, json: bool) -> Result<()> {
-    let spec = Summary::new(connection.study(&args.name).await?)?.spec;
+    let spec = connection.summary(&args.name).await?.spec;
     let mut columns = Columns::new(spec);
-    let note = |evaluation| {
+    let mut add_outputs = |evaluation| {
         columns.add_outputs(evaluation);
         Ok(())
     };
-    connection.each_evaluation(&args.name, args.front, note).await?;
+    connection.each_evaluation(&args.name, args.front, &mut add_outputs).await?;
     let (mut out, is_terminal) = (BufWriter::new(io::stdout()), io::stdout().is_terminal());
-    // A file or a pipe gets the exact text, but a solver's escape codes must not steer a terminal.
+    // A file or a pipe gets the exact text. A terminal must not get a solver's escape codes.
     let mut print = |lines: &[u8]| match is_terminal {
         true => show::text(String::from_utf8_lossy(lines).trim_end_matches('\n')),
         false => Ok(out.write_all(lines)?),
@@ -45,17 +45,17 @@ pub(super) async fn run(connection: &Connection, args: &Args, json: bool) -> Res
     if json || args.format == Format::Json {
         // A line is held back until it is known whether a comma ends it.
         let (header, mut line, mut end) = (columns.header(), "[".to_owned(), "\n");
-        let print_row = |evaluation| {
+        let mut print_row = |evaluation| {
             let row: IndexMap<_, _> = header.iter().zip(columns.cells(evaluation)?).collect();
             let previous = std::mem::replace(&mut line, serde_json::json!(row).to_string());
             print((previous + std::mem::replace(&mut end, ",\n")).as_bytes())
         };
-        connection.each_evaluation(&args.name, args.front, print_row).await?;
+        connection.each_evaluation(&args.name, args.front, &mut print_row).await?;
         print(format!("{line}\n]\n").as_bytes())?;
     } else {
         print(&columns.csv_header())?;
-        let print_row = |evaluation| print(&columns.csv_row(evaluation)?);
-        connection.each_evaluation(&args.name, args.front, print_row).await?;
+        let mut print_row = |evaluation| print(&columns.csv_row(evaluation)?);
+        connection.each_evaluation(&args.name, args.front, &mut print_row).await?;
     }
     Ok(out.flush()?)
 }

@@ -1,4 +1,4 @@
-//! `import`, and the `--import` of `run` and `submit`.
+//! `import` adds earlier results to a study, as `--import` does for `run` and `submit`.
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -16,7 +16,7 @@ use crate::error::{Error, Result};
 use crate::show::{self, Summary};
 
 /// How many rows or columns a line of the report names, and how many causes the report gives.
-const NAMED: usize = 12;
+const MAX_LISTED: usize = 12;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -32,7 +32,7 @@ pub(crate) struct Args {
 
 #[derive(clap::Args)]
 pub(crate) struct Flags {
-    /// Take in the earlier results of this file before any point is issued
+    /// Import the earlier results in this file before any simulation starts
     #[arg(long, value_name = "FILE")]
     import: Option<PathBuf>,
     #[command(flatten)]
@@ -46,7 +46,7 @@ impl Flags {
 }
 
 pub(super) async fn run(connection: &Connection, args: &Args, json: bool) -> Result<()> {
-    let spec = Summary::new(connection.study(&args.name).await?)?.spec;
+    let spec = connection.summary(&args.name).await?.spec;
     let mut import = Import::read(&args.file, &spec, &args.options)?;
     let response = import.send(connection, Target::Study(args.name.clone())).await?;
     let report = response.report.unwrap_or_default();
@@ -75,7 +75,7 @@ impl Import {
         Ok(Self { file: file.to_owned(), parsed: import::read(file, spec, options)? })
     }
 
-    /// Hands the results to the coordinator, once.
+    /// Sends the results to the coordinator. It can be called only once, since it takes the table.
     pub(super) async fn send(
         &mut self,
         connection: &Connection,
@@ -86,7 +86,7 @@ impl Import {
         let nothing = format!("nothing was imported from {}", self.file.display());
         if request.encoded_len() > MAX_REQUEST_BYTES {
             return Err(Error::BadInput(format!(
-                "{nothing}: its {} rows come to over {} MiB; split it, or remove columns",
+                "{nothing}: its {} rows are over {} MiB; split it, or remove columns",
                 self.parsed.rows.len(),
                 MAX_REQUEST_BYTES >> 20,
             )));
@@ -95,12 +95,12 @@ impl Import {
             Err(status) if status.code() == tonic::Code::Unimplemented => Err(Error::Failure(
                 format!("{nothing}: the coordinator is older than this program; upgrade it"),
             )),
-            reply => connection.answer(reply),
+            reply => connection.response(reply),
         }
     }
 
     /// The rows that the coordinator left out for `reason`, and the causes of the first few.
-    fn left<'a>(
+    fn omitted<'a>(
         &self,
         report: &'a ImportReport,
         reason: OmissionReason,
@@ -112,10 +112,11 @@ impl Import {
         })
     }
 
-    /// The rows that are no success, in all and by cause, without those outside the study's space.
+    /// Returns the failed rows, as one list and by cause. Rows outside the search space are not
+    /// included.
     fn failed(&self, report: &ImportReport) -> (Vec<usize>, Vec<(&str, Vec<usize>)>) {
-        let outside = self.left(report, OmissionReason::Outside).0;
-        let mut all = BTreeSet::from_iter(self.left(report, OmissionReason::Failed).0);
+        let outside = self.omitted(report, OmissionReason::Outside).0;
+        let mut all = BTreeSet::from_iter(self.omitted(report, OmissionReason::Failed).0);
         let mut causes = Vec::new();
         for (cause, rows) in &self.parsed.failed {
             let rows = rows.iter().copied().filter(|row| outside.binary_search(row).is_err());
@@ -131,8 +132,8 @@ impl Import {
         let causes = causes.iter().map(|(cause, rows)| json!({ "cause": cause, "rows": rows }));
         json!({
             "taken": report.taken,
-            "known": self.left(report, OmissionReason::Known).0,
-            "outside": self.left(report, OmissionReason::Outside).0,
+            "known": self.omitted(report, OmissionReason::Known).0,
+            "outside": self.omitted(report, OmissionReason::Outside).0,
             "failed": failed,
             "failed_by_cause": causes.collect::<Vec<_>>(),
             "no_design": self.parsed.skipped,
@@ -144,20 +145,20 @@ impl Import {
 
     pub(super) fn to_text(&self, report: &ImportReport) -> String {
         let ParsedTable { skipped, summaries, extra_outputs, notes, .. } = &self.parsed;
-        let known = self.left(report, OmissionReason::Known).0;
-        let (outside, outside_causes) = self.left(report, OmissionReason::Outside);
+        let known = self.omitted(report, OmissionReason::Known).0;
+        let (outside, outside_causes) = self.omitted(report, OmissionReason::Outside);
         let (failed, failed_causes) = self.failed(report);
         let runs = report.taken as usize + known.len() + outside.len() + failed.len();
         let mut lines = vec![format!(
-            "Imported {} of {} from {}, at no cost to the budget.",
+            "Imported {} of {} from {}, without using any budget.",
             report.taken,
             show::counted(runs, "row"),
             self.file.display(),
         )];
         let mut group = |why: &str, rows: &[usize], details: &mut dyn Iterator<Item = String>| {
             if !rows.is_empty() {
-                lines.push(format!("  Left {} {why}: {}", rows.len(), some_rows(rows)));
-                lines.extend(details.take(NAMED).map(|detail| format!("    {detail}")));
+                lines.push(format!("  Skipped {} {why}: {}", rows.len(), some_rows(rows)));
+                lines.extend(details.take(MAX_LISTED).map(|detail| format!("    {detail}")));
             }
         };
         let of_row = |(row, cause): (&usize, &String)| format!("row {row}: {cause}");
@@ -166,23 +167,22 @@ impl Import {
         };
         let (summary_rows, others): (Vec<usize>, Vec<usize>) =
             skipped.iter().partition(|row| summaries.contains_key(row));
-        group("that the study has already", &known, &mut std::iter::empty());
+        group("that the study already has", &known, &mut std::iter::empty());
         group(
-            "outside the study's space",
+            "outside the search space",
             &outside,
             &mut outside.iter().zip(outside_causes).map(of_row),
         );
         group("that failed or had no result", &failed, &mut failed_causes.iter().map(of_cause));
-        let remedy =
-            std::iter::once("If one is a run, add --keep-rows with its number.".to_owned());
+        let hint = std::iter::once("If one is a run, add --keep-rows with its number.".to_owned());
         group(
-            "that sum up other rows",
+            "that summarise other rows",
             &summary_rows,
-            &mut summaries.iter().take(NAMED - 1).map(of_row).chain(remedy),
+            &mut summaries.iter().take(MAX_LISTED - 1).map(of_row).chain(hint),
         );
         group("with no design", &others, &mut std::iter::empty());
         if report.taken > 0 && !extra_outputs.is_empty() {
-            lines.push(format!("  Kept as further outputs: {}", some_of(extra_outputs)));
+            lines.push(format!("  Kept as extra outputs: {}", some_of(extra_outputs)));
         }
         lines.extend(notes.iter().map(|note| format!("  Note: {note}")));
         lines.join("\n")
@@ -194,6 +194,6 @@ fn some_rows(rows: &[usize]) -> String {
 }
 
 fn some_of(items: &[impl ToString]) -> String {
-    let named: Vec<String> = items.iter().take(NAMED).map(ToString::to_string).collect();
-    format!("{}{}", named.join(", "), if items.len() > NAMED { ", …" } else { "" })
+    let named: Vec<String> = items.iter().take(MAX_LISTED).map(ToString::to_string).collect();
+    format!("{}{}", named.join(", "), if items.len() > MAX_LISTED { ", …" } else { "" })
 }

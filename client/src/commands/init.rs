@@ -1,4 +1,4 @@
-//! `init`.
+//! `init` writes an example study file.
 
 use std::fs::File;
 use std::io::{ErrorKind, Write};
@@ -16,7 +16,7 @@ pub(super) fn run(file: &Path, json: bool) -> Result<()> {
     File::create_new(file).and_then(|mut new| new.write_all(TEMPLATE.as_bytes())).map_err(
         |error| match error.kind() {
             ErrorKind::AlreadyExists => {
-                Error::BadInput(format!("{path} exists already; name another file"))
+                Error::BadInput(format!("{path} already exists; name another file"))
             }
             _ => Error::BadInput(format!("cannot write {path}: {error}")),
         },
@@ -24,8 +24,5 @@ pub(super) fn run(file: &Path, json: bool) -> Result<()> {
     if json {
         return show::json(&json!({ "file": path }));
     }
-    show::text(&format!(
-        "Wrote {path}. It runs as it is: saea-client run {}",
-        show::shell_word(&path)
-    ))
+    show::text(&format!("Wrote {path}. Run it with: saea-client run {}", show::shell_word(&path)))
 }

@@ -1,4 +1,4 @@
-//! `list`.
+//! `list` shows a table of the studies.
 
 use saea_proto::v1::ListStudiesRequest;
 
@@ -10,7 +10,7 @@ pub(super) async fn run(connection: &Connection, json: bool) -> Result<()> {
     let mut studies = Vec::new();
     let mut request = ListStudiesRequest::default();
     loop {
-        let page = connection.answer(connection.studies().list_studies(request).await)?;
+        let page = connection.response(connection.studies().list_studies(request).await)?;
         for study in page.studies {
             studies.push(Summary::new(study)?);
         }
@@ -29,7 +29,7 @@ pub(super) async fn run(connection: &Connection, json: bool) -> Result<()> {
             study.state(),
             format!("{}/{}", study.evaluations(), spec.budget),
             study.failed().to_string(),
-            study.answer.in_brief(spec).unwrap_or_default(),
+            study.outcome.in_brief(spec).unwrap_or_default(),
             spec.algorithm.name.clone(),
             spec.simulator.name.clone(),
         ]

@@ -1,4 +1,4 @@
-//! `logs`.
+//! `logs` shows one evaluation with its attempts and their logs.
 
 use saea_proto::convert::{decode_duration, decode_record};
 use saea_proto::v1::{Attempt, GetEvaluationRequest, Origin};
@@ -19,10 +19,10 @@ pub(crate) struct Args {
 pub(super) async fn run(connection: &Connection, args: &Args, json: bool) -> Result<()> {
     let request = GetEvaluationRequest { study: args.name.clone(), number: args.evaluation };
     let evaluation = connection
-        .answer(connection.studies().get_evaluation(request).await)?
+        .response(connection.studies().get_evaluation(request).await)?
         .evaluation
         .unwrap_or_default();
-    let state = show::state(evaluation.state().as_str_name());
+    let state = show::enum_label(evaluation.state().as_str_name());
     let origin = evaluation.origin();
     let (variables, outputs) =
         (decode_record(evaluation.variables)?, decode_record(evaluation.outputs)?);
@@ -47,7 +47,7 @@ pub(super) async fn run(connection: &Connection, args: &Args, json: bool) -> Res
     lines.extend((!outputs.is_empty()).then(|| format!("outputs: {}", json!(outputs))));
     for (attempt, number) in evaluation.attempts.iter().zip(1..) {
         let (state, started) = (
-            show::state(attempt.state().as_str_name()),
+            show::enum_label(attempt.state().as_str_name()),
             attempt.start_time.map(show::time).unwrap_or_default(),
         );
         let took = attempt
@@ -69,7 +69,7 @@ pub(super) async fn run(connection: &Connection, args: &Args, json: bool) -> Res
 fn attempt_json(attempt: &Attempt) -> serde_json::Value {
     json!({
         "worker": attempt.worker,
-        "state": show::state(attempt.state().as_str_name()),
+        "state": show::enum_label(attempt.state().as_str_name()),
         "started": attempt.start_time.map(|time| time.to_string()),
         "ended": attempt.end_time.map(|time| time.to_string()),
         "seconds": attempt.duration.map(|duration| decode_duration(duration).as_secs_f64()),

@@ -1,4 +1,4 @@
-//! `queue`.
+//! `queue` adds the user's own design to a study.
 
 use saea_core::study::{Domain, Record, Spec, Value};
 use saea_formats::table::import::choice;
@@ -19,28 +19,28 @@ pub(crate) struct Args {
     /// Take the other variables from this evaluation
     #[arg(long, value_name = "EVALUATION")]
     like: Option<u32>,
-    /// Raise the budget to this, in all, if it is spent
+    /// Raise the total budget to this number, if it is used up
     #[arg(long, value_name = "N")]
     budget: Option<u32>,
 }
 
 pub(super) async fn run(connection: &Connection, args: &Args, json: bool) -> Result<()> {
     let study = args.name.clone();
-    let given = assignments(&args.values, &Summary::new(connection.study(&study).await?)?.spec)?;
+    let given = assignments(&args.values, &connection.summary(&study).await?.spec)?;
     let mut design = Record::new();
     if let Some(number) = args.like {
         let request = GetEvaluationRequest { study: study.clone(), number };
-        let model = connection.answer(connection.studies().get_evaluation(request).await)?;
+        let model = connection.response(connection.studies().get_evaluation(request).await)?;
         design = decode_record(model.evaluation.unwrap_or_default().variables)?;
     }
     design.extend(given);
     let request =
         QueueEvaluationRequest { study, variables: encode_record(&design), budget: args.budget };
-    let response = connection.answer(connection.studies().queue_evaluation(request).await)?;
+    let response = connection.response(connection.studies().queue_evaluation(request).await)?;
     let summary = Summary::new(response.study.unwrap_or_default())?;
     let evaluation = response.evaluation.unwrap_or_default();
     let (name, number) = (&args.name, evaluation.number);
-    let state = show::state(evaluation.state().as_str_name());
+    let state = show::enum_label(evaluation.state().as_str_name());
     if json {
         let mut status = summary.to_json();
         status["queued"] =
@@ -49,7 +49,7 @@ pub(super) async fn run(connection: &Connection, args: &Args, json: bool) -> Res
     }
     if !response.created {
         return show::text(&format!(
-            "`{name}` has this design already: evaluation {number}, {state}."
+            "`{name}` already has this design: evaluation {number}, {state}."
         ));
     }
     let when = match (summary.study.state(), &summary.study.waiting) {

@@ -1,4 +1,4 @@
-//! `report`: a study's page as one HTML file.
+//! `report` writes a study's page as one HTML file.
 
 use std::fs::File;
 use std::io::{self, IsTerminal, Read, Write};
@@ -30,10 +30,10 @@ pub(super) async fn run(connection: &Connection, args: &Args, json: bool) -> Res
         return Err(cannot(&"it holds something other than a web page; choose another file"));
     }
     let mut report = Report::new(connection.study(name).await?)?;
-    connection.each_evaluation(name, false, |evaluation| Ok(report.add(evaluation)?)).await?;
+    connection.each_evaluation(name, false, &mut |evaluation| Ok(report.add(evaluation)?)).await?;
     for number in report.wanted_logs() {
         let request = GetEvaluationRequest { study: name.clone(), number };
-        let reply = connection.answer(connection.studies().get_evaluation(request).await)?;
+        let reply = connection.response(connection.studies().get_evaluation(request).await)?;
         report.add_log(&reply.evaluation.unwrap_or_default());
     }
     let html = report.into_html();
@@ -51,7 +51,7 @@ pub(super) async fn run(connection: &Connection, args: &Args, json: bool) -> Res
     }
 }
 
-/// A slip of the hand must not replace the database or the study file.
+/// A mistyped name must not overwrite the database or the study file.
 fn holds_something_else(path: &Path) -> bool {
     let mut start = Vec::new();
     let read = |start| File::open(path)?.take(9).read_to_end(start);

@@ -1,5 +1,5 @@
-//! `sdk`: what the Python package has this program do, so that none of it exists twice.
-//! The two are released together, and this is no promise to other programs.
+//! `sdk` is a hidden command for the Python package, so that the package need not repeat any logic.
+//! The two are released together, and the command may change.
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -23,7 +23,7 @@ pub(crate) enum Command {
     Protocol,
     /// Write a study file as a StudySpec
     Spec { file: PathBuf },
-    /// Print which rows of a table are no results, as `import` finds them
+    /// Print the rows of a table that `import` would skip
     Screen {
         /// A file that holds a StudySpec
         spec: PathBuf,
@@ -32,7 +32,7 @@ pub(crate) enum Command {
         #[command(flatten)]
         options: Options,
     },
-    /// Be a coordinator until a signal, and print how to reach it
+    /// Run a coordinator until a signal arrives, and print how to reach it
     Host {
         /// A URL may hold a password, and all users of a machine can read a command line
         #[arg(long, env = "SAEA_DB", hide_env_values = true)]
@@ -77,7 +77,7 @@ async fn host(database: Database, study: Option<String>) -> Result<()> {
         show::json(&announce)?;
         Err(Error::Failure(server.failure().await.to_string()))
     };
-    // The signal is listened for before the address is out.
+    // The signal handler is installed before the address is printed.
     let result = tokio::select! {
         biased;
         () = saea_worker::stop_signal() => Ok(()),

@@ -1,9 +1,8 @@
-//! `status`.
+//! `status` shows the state of a study.
 
 use crate::connection::Connection;
 use crate::error::Result;
-use crate::show::Summary;
 
 pub(super) async fn run(connection: &Connection, name: &str, json: bool) -> Result<()> {
-    Summary::new(connection.study(name).await?)?.print(json)
+    connection.summary(name).await?.print(json)
 }

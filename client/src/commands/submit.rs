@@ -1,4 +1,4 @@
-//! `submit`.
+//! `submit` creates or continues a study on a coordinator.
 
 use std::path::PathBuf;
 
@@ -8,7 +8,8 @@ use saea_proto::v1::CreateStudyRequest;
 use saea_proto::v1::import_table_request::Target;
 
 use super::import::{self, Import};
-use super::{Options, watch};
+use super::options::Options;
+use super::watch;
 use crate::connection::Connection;
 use crate::error::Result;
 use crate::show::{self, Summary};
@@ -18,7 +19,7 @@ pub(crate) struct Args {
     /// The study file
     #[arg(value_name = "STUDY.toml")]
     file: PathBuf,
-    /// Follow the study until it ends
+    /// Show the study's progress until it ends
     #[arg(long)]
     watch: bool,
     #[command(flatten)]
@@ -28,7 +29,9 @@ pub(crate) struct Args {
 pub(super) async fn run(args: Args, options: &Options) -> Result<()> {
     let spec = study_file::read(&args.file)?;
     let import = args.import.read(&spec)?;
-    let submit = async |connection: &Connection| {
+    let connection = options.connect_or_create().await?;
+    let submit = async {
+        let connection = &connection;
         let summary = create(connection, &spec, import).await?;
         if args.watch {
             watch::run(connection, &spec.name, options.json).await
@@ -36,10 +39,12 @@ pub(super) async fn run(args: Args, options: &Options) -> Result<()> {
             summary.print(options.json)
         }
     };
-    options.connected_creating(submit).await
+    let result = submit.await;
+    connection.close().await;
+    result
 }
 
-/// Creates or continues the study, and says which, and what became of the import.
+/// Creates or continues the study. It tells the user which, and reports the import.
 pub(super) async fn create(
     connection: &Connection,
     spec: &Spec,
@@ -51,7 +56,7 @@ pub(super) async fn create(
         (response.study, response.created)
     } else {
         let request = CreateStudyRequest { spec: Some(spec.into()), results: Vec::new() };
-        let response = connection.answer(connection.studies().create_study(request).await)?;
+        let response = connection.response(connection.studies().create_study(request).await)?;
         (response.study, response.created)
     };
     let summary = Summary::new(study.unwrap_or_default())?;
@@ -65,9 +70,9 @@ pub(super) async fn create(
         format!("Continuing `{name}` from {} of {budget} evaluations.", summary.evaluations())
     } else {
         let extend =
-            if summary.evaluations() >= *budget { "A larger budget extends it. " } else { "" };
+            if summary.evaluations() >= *budget { "To extend it, raise its budget. " } else { "" };
         format!(
-            "`{name}` has ended already: {}. {extend}Another name starts a new study.",
+            "`{name}` has ended already: {}. {extend}To start a new study, give it another name.",
             summary.study.reason
         )
     });

@@ -1,4 +1,4 @@
-//! `watch`.
+//! `watch` shows a study's progress until it stops.
 
 use std::time::Duration;
 
@@ -8,17 +8,18 @@ use crate::connection::Connection;
 use crate::error::{Error, Result};
 use crate::show::{self, Progress, Summary};
 
-const RECONNECT: Duration = Duration::from_millis(500);
+const RECONNECT_DELAY: Duration = Duration::from_millis(500);
 
 pub(super) async fn run(connection: &Connection, name: &str, json: bool) -> Result<()> {
     let summary = follow(connection, name, &mut Progress::new(), true).await?;
-    let summary = summary.with_front(connection).await?;
+    let summary = connection.with_front(summary).await?;
     summary.print(json)?;
-    verdict(&summary, &connection.flags())
+    exit_status(&summary, &connection.flags())
 }
 
-/// Shows progress until the study comes to rest. Once under way, it outlasts the coordinator's restarts.
-/// `remote` says whether the coordinator is another process. If not, only its database can be away.
+/// Shows progress until the study is no longer active. After its first update, it survives restarts
+/// of the coordinator. `remote` says whether the coordinator is another process. If it is not, only
+/// the database can be unreachable.
 pub(super) async fn follow(
     connection: &Connection,
     name: &str,
@@ -40,7 +41,7 @@ pub(super) async fn follow(
             }
             Err(error) => return Err(error),
         }
-        tokio::time::sleep(RECONNECT).await;
+        tokio::time::sleep(RECONNECT_DELAY).await;
     }
 }
 
@@ -51,12 +52,13 @@ async fn stream(
     remote: bool,
 ) -> Result<Option<Summary>> {
     let request = WatchStudyRequest { name: name.to_owned() };
-    let mut updates = connection.answer(connection.studies().watch_study(request).await)?;
+    let mut updates = connection.response(connection.studies().watch_study(request).await)?;
     while let Some(update) =
-        updates.message().await.map_err(|status| connection.explain(&status))?
+        updates.message().await.map_err(|status| connection.to_error(&status))?
     {
         let mut summary = Summary::new(update.study.unwrap_or_default())?;
-        // `run` has a worker of its own, which is only not listed before it registers or after a suspension.
+        // `run` has its own worker, which is unlisted only before it registers or after a
+        // suspension.
         if !remote && summary.study.waiting.starts_with("no worker has") {
             summary.study.waiting.clear();
         }
@@ -68,26 +70,28 @@ async fn stream(
     Ok(None)
 }
 
-/// Success only for a finished study; otherwise, what to do next. `flags` end each command.
-pub(super) fn verdict(summary: &Summary, flags: &str) -> Result<()> {
+/// Succeeds only for a finished study. Otherwise the error says what to do next, and `flags` are
+/// added to each command that it suggests.
+pub(super) fn exit_status(summary: &Summary, flags: &str) -> Result<()> {
     let (name, reason, failed) = (&summary.spec.name, &summary.study.reason, summary.failed());
     let word = show::shell_word(name);
-    let advice = format!(
-        "`saea-client logs {word} EVALUATION{flags}` shows a simulator's log. Once the cause is \
-         mended, `saea-client retry {word}{flags}` wins the failed evaluations back."
+    let hint = format!(
+        "`saea-client logs {word} EVALUATION{flags}` shows a simulator's log. After you have \
+         fixed the cause, `saea-client retry {word}{flags}` reruns the failed evaluations without \
+         using more budget."
     );
     let failure = match summary.study.state() {
         StudyState::Finished => {
             if failed > 0 {
                 show::note(&format!(
-                    "{failed} of {} evaluations failed. {advice}",
+                    "{failed} of {} evaluations failed. {hint}",
                     summary.evaluations()
                 ));
             }
             return Ok(());
         }
         StudyState::Paused if failed > 0 && failed == summary.evaluations() => format!(
-            "`{name}` is paused: {reason}\n{advice} If the study file is what is wrong, \
+            "`{name}` is paused: {reason}\n{hint} If the mistake is in the study file, \
              `delete` the study or rename it."
         ),
         StudyState::Cancelled => format!("`{name}` was cancelled"),

@@ -1,4 +1,4 @@
-//! `workers`.
+//! `workers` lists the live workers.
 
 use saea_proto::v1::{ListWorkersRequest, Worker};
 use serde_json::json;
@@ -9,7 +9,7 @@ use crate::show;
 
 pub(super) async fn run(connection: &Connection, json: bool) -> Result<()> {
     let reply = connection.workers().list_workers(ListWorkersRequest {}).await;
-    print(connection.answer(reply)?.workers, json)
+    print(connection.response(reply)?.workers, json)
 }
 
 pub(super) fn print(workers: Vec<Worker>, json: bool) -> Result<()> {

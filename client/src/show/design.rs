@@ -1,14 +1,14 @@
-//! Evaluated designs, as text and as JSON.
+//! Shows evaluated designs as text and as JSON.
 
 use saea_core::study::{Record, Spec, Value};
 use saea_proto::convert::decode_record;
 use saea_proto::v1::Evaluation;
 use serde_json::json;
 
-use super::{aligned, rounded};
+use super::format::{aligned, rounded};
 use crate::error::Result;
 
-/// Rounded, or with every digit.
+/// Formats a value, either rounded or at full precision.
 pub(super) type Format = fn(&Value) -> String;
 
 pub(super) struct Design {
@@ -17,14 +17,14 @@ pub(super) struct Design {
     pub(super) outputs: Record,
 }
 
-/// A limit that an output is beyond.
+/// A constraint that an output violates.
 pub(super) struct Violation<'a> {
     pub(super) output: &'a str,
     pub(super) value: f64,
     /// `min` or `max`.
     pub(super) side: &'static str,
     pub(super) limit: f64,
-    /// It is further beyond than this.
+    /// The value is beyond the limit by more than this.
     pub(super) tolerance: f64,
 }
 
@@ -53,8 +53,10 @@ impl Design {
     }
 
     pub(super) fn objectives(&self, spec: &Spec) -> String {
-        let values =
-            spec.objectives.iter().filter_map(|goal| self.outputs.get_key_value(&goal.output));
+        let values = spec
+            .objectives
+            .iter()
+            .filter_map(|objective| self.outputs.get_key_value(&objective.output));
         equations(values, rounded)
     }
 
@@ -68,11 +70,11 @@ impl Design {
         })
     }
 
-    /// Such as `stress = 240.5 is above its max of 235`.
+    /// Describes each violation, such as `stress = 240.5 is above its max of 235`.
     pub(super) fn violated(&self, spec: &Spec, format: Format) -> Vec<String> {
-        let words =
+        let texts =
             self.violations(spec).map(|Violation { output, value, side, limit, tolerance }| {
-                let way = if value < limit { "below" } else { "above" };
+                let direction = if value < limit { "below" } else { "above" };
                 let [value, limit] = [value, limit].map(Value::Double);
                 // Rounded, a near miss would look like the limit itself.
                 let format =
@@ -85,16 +87,16 @@ impl Design {
                     ),
                 };
                 format!(
-                    "{output} = {} is {way} its {side} of {}{beyond}",
+                    "{output} = {} is {direction} its {side} of {}{beyond}",
                     format(&value),
                     format(&limit)
                 )
             });
-        words.collect()
+        texts.collect()
     }
 
-    /// The limited outputs, such as `stress = 230.1, lift = 0.60021 (0.6 ± 0.0006)`.
-    pub(super) fn limited(&self, spec: &Spec) -> String {
+    /// Lists the constrained outputs, such as `stress = 230.1, lift = 0.60021 (0.6 ± 0.0006)`.
+    pub(super) fn constrained_outputs(&self, spec: &Spec) -> String {
         let shown = spec.constraints.iter().filter_map(|limit| {
             let value = rounded(self.outputs.get(&limit.output)?);
             let band = match (limit.target(), limit.tolerance_in_use()) {
@@ -121,8 +123,8 @@ pub(super) fn equations<'a>(
     values.map(|(name, value)| format!("{name} = {}", format(value))).collect::<Vec<_>>().join(", ")
 }
 
-/// A row for each design: its number, its objectives and limited outputs, and its variables.
-pub(super) fn tabled(designs: &[Design], spec: &Spec, format: Format) -> String {
+/// A table with a row for each design: its number, objectives, constrained outputs and variables.
+pub(super) fn design_table(designs: &[Design], spec: &Spec, format: Format) -> String {
     let outputs = spec.required_outputs();
     let variables = spec.variables.iter().map(|variable| &variable.name);
     let header =
@@ -134,7 +136,7 @@ pub(super) fn tabled(designs: &[Design], spec: &Spec, format: Format) -> String 
             .chain(design.variables.values());
         [design.number.to_string()].into_iter().chain(values.map(format)).collect()
     };
-    let table = aligned(header, designs.iter().map(row));
+    let table = aligned(&header.collect::<Vec<_>>(), designs.iter().map(row).collect());
     table.lines().map(|line| format!("  {line}")).collect::<Vec<_>>().join("\n")
 }
 

@@ -1,13 +1,14 @@
-//! A study's progress on stderr: a bar on a terminal, plain lines elsewhere.
+//! Shows a study's progress on stderr: a bar on a terminal, and plain lines elsewhere.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
 use indicatif::{HumanDuration, ProgressBar, ProgressFinish, ProgressStyle};
 
-use super::{Summary, note, printable};
+use super::output::{note, printable};
+use super::summary::Summary;
 
-/// A reason for waiting that comes and goes is not said again within this time.
+/// The same reason for waiting is not printed again within this time.
 const REPEAT_AFTER: Duration = Duration::from_secs(60);
 
 pub(crate) struct Progress {
@@ -17,7 +18,7 @@ pub(crate) struct Progress {
     shown: Option<u32>,
     /// Why the study waits now. Like the texts below, it is kept without its digits.
     reason: String,
-    /// When each reason was last said.
+    /// When each reason was last printed.
     reasons: BTreeMap<String, Instant>,
     warnings: BTreeSet<String>,
 }
@@ -68,7 +69,7 @@ impl Progress {
         }
     }
 
-    /// Says each of the study's warnings that has not been said.
+    /// Prints the study's warnings that have not been printed yet.
     pub(crate) fn warn(&mut self, summary: &Summary) {
         for warning in &summary.study.warnings {
             if self.warnings.insert(without_digits(warning)) {
@@ -77,10 +78,10 @@ impl Progress {
         }
     }
 
-    /// Says why nothing moves, if the reason has changed.
+    /// Prints why the study is waiting, if the reason has changed.
     pub(crate) fn wait(&mut self, text: &str) {
         let reason = without_digits(text);
-        self.reasons.retain(|_, said| said.elapsed() < REPEAT_AFTER);
+        self.reasons.retain(|_, printed| printed.elapsed() < REPEAT_AFTER);
         if self.reason != reason && !self.reasons.contains_key(&reason) {
             self.printer()(text);
             self.reasons.insert(reason.clone(), Instant::now());
@@ -99,15 +100,16 @@ impl Progress {
         self.bar.finish_and_clear();
     }
 
-    /// At the pace seen since watching began, or until then at the study's own.
+    /// Estimates the time left from the rate since watching began, or at first from the study's
+    /// overall rate.
     fn time_left(&mut self, summary: &Summary) -> Option<Duration> {
         let done = summary.evaluations();
         let (since, done_then) = *self.begun.get_or_insert((Instant::now(), done));
-        let pace = match done.saturating_sub(done_then) {
+        let time_each = match done.saturating_sub(done_then) {
             seen if seen > 0 && (seen >= 10 || done_then == 0) => since.elapsed() / seen,
             _ => summary.elapsed().checked_div(done)?,
         };
-        let left = pace.saturating_mul(summary.spec.budget.saturating_sub(done));
+        let left = time_each.saturating_mul(summary.spec.budget.saturating_sub(done));
         let limit = summary
             .spec
             .stop
@@ -117,7 +119,7 @@ impl Progress {
     }
 }
 
-/// A text that only counts differently is no news.
+/// Removes digits, so that texts which differ only in a count are equal.
 fn without_digits(text: &str) -> String {
     text.replace(|c: char| c.is_ascii_digit(), "")
 }

@@ -1,21 +1,23 @@
-//! How a study stands, as text and as JSON.
+//! Shows the status of a study as text and as JSON.
 
 use std::time::Duration;
 
 use saea_core::study::Spec;
+use saea_formats::table::export::enum_label;
 use saea_proto::convert::decode_duration;
 use saea_proto::v1::{Counts, Model, Study, StudyState};
 use serde_json::json;
 
-use super::answer::Answer;
-use crate::connection::Connection;
+use super::format::counted;
+use super::outcome::Outcome;
+use super::output;
 use crate::error::Result;
 
 pub(crate) struct Summary {
-    /// Without its spec and its answer, which are decoded below.
+    /// The status, without the parts that have been moved to the fields below.
     pub(crate) study: Study,
     pub(crate) spec: Spec,
-    pub(crate) answer: Answer,
+    pub(crate) outcome: Outcome,
     pub(super) counts: Counts,
 }
 
@@ -23,31 +25,17 @@ impl Summary {
     pub(crate) fn new(mut study: Study) -> Result<Self> {
         Ok(Self {
             spec: study.spec.take().unwrap_or_default().try_into()?,
-            answer: Answer::take(&mut study)?,
+            outcome: Outcome::take(&mut study)?,
             counts: study.counts.unwrap_or_default(),
             study,
         })
     }
 
-    /// With the designs of the Pareto front, if the study has several objectives.
-    pub(crate) async fn with_front(mut self, connection: &Connection) -> Result<Self> {
-        if self.spec.objectives.len() > 1 {
-            let mut members = Vec::new();
-            let keep = |member| {
-                members.push(member);
-                Ok(())
-            };
-            connection.each_evaluation(&self.spec.name, true, keep).await?;
-            self.answer.set_members(&self.spec, members)?;
-        }
-        Ok(self)
-    }
-
     pub(crate) fn state(&self) -> String {
-        super::state(self.study.state().as_str_name())
+        enum_label(self.study.state().as_str_name())
     }
 
-    /// Whether more results may come without the user's doing.
+    /// Whether more results may arrive without any action by the user.
     pub(crate) fn is_active(&self) -> bool {
         self.study.state() == StudyState::Running || self.counts.running > 0
     }
@@ -67,16 +55,16 @@ impl Summary {
 
     /// Such as `best power = 16.0228`.
     pub(crate) fn headline(&self) -> String {
-        match self.answer.in_brief(&self.spec) {
+        match self.outcome.in_brief(&self.spec) {
             None => "no value yet".to_owned(),
-            Some(_) if !self.answer.has_best() => "no feasible design yet".to_owned(),
+            Some(_) if !self.outcome.has_best() => "no feasible design yet".to_owned(),
             Some(front) if self.spec.objectives.len() > 1 => format!("a {front}"),
             Some(best) => format!("best {best}"),
         }
     }
 
     pub(crate) fn print(&self, json: bool) -> Result<()> {
-        if json { super::json(&self.to_json()) } else { super::text(&self.to_text()) }
+        if json { output::json(&self.to_json()) } else { output::text(&self.to_text()) }
     }
 
     pub(crate) fn to_json(&self) -> serde_json::Value {
@@ -91,7 +79,7 @@ impl Summary {
             lost_attempts,
             imported,
         } = self.counts;
-        let said = |text: &str| (!text.is_empty()).then(|| text.to_owned());
+        let non_empty = |text: &str| (!text.is_empty()).then(|| text.to_owned());
         let mut status = json!({
             "study": self.spec.name,
             "state": self.state(),
@@ -102,8 +90,8 @@ impl Summary {
             "best": null,
             "algorithm": self.spec.algorithm.name,
             "seed": self.spec.seed,
-            "reason": said(&self.study.reason),
-            "waiting": said(&self.study.waiting),
+            "reason": non_empty(&self.study.reason),
+            "waiting": non_empty(&self.study.waiting),
             "notes": self.study.notes,
             "warnings": self.study.warnings,
             "models": self.study.models.iter().map(model_json).collect::<Vec<_>>(),
@@ -118,7 +106,7 @@ impl Summary {
                 "lost_attempts": lost_attempts,
             },
         });
-        for (name, value) in self.answer.to_json(&self.spec) {
+        for (name, value) in self.outcome.to_json(&self.spec) {
             status[name] = value;
         }
         status
@@ -157,18 +145,17 @@ impl Summary {
             ("evaluations", format!("{} of {budget}{detail}", self.evaluations())),
         ];
         if self.counts.imported > 0 {
-            fields
-                .push(("imported", format!("{}, at no cost to the budget", self.counts.imported)));
+            fields.push(("imported", format!("{} (no budget used)", self.counts.imported)));
         }
         if lost_attempts > 0 {
-            fields.push(("lost attempts", format!("{lost_attempts}, at no cost to the budget")));
+            fields.push(("lost attempts", format!("{lost_attempts} (no budget used)")));
         }
         let label = |note| if warnings.contains(note) { "warning" } else { "note" };
         fields.extend(notes.iter().map(|note| (label(note), note.clone())));
         if self.study.models.len() > 1 {
             fields.extend(self.study.models.iter().map(|model| ("model", model_text(model))));
         }
-        fields.extend(self.answer.fields(&self.spec));
+        fields.extend(self.outcome.fields(&self.spec));
         let lines = fields.iter().filter(|(_, text)| !text.is_empty());
         lines.map(|(label, text)| format!("{label:<15}{text}")).collect::<Vec<_>>().join("\n")
     }
@@ -179,6 +166,6 @@ fn model_json(Model { fingerprint, evaluations, first, last }: &Model) -> serde_
 }
 
 fn model_text(Model { fingerprint, evaluations, first, last }: &Model) -> String {
-    let values = super::counted(*evaluations as usize, "value");
+    let values = counted(*evaluations as usize, "value");
     format!("{fingerprint} gave {values}, from evaluation {first} to {last}")
 }

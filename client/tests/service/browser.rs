@@ -106,7 +106,7 @@ fn markup_is_text_on_every_page_and_in_the_report() {
         assert_eq!(browser.texts("i").len(), 0);
         assert_tidy(&browser);
     };
-    let sections = ["title", "h1", "#answer", "#front", "#convergence .label", "#failures summary"];
+    let sections = ["title", "h1", "#best", "#front", "#convergence .label", "#failures summary"];
     let more = ["#failures pre", "#insight .bars", "#insight .label", ".pillar b", ".pillar text"];
     let study = [&sections[..], &more].concat();
 

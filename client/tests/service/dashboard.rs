@@ -124,7 +124,7 @@ fn the_page_gives_the_margins_and_names_the_variables_on_a_bound() {
     site.write("rows.csv", "x1,x2,y,g\n1,1,0,250\n");
     site.json("submit study.toml --import rows.csv --db saea.db");
     let report = || site.client("report test -o - --db saea.db").stdout;
-    for words in ["Nearest to feasible", "25%</span> over max 200", "violated", "No variable sits"]
+    for words in ["Nearest to feasible", "25%</span> over max 200", "violated", "No variable is on"]
     {
         assert!(report().contains(words), "{words}");
     }

@@ -1,4 +1,4 @@
-//! A study's evaluations as a CSV file, a page at a time.
+//! Streams a study's evaluations as a CSV file.
 
 use std::sync::Arc;
 
@@ -30,7 +30,7 @@ pub(super) async fn csv(service: Arc<Service>, name: String) -> Result<Response>
         (CONTENT_TYPE, "text/csv; charset=utf-8".to_owned()),
         (CONTENT_DISPOSITION, format!("attachment; filename=\"{plain}.csv\"")),
     ];
-    // An error breaks the connection off, so that a part is never taken for the whole.
+    // An error aborts the connection, so that a partial file is never taken for a complete one.
     let (file, pieces) = mpsc::channel(1);
     tokio::spawn(async move {
         let columns = Arc::new(columns);

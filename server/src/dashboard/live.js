@@ -2,12 +2,12 @@
 "use strict";
 
 const INTERVAL = 2000;
-const pulse = document.getElementById("pulse");
+const indicator = document.getElementById("pulse");
 // Each section as the server sent it, before the reader opened or scrolled anything in it.
 const sent = new Map([...document.querySelectorAll("main > *")].map((it) => [it.id, it.outerHTML]));
 let tag = null;
 let timer = null;
-let turn = 0;
+let latestRequest = 0;
 
 function swap(old, fresh) {
   for (const details of old.querySelectorAll("details[id]")) {
@@ -22,51 +22,51 @@ function swap(old, fresh) {
 }
 
 // False if a section had to wait, because the reader has selected text in it.
-function adopt(page, isAsked) {
+function update(page, isForced) {
   document.title = page.title;
   const selection = getSelection();
-  let isWhole = true;
+  let isComplete = true;
   for (const fresh of page.querySelectorAll("main > *")) {
     const old = document.getElementById(fresh.id);
     if (!old) {
       location.reload();
     } else if (sent.get(fresh.id) === fresh.outerHTML) {
       continue;
-    } else if (!isAsked && !selection.isCollapsed && selection.containsNode(old, true)) {
-      isWhole = false;
+    } else if (!isForced && !selection.isCollapsed && selection.containsNode(old, true)) {
+      isComplete = false;
     } else {
       sent.set(fresh.id, fresh.outerHTML);
       swap(old, fresh);
     }
   }
-  return isWhole;
+  return isComplete;
 }
 
-async function refresh(isAsked = false) {
+async function refresh(isForced = false) {
   clearTimeout(timer);
-  const mine = ++turn;
-  let trouble = null;
+  const request = ++latestRequest;
+  let problem = null;
   try {
-    if (isAsked || !document.hidden) {
+    if (isForced || !document.hidden) {
       const headers = tag ? { "If-None-Match": tag } : {};
       const signal = AbortSignal.timeout(60000);
       const response = await fetch(location.href, { headers, signal, cache: "no-store" });
       const text = await response.text();
-      if (mine !== turn) return;
+      if (request !== latestRequest) return;
       if (response.ok) {
-        const isWhole = adopt(new DOMParser().parseFromString(text, "text/html"), isAsked);
-        tag = isWhole ? response.headers.get("ETag") : null;
+        const isComplete = update(new DOMParser().parseFromString(text, "text/html"), isForced);
+        tag = isComplete ? response.headers.get("ETag") : null;
       } else if (response.status !== 304) {
-        const causes = { 401: "reload to sign in", 404: "the study is gone" };
-        trouble = causes[response.status] ?? "the database does not answer";
+        const causes = { 401: "reload to sign in", 404: "the study no longer exists" };
+        problem = causes[response.status] ?? "the database does not answer";
       }
     }
   } catch {
-    trouble = "the coordinator does not answer";
+    problem = "the coordinator does not answer";
   }
-  if (mine !== turn) return;
-  pulse.textContent = trouble ? `Not updating: ${trouble}` : "Live";
-  pulse.className = trouble ? "stale" : "live";
+  if (request !== latestRequest) return;
+  indicator.textContent = problem ? `Not updating: ${problem}` : "Live";
+  indicator.className = problem ? "stale" : "live";
   timer = setTimeout(refresh, INTERVAL);
 }
 

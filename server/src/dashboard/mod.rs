@@ -1,30 +1,32 @@
-//! Pages that show studies: the live dashboard, and the report, which is a study's page as one file.
+//! The live dashboard, and the report, which is a study's page as one HTML file.
 //!
-//! Both gather [`facts`] in the protocol's terms, and hand them to the same [`view`]s. Those are
-//! plain functions that write HTML and SVG, and escape all text that is not their own.
+//! Both collect [`study_data`] from the protocol's messages, and pass it to the same [`view`]
+//! functions. Those write HTML and SVG, and escape all text that comes from a user or a simulator.
 
-mod analyst;
+mod auth;
 mod baseline;
 mod download;
-mod facts;
-mod findings;
-mod gate;
-mod live;
-mod pace;
+mod model_fitter;
+mod page_cache;
+mod query;
 mod report;
 mod routes;
+mod sensitivity;
+mod shorten;
+mod study_data;
+mod time_left;
 mod view;
 
-pub(crate) use gate::sign_in_query;
+pub(crate) use auth::sign_in_query;
 pub use report::Report;
 pub(crate) use routes::routes;
 
 use crate::error::{Error, Result};
 
-/// Does `work` off the async threads. A panic in it costs one page.
+/// Runs `work` on a blocking thread. If it panics, only that one page fails.
 async fn off_thread<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
     let done = tokio::task::spawn_blocking(work).await;
-    done.map_err(|error| Error::Unavailable(format!("the page could not be made: {error}")))
+    done.map_err(|error| Error::Unavailable(format!("the page could not be rendered: {error}")))
 }
 
 fn damaged(error: saea_proto::convert::Malformed) -> Error {

@@ -1,28 +1,28 @@
-//! A study's page as one file, which needs no server.
+//! Renders a study's page as one HTML file, which needs no server.
 
 use saea_core::study::Record;
 use saea_proto::convert::Malformed;
 use saea_proto::v1;
 
-use super::facts::{Facts, now};
-use super::findings::{Findings, candidates};
+use super::sensitivity::Sensitivity;
+use super::study_data::{StudyData, now};
 use super::view;
 
 /// Builds the HTML report of a study. Add every evaluation in order, then the logs that it asks
 /// for, and then call [`Self::into_html`].
-pub struct Report(Facts);
+pub struct Report(StudyData);
 
 impl Report {
     /// Starts a report from the status of a study.
     pub fn new(study: v1::Study) -> Result<Self, Malformed> {
-        let mut facts = Facts::default();
-        facts.set_study(study)?;
-        Ok(Self(facts))
+        let mut data = StudyData::default();
+        data.set_study(study)?;
+        Ok(Self(data))
     }
 
     /// Adds the next evaluation.
     pub fn add(&mut self, evaluation: v1::Evaluation) -> Result<(), Malformed> {
-        self.0.put(evaluation)
+        self.0.upsert(evaluation)
     }
 
     /// The numbers of the evaluations to give to [`Self::add_log`].
@@ -37,17 +37,17 @@ impl Report {
 
     /// Fits the models, which may take some seconds.
     pub fn into_html(self) -> String {
-        let mut facts = self.0;
+        let mut data = self.0;
         let result = |number: u32| {
-            let names = facts.spec.variables.iter().map(|variable| variable.name.clone());
-            let design: Record = names.zip(facts.design(number)?.iter().cloned()).collect();
-            Some((number, (design, facts.measures(facts.row(number)?))))
+            let names = data.spec.variables.iter().map(|variable| variable.name.clone());
+            let design: Record = names.zip(data.design(number)?.iter().cloned()).collect();
+            Some((number, (design, data.named_outputs(data.row(number)?))))
         };
         let (numbers, results): (Vec<_>, Vec<_>) =
-            candidates(&facts).into_iter().filter_map(result).unzip();
-        let anchor = numbers.first().copied().unwrap_or_default();
-        (facts.findings, facts.now) = (Findings::new(&facts.spec, anchor, &results), now());
-        facts.settle();
-        view::study(&facts, view::overview(&facts), view::best_rows(&facts)).0
+            data.training_set().into_iter().filter_map(result).unzip();
+        let centre = numbers.first().copied().unwrap_or_default();
+        (data.sensitivity, data.now) = (Sensitivity::new(&data.spec, centre, &results), now());
+        data.compute_derived();
+        view::study(&data, view::overview(&data), view::best_rows(&data)).0
     }
 }

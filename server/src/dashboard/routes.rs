@@ -1,4 +1,5 @@
-//! The dashboard's addresses. A study's name may hold any character, so it goes in the query.
+//! The dashboard's HTTP routes. A study's name may hold any character, so it goes in the query
+//! string.
 
 use std::sync::Arc;
 
@@ -10,38 +11,39 @@ use axum::middleware::{from_fn_with_state, map_response};
 use axum::response::{Html, IntoResponse, Response};
 use axum::routing::get;
 
-use super::gate::{Gate, guard};
-use super::live::{Live, Page};
+use super::auth::{Authenticator, authenticate};
+use super::page_cache::{Page, PageCache};
+use super::query::parameter;
 use super::view::{self, Order};
 use super::{damaged, download};
 use crate::Config;
 use crate::error::{Error, Result};
 use crate::service::Service;
 
-const POLICY: &str = "default-src 'none'; style-src 'self'; script-src 'self'; img-src data:; \
+const CONTENT_SECURITY_POLICY: &str = "default-src 'none'; style-src 'self'; script-src 'self'; img-src data:; \
     connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'";
 
 pub(crate) fn routes(service: Arc<Service>, config: &Config) -> Router {
     let asset = |kind, text: &'static str| get(async move || ([(CONTENT_TYPE, kind)], text));
-    // The assets come after the gate, whose own page needs them.
+    // The assets need no authentication, since the sign-in page uses them.
     Router::new()
         .route("/", get(index))
         .route("/study", get(study))
         .route("/evaluation", get(evaluation))
         .route("/export", get(export))
-        .layer(from_fn_with_state(Arc::new(Gate::new(config)), guard))
+        .layer(from_fn_with_state(Arc::new(Authenticator::new(config)), authenticate))
         .route("/style.css", asset("text/css; charset=utf-8", view::STYLE))
         .route("/live.js", asset("text/javascript; charset=utf-8", include_str!("live.js")))
         .fallback(async || {
             (StatusCode::NOT_FOUND, "there is no such page; the dashboard is at /\n")
         })
-        .layer(map_response(secure))
-        .with_state(Arc::new(Live::new(service)))
+        .layer(map_response(add_security_headers))
+        .with_state(Arc::new(PageCache::new(service)))
 }
 
-async fn secure(mut response: Response) -> Response {
+async fn add_security_headers(mut response: Response) -> Response {
     for (name, value) in [
-        (header::CONTENT_SECURITY_POLICY, POLICY),
+        (header::CONTENT_SECURITY_POLICY, CONTENT_SECURITY_POLICY),
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
         (header::REFERRER_POLICY, "no-referrer"),
         (header::CACHE_CONTROL, "private, no-cache"),
@@ -51,41 +53,36 @@ async fn secure(mut response: Response) -> Response {
     response
 }
 
-pub(super) fn parameter(query: &str, name: &str) -> Option<String> {
-    let mut pairs = form_urlencoded::parse(query.as_bytes());
-    pairs.find(|(key, _)| key == name).map(|(_, value)| value.into_owned())
-}
-
 fn required(query: &str, name: &str) -> Result<String> {
     parameter(query, name).ok_or_else(|| Error::Invalid(format!("the address has no `{name}`")))
 }
 
-async fn index(live: State<Arc<Live>>, query: RawQuery, headers: HeaderMap) -> Response {
+async fn index(cache: State<Arc<PageCache>>, query: RawQuery, headers: HeaderMap) -> Response {
     let after = parameter(&query.0.unwrap_or_default(), "after").unwrap_or_default();
-    respond(live.index(&after.replace('\0', "")).await, &headers)
+    respond(cache.index(&after.replace('\0', "")).await, &headers)
 }
 
-async fn study(live: State<Arc<Live>>, query: RawQuery, headers: HeaderMap) -> Response {
+async fn study(cache: State<Arc<PageCache>>, query: RawQuery, headers: HeaderMap) -> Response {
     let query = query.0.unwrap_or_default();
     let order = Order::parse(|name| parameter(&query, name));
-    respond(async { live.study(&required(&query, "name")?, order).await }.await, &headers)
+    respond(async { cache.study(&required(&query, "name")?, order).await }.await, &headers)
 }
 
-async fn evaluation(live: State<Arc<Live>>, query: RawQuery, headers: HeaderMap) -> Response {
+async fn evaluation(cache: State<Arc<PageCache>>, query: RawQuery, headers: HeaderMap) -> Response {
     let query = query.0.unwrap_or_default();
     let page = async {
         let (name, number) = (required(&query, "study")?, required(&query, "number")?);
         let wrong = |_| Error::Invalid(format!("`{number}` is not the number of an evaluation"));
-        let found = live.service.evaluation(&name, number.parse().map_err(wrong)?).await?;
+        let found = cache.service.evaluation(&name, number.parse().map_err(wrong)?).await?;
         Ok(view::evaluation(&name, found.into()).map_err(damaged)?.into())
     };
     respond(page.await, &headers)
 }
 
-async fn export(live: State<Arc<Live>>, query: RawQuery) -> Response {
+async fn export(cache: State<Arc<PageCache>>, query: RawQuery) -> Response {
     let query = query.0.unwrap_or_default();
-    let file = async { download::csv(live.service.clone(), required(&query, "name")?).await };
-    file.await.unwrap_or_else(complain)
+    let file = async { download::csv(cache.service.clone(), required(&query, "name")?).await };
+    file.await.unwrap_or_else(error_page)
 }
 
 fn respond(page: Result<Page>, request: &HeaderMap) -> Response {
@@ -94,16 +91,16 @@ fn respond(page: Result<Page>, request: &HeaderMap) -> Response {
             (StatusCode::NOT_MODIFIED, [(ETAG, tag)]).into_response()
         }
         Ok(Page { html, tag }) => ([(ETAG, tag)], Html(html)).into_response(),
-        Err(error) => complain(error),
+        Err(error) => error_page(error),
     }
 }
 
-fn complain(error: Error) -> Response {
+fn error_page(error: Error) -> Response {
     let (status, title) = match error {
         Error::NotFound(_) => (StatusCode::NOT_FOUND, "Not found"),
-        Error::Invalid(_) => (StatusCode::BAD_REQUEST, "A wrong address"),
-        Error::Unavailable(_) => (StatusCode::SERVICE_UNAVAILABLE, "Not available just now"),
-        _ => (StatusCode::INTERNAL_SERVER_ERROR, "Something is wrong"),
+        Error::Invalid(_) => (StatusCode::BAD_REQUEST, "Invalid address"),
+        Error::Unavailable(_) => (StatusCode::SERVICE_UNAVAILABLE, "Temporarily unavailable"),
+        _ => (StatusCode::INTERNAL_SERVER_ERROR, "Internal error"),
     };
     (status, Html(view::problem(title, &error.to_string()).0)).into_response()
 }

@@ -1,6 +1,7 @@
-//! `run`: a coordinator and a worker in this process, the same ones as in a cluster.
+//! `run` runs a study with a coordinator and a worker in this process. They are the same as in a
+//! cluster.
 
-mod ending;
+mod exit;
 mod supervise;
 
 use std::net::SocketAddr;
@@ -14,16 +15,17 @@ use saea_worker::{Driver, DriverArgs, Signals};
 use tokio::task::spawn_blocking;
 use tokio::time::timeout;
 
-use self::ending::Ending;
+use self::exit::RunEnd;
 use self::supervise::supervise;
 use super::import::{self, Import};
-use super::{Options, submit};
+use super::options::Options;
+use super::submit;
 use crate::connection::{Connection, DEFAULT_DATABASE};
 use crate::error::{Error, Result};
 use crate::show::{self, Progress, Summary};
 
-/// How long a `run` that was stopped waits for the database to say how the study stands.
-const LAST_READING: Duration = Duration::from_secs(5);
+/// How long an interrupted `run` waits for the study's final status.
+const FINAL_STATUS_TIMEOUT: Duration = Duration::from_secs(5);
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -45,7 +47,7 @@ pub(crate) struct Args {
 pub(super) async fn run(args: Args, options: &Options) -> Result<()> {
     if options.server.is_some() {
         return Err(Error::BadInput(
-            "`run` is its own coordinator; to use a server, `submit` the study".into(),
+            "`run` starts its own coordinator; to use a server, `submit` the study".into(),
         ));
     }
     let spec = study_file::read(&args.file)?;
@@ -64,19 +66,20 @@ pub(super) async fn run(args: Args, options: &Options) -> Result<()> {
     config.version.clone_from(&spec.simulator.version);
     config.spool = spool(&database);
     let flags = connection.flags();
-    let result = host(&connection, &spec, import, config, driver).await;
+    let result = run_study(&connection, &spec, import, config, driver).await;
     connection.close().await;
 
-    let ending = result?;
+    let run_end = result?;
     if args.http.is_some() {
         show::note(&format!(
             "The dashboard has stopped; `saea-client dashboard{flags}` serves it again."
         ));
     }
-    ending.report(&database, &flags, options.json)
+    run_end.report(&database, &flags, options.json)
 }
 
-/// A folder for this database alone, where the next run finds any result that this one could not store.
+/// The spool folder of a database. The next run finds there any result that this one could not
+/// store.
 pub(super) fn spool(database: &Database) -> PathBuf {
     let name = || {
         let name = database.to_string().replace(|c: char| !c.is_ascii_alphanumeric(), "-");
@@ -95,14 +98,15 @@ fn spool_before_rescue(database: &Path) -> Option<PathBuf> {
     Some(database.with_file_name(format!("{name}.db.spool")))
 }
 
-/// Runs the study until it comes to rest, the user stops it, or its database fails for good.
-async fn host(
+/// Runs the study until it is no longer active, the user stops it, or its database fails
+/// permanently.
+async fn run_study(
     connection: &Connection,
     spec: &Spec,
     import: Option<Import>,
     config: saea_worker::Config,
     driver: Driver,
-) -> Result<Ending> {
+) -> Result<RunEnd> {
     let mut signals = Signals::listen();
     let begin = async {
         let summary = submit::create(connection, spec, import).await?;
@@ -112,37 +116,38 @@ async fn host(
     let first = tokio::select! {
         biased;
         _ = signals.request() => {
-            let words = "Interrupted before any simulation began; run the same command again.";
-            return Err(Error::Interrupted(words.to_owned()));
+            let message = "Interrupted before any simulation began; run the same command again.";
+            return Err(Error::Interrupted(message.to_owned()));
         }
         summary = begin => summary?,
     };
     let mut progress = Progress::new();
     progress.warn(&first);
-    let worked = supervise(connection, &first, config, driver, &mut signals, &mut progress).await;
+    let worker_end =
+        supervise(connection, &first, config, driver, &mut signals, &mut progress).await;
     progress.clear();
-    let worked = worked?;
-    for result in &worked.activity.unsaved {
-        show::note(&format!("This result could be saved nowhere: {result}"));
+    let worker_end = worker_end?;
+    for result in &worker_end.activity.unsaved {
+        show::note(&format!("This result could not be saved anywhere: {result}"));
     }
 
-    let limit = if worked.is_at_rest { Duration::MAX } else { LAST_READING };
+    let limit = if worker_end.is_inactive { Duration::MAX } else { FINAL_STATUS_TIMEOUT };
     let summary = tokio::select! {
         biased;
         read = timeout(limit, read_summary(connection, &spec.name)) => {
             read.unwrap_or_else(|_| Err(Error::Unreachable("it does not answer".to_owned())))
         }
-        _ = signals.request() => Err(Error::Interrupted("it was not waited for".to_owned())),
+        _ = signals.request() => Err(Error::Interrupted("the wait was interrupted".to_owned())),
     };
     summary.iter().for_each(|summary| progress.warn(summary));
-    Ok(Ending { worked, summary })
+    Ok(RunEnd { worker_end, summary })
 }
 
 async fn read_summary(connection: &Connection, name: &str) -> Result<Summary> {
     let mut study = connection.study(name).await?;
-    // It would say that no worker is left.
+    // The reason for waiting would only say that our own worker has ended.
     study.waiting.clear();
-    Summary::new(study)?.with_front(connection).await
+    connection.with_front(Summary::new(study)?).await
 }
 
 async fn warn_of_changed_model(summary: &Summary, driver: &Driver) {
@@ -155,9 +160,9 @@ async fn warn_of_changed_model(summary: &Summary, driver: &Driver) {
     let count = others.map(|model| model.evaluations as usize).sum();
     let mixed = if summary.is_active() { "are now" } else { "would be" };
     show::note(&format!(
-        "warning: the model has changed since {} of `{}`, so old and new results {mixed} mixed in \
-         this study. To keep them apart, give the study a new name. Leave the old results out, or \
-         `--import` them if you know that they still hold.",
+        "warning: the model has changed since {} of `{}`, so old and new results {mixed} mixed \
+         in this study. To keep them apart, give the study a new name. Leave the old results out, \
+         or `--import` them if you know that they are still valid.",
         show::counted(count, "evaluation"),
         summary.spec.name,
     ));

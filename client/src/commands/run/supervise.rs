@@ -1,4 +1,4 @@
-//! The worker inside `run`: when it is drained, and when it is stopped.
+//! Runs the worker inside `run`, and decides when to drain and to stop it.
 
 use std::future;
 use std::time::Duration;
@@ -15,18 +15,18 @@ use crate::show::{Progress, Summary};
 
 /// How long a drained worker whose simulations have ended waits for the database. After that, its
 /// results stay in the spool.
-const LAST_RESULTS: Duration = Duration::from_secs(15);
+const DELIVERY_TIMEOUT: Duration = Duration::from_secs(15);
 
 /// What the worker did, and why it ended.
-pub(super) struct Worked {
+pub(super) struct WorkerEnd {
     pub(super) activity: Activity,
-    /// Whether the study was seen to come to rest.
-    pub(super) is_at_rest: bool,
+    /// Whether the study was seen to be no longer active.
+    pub(super) is_inactive: bool,
     /// Why the study can no longer be stored.
     pub(super) permanent_error: Option<String>,
 }
 
-/// Runs the worker to its end. For a study that is at rest already, it only empties the spool.
+/// Runs the worker until it ends. For a study that is not active, it only delivers the spool.
 pub(super) async fn supervise(
     connection: &Connection,
     first: &Summary,
@@ -34,21 +34,21 @@ pub(super) async fn supervise(
     driver: Driver,
     signals: &mut Signals,
     progress: &mut Progress,
-) -> Result<Worked> {
-    let (activity, say) = (Sender::<Activity>::default(), progress.printer());
+) -> Result<WorkerEnd> {
+    let (activity, print) = (Sender::<Activity>::default(), progress.printer());
     let (drain, stop) = (config.drain.clone(), CancellationToken::new());
-    let (mut is_at_rest, mut permanent_error) = (!first.is_active(), None);
+    let (mut is_inactive, mut permanent_error) = (!first.is_active(), None);
     let study_ends = async {
-        if is_at_rest {
+        if is_inactive {
             return;
         }
-        match until_rest(connection, &first.spec.name, progress, &activity).await {
-            Ok(()) => is_at_rest = true,
+        match until_inactive(connection, &first.spec.name, progress, &activity).await {
+            Ok(()) => is_inactive = true,
             Err(cause) => {
                 drain.cancel();
                 let now = activity.borrow().clone();
                 if now.running > 0 {
-                    say(&format!(
+                    print(&format!(
                         "{cause}\nNo more simulations start. Waiting for {} to finish into the spool.",
                         now.running_simulations()
                     ));
@@ -61,9 +61,9 @@ pub(super) async fn supervise(
     let control = async {
         tokio::select! {
             biased;
-            () = obey_signals(signals, &drain, &activity, &say) => {}
+            () = obey_signals(signals, &drain, &activity, &print) => {}
             () = study_ends => {}
-            () = only_results_wait(&activity) => {}
+            () = delivery_times_out(&activity) => {}
         }
         stop.cancel();
         future::pending().await
@@ -74,11 +74,11 @@ pub(super) async fn supervise(
         served = saea_worker::serve(config, driver, stop.clone(), activity.clone()) => served?,
     }
     let activity = activity.borrow().clone();
-    Ok(Worked { activity, is_at_rest, permanent_error })
+    Ok(WorkerEnd { activity, is_inactive, permanent_error })
 }
 
-/// Shows progress until the study comes to rest, or fails with a cause that will not pass.
-async fn until_rest(
+/// Shows progress until the study is no longer active, or fails with a permanent error.
+async fn until_inactive(
     connection: &Connection,
     name: &str,
     progress: &mut Progress,
@@ -104,11 +104,11 @@ async fn until_rest(
 }
 
 /// Resolves when a drained worker has had nothing to simulate for a while, and still has not ended.
-async fn only_results_wait(activity: &Sender<Activity>) {
+async fn delivery_times_out(activity: &Sender<Activity>) {
     loop {
         until(activity, |now| now.is_draining && now.running == 0).await;
-        // A pull that was under way may yet bring a point.
-        if timeout(LAST_RESULTS, until(activity, |now| now.running > 0)).await.is_err() {
+        // A pull that was in flight may still return a point.
+        if timeout(DELIVERY_TIMEOUT, until(activity, |now| now.running > 0)).await.is_err() {
             return;
         }
     }

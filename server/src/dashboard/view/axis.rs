@@ -1,18 +1,18 @@
-//! Placing values along one side of a plot, and choosing its ticks.
+//! Maps values to positions along a plot's axis, and chooses its ticks.
 
 use saea_core::study::{Domain, Scale, Value, Variable};
 
-use super::words::{self, rounded};
+use super::format::{self, rounded};
 
-/// Positive values that span this ratio get a logarithmic axis, if half of them would otherwise
-/// crowd into this share of its length.
+/// Positive values that span the ratio `DECADES` get a logarithmic axis, if half of them would
+/// otherwise fall in the fraction `CROWDED` of its length.
 const DECADES: f64 = 100.0;
 const CROWDED: f64 = 0.15;
 /// The room beyond the outermost values, as a share of their range.
 const MARGIN: f64 = 0.05;
 /// A narrower range, as a share of its values, would need ticks with too many digits.
 const NARROWEST: f64 = 1e-4;
-const MOST_NAMED: usize = 12;
+const MAX_NAMED: usize = 12;
 
 #[derive(Clone)]
 pub(super) struct Axis {
@@ -48,7 +48,7 @@ impl Axis {
         Self::new(label, 0.0, most.max(1) as f64, Kind::Whole)
     }
 
-    /// One that just holds `values`, which are finite.
+    /// An axis that just contains `values`, which are finite.
     pub(super) fn over(label: &str, values: impl IntoIterator<Item = f64>, is_log: bool) -> Self {
         match extremes(values) {
             (low, high) if low > high => Self::linear(label, 0.0, 1.0),
@@ -57,9 +57,9 @@ impl Axis {
         }
     }
 
-    /// One that holds `musts`, and those of `values` that are not far from most others. A search
-    /// crowds its later values together, so the first ones have a say of their own.
-    pub(super) fn robust(label: &str, values: &[f64], musts: &[f64]) -> Self {
+    /// An axis that contains `required`, and those `values` that are not outliers. Later values
+    /// cluster near the optimum, so the range of the first values is included separately.
+    pub(super) fn robust(label: &str, values: &[f64], required: &[f64]) -> Self {
         const FIRST: usize = 20;
         // The least, the median and the greatest, once a `share`th is left out at each end.
         let middle = |values: &[f64], share: usize| {
@@ -69,17 +69,17 @@ impl Axis {
             Some([cut, last / 2, last - cut].map(|k| sorted[k]))
         };
         let (all, first) = (middle(values, 10), middle(&values[..values.len().min(FIRST)], 4));
-        let core = || all.into_iter().chain(first).flatten().chain(musts.iter().copied());
+        let core = || all.into_iter().chain(first).flatten().chain(required.iter().copied());
         let (low, high) = extremes(core());
-        let is_log = values.iter().chain(musts).all(|&value| value > 0.0)
+        let is_log = values.iter().chain(required).all(|&value| value > 0.0)
             && high / low >= DECADES
             && all.is_some_and(|[_, median, _]| median < CROWDED * high);
         let core = Self::over(label, core(), is_log);
         let near = values.iter().filter(|&&value| (-1.5..=2.5).contains(&core.unclamped(value)));
-        Self::over(label, near.chain(musts).copied(), is_log)
+        Self::over(label, near.chain(required).copied(), is_log)
     }
 
-    /// From bound to bound.
+    /// The axis of a variable, from its lower to its upper bound.
     pub(super) fn of(Variable { name, domain, .. }: &Variable) -> Self {
         let (low, high, scale, kind) = match *domain {
             Domain::Continuous { min, max, scale } | Domain::Stepped { min, max, scale, .. } => {
@@ -127,7 +127,7 @@ impl Axis {
         (-1e-9..=1.0 + 1e-9).contains(&self.unclamped(value))
     }
 
-    /// From 0 to 1. A value beyond an end is placed on it.
+    /// Returns a position from 0 to 1. A value beyond an end is placed on that end.
     pub(super) fn place(&self, value: f64) -> f64 {
         self.unclamped(value).clamp(0.0, 1.0)
     }
@@ -150,8 +150,8 @@ impl Axis {
     pub(super) fn ticks(&self, most: usize) -> Vec<(f64, String)> {
         let values: Vec<f64> = match &self.kind {
             Kind::Choices(all) => {
-                let named = all.iter().step_by(all.len().div_ceil(most.min(MOST_NAMED)));
-                return named.map(|it| (self.place_value(it), words::value(it))).collect();
+                let named = all.iter().step_by(all.len().div_ceil(most.min(MAX_NAMED)));
+                return named.map(|it| (self.place_value(it), format::value(it))).collect();
             }
             Kind::Linear => multiples(self.low, self.high, most, 0.0),
             Kind::Whole => multiples(self.low, self.high, most, 1.0),

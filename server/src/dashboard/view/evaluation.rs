@@ -6,9 +6,10 @@ use saea_formats::table::export::enum_label;
 use saea_proto::convert::{Malformed, decode_duration, decode_record};
 use saea_proto::v1::{Attempt, Evaluation, Origin};
 
-use super::words::{log, moment, span};
-use super::{address, badge, card, frame};
-use crate::dashboard::facts::millis;
+use super::format::{log, span, timestamp};
+use super::layout;
+use super::widgets::{address, badge, card};
+use crate::dashboard::study_data::millis;
 
 pub(in crate::dashboard) fn evaluation(
     study: &str,
@@ -36,7 +37,7 @@ pub(in crate::dashboard) fn evaluation(
         (card("outputs", "Outputs", Some(values(&decode_record(found.outputs)?))))
         (card("attempts", "Attempts", (!found.attempts.is_empty()).then_some(attempts)))
     };
-    Ok(frame::live(&format!("{title} of {study}"), content))
+    Ok(layout::live(&format!("{title} of {study}"), content))
 }
 
 fn values(record: &Record) -> Markup {
@@ -50,7 +51,7 @@ fn attempt(attempt: &Attempt, number: u32) -> Markup {
     html! {
         h3 { "Attempt " (number) " " (badge(&enum_label(attempt.state().as_str_name()))) }
         p.note {
-            "On " (attempt.worker) " from " (moment(attempt.start_time.map(millis).unwrap_or_default()))
+            "On " (attempt.worker) " from " (timestamp(attempt.start_time.map(millis).unwrap_or_default()))
             @if let Some(took) = attempt.duration { ", for " (span(decode_duration(took).as_secs_f64())) }
             @if !attempt.message.is_empty() { ": " (attempt.message) }
         }

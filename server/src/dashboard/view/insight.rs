@@ -1,37 +1,39 @@
-//! What the models say: each variable's importance, slices, and how far to believe them.
+//! Shows the sensitivity analysis: each variable's importance, slices, and the model's accuracy.
 
 use maud::{Markup, html};
 use saea_core::insight::{Accuracy, Effect, Insight, Prediction, Trust};
 
 use super::axis::{Axis, extremes};
+use super::format::{counted, rounded};
 use super::plot::{Size, dots, legend, line, plot, share};
-use super::words::{counted, rounded};
-use super::{card, evaluation_link};
-use crate::dashboard::facts::{Facts, Row};
-use crate::dashboard::findings::Findings;
+use super::widgets::{card, evaluation_link};
+use crate::dashboard::sensitivity::Sensitivity;
+use crate::dashboard::study_data::{Row, StudyData};
 
-const MOST_BARS: usize = 12;
+const MAX_BARS: usize = 12;
 
-pub(super) fn insight(facts: &Facts) -> Markup {
-    let content = match &facts.findings {
-        Findings::Awaited => html! { p.empty { "Fitting a model to the results…" } },
-        Findings::Absent(reason) => html! { p.empty { "There is no model: " (reason) "." } },
-        Findings::Found { insights, anchor } => html! {
+pub(super) fn insight(data: &StudyData) -> Markup {
+    let content = match &data.sensitivity {
+        Sensitivity::Pending => html! { p.empty { "Fitting a model to the results…" } },
+        Sensitivity::Unavailable(reason) => {
+            html! { p.empty { "There is no model: " (reason) "." } }
+        }
+        Sensitivity::Fitted { insights, centre } => html! {
             @for (k, insight) in insights.iter().enumerate() {
-                @let is_objective = facts.spec.objectives.iter().any(|it| it.output == insight.output);
-                details.model id={ "model-" (k) } open[k == 0 || (is_objective && !facts.is_live)] {
-                    summary { b { (insight.output) } " " (verdict(insight.accuracy.trust)) }
+                @let is_objective = data.spec.objectives.iter().any(|it| it.output == insight.output);
+                details.model id={ "model-" (k) } open[k == 0 || (is_objective && !data.is_live)] {
+                    summary { b { (insight.output) } " " (trust_badge(insight.accuracy.trust)) }
                     (warning(insight))
-                    .halves { (importance(facts, insight)) (accuracy(insight)) }
-                    (slices(facts, insight, *anchor))
+                    .halves { (importance(data, insight)) (accuracy(insight)) }
+                    (slices(data, insight, *centre))
                 }
             }
         },
     };
-    card("insight", "Which variables matter", facts.leader.is_some().then_some(content))
+    card("insight", "Which variables matter", data.incumbent.is_some().then_some(content))
 }
 
-fn verdict(trust: Trust) -> Markup {
+fn trust_badge(trust: Trust) -> Markup {
     let (tone, words) = match trust {
         Trust::Good => ("good", "accurate model"),
         Trust::Rough => ("warn", "rough model"),
@@ -46,11 +48,11 @@ fn warning(Insight { accuracy, effects, .. }: &Insight) -> Markup {
         @match accuracy.trust {
             Trust::Good => {}
             Trust::Rough => p.notice.warn {
-                b { "Read this as a hint." } " The model has the broad picture only."
+                b { "Read this as a hint." } " The model captures only the broad trends."
             },
             Trust::Poor => p.notice.bad {
                 b { "Do not trust this model." }
-                " It predicts results that it has not seen too poorly, so the importances and the slices \
+                " Its predictions for unseen designs are poor, so the importances and the slices \
                  may be wrong. The best design is a real result, and does not depend on it."
             },
             Trust::Unproven => p.notice.bad {
@@ -62,8 +64,8 @@ fn warning(Insight { accuracy, effects, .. }: &Insight) -> Markup {
     }
 }
 
-fn importance(facts: &Facts, Insight { effects, output, .. }: &Insight) -> Markup {
-    let (shown, rest) = effects.split_at(effects.len().min(MOST_BARS));
+fn importance(data: &StudyData, Insight { effects, output, .. }: &Insight) -> Markup {
+    let (shown, rest) = effects.split_at(effects.len().min(MAX_BARS));
     let longest = shown.first().map_or(0.0, |effect| effect.share.total).max(0.01);
     let points = |share: f64| format!("{:.1}%", 100.0 * share);
     html! {
@@ -72,7 +74,7 @@ fn importance(facts: &Facts, Insight { effects, output, .. }: &Insight) -> Marku
             (legend(&[(true, "bar feasible", "alone"), (true, "bar joint", "together with others")]))
             .bars {
                 @for Effect { variable, share: part, .. } in shown {
-                    @let name = &facts.spec.variables[*variable].name;
+                    @let name = &data.spec.variables[*variable].name;
                     span title=(name) { (name) }
                     svg {
                         title { (points(part.alone)) " alone, " (points(part.total)) " in all" }
@@ -83,10 +85,10 @@ fn importance(facts: &Facts, Insight { effects, output, .. }: &Insight) -> Marku
                 }
             }
             p.note {
-                "Each variable's share of the variance of " (output) " over the whole of the bounds"
+                "Each variable's share of the variance of " (output) " over the whole search space"
                 " (Sobol indices). "
-                @if !facts.spec.linear.is_empty() { "That includes designs that the linear constraints rule out. " }
-                @if facts.rows.iter().any(Row::has_failed) { "The model does not know where simulations fail. " }
+                @if !data.spec.linear.is_empty() { "That includes designs that the linear constraints rule out. " }
+                @if data.rows.iter().any(Row::has_failed) { "The model does not know where simulations fail. " }
                 @if let Some(next) = rest.first() {
                     "None of the other " (rest.len()) " has more than " (points(next.share.total)) "."
                 }
@@ -99,13 +101,13 @@ fn accuracy(Insight { accuracy, output, fitted, .. }: &Insight) -> Markup {
     let Accuracy { checks, explained, error, .. } = accuracy;
     let results: Vec<f64> = checks.iter().map(|check| check.0).collect();
     let is_log = Axis::robust("", &results, &results).is_log();
-    let guesses = checks.iter().map(|check| check.1).filter(|_| !is_log);
-    let x = Axis::over("", guesses.chain(results), is_log);
+    let predictions = checks.iter().map(|check| check.1).filter(|_| !is_log);
+    let x = Axis::over("", predictions.chain(results), is_log);
     let [x, y] = ["Simulated", "Predicted"]
         .map(|kind| x.clone().with_margin().labelled(format!("{kind} {output}")));
     let marks = html! {
         path.line.limit d=(line([(0.0, 0.0), (1.0, 1.0)])) {}
-        path.dot.feasible d=(dots(checks.iter().map(|&(result, guess)| (x.place(result), y.place(guess))))) {}
+        path.dot.feasible d=(dots(checks.iter().map(|&(result, prediction)| (x.place(result), y.place(prediction))))) {}
     };
     html! {
         div {
@@ -121,21 +123,22 @@ fn accuracy(Insight { accuracy, output, fitted, .. }: &Insight) -> Markup {
     }
 }
 
-fn slices(facts: &Facts, Insight { effects, output, .. }: &Insight, anchor: u32) -> Markup {
+fn slices(data: &StudyData, Insight { effects, output, .. }: &Insight, centre: u32) -> Markup {
     let sliced = || effects.iter().filter(|effect| !effect.slice.is_empty());
     let predictions = || sliced().flat_map(|effect| &effect.slice).map(|(_, at)| at);
-    let column = facts.outputs.get_index_of(output);
-    let own = facts.row(anchor).zip(column).and_then(|(row, column)| row.value(column));
-    // One axis for all, so that slopes compare. It holds the curves, and the bands within reason.
+    let column = data.outputs.get_index_of(output);
+    let own = data.row(centre).zip(column).and_then(|(row, column)| row.value(column));
+    // All slices share one y axis, so that slopes can be compared. It contains the curves, and the
+    // bands unless they are very wide.
     let (low, high) = extremes(predictions().map(|at| at.value).chain(own));
     let reach = high / 2.0 - low / 2.0;
     let ends = predictions().flat_map(|at| [at.low.max(low - reach), at.high.min(high + reach)]);
     let y = Axis::over(output, ends.chain([low, high]), false).with_margin();
-    let limit = facts.spec.constraints.iter().find(|it| it.output == *output);
+    let limit = data.spec.constraints.iter().find(|it| it.output == *output);
     let limits = limit.into_iter().flat_map(|it| [it.min, it.max]).flatten();
     let limits: Vec<f64> = limits.filter(|&limit| y.holds(limit)).map(|it| y.place(it)).collect();
     html! {
-        h3 { "Slices through evaluation " (evaluation_link(facts, anchor)) }
+        h3 { "Slices through evaluation " (evaluation_link(data, centre)) }
         (legend(&[
             (true, "line mean", "predicted, as one variable moves"),
             (true, "band", "95% range"),
@@ -144,8 +147,8 @@ fn slices(facts: &Facts, Insight { effects, output, .. }: &Insight, anchor: u32)
         ]))
         .slices {
             @for effect in sliced() {
-                @let x = Axis::of(&facts.spec.variables[effect.variable]);
-                @let value = facts.design(anchor).map(|design| &design[effect.variable]);
+                @let x = Axis::of(&data.spec.variables[effect.variable]);
+                @let value = data.design(centre).map(|design| &design[effect.variable]);
                 (plot(&x, &y, Size::Small, html! {
                     (curve(effect, &x, &y))
                     @for &limit in &limits { path.line.limit d=(line([(0.0, limit), (1.0, limit)])) {} }
@@ -158,7 +161,7 @@ fn slices(facts: &Facts, Insight { effects, output, .. }: &Insight, anchor: u32)
     }
 }
 
-/// Choices have no order, so each gets a level stretch of its own.
+/// Choices have no order, so each is drawn as a separate horizontal segment.
 fn curve(Effect { slice, .. }: &Effect, x: &Axis, y: &Axis) -> Markup {
     let mut pieces =
         vec![Vec::from_iter(slice.iter().map(|(value, at)| (x.place_value(value), at)))];

@@ -1,5 +1,5 @@
-//! A plot as SVG that fits any width. Its axes are placed in percent, so their text keeps its size;
-//! its marks lie in a square that is stretched, with strokes that are not.
+//! Draws a plot as SVG that fits any width. Axes are placed in percent, so their text keeps its
+//! size. Marks lie in a square that is stretched, but their strokes are not.
 
 use std::collections::HashSet;
 use std::fmt::Write;
@@ -7,16 +7,16 @@ use std::fmt::Write;
 use maud::{Markup, html};
 
 use super::axis::Axis;
-use super::evaluation_address;
-use super::words::shortened;
-use crate::dashboard::facts::Facts;
+use super::widgets::evaluation_address;
+use crate::dashboard::shorten::shortened;
+use crate::dashboard::study_data::StudyData;
 
 /// The side of the marks' square.
 pub(super) const SIDE: f64 = 1000.0;
-/// Up to so many marks each get a tip and a link.
-pub(super) const MOST_LINKED: usize = 300;
-/// Beyond so many, marks that nearly cover each other are drawn once.
-const MOST_DOTS: usize = 3000;
+/// Up to this many marks each get a tooltip and a link.
+pub(super) const MAX_LINKED: usize = 300;
+/// With more marks than this, those that nearly cover each other are drawn once.
+const MAX_DOTS: usize = 3000;
 
 /// From 0 to 1, rightwards and upwards.
 pub(super) type Place = (f64, f64);
@@ -92,11 +92,11 @@ pub(super) fn stairs(places: &[Place]) -> String {
     line(places.first().copied().into_iter().chain(steps))
 }
 
-/// A path of strokes with next to no length, which their caps make round or square.
+/// A path of very short strokes, which their line caps turn into dots.
 pub(super) fn dots(places: impl IntoIterator<Item = Place>) -> String {
     let mut dots: Vec<_> = places.into_iter().map(whole).collect();
     let mut cell = 2;
-    while dots.len() > MOST_DOTS {
+    while dots.len() > MAX_DOTS {
         let mut taken = HashSet::new();
         dots.retain(|&(x, y)| taken.insert((x / cell, y / (3 * cell))));
         cell += 1;
@@ -107,28 +107,28 @@ pub(super) fn dots(places: impl IntoIterator<Item = Place>) -> String {
     })
 }
 
-/// A dot for each evaluation. `tip` describes the one of a number.
+/// Draws a dot for each evaluation. `tip` gives the tooltip for an evaluation's number.
 pub(super) fn evaluations(
-    facts: &Facts,
+    data: &StudyData,
     class: &str,
     places: &[(u32, Place)],
     tip: impl Fn(u32) -> String,
 ) -> Markup {
     html! {
-        @if places.len() > MOST_LINKED {
+        @if places.len() > MAX_LINKED {
             path.dot.crowd.(class) d=(dots(places.iter().map(|it| it.1))) {}
         } @else {
             @for &(number, place) in places {
-                (linked(facts, number, &tip(number), html! { path.dot.(class) d=(dots([place])) {} }))
+                (linked(data, number, &tip(number), html! { path.dot.(class) d=(dots([place])) {} }))
             }
         }
     }
 }
 
 /// The table has the same links, so the keyboard skips these.
-pub(super) fn linked(facts: &Facts, number: u32, tip: &str, mark: Markup) -> Markup {
+pub(super) fn linked(data: &StudyData, number: u32, tip: &str, mark: Markup) -> Markup {
     html! {
-        a href=[evaluation_address(facts, number)] tabindex="-1" {
+        a href=[evaluation_address(data, number)] tabindex="-1" {
             title { "Evaluation " (number) ": " (shortened(tip, 100)) }
             (mark)
         }

@@ -3,14 +3,14 @@
 use maud::{Markup, html};
 use saea_formats::study_file::to_toml;
 
-use crate::dashboard::facts::Facts;
+use crate::dashboard::study_data::StudyData;
 
-pub(super) fn section(facts: &Facts) -> Markup {
+pub(super) fn section(data: &StudyData) -> Markup {
     html! {
         section.card #file {
-            details #source open[!facts.is_live] {
+            details #source open[!data.is_live] {
                 summary { h2 { "Study file" } }
-                pre.scroll { (to_toml(&facts.spec)) }
+                pre.scroll { (to_toml(&data.spec)) }
             }
         }
     }

@@ -8,27 +8,27 @@ use saea_formats::table::export::enum_label;
 use saea_proto::v1::AttemptState;
 
 use super::axis::Axis;
-use super::card;
-use super::plot::{MOST_LINKED, SIDE, legend, linked, share, stretched};
-use super::words::{counted, moment, percent, rounded, span};
+use super::format::{counted, percent, rounded, span, timestamp};
+use super::plot::{MAX_LINKED, SIDE, legend, linked, share, stretched};
+use super::widgets::card;
 use crate::coordinator::Millis;
-use crate::dashboard::facts::Facts;
+use crate::dashboard::study_data::StudyData;
 
-const MOST_WORKERS: usize = 24;
-/// A worker with more slots has some share a lane.
-const MOST_LANES: usize = 16;
+const MAX_WORKERS: usize = 24;
+/// If a worker has more slots than this, some share a lane.
+const MAX_LANES: usize = 16;
 const LANE_PIXELS: usize = 9;
 const KINDS: [(&str, &str); 4] = [
     ("feasible", "succeeded"),
     ("failed", "failed or timed out"),
-    ("other", "lost or given back"),
+    ("other", "lost or released"),
     ("running", "running"),
 ];
 
 struct Bar {
     number: u32,
     state: AttemptState,
-    /// From the study's first hand-out.
+    /// Times count from the start of the study's first attempt.
     start: Millis,
     end: Millis,
 }
@@ -44,39 +44,40 @@ impl Bar {
     }
 }
 
-pub(super) fn timeline(facts: &Facts) -> Markup {
-    let shifts = || facts.rows.iter().flat_map(|row| row.shifts.iter().map(|it| (row.number, it)));
-    let content = shifts().map(|(_, shift)| shift.start).min().map(|origin| {
-        let mut workers: Vec<_> = facts.workers.iter().map(|name| (name, Vec::new())).collect();
-        for (number, shift) in shifts() {
-            let (start, end) = (shift.start - origin, shift.end.unwrap_or(facts.now) - origin);
-            workers[shift.worker].1.push(Bar {
+pub(super) fn timeline(data: &StudyData) -> Markup {
+    let attempts =
+        || data.rows.iter().flat_map(|row| row.attempts.iter().map(|it| (row.number, it)));
+    let content = attempts().map(|(_, attempt)| attempt.start).min().map(|origin| {
+        let mut workers: Vec<_> = data.workers.iter().map(|name| (name, Vec::new())).collect();
+        for (number, attempt) in attempts() {
+            let (start, end) = (attempt.start - origin, attempt.end.unwrap_or(data.now) - origin);
+            workers[attempt.worker].1.push(Bar {
                 number,
-                state: shift.state,
+                state: attempt.state,
                 start,
                 end: end.max(start),
             });
         }
         workers.iter_mut().for_each(|(_, bars)| bars.sort_by_key(|bar| bar.start));
-        chart(facts, origin, workers)
+        chart(data, origin, workers)
     });
     card("timeline", "Workers", content)
 }
 
-fn chart(facts: &Facts, origin: Millis, mut workers: Vec<(&String, Vec<Bar>)>) -> Markup {
+fn chart(data: &StudyData, origin: Millis, mut workers: Vec<(&String, Vec<Bar>)>) -> Markup {
     let all = || workers.iter().flat_map(|(_, bars)| bars);
     let length = all().map(|bar| bar.end).max().unwrap_or(0).max(1) as f64;
     let units = [(86_400e3, "Days"), (3600e3, "Hours"), (60e3, "Minutes")];
     let (unit, name) = units.into_iter().find(|it| length > 3.0 * it.0).unwrap_or((1e3, "Seconds"));
-    let axis = Axis::linear(&format!("{name} since {}", moment(origin)), 0.0, length / unit);
+    let axis = Axis::linear(&format!("{name} since {}", timestamp(origin)), 0.0, length / unit);
     let key = KINDS
         .map(|(class, words)| (all().any(|it| it.class() == class), format!("bar {class}"), words));
-    let (load, is_linked) = (load(all(), length), all().count() <= MOST_LINKED);
+    let (load, is_linked) = (load(all(), length), all().count() <= MAX_LINKED);
     let (peak, mean) =
         (load.iter().copied().fold(0.0, f64::max), load.iter().sum::<f64>() / load.len() as f64);
     let count = workers.len();
     workers.sort_by_key(|(_, bars)| std::cmp::Reverse(bars.iter().map(|bar| bar.end).max()));
-    workers.truncate(MOST_WORKERS);
+    workers.truncate(MAX_WORKERS);
     workers.sort_by_key(|&(name, _)| (name.len(), name));
     html! {
         (legend(&key.each_ref().map(|(has, class, words)| (*has, class.as_str(), *words))))
@@ -92,9 +93,9 @@ fn chart(facts: &Facts, origin: Millis, mut workers: Vec<(&String, Vec<Bar>)>) -
                 @let lanes = lanes(bars);
                 @let busy = bars.iter().map(|bar| (bar.end - bar.start) as f64).sum::<f64>();
                 span title=(name) { (name) }
-                svg height=((LANE_PIXELS * lanes.len().min(MOST_LANES)).max(16)) {
+                svg height=((LANE_PIXELS * lanes.len().min(MAX_LANES)).max(16)) {
                     rect.track width="100%" height="100%" {}
-                    (stretched(marks(facts, &lanes, length, is_linked)))
+                    (stretched(marks(data, &lanes, length, is_linked)))
                 }
                 span.note { (counted(bars.len(), "run")) ", " (percent(busy / length / lanes.len().max(1) as f64)) " busy" }
             }
@@ -114,10 +115,10 @@ fn chart(facts: &Facts, origin: Millis, mut workers: Vec<(&String, Vec<Bar>)>) -
 
 /// For each of some equal stretches of time, the mean number of simulations that ran.
 fn load<'a>(bars: impl Iterator<Item = &'a Bar>, length: f64) -> Vec<f64> {
-    const STRETCHES: usize = 200;
-    let mut load = vec![0.0; STRETCHES];
+    const BINS: usize = 200;
+    let mut load = vec![0.0; BINS];
     for bar in bars {
-        let [start, end] = [bar.start, bar.end].map(|time| time as f64 / length * STRETCHES as f64);
+        let [start, end] = [bar.start, bar.end].map(|time| time as f64 / length * BINS as f64);
         for (k, load) in load.iter_mut().enumerate().take(end.ceil() as usize).skip(start as usize)
         {
             *load += end.min(k as f64 + 1.0) - start.max(k as f64);
@@ -146,11 +147,11 @@ fn lanes(bars: &[Bar]) -> Vec<Vec<&Bar>> {
 }
 
 /// Where bars are many, those of one kind that touch are drawn as one.
-fn marks(facts: &Facts, lanes: &[Vec<&Bar>], length: f64, is_linked: bool) -> Markup {
-    let height = SIDE / lanes.len().clamp(1, MOST_LANES) as f64;
+fn marks(data: &StudyData, lanes: &[Vec<&Bar>], length: f64, is_linked: bool) -> Markup {
+    let height = SIDE / lanes.len().clamp(1, MAX_LANES) as f64;
     let ends = |bar: &Bar| [bar.start, bar.end].map(|time| time as f64 / length * SIDE);
     let rectangle = |path: &mut String, lane: usize, [left, right]: [f64; 2]| {
-        let (top, width) = ((lane % MOST_LANES) as f64 * height, (right - left).max(1.0));
+        let (top, width) = ((lane % MAX_LANES) as f64 * height, (right - left).max(1.0));
         write!(path, "M{left:.1} {top:.0}h{width:.1}v{height:.0}H{left:.1}z").ok();
     };
     let mut merged = BTreeMap::<(&str, usize), Vec<[f64; 2]>>::new();
@@ -164,7 +165,7 @@ fn marks(facts: &Facts, lanes: &[Vec<&Bar>], length: f64, is_linked: bool) -> Ma
             rectangle(&mut path, lane, [left, right]);
             let tip = format!("{}, {took}", enum_label(bar.state.as_str_name()));
             single.push(linked(
-                facts,
+                data,
                 bar.number,
                 &tip,
                 html! { path.bar.apart.(bar.class()) d=(path) {} },

@@ -1,7 +1,7 @@
-//! Letting a browser in. It cannot send a bearer token, so it trades one for a cookie.
+//! Authenticates browsers. A browser cannot send a bearer token, so it exchanges one for a cookie.
 //!
-//! A browser sends its cookies to every port of a host. So the cookie is no token but a hash of
-//! one, which opens the dashboard and nothing else, and stops doing so when its token is withdrawn.
+//! A browser sends its cookies to every port of a host. So the cookie holds a hash of the token,
+//! which gives access to the dashboard only, and stops working when the token is removed.
 
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -16,7 +16,7 @@ use saea_proto::Token;
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 
-use super::routes::parameter;
+use super::query::parameter;
 use super::view;
 use crate::net::{Denial, require};
 use crate::{Config, Role, Tokens};
@@ -24,56 +24,59 @@ use crate::{Config, Role, Tokens};
 const FORM_BYTES: usize = 4096;
 const COOKIE_SECONDS: u32 = 30 * 86_400;
 
-pub(super) struct Gate {
+pub(super) struct Authenticator {
     tokens: Tokens,
-    passes: Vec<String>,
+    hashes: Vec<String>,
     is_encrypted: bool,
-    /// With nothing else to protect it, it is for this machine's own users.
+    /// Whether there are no tokens and no TLS, so that only users of this machine may have access.
     is_local: bool,
 }
 
-/// The query that lets a browser in as the bearer of `token`.
+/// The query string that signs a browser in with `token`.
 pub(crate) fn sign_in_query(token: &Token) -> String {
-    format!("?pass={}", pass(token.expose()))
+    format!("?pass={}", token_hash(token.expose()))
 }
 
-fn pass(token: &str) -> String {
+fn token_hash(token: &str) -> String {
     let hash = Sha256::new().chain_update("saea dashboard\n").chain_update(token).finalize();
     hash[..16].iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
-impl Gate {
+impl Authenticator {
     pub(super) fn new(config: &Config) -> Self {
         Self {
             tokens: config.tokens.clone(),
-            passes: config.tokens.readers().map(|token| pass(token.expose())).collect(),
+            hashes: config.tokens.readers().map(|token| token_hash(token.expose())).collect(),
             is_encrypted: config.tls.is_some(),
             is_local: config.tokens.is_empty() && config.tls.is_none() && !config.allow_anonymous,
         }
     }
 
-    fn knows(&self, given: &str) -> bool {
-        let matches = |pass: &String| bool::from(pass.as_bytes().ct_eq(given.as_bytes()));
-        self.passes.iter().fold(false, |found, pass| found | matches(pass))
+    fn accepts(&self, given: &str) -> bool {
+        let matches = |hash: &String| bool::from(hash.as_bytes().ct_eq(given.as_bytes()));
+        self.hashes.iter().fold(false, |found, hash| found | matches(hash))
     }
 
-    /// Trades the token of the form, or the pass of the link, for a cookie.
+    /// Exchanges the token in the form, or the hash in the link, for a cookie.
     async fn sign_in(&self, request: Request, cookie: &str) -> Response {
         let (head, body) = request.into_parts();
         let query = head.uri.query().unwrap_or_default();
         let given = if head.method == Method::POST {
             let form = axum::body::to_bytes(body, FORM_BYTES).await.unwrap_or_default();
-            pass(parameter(&String::from_utf8_lossy(&form), "token").unwrap_or_default().trim())
+            token_hash(
+                parameter(&String::from_utf8_lossy(&form), "token").unwrap_or_default().trim(),
+            )
         } else {
             parameter(query, "pass").unwrap_or_default()
         };
-        if !self.knows(&given) {
+        if !self.accepts(&given) {
             return challenge(Some("That is not a read-only or user token of this coordinator."));
         }
         let secure = if self.is_encrypted { "; Secure" } else { "" };
         let cookie =
             format!("{cookie}={given}; Max-Age={COOKIE_SECONDS}; HttpOnly; SameSite=Lax{secure}");
-        // Relative, so that it stays on this site, and under any prefix that a proxy adds.
+        // The target is relative, so that it stays on this site and under any prefix that a proxy
+        // adds.
         let page = head.uri.path().rsplit('/').next().unwrap_or_default();
         let rest: Vec<&str> = query.split('&').filter(|pair| !pair.starts_with("pass=")).collect();
         let target = format!("./{page}?{}", rest.join("&"));
@@ -81,45 +84,50 @@ impl Gate {
     }
 }
 
-pub(super) async fn guard(State(gate): State<Arc<Gate>>, request: Request, next: Next) -> Response {
+pub(super) async fn authenticate(
+    State(auth): State<Arc<Authenticator>>,
+    request: Request,
+    next: Next,
+) -> Response {
     let host = request.headers().get(HOST).and_then(|host| host.to_str().ok()?.parse().ok());
     let host: Option<Authority> = host.or_else(|| request.uri().authority().cloned());
-    if gate.is_local && !host.as_ref().is_none_or(|host| is_no_sites_name(host.host())) {
+    if auth.is_local && !host.as_ref().is_none_or(|host| is_localhost_or_ip(host.host())) {
         let cause = "With no token, the dashboard answers only to `localhost` or to its address. \
                      To reach it by another name, give the coordinator --tokens or --allow-anonymous.";
-        return refusal(cause);
+        return forbidden(cause);
     }
-    let denial = match require(&gate.tokens, request.headers(), Role::ReadOnly) {
+    let denial = match require(&auth.tokens, request.headers(), Role::ReadOnly) {
         Ok(()) => return next.run(request).await,
         Err(denial) => denial,
     };
     let cookie = format!("saea-{}", host.and_then(|host| host.port_u16()).unwrap_or_default());
     let query = request.uri().query().unwrap_or_default();
     if request.method() == Method::POST || parameter(query, "pass").is_some() {
-        return gate.sign_in(request, &cookie).await;
+        return auth.sign_in(request, &cookie).await;
     }
     let is_signed_in = (request.headers().get_all(COOKIE).iter())
         .flat_map(|line| line.as_bytes().split(|&byte| byte == b';'))
         .filter_map(|pair| str::from_utf8(pair).ok()?.trim().split_once('='))
-        .any(|(name, value)| name == cookie && gate.knows(value));
+        .any(|(name, value)| name == cookie && auth.accepts(value));
     match denial {
         _ if is_signed_in => next.run(request).await,
         Denial::Unknown(_) => challenge(None),
-        Denial::OtherRole(cause) => refusal(&cause),
+        Denial::OtherRole(cause) => forbidden(&cause),
     }
 }
 
-/// Any web site can point its own name at the loopback address, and would then be let to read.
-fn is_no_sites_name(host: &str) -> bool {
+/// Prevents DNS rebinding: any web site can point its own name at the loopback address, and could
+/// then read the pages.
+fn is_localhost_or_ip(host: &str) -> bool {
     host.eq_ignore_ascii_case("localhost")
         || host.trim_matches(['[', ']']).parse::<IpAddr>().is_ok()
 }
 
-fn challenge(complaint: Option<&str>) -> Response {
-    let page = Html(view::sign_in(complaint).0);
+fn challenge(error: Option<&str>) -> Response {
+    let page = Html(view::sign_in(error).0);
     (StatusCode::UNAUTHORIZED, [(WWW_AUTHENTICATE, "Bearer")], page).into_response()
 }
 
-fn refusal(cause: &str) -> Response {
+fn forbidden(cause: &str) -> Response {
     (StatusCode::FORBIDDEN, Html(view::problem("Not allowed", cause).0)).into_response()
 }

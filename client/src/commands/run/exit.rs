@@ -1,42 +1,42 @@
-//! The last words of `run`, and its exit status.
+//! Prints the final message of `run`, and decides its exit code.
 
 use saea_proto::v1::StudyState;
 use saea_server::Database;
 
-use super::supervise::Worked;
-use crate::commands::watch::verdict;
+use super::supervise::WorkerEnd;
+use crate::commands::watch::exit_status;
 use crate::error::{Error, Result};
 use crate::show::{self, Summary};
 
-pub(super) struct Ending {
-    pub(super) worked: Worked,
-    /// How the study stands after the worker's end.
+pub(super) struct RunEnd {
+    pub(super) worker_end: WorkerEnd,
+    /// The study's status after the worker has ended.
     pub(super) summary: Result<Summary>,
 }
 
-impl Ending {
-    /// `flags` end each command that it suggests.
+impl RunEnd {
+    /// Prints the result. `flags` are added to each command that it suggests.
     pub(super) fn report(self, database: &Database, flags: &str, json: bool) -> Result<()> {
-        let Worked { mut activity, is_at_rest, permanent_error } = self.worked;
+        let WorkerEnd { mut activity, is_inactive, permanent_error } = self.worker_end;
         let opening = match (activity.is_draining, activity.ended) {
             (true, 0) => "Stopped after the running simulations had finished.",
             _ => "Interrupted.",
         };
-        let words = |opening: &str, undone: Vec<String>, closing: String| {
+        let message = |opening: &str, undone: Vec<String>, closing: String| {
             [vec![opening.to_owned()], undone, vec![closing]].concat().join(" ")
         };
         let stored = format!(
-            "Before that, {database} had taken {} of this run",
+            "Before that, {database} had stored {} of this run",
             show::counted(activity.stored, "result")
         );
         let summary = match (permanent_error, self.summary) {
             (None, Ok(summary)) => summary,
-            (None, Err(Error::Unreachable(cause) | Error::Interrupted(cause))) if !is_at_rest => {
+            (None, Err(Error::Unreachable(cause) | Error::Interrupted(cause))) if !is_inactive => {
                 show::note(&format!("The database cannot be read now: {cause}"));
                 let closing = format!(
                     "The database cannot be read now. {stored}; run the same command again to continue."
                 );
-                return Err(Error::Interrupted(words(opening, activity.undone(), closing)));
+                return Err(Error::Interrupted(message(opening, activity.undone(), closing)));
             }
             (Some(cause), _) => return Err(failure(&cause, &stored, activity.undone())),
             (None, Err(error)) => {
@@ -55,15 +55,15 @@ impl Ending {
                 (false, _) => format!("{count} finished evaluations are in {database}"),
             };
             let closing = format!("{stored}; run the same command again to continue.");
-            return Err(Error::Interrupted(words(opening, activity.undone(), closing)));
+            return Err(Error::Interrupted(message(opening, activity.undone(), closing)));
         }
         if matches!(summary.study.state(), StudyState::Finished | StudyState::Cancelled) {
-            // Nobody wants their points any more.
+            // The study has ended, so the interrupted simulations need not be run again.
             activity.ended = 0;
         }
         activity.undone().iter().for_each(|sentence| show::note(sentence));
         printed?;
-        verdict(&summary, flags)
+        exit_status(&summary, flags)
     }
 }
 

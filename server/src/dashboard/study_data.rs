@@ -1,39 +1,42 @@
-//! What is known of one study, in a form that is cheap to keep and to bring up to date.
+//! The data of one study that the views show, in a form that is cheap to keep and to update.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use indexmap::IndexSet;
-use saea_core::study::{Front, Record, Spec, Value};
+use saea_core::insight::MOST_RESULTS;
+use saea_core::study::{Front, Record, Spec, Value, Variable};
 use saea_formats::table::export::decisive_attempt;
 use saea_proto::convert::{Malformed, decode_duration, decode_record};
 use saea_proto::v1::{self, AttemptState, EvaluationState, Origin, StudyState};
 
-use super::findings::Findings;
-use super::view::shortened;
+use super::sensitivity::Sensitivity;
+use super::shorten::{evenly, shortened};
 use crate::coordinator::Millis;
 
 /// Later evaluations are left out of the plots and the table, which bounds the memory.
-pub(super) const MOST_ROWS: u32 = 250_000;
-/// Of outputs that are neither objective nor limited.
-const MOST_EXTRA_OUTPUTS: usize = 40;
+pub(super) const MAX_ROWS: u32 = 250_000;
+/// How many outputs are kept besides the objectives and the constrained outputs.
+const MAX_EXTRA_OUTPUTS: usize = 40;
 const TEXT_CHARS: usize = 60;
 const MESSAGE_CHARS: usize = 400;
 /// How much of the end of a log is shown beside a cause of failure.
 const LOG_BYTES: usize = 4000;
-/// At how many stages the hypervolume is worked out; fewer where that is dear.
-const STAGES: usize = 100;
-const STAGE_WORK: usize = 2_000_000;
+/// The hypervolume is computed at this many points of the history, or at fewer if the front is
+/// large.
+const MAX_STAGES: usize = 100;
+const MAX_STAGE_WORK: usize = 2_000_000;
 
 #[derive(Default)]
-pub(super) struct Facts {
+pub(super) struct StudyData {
     pub(super) spec: Spec,
-    /// Without its spec.
+    /// The status. Its spec has been moved to `spec`.
     pub(super) study: v1::Study,
     /// The best design, or else the one that is nearest to feasible.
-    pub(super) leader: Option<Design>,
+    pub(super) incumbent: Option<Design>,
     /// In order of number.
     pub(super) rows: Vec<Row>,
-    /// The columns of [`Row::outputs`]: the objectives, the limited outputs, and then others.
+    /// The columns of [`Row::outputs`]: the objectives, the constrained outputs, and then the
+    /// others.
     pub(super) outputs: IndexSet<String>,
     pub(super) workers: IndexSet<String>,
     /// By number, the variables of the evaluations that some view has asked for.
@@ -46,12 +49,12 @@ pub(super) struct Facts {
     /// The Pareto front, from the best in the first objective.
     pub(super) front: Vec<u32>,
     /// Its hypervolume after some of the evaluations.
-    pub(super) volumes: Vec<(u32, f64)>,
-    pub(super) findings: Findings,
+    pub(super) hypervolumes: Vec<(u32, f64)>,
+    pub(super) sensitivity: Sensitivity,
     /// How many slots live workers have for its simulator, where that is known.
     pub(super) slots: Option<u32>,
     pub(super) now: Millis,
-    /// Whether there is a server behind the page, to which it can link.
+    /// Whether a server serves the page, so that it can link to other pages.
     pub(super) is_live: bool,
 }
 
@@ -69,16 +72,16 @@ pub(super) struct Row {
     pub(super) is_feasible: bool,
     pub(super) outputs: Vec<Option<Value>>,
     pub(super) message: String,
-    pub(super) shifts: Vec<Shift>,
-    /// Of the attempt that counts.
+    pub(super) attempts: Vec<AttemptSpan>,
+    /// The worker of the attempt that gave the result, as an index into `workers`.
     pub(super) worker: Option<usize>,
     pub(super) seconds: Option<f64>,
-    /// Only once a view has asked for it.
+    /// The log, which is read only when a view asks for it.
     pub(super) log: Option<String>,
 }
 
-/// An attempt.
-pub(super) struct Shift {
+/// When and where an attempt ran.
+pub(super) struct AttemptSpan {
     pub(super) worker: usize,
     pub(super) state: AttemptState,
     pub(super) start: Millis,
@@ -104,7 +107,7 @@ impl Row {
     }
 }
 
-impl Facts {
+impl StudyData {
     pub(super) fn set_study(&mut self, mut study: v1::Study) -> Result<(), Malformed> {
         self.spec = study.spec.take().unwrap_or_default().try_into()?;
         self.outputs.extend(self.spec.required_outputs());
@@ -112,15 +115,15 @@ impl Facts {
             let (variables, outputs) = (decode_record(variables)?, decode_record(outputs)?);
             Ok(Design { number, variables, outputs })
         };
-        self.leader = study.best.clone().or(study.nearest.clone()).map(design).transpose()?;
+        self.incumbent = study.best.clone().or(study.nearest.clone()).map(design).transpose()?;
         self.study = study;
         Ok(())
     }
 
-    /// Takes in the next evaluation, or an earlier one anew. Its variables may be left out.
-    pub(super) fn put(&mut self, evaluation: v1::Evaluation) -> Result<(), Malformed> {
+    /// Adds the next evaluation, or updates an earlier one. Its variables may be left out.
+    pub(super) fn upsert(&mut self, evaluation: v1::Evaluation) -> Result<(), Malformed> {
         let (number, state, origin) = (evaluation.number, evaluation.state(), evaluation.origin());
-        if !(1..=MOST_ROWS.min(self.rows.len() as u32 + 1)).contains(&number) {
+        if !(1..=MAX_ROWS.min(self.rows.len() as u32 + 1)).contains(&number) {
             return Ok(());
         }
         if origin == Origin::Algorithm {
@@ -132,7 +135,7 @@ impl Facts {
             Some(known) => known,
             None => self.workers.insert_full(attempt.worker.clone()).0,
         };
-        let shift = |attempt: &v1::Attempt| Shift {
+        let span = |attempt: &v1::Attempt| AttemptSpan {
             worker: worker(attempt),
             state: attempt.state(),
             start: attempt.start_time.map(millis).unwrap_or_default(),
@@ -145,7 +148,7 @@ impl Facts {
             origin,
             is_feasible: has_succeeded && self.spec.violation(&named) == 0.0,
             message: shortened(&evaluation.message, MESSAGE_CHARS),
-            shifts: evaluation.attempts.iter().map(shift).collect(),
+            attempts: evaluation.attempts.iter().map(span).collect(),
             worker: decisive.map(worker),
             seconds: decisive.and_then(|it| Some(decode_duration(it.duration?).as_secs_f64())),
             outputs: self.in_columns(named),
@@ -157,14 +160,14 @@ impl Facts {
         }
         if !evaluation.variables.is_empty() {
             let design = decode_record(evaluation.variables)?;
-            self.note_if_start(number, &design);
+            self.record_if_start(number, &design);
             self.set_design(number, design);
         }
         Ok(())
     }
 
     fn in_columns(&mut self, outputs: Record) -> Vec<Option<Value>> {
-        let most = self.spec.objectives.len() + self.spec.constraints.len() + MOST_EXTRA_OUTPUTS;
+        let most = self.spec.objectives.len() + self.spec.constraints.len() + MAX_EXTRA_OUTPUTS;
         let mut columns = Vec::with_capacity(self.outputs.len());
         for (name, value) in outputs {
             if self.outputs.len() < most || self.outputs.contains(&name) {
@@ -197,40 +200,44 @@ impl Facts {
         }
     }
 
-    /// Works out the best import and the front, once all rows are in.
-    pub(super) fn settle(&mut self) {
+    /// Computes the best import, the Pareto front and its hypervolume. Call it after adding all
+    /// rows.
+    pub(super) fn compute_derived(&mut self) {
         self.best_imported = self.find_best_imported();
         let Some(v1::Front { size, reference, .. }) = &self.study.front else { return };
-        // Every stage counts from the present reference, or they could not be compared.
+        // All stages use the current reference point, so that their hypervolumes can be compared.
         let (mut spec, reference) = (self.spec.clone(), decode_record(reference.clone()).ok());
-        for goal in &mut spec.objectives {
-            goal.reference = reference.as_ref().and_then(|all| all.get(&goal.output)?.as_f64());
+        for objective in &mut spec.objectives {
+            objective.reference =
+                reference.as_ref().and_then(|all| all.get(&objective.output)?.as_f64());
         }
         spec.constraints.clear();
         let work = (*size as usize + 1).pow(if spec.objectives.len() > 3 { 2 } else { 1 });
-        // The runs after the last import have stages of their own, since their progress is judged.
+        // The runs after the last import get stages of their own, since recent progress is measured
+        // on them.
         let imports = self.rows.iter().rposition(|row| row.origin == Origin::Imported);
         let (imports, stages) =
-            (imports.map_or(0, |at| at + 1), (STAGE_WORK / work).clamp(2, STAGES));
+            (imports.map_or(0, |at| at + 1), (MAX_STAGE_WORK / work).clamp(2, MAX_STAGES));
         let ends_stage = |count: usize| {
             let (start, end) =
                 if count <= imports { (0, imports) } else { (imports, self.rows.len()) };
             count == end || (count - start).is_multiple_of((end - start).div_ceil(stages))
         };
-        let (mut front, mut volumes) = (Front::default(), Vec::new());
+        let (mut front, mut hypervolumes) = (Front::default(), Vec::new());
         for (row, count) in self.rows.iter().zip(1..) {
             if row.is_feasible {
-                front.add(&spec, row.number, &self.measures(row));
+                front.add(&spec, row.number, &self.named_outputs(row));
             }
             if ends_stage(count) {
-                volumes.extend(front.hypervolume(&spec).map(|volume| (row.number, volume.value)));
+                hypervolumes
+                    .extend(front.hypervolume(&spec).map(|volume| (row.number, volume.value)));
             }
         }
-        (self.front, self.volumes) = (front.numbers().collect(), volumes);
+        (self.front, self.hypervolumes) = (front.numbers().collect(), hypervolumes);
     }
 
-    /// A row's objectives and limited outputs, and perhaps a few others, by name.
-    pub(super) fn measures(&self, row: &Row) -> Record {
+    /// Returns a row's objectives and constrained outputs by name, and perhaps a few others.
+    pub(super) fn named_outputs(&self, row: &Row) -> Record {
         let required = self.spec.objectives.len() + self.spec.constraints.len();
         let columns = self.outputs.iter().zip(&row.outputs).take(required);
         columns.filter_map(|(name, value)| Some((name.clone(), value.clone()?))).collect()
@@ -253,19 +260,69 @@ impl Facts {
         self.spec.objectives.len() > 1
     }
 
-    /// Whether more results may come without the user's doing.
+    /// Whether more results may arrive without any action by the user.
     pub(super) fn is_active(&self) -> bool {
         self.study.state() == StudyState::Running || self.counts().running > 0
     }
 
     /// The feasible rows, from the best in the first objective to the worst.
     pub(super) fn ranking(&self) -> Vec<u32> {
-        let Some(goal) = self.spec.objectives.first() else { return Vec::new() };
+        let Some(objective) = self.spec.objectives.first() else { return Vec::new() };
         let feasible = self.rows.iter().filter(|row| row.is_feasible);
-        let cost = |row: &Row| Some((goal.direction.cost(row.value(0)?), row.number));
+        let cost = |row: &Row| Some((objective.direction.cost(row.value(0)?), row.number));
         let mut ranked: Vec<_> = feasible.filter_map(cost).collect();
         ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
         ranked.into_iter().map(|(_, number)| number).collect()
+    }
+
+    /// The successful evaluations that the sensitivity model is fitted to: the incumbent, the
+    /// earliest ones, which are the most spread out, and a sample of the others.
+    pub(super) fn training_set(&self) -> Vec<u32> {
+        let successes = self.rows.iter().filter(|row| row.has_succeeded());
+        let successes: Vec<u32> = successes.map(|row| row.number).collect();
+        let (early, later) = successes.split_at(successes.len().min(MOST_RESULTS / 3));
+        let incumbent = self.incumbent.iter().map(|incumbent| incumbent.number);
+        let all = incumbent.chain(early.to_vec()).chain(evenly(later, MOST_RESULTS - early.len()));
+        all.collect::<IndexSet<u32>>().into_iter().collect()
+    }
+
+    /// The number of the imported result that is feasible and best in the first objective, or else
+    /// nearest to feasible.
+    fn find_best_imported(&self) -> Option<u32> {
+        let direction = self.spec.objectives.first()?.direction;
+        let score = |row: &Row| {
+            let excess =
+                if row.is_feasible { 0.0 } else { self.spec.violation(&self.named_outputs(row)) };
+            Some((excess, direction.cost(row.value(0)?), row.number))
+        };
+        let scores =
+            self.rows.iter().filter(|row| row.origin == Origin::Imported).filter_map(score);
+        scores.min_by(|a, b| a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1))).map(|best| best.2)
+    }
+
+    /// Whether the design of evaluation `number` must be read to tell if it is the start. Where
+    /// only some variables have a start value, the algorithm draws the others for its first design.
+    pub(super) fn may_be_start(&self, number: u32) -> bool {
+        let variables = &self.spec.variables;
+        let is_set = |it: &Variable| it.start.is_some() || it.domain.only_value().is_some();
+        variables.iter().any(|variable| variable.start.is_some())
+            && self.row(number).is_some_and(|row| match row.origin {
+                Origin::Algorithm => self.first_proposed == Some(number),
+                _ => variables.iter().all(is_set),
+            })
+    }
+
+    /// Records evaluation `number` if `design` is the start design.
+    pub(super) fn record_if_start(&mut self, number: u32, design: &Record) {
+        let is_at_start = |variable: &Variable| {
+            let Some((a, b)) = variable.start.as_ref().zip(design.get(&variable.name)) else {
+                return variable.start.is_none();
+            };
+            a == b || a.as_f64().is_some_and(|a| Some(a) == b.as_f64())
+        };
+        if self.spec.variables.iter().all(is_at_start) && self.may_be_start(number) {
+            self.starts.insert(number);
+        }
     }
 }
 
@@ -275,12 +332,4 @@ pub(super) fn millis(time: prost_types::Timestamp) -> Millis {
 
 pub(super) fn now() -> Millis {
     saea_proto::world::since_epoch().as_millis() as Millis
-}
-
-/// Up to `count` of `items`, at even distances and with both ends.
-pub(super) fn evenly<T: Clone>(items: &[T], count: usize) -> Vec<T> {
-    if items.len() <= count {
-        return items.to_vec();
-    }
-    (0..count).map(|k| items[k * (items.len() - 1) / (count - 1).max(1)].clone()).collect()
 }

@@ -1,64 +1,66 @@
-//! The best design beside the baseline: its outputs, its margins, and its place within the bounds.
+//! Shows the best design beside the baseline: its outputs, its constraint margins, and its position
+//! within the bounds.
 
 use maud::{Markup, html};
 use saea_core::study::{Domain, LinearConstraint, Value, Variable};
 
 use super::axis::Axis;
+use super::format::{capitalised, exact, number, percent, rounded};
 use super::plot::{legend, share};
-use super::words::{self, capitalised, exact, number, percent, rounded};
-use super::{card, evaluation_link};
+use super::widgets::{card, evaluation_link};
 use crate::dashboard::baseline::Baseline;
-use crate::dashboard::facts::{Design, Facts, Row};
+use crate::dashboard::shorten::shortened;
+use crate::dashboard::study_data::{Design, Row, StudyData};
 
-/// A continuous variable this near to a bound, as a share of its range, sits on it.
+/// A continuous variable is on a bound if it is within this fraction of its range.
 const ON_BOUND: f64 = 1e-3;
-/// A constraint with a smaller margin, as a share of its limit, is what holds the design back.
+/// A constraint is active if its margin is below this fraction of its limit.
 const ACTIVE: f64 = 0.01;
-const HAIR: f64 = 1e-9;
-const MOST_NAMED: usize = 12;
+const ROUNDING_ERROR: f64 = 1e-9;
+const MAX_NAMED: usize = 12;
 
-fn baseline_row(facts: &Facts) -> Option<&Row> {
-    facts.baseline().map(|baseline| baseline.row)
+fn baseline_row(data: &StudyData) -> Option<&Row> {
+    data.baseline().map(|baseline| baseline.row)
 }
 
-fn baseline_label(facts: &Facts) -> &'static str {
-    facts.baseline().map_or("first", Baseline::label)
+fn baseline_label(data: &StudyData) -> &'static str {
+    data.baseline().map_or("first", Baseline::label)
 }
 
-pub(super) fn answer(facts: &Facts) -> Markup {
-    let title = match (&facts.study.best, &facts.leader) {
+pub(super) fn best_design(data: &StudyData) -> Markup {
+    let title = match (&data.study.best, &data.incumbent) {
         (None, Some(_)) => "Nearest to feasible".to_owned(),
-        (Some(_), _) if facts.has_front() => format!("Best design in {}", facts.outputs[0]),
+        (Some(_), _) if data.has_front() => format!("Best design in {}", data.outputs[0]),
         _ => "Best design".to_owned(),
     };
-    let content = match &facts.leader {
+    let content = match &data.incumbent {
         None => html! { p.empty { "No simulation has succeeded yet." } },
-        Some(leader) => html! {
-            p.note.aside { "evaluation " (evaluation_link(facts, leader.number)) }
-            @if let Some(baseline) = facts.baseline() {
+        Some(incumbent) => html! {
+            p.note.aside { "evaluation " (evaluation_link(data, incumbent.number)) }
+            @if let Some(baseline) = data.baseline() {
                 p.note {
-                    "The baseline is evaluation " (evaluation_link(facts, baseline.row.number))
+                    "The baseline is evaluation " (evaluation_link(data, baseline.row.number))
                     ": " (baseline.name()) "."
                 }
             }
-            (outputs(facts, leader))
-            (variables(facts, leader))
+            (outputs(data, incumbent))
+            (variables(data, incumbent))
         },
     };
-    card("answer", &title, Some(content))
+    card("best", &title, Some(content))
 }
 
-fn heading(facts: &Facts, what: &str, last: Markup) -> Markup {
-    let leader = if facts.study.best.is_some() { "Best" } else { "Nearest" };
+fn heading(data: &StudyData, what: &str, last: Markup) -> Markup {
+    let incumbent = if data.study.best.is_some() { "Best" } else { "Nearest" };
     html! {
-        thead { tr { th { (what) } th.number { (capitalised(baseline_label(facts))) } th.number { (leader) } th { (last) } } }
+        thead { tr { th { (what) } th.number { (capitalised(baseline_label(data))) } th.number { (incumbent) } th { (last) } } }
     }
 }
 
-fn outputs(facts: &Facts, leader: &Design) -> Markup {
-    let (spec, start) = (&facts.spec, baseline_row(facts));
-    let start_design = start.and_then(|row| facts.design(row.number));
-    let estimates = facts.study.forecast.as_ref().map_or(&[][..], |it| &it.estimates);
+fn outputs(data: &StudyData, incumbent: &Design) -> Markup {
+    let (spec, start) = (&data.spec, baseline_row(data));
+    let start_design = start.and_then(|row| data.design(row.number));
+    let estimates = data.study.forecast.as_ref().map_or(&[][..], |it| &it.estimates);
     let required = spec.required_outputs();
     let sum = |terms: &[(String, f64)], design: &[Value]| {
         let place = |name: &String| spec.variables.iter().position(|it| it.name == *name);
@@ -66,14 +68,14 @@ fn outputs(facts: &Facts, leader: &Design) -> Markup {
             |(name, weight): &(String, f64)| Some(weight * design.get(place(name)?)?.as_f64()?);
         terms.iter().map(term).sum::<Option<f64>>()
     };
-    let best_design: Vec<Value> = leader.variables.values().cloned().collect();
+    let best_design: Vec<Value> = incumbent.variables.values().cloned().collect();
     let has_limits = !spec.constraints.is_empty() || !spec.linear.is_empty();
     html! {
         .scroll { table.design {
-            (heading(facts, "Output", html! { @if has_limits { "Change, or margin" } @else { "Change" } }))
+            (heading(data, "Output", html! { @if has_limits { "Change, or margin" } @else { "Change" } }))
             @for (column, name) in required.iter().enumerate() {
                 @let expected = estimates.iter().find(|it| it.output == *name);
-                @let observed = leader.outputs.get(name);
+                @let observed = incumbent.outputs.get(name);
                 @let value = expected.map(|it| it.value).or(observed.and_then(Value::as_f64));
                 @let limit = spec.constraints.iter().find(|it| it.output == *name);
                 tr {
@@ -89,15 +91,15 @@ fn outputs(facts: &Facts, leader: &Design) -> Markup {
                     td {
                         @if let Some((limit, value)) = limit.zip(value) { (margin(value, limit.band().0, limit.band().1)) }
                         @else if let Some((_, value)) = expected.zip(observed) { "observed " (exact(value)) }
-                        @else { (facts.baseline().and_then(|it| it.change(facts, column)).unwrap_or_default()) }
+                        @else { (data.baseline().and_then(|it| it.change(data, column)).unwrap_or_default()) }
                     }
                 }
             }
             @for limit in &spec.linear {
-                @let value = tidied(sum(&limit.terms, &best_design).unwrap_or_default(), limit);
+                @let value = without_rounding_error(sum(&limit.terms, &best_design).unwrap_or_default(), limit);
                 tr {
                     th title=(limit.expression()) { (limit.expression()) }
-                    td.number { (start_design.and_then(|it| sum(&limit.terms, it)).map(|it| number(tidied(it, limit))).unwrap_or_default()) }
+                    td.number { (start_design.and_then(|it| sum(&limit.terms, it)).map(|it| number(without_rounding_error(it, limit))).unwrap_or_default()) }
                     td.number.lead { (number(value)) }
                     td { (margin(value, limit.min, limit.max)) }
                 }
@@ -106,10 +108,10 @@ fn outputs(facts: &Facts, leader: &Design) -> Markup {
     }
 }
 
-/// Every design keeps a linear constraint, so only rounding puts its `sum` a hair off the limit.
-fn tidied(sum: f64, LinearConstraint { min, max, .. }: &LinearConstraint) -> f64 {
+/// Removes rounding errors from the `sum` of a linear constraint, which every design satisfies.
+fn without_rounding_error(sum: f64, LinearConstraint { min, max, .. }: &LinearConstraint) -> f64 {
     let sum = sum.max(min.unwrap_or(sum)).min(max.unwrap_or(f64::MAX));
-    min.iter().chain(max).copied().find(|limit| (sum - limit).abs() < HAIR).unwrap_or(sum)
+    min.iter().chain(max).copied().find(|limit| (sum - limit).abs() < ROUNDING_ERROR).unwrap_or(sum)
 }
 
 /// The distance to the nearer limit.
@@ -117,18 +119,18 @@ fn margin(value: f64, min: Option<f64>, max: Option<f64>) -> Markup {
     let sides =
         [min.map(|min| (value - min, min, "min")), max.map(|max| (max - value, max, "max"))];
     let nearer = sides.into_iter().flatten().min_by(|a, b| a.0.total_cmp(&b.0));
-    let Some((room, limit, side)) = nearer else { return html! {} };
-    let size = if limit == 0.0 { rounded(room.abs(), 3) } else { percent((room / limit).abs()) };
-    let way = if value < limit { "under" } else { "over" };
+    let Some((slack, limit, side)) = nearer else { return html! {} };
+    let size = if limit == 0.0 { rounded(slack.abs(), 3) } else { percent((slack / limit).abs()) };
+    let direction = if value < limit { "under" } else { "over" };
     html! {
-        @if room == 0.0 { "at" } @else { span title=(room.abs()) { (size) } " " (way) }
+        @if slack == 0.0 { "at" } @else { span title=(slack.abs()) { (size) } " " (direction) }
         " " (side) " " (number(limit)) " "
-        @if room < 0.0 { span.badge.bad { "violated" } }
-        @else if room <= ACTIVE * limit.abs() { span.badge.warn { "active" } }
+        @if slack < 0.0 { span.badge.bad { "violated" } }
+        @else if slack <= ACTIVE * limit.abs() { span.badge.warn { "active" } }
     }
 }
 
-/// `min` or `max`, if `value` sits there.
+/// Returns `min` or `max` if `value` is on that bound.
 fn bound(variable: &Variable, value: &Value) -> Option<&'static str> {
     let x = value.as_f64().filter(|_| variable.domain.only_value().is_none())?;
     let (at_min, at_max) = match variable.domain {
@@ -145,18 +147,18 @@ fn bound(variable: &Variable, value: &Value) -> Option<&'static str> {
     at_min.then_some("min").or(at_max.then_some("max"))
 }
 
-fn variables(facts: &Facts, leader: &Design) -> Markup {
-    let start = baseline_row(facts).and_then(|row| facts.design(row.number)).unwrap_or_default();
-    let pairs = || facts.spec.variables.iter().zip(leader.variables.values());
+fn variables(data: &StudyData, incumbent: &Design) -> Markup {
+    let start = baseline_row(data).and_then(|row| data.design(row.number)).unwrap_or_default();
+    let pairs = || data.spec.variables.iter().zip(incumbent.variables.values());
     let bounded = pairs().filter(|(variable, value)| bound(variable, value).is_some());
     let bounded: Vec<&str> = bounded.map(|(variable, _)| variable.name.as_str()).collect();
     let key = legend(&[
-        (!start.is_empty(), "dot start", baseline_label(facts)),
+        (!start.is_empty(), "dot start", baseline_label(data)),
         (true, "dot feasible", "best"),
     ]);
     html! {
         .scroll.tall { table.design {
-            (heading(facts, "Variable", key))
+            (heading(data, "Variable", key))
             @for (k, (variable, value)) in pairs().enumerate() {
                 tr {
                     th title=(variable.name) { (variable.name) }
@@ -167,10 +169,10 @@ fn variables(facts: &Facts, leader: &Design) -> Markup {
             }
         } }
         p.note {
-            @if bounded.is_empty() { "No variable sits on a bound." } @else {
-                "On a bound: " (words::shortened(&bounded[..bounded.len().min(MOST_NAMED)].join(", "), 300))
-                @if bounded.len() > MOST_NAMED { " and " (bounded.len() - MOST_NAMED) " more" }
-                ". Wider bounds may hold a better design."
+            @if bounded.is_empty() { "No variable is on a bound." } @else {
+                "On a bound: " (shortened(&bounded[..bounded.len().min(MAX_NAMED)].join(", "), 300))
+                @if bounded.len() > MAX_NAMED { " and " (bounded.len() - MAX_NAMED) " more" }
+                ". Wider bounds may allow a better design."
             }
         }
     }

@@ -1,8 +1,8 @@
-//! What goes around a page's sections, and the pages that have next to none.
+//! The layout that all pages share, and the error and sign-in pages.
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use super::words::{capitalised, moment, prose};
+use super::format::{capitalised, prose, timestamp};
 use crate::coordinator::Millis;
 
 pub(in crate::dashboard) const STYLE: &str = include_str!("style.css");
@@ -54,7 +54,7 @@ pub(super) fn report(title: &str, now: Millis, content: Markup) -> Markup {
             content="default-src 'none'; style-src 'unsafe-inline'; img-src data:";
         style { (PreEscaped(STYLE)) }
     };
-    let bar = html! { span.brand { "saea" } span { "Report of " (moment(now)) ", by version " (VERSION) } };
+    let bar = html! { span.brand { "saea" } span { "Report of " (timestamp(now)) ", by version " (VERSION) } };
     frame(title, head, bar, content)
 }
 
@@ -64,11 +64,11 @@ pub(in crate::dashboard) fn problem(title: &str, cause: &str) -> Markup {
     served(title, false, content)
 }
 
-pub(in crate::dashboard) fn sign_in(complaint: Option<&str>) -> Markup {
+pub(in crate::dashboard) fn sign_in(error: Option<&str>) -> Markup {
     let content = html! {
         form.card.alone method="post" {
             h1 { "Sign in" }
-            @if let Some(complaint) = complaint { p.notice.bad role="alert" { (complaint) } }
+            @if let Some(error) = error { p.notice.bad role="alert" { (error) } }
             input type="text" name="user" value="saea" autocomplete="username" hidden;
             label for="token" { "A read-only or user token" }
             input #token name="token" type="password" autocomplete="current-password" required autofocus;

@@ -1,11 +1,12 @@
-//! Numbers, times and long texts, as a reader wants them.
+//! Formats numbers, times, messages and logs for a page.
 
 use maud::{Markup, html};
 use saea_core::study::Value;
 
 use crate::coordinator::Millis;
+use crate::dashboard::shorten::shortened;
 
-/// `x` to so many significant `digits`.
+/// Rounds `x` to this many significant `digits`.
 pub(super) fn rounded(x: f64, digits: usize) -> String {
     let near = format!("{x:.*e}", digits - 1).parse().ok().filter(|near: &f64| near.is_finite());
     match near.unwrap_or(x) + 0.0 {
@@ -25,7 +26,7 @@ pub(super) fn value(value: &Value) -> String {
     }
 }
 
-/// Rounded, with every digit under the pointer.
+/// Shows a rounded value, with all digits in its tooltip.
 pub(super) fn exact(given: &Value) -> Markup {
     html! { span title=(given) { (value(given)) } }
 }
@@ -54,21 +55,13 @@ pub(super) fn span(seconds: f64) -> String {
     }
 }
 
-/// To the second.
-pub(super) fn moment(time: Millis) -> String {
+/// Formats a time in UTC, to the second.
+pub(super) fn timestamp(time: Millis) -> String {
     let stamp = prost_types::Timestamp { seconds: time.div_euclid(1000), nanos: 0 };
     stamp.to_string().replace('T', " ").replace('Z', " UTC")
 }
 
-/// At most so many `characters`.
-pub(in crate::dashboard) fn shortened(text: &str, characters: usize) -> String {
-    if text.chars().nth(characters).is_none() {
-        return text.to_owned();
-    }
-    text.chars().take(characters - 1).chain(['…']).collect()
-}
-
-/// A message of the coordinator, with what it has in backquotes as code.
+/// Shows a message of the coordinator, with text in backquotes as code.
 pub(super) fn prose(message: &str) -> Markup {
     let pieces: Vec<&str> = message.split('`').collect();
     html! {

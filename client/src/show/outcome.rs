@@ -1,22 +1,23 @@
-//! A study's answer: its best design, its front, or the design that comes nearest to feasible.
+//! Shows what a study has found: its best design, its Pareto front, or the design nearest to
+//! feasible.
 
 use saea_core::study::{Record, Spec, Value};
 use saea_proto::convert::decode_record;
 use saea_proto::v1::{self, Estimate, Evaluation, Forecast, Study};
 use serde_json::json;
 
-use super::design::{Design, Format, Violation, equations, listing, tabled};
-use super::{counted, rounded};
+use super::design::{Design, Format, Violation, design_table, equations, listing};
+use super::format::{counted, rounded};
 use crate::error::Result;
 
 /// How many designs of a front a summary lists.
-const FRONT_SHOWN: usize = 12;
+const MAX_FRONT_ROWS: usize = 12;
 
-pub(crate) struct Answer {
+pub(crate) struct Outcome {
     best: Option<Design>,
     nearest: Option<Design>,
     luckiest: Option<Design>,
-    forecast: Option<Forecast>,
+    recommendation: Option<Forecast>,
     front: Option<Front>,
     /// The front's designs, if they were asked for.
     members: Option<Vec<Design>>,
@@ -28,8 +29,8 @@ struct Front {
     reference: Record,
 }
 
-impl Answer {
-    /// Takes its parts out of `study`.
+impl Outcome {
+    /// Moves its fields out of `study`.
     pub(super) fn take(study: &mut Study) -> Result<Self> {
         let front = |v1::Front { size, hypervolume, reference }| {
             decode_record(reference).map(|reference| Front {
@@ -42,14 +43,14 @@ impl Answer {
             best: study.best.take().map(Design::new).transpose()?,
             nearest: study.nearest.take().map(Design::new).transpose()?,
             luckiest: study.luckiest.take().map(Design::new).transpose()?,
-            forecast: study.forecast.take(),
+            recommendation: study.forecast.take(),
             front: study.front.take().map(front).transpose()?,
             members: None,
         })
     }
 
-    /// Keeps the front's designs, from the best in the first objective to the worst.
-    pub(super) fn set_members(&mut self, spec: &Spec, members: Vec<Evaluation>) -> Result<()> {
+    /// Stores the front's designs, sorted from best to worst in the first objective.
+    pub(crate) fn set_members(&mut self, spec: &Spec, members: Vec<Evaluation>) -> Result<()> {
         let mut members = members.into_iter().map(Design::new).collect::<Result<Vec<_>>>()?;
         members.sort_by(|a, b| {
             let order = spec.costs(&a.outputs).partial_cmp(&spec.costs(&b.outputs));
@@ -63,19 +64,22 @@ impl Answer {
         self.best.is_some()
     }
 
-    /// Such as `power = 16.0228`. `None` while nothing has succeeded.
+    /// A short text such as `power = 16.0228`, or `None` while nothing has succeeded.
     pub(crate) fn in_brief(&self, spec: &Spec) -> Option<String> {
         if let Some(Front { size, hypervolume, .. }) = self.front {
-            return Some(format!("front of {size}, hypervolume {}", short(hypervolume)));
+            return Some(format!("front of {size}, hypervolume {}", rounded_number(hypervolume)));
         }
         let Some(best) = &self.best else {
             return self.nearest.as_ref().map(|_| "none feasible".to_owned());
         };
-        let expected = self.forecast.as_ref().and_then(|forecast| forecast.estimates.first());
+        let expected = self
+            .recommendation
+            .as_ref()
+            .and_then(|recommendation| recommendation.estimates.first());
         Some(expected.map_or_else(|| best.objectives(spec), estimate))
     }
 
-    /// The fields of the status.
+    /// The JSON fields of the status.
     pub(super) fn to_json(&self, spec: &Spec) -> Vec<(&'static str, serde_json::Value)> {
         let mut best = json!(self.best.as_ref().map(Design::to_json));
         let mut fields = Vec::new();
@@ -91,7 +95,7 @@ impl Answer {
         if spec.noisy {
             fields.push(("luckiest", json!(self.luckiest.as_ref().map(Design::to_json))));
         }
-        if let Some(Forecast { estimates, results }) = &self.forecast {
+        if let Some(Forecast { estimates, results }) = &self.recommendation {
             let named = estimates.iter().map(|Estimate { output, value, standard_error }| {
                 (output, json!({ "value": value, "standard_error": standard_error }))
             });
@@ -113,7 +117,7 @@ impl Answer {
 
     /// The labelled lines of the status.
     pub(super) fn fields(&self, spec: &Spec) -> Vec<(&'static str, String)> {
-        let placed = |what: String, design: &Design| {
+        let with_variables = |what: String, design: &Design| {
             format!(
                 "{what}, in evaluation {}\n{}",
                 design.number,
@@ -124,26 +128,26 @@ impl Answer {
             let Some(nearest) = &self.nearest else { return vec![("best", "none yet".to_owned())] };
             return vec![
                 ("best", "none: no design is feasible".to_owned()),
-                ("nearest", placed(nearest.objectives(spec), nearest)),
+                ("nearest", with_variables(nearest.objectives(spec), nearest)),
                 ("violates", nearest.violated(spec, rounded).join("; ")),
             ];
         };
         let mut fields = Vec::new();
         if let Some(front) = &self.front {
             fields.push(("hypervolume", front.volume(rounded)));
-            let members = self.members.as_deref().filter(|members| members.len() <= FRONT_SHOWN);
+            let members = self.members.as_deref().filter(|members| members.len() <= MAX_FRONT_ROWS);
             let size = counted(front.size, "design");
             fields.push((
                 "front",
                 match members {
-                    Some(members) => format!("{size}\n{}", tabled(members, spec, rounded)),
+                    Some(members) => format!("{size}\n{}", design_table(members, spec, rounded)),
                     None => format!("{size}, which `best` lists"),
                 },
             ));
         }
-        if let Some(Forecast { estimates, results }) = &self.forecast {
+        if let Some(Forecast { estimates, results }) = &self.recommendation {
             let all: Vec<String> = estimates.iter().map(estimate).collect();
-            fields.push(("best", placed(format!("{} expected", all.join(", ")), best)));
+            fields.push(("best", with_variables(format!("{} expected", all.join(", ")), best)));
             fields.push((
                 "uncertainty",
                 format!("one standard error, from a model of {results} results"),
@@ -159,11 +163,11 @@ impl Answer {
                 )
             }));
         } else if self.front.is_none() {
-            fields.push(("best", placed(best.objectives(spec), best)));
-            fields.push(("within limits", best.limited(spec)));
-            fields.extend(spec.noisy.then(|| ("uncertainty", UNSMOOTHED.to_owned())));
+            fields.push(("best", with_variables(best.objectives(spec), best)));
+            fields.push(("within limits", best.constrained_outputs(spec)));
+            fields.extend(spec.noisy.then(|| ("uncertainty", NO_RECOMMENDATION.to_owned())));
         }
-        if self.forecast.is_some() || self.front.is_some() {
+        if self.recommendation.is_some() || self.front.is_some() {
             let widened = spec.constraints.iter().filter(|limit| limit.tolerance_in_use() > 0.0);
             let bands: Vec<String> = widened.map(ToString::to_string).collect();
             fields.push(("within limits", bands.join(", ")));
@@ -171,7 +175,7 @@ impl Answer {
         fields
     }
 
-    /// Every variable and output of the answer, with every digit.
+    /// Lists every variable and output at full precision.
     pub(crate) fn in_full(&self, spec: &Spec) -> String {
         let name = &spec.name;
         let mut parts = Vec::new();
@@ -194,9 +198,9 @@ impl Answer {
                     parts.push(format!(
                         "The Pareto front of `{name}`: {size}, hypervolume {volume}"
                     ));
-                    parts.push(tabled(members, spec, Value::to_string));
+                    parts.push(design_table(members, spec, Value::to_string));
                 }
-                if self.front.is_none() || self.forecast.is_some() {
+                if self.front.is_none() || self.recommendation.is_some() {
                     parts.extend([
                         format!("Evaluation {} of `{name}`", best.number),
                         best.in_full(),
@@ -204,7 +208,7 @@ impl Answer {
                 }
             }
         }
-        if let Some(Forecast { estimates, results }) = &self.forecast {
+        if let Some(Forecast { estimates, results }) = &self.recommendation {
             let lines = estimates.iter().map(|Estimate { output, value, standard_error }| {
                 (output.clone(), Value::Text(format!("{value:?} ± {standard_error:?}")))
             });
@@ -214,33 +218,36 @@ impl Answer {
             ));
             parts.extend(self.luckiest.as_ref().map(|luckiest| {
                 format!(
-                    "The luckiest observation is evaluation {}\n\n{}",
+                    "The best single observation is evaluation {}\n\n{}",
                     luckiest.number,
                     luckiest.in_full()
                 )
             }));
         } else if self.luckiest.is_some() {
-            parts.push(format!("Its uncertainty is {UNSMOOTHED}."));
+            parts.push(format!("Its uncertainty is {NO_RECOMMENDATION}."));
         }
         parts.join("\n\n")
     }
 }
 
-const UNSMOOTHED: &str = "unknown: this is the luckiest observation, since results are too few \
-                          or no design is expected to be feasible";
+const NO_RECOMMENDATION: &str = "unknown: this is the best single observation, since there are too few results or no design \
+     is expected to be feasible";
 
 impl Front {
     fn volume(&self, format: Format) -> String {
         let reference = equations(self.reference.iter(), format);
-        format!("{}, counted from {reference}", format(&Value::Double(self.hypervolume)))
+        format!(
+            "{}, measured from the reference point {reference}",
+            format(&Value::Double(self.hypervolume))
+        )
     }
 }
 
-fn short(number: f64) -> String {
+fn rounded_number(number: f64) -> String {
     rounded(&Value::Double(number))
 }
 
 fn estimate(Estimate { output, value, standard_error }: &Estimate) -> String {
     let error = format!("{standard_error:.1e}").parse().unwrap_or(*standard_error);
-    format!("{output} = {} ± {}", short(*value), short(error))
+    format!("{output} = {} ± {}", rounded_number(*value), rounded_number(error))
 }
