@@ -1,8 +1,24 @@
-//! Ways in for the program that times the kernels. They may change in any release.
+//! What `saea-bench` needs beyond the public interface: `auto` with another tuning, and single
+//! numerical routines to time. All of it may change in any release.
 
 use crate::linalg::{Matrix, product};
-use crate::study::History;
+use crate::optimizer::Optimizer;
+use crate::study::{History, Mistakes, Spec};
 use crate::surrogate::{Family, Surrogate};
+pub use crate::tuning::{ABLATIONS, Ablation, Parameter, Tuning, TuningError};
+
+/// Like [`Optimizer::new`], with `tuning` in place of the default. Only `auto` reads it.
+pub fn tuned_optimizer(spec: &Spec, tuning: &Tuning) -> Result<Optimizer, Mistakes> {
+    let mut optimizer = Optimizer::new(spec)?;
+    set_tuning(&mut optimizer, tuning);
+    Ok(optimizer)
+}
+
+/// Replaces the tuning of `optimizer`. A snapshot does not hold the tuning, so a benchmark calls
+/// this after [`Optimizer::resume`].
+pub fn set_tuning(optimizer: &mut Optimizer, tuning: &Tuning) {
+    optimizer.set_tuning(tuning.clone());
+}
 
 /// A job that multiplies two square matrices of this size.
 pub fn matrix_product(size: usize) -> impl FnMut() {
@@ -26,4 +42,39 @@ pub fn cubic_prediction(
     let (mut surrogate, queries) = (Surrogate::default(), Matrix::from_rows(dim, queries));
     surrogate.follow(Family::Cubic, &history);
     move |costs| surrogate.follow(Family::Cubic, &history).predict(&queries, costs)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::study::{Direction, Objective, Outcome, Value, Variable};
+
+    /// The objective values of a seeded study of a rugged valley.
+    fn objective_values(settings: &[&str]) -> Vec<f64> {
+        let mut spec = Spec { name: "test".into(), budget: 70, ..Spec::default() };
+        spec.simulator.name = "test".into();
+        spec.variables = ["a", "b", "c"].map(|name| Variable::continuous(name, 0.0, 1.0)).into();
+        spec.objectives.push(Objective::new("y", Direction::Minimize));
+        let mut optimizer = tuned_optimizer(&spec, &Tuning::parse(settings).unwrap()).unwrap();
+        let mut values = Vec::new();
+        while let Some(proposal) = optimizer.ask() {
+            let [a, b, c] = [0, 1, 2].map(|k| proposal.point[k].as_f64().unwrap());
+            let y = (a - b).powi(2) + (c - 0.3).powi(2) + 0.2 * (90.0 * (a + b * c)).sin().abs();
+            let outputs = [("y".to_owned(), Value::Double(y))].into();
+            optimizer.tell(proposal.index, &Outcome::Succeeded(outputs));
+            values.push(y);
+        }
+        values
+    }
+
+    #[test]
+    fn every_ablation_changes_the_search_in_its_own_way() {
+        let mut seen = vec![objective_values(&[])];
+        for row in ABLATIONS {
+            let values = objective_values(row.settings);
+            assert_eq!(values.len(), 70, "{}", row.name);
+            assert!(!seen.contains(&values), "{} changes nothing", row.name);
+            seen.push(values);
+        }
+    }
 }

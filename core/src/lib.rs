@@ -14,6 +14,7 @@ mod rng;
 mod search;
 pub mod study;
 mod surrogate;
+mod tuning;
 
 pub use algorithm::Estimate;
 pub use optimizer::{End, Optimizer, Past, Proposal, Recommendation, Resumed, algorithms};

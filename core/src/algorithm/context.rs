@@ -2,6 +2,7 @@
 
 use crate::linalg::Matrix;
 use crate::study::{History, Space};
+use crate::tuning::Tuning;
 
 /// What an algorithm may look at. It has at least one coordinate.
 #[derive(Clone, Copy)]
@@ -16,6 +17,8 @@ pub(crate) struct Context<'a> {
     pub(crate) references: &'a [Option<f64>],
     /// For each limited output, whether its limits are the narrow band of an equality.
     pub(crate) equalities: &'a [bool],
+    /// The parameters of `auto`. Only benchmarks change them.
+    pub(crate) tuning: &'a Tuning,
 }
 
 impl<'a> Context<'a> {

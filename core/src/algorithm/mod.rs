@@ -15,6 +15,6 @@ mod swarm_parameters;
 
 pub(crate) use ask_tell::{Asynchronous, Sequential};
 pub use auto::Estimate;
-pub(crate) use auto::{Auto, answer};
+pub(crate) use auto::{Auto, recommend};
 pub(crate) use context::Context;
 pub(crate) use options::Options;

@@ -1,8 +1,9 @@
 //! A Gaussian process of one output, which answers in that output's units.
 
 use crate::linalg::Matrix;
-use crate::surrogate::gp::{Covariance, Detail, Fit, GaussianProcess};
+use crate::surrogate::gp::{GaussianProcess, Hyperparameters, Kernel, Resolution};
 use crate::surrogate::skew_sign;
+use crate::tuning::GpTuning;
 
 /// Evaluations of the likelihood, times the number of coordinates and within these limits.
 const EFFORT: usize = 2000;
@@ -44,7 +45,9 @@ impl Model {
         let costs: Vec<f64> = order.iter().map(|&i| costs[i]).collect();
 
         let effort = (EFFORT / points.cols()).clamp(EFFORTS.0, EFFORTS.1);
-        let fit = Fit::new(Covariance::new(points.cols()), &points, &costs, effort);
+        let tuning = GpTuning::default();
+        let start = Kernel::new(points.cols(), &tuning.kernel);
+        let fit = Hyperparameters::fit(start, &points, &costs, effort, &tuning);
         let (low, high) =
             costs.iter().fold((f64::MAX, 0.0), |(low, high), &c| (c.min(low), c.max(high)));
         let limits = (2.0 * low - high, 2.0 * high - low);
@@ -52,12 +55,16 @@ impl Model {
     }
 
     fn cost(&self, warped: f64) -> f64 {
-        self.process.cost_of(warped).max(self.limits.0).min(self.limits.1) - LIFT
+        self.process.unwarp(warped).max(self.limits.0).min(self.limits.1) - LIFT
     }
 
     /// The predicted values, all divided by one number that keeps their squares finite.
     pub(super) fn scaled_means(&self, points: &Matrix) -> Vec<f64> {
-        self.process.means(points, Detail::Full).into_iter().map(|mean| self.cost(mean)).collect()
+        self.process
+            .means(points, Resolution::Full)
+            .into_iter()
+            .map(|mean| self.cost(mean))
+            .collect()
     }
 
     pub(super) fn predict(&self, points: &Matrix) -> Vec<Prediction> {
@@ -70,6 +77,6 @@ impl Model {
                 .map(|value| value.clamp(f64::MIN, f64::MAX));
             Prediction { low: a.min(b), value, high: a.max(b) }
         };
-        self.process.predict(points, Detail::Full).into_iter().map(prediction).collect()
+        self.process.predict(points, Resolution::Full).into_iter().map(prediction).collect()
     }
 }

@@ -20,6 +20,7 @@ use search_state::Ledger;
 use crate::algorithm::{self, Estimate, initial_design};
 use crate::rng::Generator;
 use crate::study::{Mistake, Mistakes, Origin, Outcome, Penalty, Record, Spec, Unfit};
+use crate::tuning::Tuning;
 
 /// Raise this when any algorithm's state changes its shape or its meaning.
 const SNAPSHOT_VERSION: u32 = 4;
@@ -250,7 +251,7 @@ impl Optimizer {
     /// The evaluated design that is expected to be feasible and best in the first objective, once
     /// noise is smoothed away. `None` if there is none, or too few results. It fits models.
     pub fn recommend(&self) -> Option<Recommendation> {
-        let (index, mut estimates) = algorithm::answer(self.ledger.context())?;
+        let (index, mut estimates) = algorithm::recommend(self.ledger.context())?;
         let goal = self.spec.objectives.first()?;
         estimates[0].value = goal.direction.cost(estimates[0].value);
         let limited = self.spec.constraints.iter().map(|limit| &limit.output);
@@ -282,6 +283,10 @@ impl Optimizer {
     #[doc(hidden)]
     pub fn revision(&self) -> u64 {
         self.revision
+    }
+
+    pub(crate) fn set_tuning(&mut self, tuning: Tuning) {
+        self.ledger.tuning = tuning;
     }
 
     fn load(&mut self, bytes: &[u8]) -> Option<()> {

@@ -7,6 +7,7 @@ use crate::algorithm::Context;
 use crate::linalg::squared_distance;
 use crate::rng::Generator;
 use crate::study::{Constraint, History, Objective, Record, Space, Spec};
+use crate::tuning::Tuning;
 
 /// Random tries at a new point, each further away, before every point of a grid is looked at.
 const TRIES: i32 = 200;
@@ -21,6 +22,7 @@ pub(super) struct Ledger {
     pub(super) imported: usize,
     /// How many the user chose.
     pub(super) queued: usize,
+    pub(super) tuning: Tuning,
     noisy: bool,
     references: Vec<Option<f64>>,
     equalities: Vec<bool>,
@@ -39,6 +41,7 @@ impl Ledger {
             budget: spec.budget as usize,
             imported: 0,
             queued: 0,
+            tuning: Tuning::default(),
             noisy: spec.noisy,
             references: spec.objectives.iter().map(reference).collect(),
             equalities: spec.constraints.iter().map(|limit| limit.target().is_some()).collect(),
@@ -47,9 +50,9 @@ impl Ledger {
     }
 
     pub(super) fn context(&self) -> Context<'_> {
-        let Self { space, history, noisy, references, equalities, .. } = self;
+        let Self { space, history, noisy, references, equalities, tuning, .. } = self;
         let budget = self.budget + self.imported;
-        Context { space, history, budget, noisy: *noisy, references, equalities }
+        Context { space, history, budget, noisy: *noisy, references, equalities, tuning }
     }
 
     /// Whether the algorithm has issued a point.

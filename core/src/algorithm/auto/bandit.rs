@@ -1,47 +1,59 @@
-//! Sharing the evaluations among the moves, by what each has gained of late.
+//! A multi-armed bandit that shares the evaluations among the kinds of move.
+//!
+//! The rule is probability matching, as it is used to select operators in evolutionary algorithms
+//! (Thierens, 2005): a move is drawn in proportion to its recent mean reward. Here that mean is
+//! multiplied by a prior weight, and a prior reward takes the place of a minimum probability.
 
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
+use crate::algorithm::Context;
 use crate::rng::Generator;
 
-/// What a move is credited with before its first try, so that none is ever dropped.
-const HOPE: f64 = 0.1;
-
-/// A way to find the next point.
+/// A kind of move, which is a way to find the next point.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) enum Move {
-    /// To the model's minimum within a trust region.
+    /// Minimises the acquisition function within a trust region.
     Step,
-    /// To the most promising point of a cloud.
+    /// Takes the best of random candidates around the model's minimum.
     Sample,
-    /// Along a few coordinates.
-    Tweak,
+    /// Takes the best of random changes to a few coordinates.
+    Perturbation,
 }
 
+/// Its arrays are in the order of [`Move`], and their entries decay with each result.
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Bandit {
-    gains: [f64; 3],
-    tries: [f64; 3],
+    rewards: [f64; 3],
+    trials: [f64; 3],
 }
 
 impl Bandit {
-    /// Draws a move in proportion to its weight times its mean gain. Weights are in `Move`'s order.
-    pub(super) fn draw(&self, weights: [f64; 3], rng: &mut Generator) -> Move {
-        let [step, sample, tweak] =
-            [0, 1, 2].map(|k| weights[k] * (self.gains[k] + HOPE) / (self.tries[k] + 1.0));
-        match rng.random::<f64>() * (step + sample + tweak) {
+    /// Draws a move in proportion to its prior weight times its mean reward.
+    pub(super) fn draw(&self, cx: Context<'_>, mut weights: [f64; 3], rng: &mut Generator) -> Move {
+        let tuning = &cx.tuning.bandit;
+        if !cx.tuning.perturbation.enabled {
+            weights[Move::Perturbation as usize] = 0.0;
+        }
+        let [step, sample, perturbation] = [0, 1, 2].map(|k| {
+            weights[k] * (self.rewards[k] + tuning.prior_reward)
+                / (self.trials[k] + tuning.prior_trials)
+        });
+        match rng.random::<f64>() * (step + sample + perturbation) {
             drawn if drawn < step => Move::Step,
             drawn if drawn < step + sample => Move::Sample,
-            _ => Move::Tweak,
+            _ => Move::Perturbation,
         }
     }
 
-    /// `gain` is from 0 to 1. About 3·D + 10 results are remembered.
-    pub(super) fn record(&mut self, made: Move, gain: f64, dim: usize) {
-        let keep = 1.0 - 1.0 / (3 * dim + 10) as f64;
-        self.gains.iter_mut().chain(&mut self.tries).for_each(|sum| *sum *= keep);
-        self.gains[made as usize] += gain;
-        self.tries[made as usize] += 1.0;
+    /// Learns that a move of this `kind` earned a `reward` from 0 to 1.
+    pub(super) fn record(&mut self, cx: Context<'_>, kind: Move, reward: f64) {
+        if !cx.tuning.bandit.adaptive {
+            return;
+        }
+        let decay = 1.0 - 1.0 / cx.tuning.bandit.memory.at(cx.dim()) as f64;
+        self.rewards.iter_mut().chain(&mut self.trials).for_each(|sum| *sum *= decay);
+        self.rewards[kind as usize] += reward;
+        self.trials[kind as usize] += 1.0;
     }
 }

@@ -1,5 +1,8 @@
-//! Ranking results under limits: by their worst excess until one is feasible, and from then on by
-//! the objective, with the infeasible ones last.
+//! The merit function, which ranks results under constraints by one number.
+//!
+//! It follows the feasibility rules of Deb (2000): a feasible result beats an infeasible one. Until
+//! a result is feasible, the merit value is the largest scaled violation, where Deb takes the sum.
+//! From then on it is the objective value, and all infeasible results tie for last.
 
 use serde::{Deserialize, Serialize};
 
@@ -7,61 +10,57 @@ use crate::algorithm::Context;
 use crate::study::{constraint_violation, median_absolute_deviation};
 
 #[derive(Default, Serialize, Deserialize)]
-pub(super) struct Merit {
-    /// The unit of each limited output's excess.
-    spreads: Vec<f64>,
-    /// Whether a feasible result has been seen.
-    feasible: bool,
+pub(super) struct MeritFunction {
+    /// The unit of each constraint's violation. It is measured once, so that values stay comparable.
+    scales: Vec<f64>,
+    has_feasible_result: bool,
 }
 
-impl Merit {
-    /// Takes note of the successes in `pool`. `true` if costs have changed their meaning.
-    pub(super) fn review(&mut self, cx: Context<'_>, pool: &[usize]) -> bool {
-        if self.spreads.is_empty() {
+impl MeritFunction {
+    /// Takes note of the `successes`. It returns `true` when it first sees a feasible one, since
+    /// merit values then change their meaning.
+    pub(super) fn update(&mut self, cx: Context<'_>, successes: &[usize]) -> bool {
+        if self.scales.is_empty() {
             let values = |k| {
-                pool.iter().filter_map(|&i| Some(cx.history.constraint_values(i)?[k])).collect()
+                successes
+                    .iter()
+                    .filter_map(|&i| Some(cx.history.constraint_values(i)?[k]))
+                    .collect()
             };
-            self.spreads = (0..cx.constraint_limits().len())
+            self.scales = (0..cx.constraint_limits().len())
                 .map(|k: usize| median_absolute_deviation(values(k)))
                 .collect();
         }
-        let found = !self.feasible && pool.iter().any(|&i| cx.history.is_feasible(i));
-        self.feasible |= found;
-        found
+        let is_first =
+            !self.has_feasible_result && successes.iter().any(|&i| cx.history.is_feasible(i));
+        self.has_feasible_result |= is_first;
+        is_first
     }
 
-    /// `None` unless the evaluation has succeeded.
-    pub(super) fn cost(&self, cx: Context<'_>, index: usize) -> Option<f64> {
-        let first = cx.history.objectives(index)?[0];
-        Some(
-            match (
-                self.feasible || cx.constraint_limits().is_empty(),
-                cx.history.is_feasible(index),
-            ) {
-                (true, true) => first,
-                (true, false) => f64::MAX,
-                (false, _) => self.violation(cx, index),
-            },
-        )
+    /// The merit value of evaluation `index`, where lower is better. `None` unless it succeeded.
+    pub(super) fn value(&self, cx: Context<'_>, index: usize) -> Option<f64> {
+        let objective = cx.history.objectives(index)?[0];
+        Some(if !self.has_feasible_result && !cx.constraint_limits().is_empty() {
+            self.largest_violation(cx, index)
+        } else if cx.history.is_feasible(index) {
+            objective
+        } else {
+            f64::MAX
+        })
     }
 
-    fn violation(&self, cx: Context<'_>, index: usize) -> f64 {
-        let limited = cx
-            .history
-            .constraint_values(index)
-            .unwrap_or_default()
-            .iter()
-            .zip(cx.constraint_limits());
-        let shares = limited
-            .zip(&self.spreads)
-            .map(|((&y, &limit), unit)| constraint_violation(y, limit) / unit);
-        shares.fold(0.0, f64::max).min(f64::MAX)
+    /// For each constraint, the violation that would rank equal to evaluation `index`. `None` once
+    /// a result is feasible.
+    pub(super) fn violation_units(&self, cx: Context<'_>, index: usize) -> Option<Vec<f64>> {
+        let largest = self.largest_violation(cx, index);
+        (!self.has_feasible_result).then(|| self.scales.iter().map(|s| largest * s).collect())
     }
 
-    /// For each limited output, the excess that is as bad as the worst of evaluation `index`.
-    /// `None` once a result is feasible.
-    pub(super) fn slack(&self, cx: Context<'_>, index: usize) -> Option<Vec<f64>> {
-        let worst = self.violation(cx, index);
-        (!self.feasible).then(|| self.spreads.iter().map(|unit| worst * unit).collect())
+    fn largest_violation(&self, cx: Context<'_>, index: usize) -> f64 {
+        let values = cx.history.constraint_values(index).unwrap_or_default();
+        let constraints = values.iter().zip(cx.constraint_limits()).zip(&self.scales);
+        let scaled =
+            constraints.map(|((&y, &limits), scale)| constraint_violation(y, limits) / scale);
+        scaled.fold(0.0, f64::max).min(f64::MAX)
     }
 }

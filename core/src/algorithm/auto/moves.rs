@@ -1,154 +1,187 @@
-//! Finding points on the models. A radius is a root mean square over the coordinates of the unit
-//! cube, in the scene's metric.
+//! The moves that find the next point: a step, random candidates, and coordinate perturbation.
+//!
+//! Coordinate perturbation comes from DYCORS (Regis and Shoemaker, 2013). There the number of
+//! changed variables falls with the budget, and the step size shrinks. Here a candidate changes one
+//! or two variables on average, and the step size is random and stays large.
+//!
+//! A radius is a root mean square over the variables of the unit cube, in the learnt metric.
 
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
-use super::equality;
-use super::region::Region;
-use super::scene::Scene;
+use super::acquisition_context::AcquisitionContext;
+use super::acquisition_function::LowerConfidenceBound;
+use super::acquisition_optimizer::TrustRegion;
 use crate::linalg::{Matrix, dot, squared_distance};
 use crate::rng::Generator;
 use crate::search::Function;
 use crate::study::VariableKind;
-use crate::surrogate::gp::Detail;
+use crate::surrogate::gp::Resolution;
 
-const CLOUD_SIZE: usize = 25;
-/// Of the choice among tweaks. With less, the shortest always wins.
-const TWEAK_OPTIMISM: f64 = 2.0;
-/// Where there are levels or choices, it is drawn from this to four times this.
-const DISCRETE_OPTIMISM: f64 = 1.5;
-const TWEAKS: usize = 60;
-const WIDEST_TWEAK: f64 = 0.25;
-const ROUNDINGS: usize = 20;
-
-/// The scene as one phase sees it, and the point from which that phase searches.
+/// Makes moves from one point, on the models as one phase sees them.
 #[derive(Clone, Copy)]
-pub(super) struct View<'a> {
-    pub(super) scene: &'a Scene<'a>,
-    pub(super) detail: Detail,
-    /// How many standard deviations to keep within the fences.
-    pub(super) wariness: f64,
+pub(super) struct Proposer<'a> {
+    pub(super) context: &'a AcquisitionContext<'a>,
+    pub(super) resolution: Resolution,
+    /// The number of standard deviations by which a step must satisfy the constraint models.
+    pub(super) margin: f64,
     pub(super) centre: &'a [f64],
 }
 
-impl View<'_> {
-    /// The coordinates that are continuous, or with `levels`, all that have an order.
-    pub(super) fn coordinates(self, levels: bool) -> Vec<usize> {
-        let moves = |&k: &usize| match self.scene.cx.space.kinds()[k] {
-            VariableKind::Continuous => true,
-            VariableKind::Ordered(_) => levels,
-            VariableKind::Choice(_) => false,
-        };
-        (0..self.centre.len()).filter(moves).collect()
+impl<'a> Proposer<'a> {
+    /// The same, with another centre.
+    pub(super) fn around(self, centre: &'a [f64]) -> Self {
+        Self { centre, ..self }
     }
 
-    /// The point within `radius` at which the mean minus `optimism` standard deviations is lowest.
-    /// Levels move as if they were continuous and are then rounded, and choices stay.
-    pub(super) fn step(self, radius: f64, optimism: f64, rng: &mut Generator) -> Vec<f64> {
-        let (ordered, continuous) = (self.coordinates(true), self.coordinates(false));
-        let relaxed = self.glide(&ordered, radius, optimism, rng);
+    pub(super) fn continuous_variables(self) -> Vec<usize> {
+        (0..self.centre.len()).filter(|&k| self.kinds()[k] == VariableKind::Continuous).collect()
+    }
+
+    /// All variables but the choices.
+    fn ordered_variables(self) -> Vec<usize> {
+        let is_ordered = |&k: &usize| !matches!(self.kinds()[k], VariableKind::Choice(_));
+        (0..self.centre.len()).filter(is_ordered).collect()
+    }
+
+    fn kinds(self) -> &'a [VariableKind] {
+        self.context.cx.space.kinds()
+    }
+
+    fn lower_confidence_bound(self, beta: f64) -> LowerConfidenceBound<'a> {
+        LowerConfidenceBound { model: self.context.model(), resolution: self.resolution, beta }
+    }
+
+    /// The point within `radius` with the lowest lower confidence bound.
+    ///
+    /// Variables with levels move as if they were continuous, and are then rounded. After that the
+    /// continuous variables are optimised again. Choices stay as they are.
+    pub(super) fn step(self, radius: f64, beta: f64, rng: &mut Generator) -> Vec<f64> {
+        let (ordered, continuous) = (self.ordered_variables(), self.continuous_variables());
+        let relaxed = self.relaxed_step(&ordered, radius, beta, rng);
         if ordered == continuous {
             return relaxed;
         }
-        let mut roundings = Matrix::from_rows(relaxed.len(), [&relaxed; ROUNDINGS]);
+        let mut roundings = copies(&relaxed, self.context.cx.tuning.candidates.roundings);
+        // The first is rounded to the nearest levels, and the others up or down at random.
         for x in roundings.iter_mut().skip(1) {
-            for (u, kind) in x.iter_mut().zip(self.scene.cx.space.kinds()) {
+            for (u, kind) in x.iter_mut().zip(self.kinds()) {
                 if let VariableKind::Ordered(levels) = *kind {
                     *u += (rng.random::<f64>() - 0.5) / levels as f64;
                 }
             }
         }
-        let rounded = self.choose(self.admissible(roundings), optimism);
-        View { centre: &rounded, ..self }.glide(&continuous, radius, optimism, rng)
+        let rounded = self.best_candidate(&self.repaired(roundings), beta);
+        self.around(&rounded).relaxed_step(&continuous, radius, beta, rng)
     }
 
-    /// A [step](Self::step) in the `free` coordinates, with no rounding.
-    fn glide(self, free: &[usize], radius: f64, optimism: f64, rng: &mut Generator) -> Vec<f64> {
-        let aim = self.scene.model().lower_bound(self.detail, optimism);
-        self.glide_towards(vec![Box::new(aim)], free, radius, optimism > 0.0, rng)
+    /// A [step](Self::step) in the `free` variables, with no rounding.
+    fn relaxed_step(self, free: &[usize], radius: f64, beta: f64, rng: &mut Generator) -> Vec<f64> {
+        let acquisition = self.lower_confidence_bound(beta).function();
+        self.minimize(vec![acquisition], free, radius, beta > 0.0, rng)
     }
 
-    /// The point within `radius` at which the highest of `aims` is lowest.
-    pub(super) fn glide_towards(
+    /// The point within `radius` at which the highest of `acquisitions` is lowest.
+    pub(super) fn minimize(
         self,
-        aims: Vec<Function<'_>>,
+        acquisitions: Vec<Function<'_>>,
         free: &[usize],
         radius: f64,
-        nudged: bool,
+        start_off_centre: bool,
         rng: &mut Generator,
     ) -> Vec<f64> {
         if free.is_empty() {
             return self.centre.to_vec();
         }
-        let region = Region::new(self.scene, self.centre, free).of_radius(radius);
-        region.lowest(aims, self.detail, self.wariness, region.start(nudged, rng))
+        let region = TrustRegion::new(self.context, self.centre, free).with_radius(radius);
+        let start = region.start(start_off_centre, rng);
+        region.minimize_acquisition(acquisitions, self.resolution, self.margin, start)
     }
 
-    /// Points at about `radius` in all directions, some with other choices.
-    pub(super) fn cloud(self, radius: f64, rng: &mut Generator) -> Matrix {
-        let free = self.coordinates(true);
-        let mut points = Matrix::from_rows(self.centre.len(), [self.centre; CLOUD_SIZE]);
+    /// The point nearest to the centre that is predicted to be feasible, or else as nearly so as it
+    /// can be. Only continuous variables move, and only in a study with an equality.
+    pub(super) fn project_onto_equalities(self, rng: &mut Generator) -> Vec<f64> {
+        let cx = self.context.cx;
+        if !cx.has_equality() {
+            return self.centre.to_vec();
+        }
+        // With a constant objective, each quadratic program takes the shortest feasible step.
+        let constant: Function<'_> = Box::new(|_, gradient| {
+            gradient.fill(0.0);
+            0.0
+        });
+        let radius = cx.tuning.constraints.projection_radius;
+        self.minimize(vec![constant], &self.continuous_variables(), radius, false, rng)
+    }
+
+    /// Random points at about `radius` from the centre. Some have other choices.
+    pub(super) fn candidates(self, radius: f64, rng: &mut Generator) -> Matrix {
+        let (free, tuning) = (self.ordered_variables(), &self.context.cx.tuning.candidates);
+        let mut points = copies(self.centre, tuning.count);
         if !free.is_empty() {
-            let mut round = Matrix::zeros(CLOUD_SIZE, free.len());
-            for v in round.iter_mut() {
+            let mut offsets = Matrix::zeros(tuning.count, free.len());
+            for v in offsets.iter_mut() {
+                // A uniform point on a sphere with two more coordinates is uniform in the ball
+                // without them. On the sphere itself, one variable would have only two candidates.
                 v.fill_with(|| normal(rng));
-                // Two more coordinates count in the length, so that a cloud on a line is not two points.
                 let square = dot(v, v) + normal(rng).powi(2) + normal(rng).powi(2);
-                let stretch = radius * ((v.len() + 2) as f64 / square).sqrt();
-                v.iter_mut().for_each(|v| *v *= stretch);
+                let factor = radius * ((v.len() + 2) as f64 / square).sqrt();
+                v.iter_mut().for_each(|v| *v *= factor);
             }
-            points = Region::new(self.scene, self.centre, &free).points(&round);
+            points = TrustRegion::new(self.context, self.centre, &free).points(&offsets);
         }
+        let probability = tuning.choice_change_rate * radius;
         for x in points.iter_mut() {
-            for (u, &kind) in x.iter_mut().zip(self.scene.cx.space.kinds()) {
-                if matches!(kind, VariableKind::Choice(_)) && rng.random::<f64>() < 2.0 * radius {
-                    *u = moved(*u, kind, 0.0, rng);
+            for (u, &kind) in x.iter_mut().zip(self.kinds()) {
+                if matches!(kind, VariableKind::Choice(_)) && rng.random::<f64>() < probability {
+                    *u = perturbed(*u, kind, 0.0, rng);
                 }
             }
         }
-        self.admissible(points)
+        self.repaired(points)
     }
 
-    /// The centre with one coordinate or a few moved, however small the search has become: on a
-    /// separable objective that reaches the next valley without losing what the others have won.
-    /// After a change of level or choice, the continuous coordinates follow.
-    pub(super) fn tweak(self, rng: &mut Generator) -> Vec<f64> {
-        let (view, continuous) = (Self { detail: Detail::Full, ..self }, self.coordinates(false));
-        let mut tweaks = Matrix::from_rows(self.centre.len(), [self.centre; TWEAKS]);
-        self.mutate(&mut tweaks, rng);
-        let optimism = if continuous.len() < self.centre.len() {
-            DISCRETE_OPTIMISM * 4f64.powf(rng.random())
+    /// The centre with one variable or a few moved a long way, however small the trust region is.
+    /// On a separable objective, that reaches the next valley and keeps what the others have gained.
+    /// After a change of a level or a choice, the continuous variables are optimised again.
+    pub(super) fn coordinate_perturbation(self, rng: &mut Generator) -> Vec<f64> {
+        let (full, continuous) =
+            (Self { resolution: Resolution::Full, ..self }, self.continuous_variables());
+        let tuning = &self.context.cx.tuning.perturbation;
+        let mut candidates = copies(self.centre, tuning.candidates);
+        self.perturb(&mut candidates, rng);
+        let beta = if continuous.len() < self.centre.len() {
+            tuning.discrete_beta * 2f64.powf(tuning.discrete_beta_doublings * rng.random::<f64>())
         } else {
-            TWEAK_OPTIMISM
+            tuning.beta
         };
-        let x = view.choose(self.admissible(tweaks), optimism);
+        let x = full.best_candidate(&self.repaired(candidates), beta);
         if (0..x.len()).all(|k| x[k] == self.centre[k] || continuous.contains(&k)) {
-            return equality::project(View { centre: &x, ..view }, rng);
+            return full.around(&x).project_onto_equalities(rng);
         }
-        let [from, to] = [self.centre, &x].map(|x| self.scene.encoding.encode(x));
+        let [from, to] = [self.centre, &x].map(|x| self.context.encoding.encode(x));
         let radius = (squared_distance(&from, &to) / x.len() as f64).sqrt();
-        View { centre: &x, ..view }.glide(&continuous, radius, 1.0, rng)
+        full.around(&x).relaxed_step(&continuous, radius, tuning.follow_up_beta, rng)
     }
 
-    /// Moves one coordinate or a few of each point.
-    pub(super) fn mutate(self, points: &mut Matrix, rng: &mut Generator) {
-        let (dim, kinds) = (self.centre.len(), self.scene.cx.space.kinds());
-        let spread = WIDEST_TWEAK * 0.1f64.powf(rng.random());
-        let chance = rng.random::<f64>() / dim as f64;
+    /// Changes one variable or a few in each of `points`.
+    pub(super) fn perturb(self, points: &mut Matrix, rng: &mut Generator) {
+        let (dim, tuning) = (self.centre.len(), &self.context.cx.tuning.perturbation);
+        let deviation = tuning.max_deviation * tuning.min_deviation_ratio.powf(rng.random());
+        let probability = tuning.max_extra_changes * rng.random::<f64>() / dim as f64;
         for x in points.iter_mut() {
-            let sure = rng.random_range(0..dim);
+            let always = rng.random_range(0..dim);
             for (d, u) in x.iter_mut().enumerate() {
-                if d == sure || rng.random::<f64>() < chance {
-                    *u = moved(*u, kinds[d], spread, rng);
+                if d == always || rng.random::<f64>() < probability {
+                    *u = perturbed(*u, self.kinds()[d], deviation, rng);
                 }
             }
         }
     }
 
-    /// `points` on their levels, and within the linear constraints.
-    pub(super) fn admissible(self, mut points: Matrix) -> Matrix {
-        let space = self.scene.cx.space;
+    /// `points`, moved onto their levels and into the linear constraints.
+    pub(super) fn repaired(self, mut points: Matrix) -> Matrix {
+        let space = self.context.cx.space;
         if space.linear_inequality_count() > 0
             || space.kinds().iter().any(|&kind| kind != VariableKind::Continuous)
         {
@@ -159,33 +192,50 @@ impl View<'_> {
         points
     }
 
-    /// The [best](Scene::best) candidate by the mean minus `optimism` standard deviations.
-    pub(super) fn choose(self, candidates: Matrix, optimism: f64) -> Vec<f64> {
-        let points = self.scene.encoding.encode_all(candidates.iter());
-        let predictions = self.scene.model().predict(&points, self.detail);
-        let bounds: Vec<f64> =
-            predictions.iter().map(|(mean, deviation)| mean - optimism * deviation).collect();
-        let mut violations = self.scene.violations(&points, self.detail, -0.5 * optimism);
-        equality::relax(self.scene.cx, &mut violations);
-        candidates.row(self.scene.best(&candidates, &violations, &bounds)).to_vec()
+    /// The candidate that the context [selects](AcquisitionContext::select) by the lower confidence
+    /// bound. The constraint models are read optimistically too.
+    pub(super) fn best_candidate(self, candidates: &Matrix, beta: f64) -> Vec<f64> {
+        let (context, tuning) = (self.context, self.context.cx.tuning);
+        let points = context.encoding.encode_all(candidates.iter());
+        let acquisition = self.lower_confidence_bound(beta).values(&points);
+        let margin = -tuning.candidates.constraint_beta_ratio * beta;
+        let mut violations = context.violations(&points, self.resolution, margin);
+        if context.cx.has_equality() {
+            // Hardly any candidate is within a narrow band, so the nearer ones count as equal.
+            raise_to_quantile(&mut violations, tuning.constraints.equality_near_share);
+        }
+        candidates.row(context.select(candidates, &violations, &acquisition)).to_vec()
     }
 }
 
-/// `u` moved by about `spread`, and to another level or choice at least.
-fn moved(u: f64, kind: VariableKind, spread: f64, rng: &mut Generator) -> f64 {
-    let (change, edge) = match kind {
-        VariableKind::Continuous => (spread * normal(rng), 0.0),
+fn copies(x: &[f64], count: usize) -> Matrix {
+    Matrix::from_rows(x.len(), std::iter::repeat_n(x, count))
+}
+
+/// Makes the lowest `share` of `values` equal to the next one.
+fn raise_to_quantile(values: &mut [f64], share: f64) {
+    let mut sorted = values.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    if let Some(&quantile) = sorted.get((share * sorted.len() as f64) as usize).or(sorted.last()) {
+        values.iter_mut().for_each(|value| *value = value.max(quantile));
+    }
+}
+
+/// `u` after a random change with this standard `deviation`. A level or a choice always changes.
+fn perturbed(u: f64, kind: VariableKind, deviation: f64, rng: &mut Generator) -> f64 {
+    let (change, half_cell) = match kind {
+        VariableKind::Continuous => (deviation * normal(rng), 0.0),
         VariableKind::Ordered(levels) => {
-            let (change, cell) = (spread * normal(rng), 1.0 / levels as f64);
+            let (change, cell) = (deviation * normal(rng), 1.0 / levels as f64);
             (change.abs().max(cell).copysign(change), cell / 2.0)
         }
         VariableKind::Choice(count) => {
             return (u + rng.random_range(1..count) as f64 / count as f64).fract();
         }
     };
-    // Reflected at a wall on which it lies, or it would not move at all.
-    let to = |change: f64| (u + change).clamp(edge, 1.0 - edge);
-    if (to(change) - u).abs() <= edge { to(-change) } else { to(change) }
+    // A value on a bound would not move outwards at all, so that change is reversed.
+    let after = |change: f64| (u + change).clamp(half_cell, 1.0 - half_cell);
+    if (after(change) - u).abs() <= half_cell { after(-change) } else { after(change) }
 }
 
 fn normal(rng: &mut Generator) -> f64 {

@@ -1,180 +1,191 @@
-//! How well a covariance explains the costs, and the derivatives of that.
+//! The negative log marginal likelihood of a kernel, and its gradient.
 //!
-//! The overall variance has a closed form, and the warp is the best of a short list, so neither
-//! is left to the search.
+//! These are equations 5.8 and 5.9 of Rasmussen and Williams (2006), with two changes. The overall
+//! variance takes its best value, which has a closed form. The warp is the best of a short list.
+//! So neither is left to the search.
 
-use super::covariance::{
-    ADDITIVE, BROAD, CONSTANT, FAR_NOISE, NOISE, PARTS, RATES, Row, SEPARABLE, Sites, noise,
+use super::additive_kernel;
+use super::kernel::{
+    ADDITIVE, ADDITIVE_SCALE, COARSE, CONSTANT, DISTANCE_NOISE, Features, Kernel, KernelRow,
+    LENGTH_SCALES, NOISE, SEPARABLE_QUADRATIC, TERMS, noise_variance,
 };
-use super::{Covariance, Warp, additive};
+use super::warping::Warp;
 use crate::linalg::{Cholesky, Matrix, axpy, dot, product};
+use crate::tuning::WarpingTuning;
+use crate::tuning::numerics::MIN_VARIANCE;
 
-/// Minus the log likelihood, and its derivatives.
-pub(super) struct Misfit {
+/// A negative log density, the warp under which it is lowest, and its derivatives.
+pub(super) struct Loss {
     pub(super) value: f64,
     pub(super) warp: Warp,
-    pub(super) by_level: [f64; PARTS],
-    pub(super) by_rate: [f64; RATES],
-    /// By `B` in `A ← (I + B) A`, but for what passes through the weights Mᵢᵢ.
-    pub(super) by_turn: Matrix,
-    /// By ln Mᵢᵢ.
-    pub(super) by_log_weight: Vec<f64>,
+    pub(super) d_log_variances: [f64; TERMS],
+    pub(super) d_log_inverse_length_scales: [f64; LENGTH_SCALES],
+    /// The derivative by `B` in `A ← (I + B) A`, without the part that passes through Mᵢᵢ.
+    pub(super) d_metric: Matrix,
+    /// The derivative by ln Mᵢᵢ.
+    pub(super) d_log_diagonal: Vec<f64>,
 }
 
-/// The data, and the memory that every evaluation needs.
+/// The training set, and the buffers that every evaluation of the likelihood needs.
 pub(super) struct Likelihood<'a> {
     pub(super) offsets: &'a Matrix,
-    /// Each warp with the logarithm of its Jacobian, and a row of the values under it.
+    /// Each warp, with the logarithm of its Jacobian.
     warps: Vec<(Warp, f64)>,
-    values: Matrix,
-    factor: Cholesky,
-    row: Row,
+    /// A row of warped outputs for each warp.
+    warped: Matrix,
+    cholesky: Cholesky,
+    row: KernelRow,
+    /// `z·z′`, `q·q′` and the additive term, for each pair of points.
     zz: Matrix,
     qq: Matrix,
-    aa: Matrix,
+    additive: Matrix,
     scratch: Matrix,
 }
 
 impl<'a> Likelihood<'a> {
-    pub(super) fn new(offsets: &'a Matrix, heights: &[f64]) -> Self {
-        // The lowest heights are near zero by definition, and must not vote for a steep warp.
-        let mut sorted = heights.to_vec();
+    /// Takes the points' `offsets` from the centre, and their `normalised` outputs.
+    pub(super) fn new(offsets: &'a Matrix, normalised: &[f64], tuning: &WarpingTuning) -> Self {
+        let mut sorted = normalised.to_vec();
         sorted.sort_by(f64::total_cmp);
-        let floor = sorted.get(2).copied().unwrap_or(0.0);
-        let jacobian = |warp: Warp| heights.iter().map(|h| warp.log_slope(h.max(floor))).sum();
-        let warps = Warp::all().map(|warp| (warp, jacobian(warp))).collect();
-        let values =
-            Matrix::from_rows(heights.len(), Warp::all().map(|warp| warp.centred(heights)));
-        let [zz, qq, aa, scratch] = [(); 4].map(|()| Matrix::new(0));
-        let (factor, row) = Default::default();
-        Self { offsets, warps, values, factor, row, zz, qq, aa, scratch }
+        let floor = sorted.get(tuning.ignored_lowest_outputs).copied().unwrap_or(0.0);
+        let log_jacobian =
+            |warp: Warp| normalised.iter().map(|h| warp.log_derivative(h.max(floor))).sum();
+        let warps: Vec<(Warp, f64)> =
+            Warp::all(tuning).into_iter().map(|warp| (warp, log_jacobian(warp))).collect();
+        let warped =
+            Matrix::from_rows(normalised.len(), warps.iter().map(|w| w.0.centred(normalised)));
+        let [zz, qq, additive, scratch] = [(); 4].map(|()| Matrix::new(0));
+        let (cholesky, row) = Default::default();
+        Self { offsets, warps, warped, cholesky, row, zz, qq, additive, scratch }
     }
 
-    /// `None` if rounding has made the matrix indefinite. The derivatives, which take most of the
-    /// time, are left at zero unless `derive` is set.
-    pub(super) fn evaluate(&mut self, covariance: &Covariance, derive: bool) -> Option<Misfit> {
-        let sites = covariance.sites(self.offsets, &covariance.metric.weights());
-        self.factor(covariance, &sites)?;
+    /// `None` if rounding has made the kernel matrix indefinite. The derivatives take most of the
+    /// time, so they are left at zero unless `with_gradient` is set.
+    pub(super) fn evaluate(&mut self, kernel: &Kernel, with_gradient: bool) -> Option<Loss> {
+        let features = kernel.features(self.offsets, &kernel.metric.diagonal());
+        self.factorise(kernel, &features)?;
         let (len, dim) = (self.offsets.rows(), self.offsets.cols());
-        let mut solved = self.values.clone();
-        self.factor.solve_lower_rows(&mut solved);
-        let variance = |k: usize| (dot(solved.row(k), solved.row(k)) / len as f64).max(1e-200);
-        let misfits = (0..self.warps.len())
+        let mut solved = self.warped.clone();
+        self.cholesky.solve_lower_rows(&mut solved);
+        let variance =
+            |k: usize| (dot(solved.row(k), solved.row(k)) / len as f64).max(MIN_VARIANCE);
+        let losses = (0..self.warps.len())
             .map(|k| (k, 0.5 * len as f64 * variance(k).ln() - self.warps[k].1));
-        let (chosen, value) = misfits.min_by(|a, b| a.1.total_cmp(&b.1))?;
-        let mut misfit = Misfit {
-            value: value + 0.5 * self.factor.log_determinant(),
+        let (chosen, value) = losses.min_by(|a, b| a.1.total_cmp(&b.1))?;
+        let mut loss = Loss {
+            value: value + 0.5 * self.cholesky.log_determinant(),
             warp: self.warps[chosen].0,
-            by_level: [0.0; PARTS],
-            by_rate: [0.0; RATES],
-            by_turn: Matrix::zeros(dim, dim),
-            by_log_weight: vec![0.0; dim],
+            d_log_variances: [0.0; TERMS],
+            d_log_inverse_length_scales: [0.0; LENGTH_SCALES],
+            d_metric: Matrix::zeros(dim, dim),
+            d_log_diagonal: vec![0.0; dim],
         };
-        if !derive {
-            return Some(misfit);
+        if !with_gradient {
+            return Some(loss);
         }
         let mut alpha = solved.row(chosen).to_vec();
-        self.factor.solve_upper(&mut alpha);
+        self.cholesky.solve_upper(&mut alpha);
 
-        // The derivative by an entry under the matrix's diagonal is that entry of K⁻¹ - ααᵀ/σ².
-        let mut by_entry = self.factor.inverse();
-        for (i, row) in by_entry.iter_mut().enumerate() {
+        // The derivative by an entry below the diagonal of K is that entry of K⁻¹ - ααᵀ/σ².
+        let mut d_matrix = self.cholesky.inverse();
+        for (i, row) in d_matrix.iter_mut().enumerate() {
             axpy(-alpha[i] / variance(chosen), &alpha[..=i], &mut row[..=i]);
             row[i] *= 0.5;
             row[i + 1..].fill(0.0);
         }
-        self.derive_parts(covariance, &sites, &by_entry, &mut misfit);
-        self.derive_metric(covariance, &sites, &by_entry, &mut misfit);
-        Some(misfit)
+        self.differentiate_terms(kernel, &features, &d_matrix, &mut loss);
+        self.differentiate_metric(kernel, &features, &d_matrix, &mut loss);
+        Some(loss)
     }
 
-    fn factor(&mut self, covariance: &Covariance, sites: &Sites) -> Option<()> {
-        let Self { factor, row, zz, qq, aa, .. } = self;
-        let (variances, rates) = (covariance.variances(), covariance.rates.map(f64::exp));
-        product(sites.z.view(), sites.z.view().transpose(), zz);
-        product(sites.q.view(), sites.q.view().transpose(), qq);
-        let (len, matrix) = (zz.rows(), &mut self.scratch);
+    /// Builds the kernel matrix K, and its Cholesky factor.
+    fn factorise(&mut self, kernel: &Kernel, features: &Features) -> Option<()> {
+        let Self { cholesky, row, zz, qq, additive, .. } = self;
+        let (variances, scales) = (kernel.variances(), kernel.inverse_length_scales());
+        product(features.z.view(), features.z.view().transpose(), zz);
+        product(features.q.view(), features.q.view().transpose(), qq);
+        let (len, matrix, columns) = (zz.rows(), &mut self.scratch, &features.columns);
         matrix.resize(len, len);
-        aa.resize(len, len);
+        additive.resize(len, len);
         for (i, out) in matrix.iter_mut().enumerate() {
-            let aa = &mut aa.row_mut(i)[..=i];
-            additive::fill(rates[2], (sites, i), sites, aa);
-            row.fill(rates, (sites, i), sites, &zz.row(i)[..=i], &qq.row(i)[..=i], aa);
+            let additive = &mut additive.row_mut(i)[..=i];
+            additive_kernel::fill(scales[ADDITIVE_SCALE], columns, i, columns, additive);
+            let (zz, qq) = (&zz.row(i)[..=i], &qq.row(i)[..=i]);
+            row.fill(scales, (features, i), features, zz, qq, additive);
             row.sum(&variances, &mut out[..=i]);
-            out[i] += noise(&variances, out[i], sites.norms[i]);
+            out[i] += noise_variance(&variances, out[i], features.squared_norms[i]);
             out[i + 1..].fill(0.0);
         }
-        factor.refactor(len, &mut |mut a| a.copy_from_triangular_lower(matrix.view())).then_some(())
+        let is_definite =
+            cholesky.refactor(len, &mut |mut a| a.copy_from_triangular_lower(matrix.view()));
+        is_definite.then_some(())
     }
 
-    /// The derivatives by the levels and the rates. Leaves those by each `z·z′` in `scratch`.
-    fn derive_parts(
+    /// Computes the derivatives by the variances and the length scales. It leaves those by each
+    /// `z·z′` in `scratch`.
+    fn differentiate_terms(
         &mut self,
-        covariance: &Covariance,
-        sites: &Sites,
-        by_entry: &Matrix,
-        misfit: &mut Misfit,
+        kernel: &Kernel,
+        features: &Features,
+        d_matrix: &Matrix,
+        loss: &mut Loss,
     ) {
-        let Self { row, zz, qq, aa, scratch, .. } = self;
-        let (variances, rates) = (covariance.variances(), covariance.rates.map(f64::exp));
-        let (mut by_square, mut by_norm) = (vec![0.0; zz.rows()], vec![0.0; zz.rows()]);
-        for (i, (weights, by_product)) in by_entry.iter().zip(scratch.iter_mut()).enumerate() {
-            let (weights, by_product, by_square) =
-                (&weights[..=i], &mut by_product[..=i], &mut by_square[..=i]);
-            row.fill(
-                rates,
-                (sites, i),
-                sites,
-                &zz.row(i)[..=i],
-                &qq.row(i)[..=i],
-                &aa.row(i)[..=i],
-            );
-            additive::by_rate(rates[2], (sites, i), by_square);
-            misfit.by_rate[2] += variances[ADDITIVE] * dot(by_square, weights);
-            for (part, sum) in row.parts.iter().zip(&mut misfit.by_level) {
-                *sum += dot(part, weights);
+        let Self { row, zz, qq, additive, scratch, .. } = self;
+        let Loss { d_log_variances: d_variances, d_log_inverse_length_scales: d_scales, .. } = loss;
+        let (variances, scales) = (kernel.variances(), kernel.inverse_length_scales());
+        let (mut buffer, mut d_squared_norms) = (vec![0.0; zz.rows()], vec![0.0; zz.rows()]);
+        for (i, (d_row, d_product)) in d_matrix.iter().zip(scratch.iter_mut()).enumerate() {
+            let (d_row, d_product, buffer) =
+                (&d_row[..=i], &mut d_product[..=i], &mut buffer[..=i]);
+            let (zz, qq) = (&zz.row(i)[..=i], &qq.row(i)[..=i]);
+            row.fill(scales, (features, i), features, zz, qq, &additive.row(i)[..=i]);
+            additive_kernel::scale_derivative(scales[ADDITIVE_SCALE], &features.columns, i, buffer);
+            d_scales[ADDITIVE_SCALE] += variances[ADDITIVE] * dot(buffer, d_row);
+            for (term, sum) in row.terms.iter().zip(d_variances.iter_mut()) {
+                *sum += dot(term, d_row);
             }
-            misfit.by_level[NOISE] += weights[i];
-            misfit.by_level[FAR_NOISE] += weights[i] * sites.norms[i].powi(2);
-            for ((out, weight), square) in by_square.iter_mut().zip(weights).zip(&row.squares) {
-                *out = weight * square;
+            d_variances[NOISE] += d_row[i];
+            d_variances[DISTANCE_NOISE] += d_row[i] * features.squared_norms[i].powi(2);
+            for ((out, d), distance) in buffer.iter_mut().zip(d_row).zip(&row.squared_distances) {
+                *out = d * distance;
             }
-            for (k, by_rate) in misfit.by_rate[..2].iter_mut().enumerate() {
-                *by_rate += 2.0 * variances[BROAD + k] * dot(by_square, &row.slopes[k]);
+            for (k, d_scale) in d_scales[..ADDITIVE_SCALE].iter_mut().enumerate() {
+                *d_scale += 2.0 * variances[COARSE + k] * dot(buffer, &row.matern_slopes[k]);
             }
-            row.derive(&variances, weights, by_product, by_square);
+            let d_distance = buffer;
+            row.backpropagate(&variances, d_row, d_product, d_distance);
             // |z - z′|² = |z|² + |z′|² - 2 z·z′.
-            axpy(-2.0, by_square, by_product);
-            axpy(1.0, by_square, &mut by_norm[..=i]);
-            by_norm[i] += dot(by_square, &row.parts[CONSTANT])
-                + 2.0 * weights[i] * variances[FAR_NOISE] * sites.norms[i];
+            axpy(-2.0, d_distance, d_product);
+            axpy(1.0, d_distance, &mut d_squared_norms[..=i]);
+            d_squared_norms[i] += dot(d_distance, &row.terms[CONSTANT])
+                + 2.0 * d_row[i] * variances[DISTANCE_NOISE] * features.squared_norms[i];
         }
-        by_norm.iter().enumerate().for_each(|(i, by_norm)| scratch[(i, i)] += by_norm);
-        misfit.by_level.iter_mut().zip(variances).for_each(|(by_level, v)| *by_level *= v);
+        d_squared_norms.iter().enumerate().for_each(|(i, d)| scratch[(i, i)] += d);
+        d_variances.iter_mut().zip(variances).for_each(|(d, variance)| *d *= variance);
     }
 
-    fn derive_metric(
+    fn differentiate_metric(
         &self,
-        covariance: &Covariance,
-        sites: &Sites,
-        by_entry: &Matrix,
-        misfit: &mut Misfit,
+        kernel: &Kernel,
+        features: &Features,
+        d_matrix: &Matrix,
+        loss: &mut Loss,
     ) {
-        let Misfit { by_turn, by_log_weight, .. } = misfit;
-        let (mut tall, mut square, dim) = (Matrix::new(0), Matrix::new(0), sites.z.cols());
-        product(self.scratch.view(), sites.z.view(), &mut tall);
-        product(tall.view().transpose(), sites.z.view(), &mut square);
+        let (Loss { d_metric, d_log_diagonal, .. }, Features { z, q, .. }) = (loss, features);
+        let (mut tall, mut square, dim) = (Matrix::new(0), Matrix::new(0), z.cols());
+        product(self.scratch.view(), z.view(), &mut tall);
+        product(tall.view().transpose(), z.view(), &mut square);
         for i in 0..dim {
-            (0..dim).for_each(|j| by_turn[(i, j)] = square[(i, j)] + square[(j, i)]);
+            (0..dim).for_each(|j| d_metric[(i, j)] = square[(i, j)] + square[(j, i)]);
         }
-        product(by_entry.view(), sites.q.view(), &mut tall);
-        let separable = 2.0 * covariance.variances()[SEPARABLE];
-        for (summed, q) in tall.iter().zip(sites.q.iter()) {
-            (0..dim).for_each(|d| by_log_weight[d] += separable * summed[d] * q[d]);
+        product(d_matrix.view(), q.view(), &mut tall);
+        let separable = 2.0 * kernel.variances()[SEPARABLE_QUADRATIC];
+        for (summed, q) in tall.iter().zip(q.iter()) {
+            (0..dim).for_each(|d| d_log_diagonal[d] += separable * summed[d] * q[d]);
         }
-        // The scale follows the metric, and undoes any growth of z as a whole.
-        let growth: f64 = (0..dim).map(|d| by_turn[(d, d)] + 2.0 * by_log_weight[d]).sum();
-        product(sites.z.view().transpose(), sites.z.view(), &mut square);
-        axpy(-growth / sites.z.rows() as f64, square.as_slice(), by_turn.as_mut_slice());
+        // The kernel's scale follows the metric, and undoes any growth of z as a whole.
+        let growth: f64 = (0..dim).map(|d| d_metric[(d, d)] + 2.0 * d_log_diagonal[d]).sum();
+        product(z.view().transpose(), z.view(), &mut square);
+        axpy(-growth / z.rows() as f64, square.as_slice(), d_metric.as_mut_slice());
     }
 }

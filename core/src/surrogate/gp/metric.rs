@@ -1,10 +1,15 @@
-//! A distance |A(x - x′)| that is learnt from the data.
+//! The Mahalanobis distance |A(x - x′)| that the kernel learns from the data.
+//!
+//! Automatic relevance determination gives each variable its own length scale. A full matrix, as in
+//! Vivarelli and Williams, *Discovering Hidden Features with Gaussian Processes Regression* (1999),
+//! gives one to every direction, so it also fits a slanted valley. Here the matrix has determinant
+//! 1: it holds only the ratios of the length scales, and each term of the kernel has their size.
 
 use serde::{Deserialize, Serialize};
 
 use crate::linalg::{Cholesky, Matrix, axpy, dot, product};
 
-/// The lower triangular `A`, with determinant 1. Every positive definite `M = AᵀA` has one.
+/// The lower triangular factor `A` of the positive definite `M = AᵀA`, with determinant 1.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Metric(pub(super) Matrix);
 
@@ -20,7 +25,7 @@ impl Metric {
         self.0.iter().map(|row| dot(row, u)).collect()
     }
 
-    /// `A⁻¹`, which takes a round step to one of the metric's shape.
+    /// `A⁻¹`, which maps the unit ball to the metric's ellipsoid.
     pub(super) fn inverse(&self) -> Matrix {
         let dim = self.0.rows();
         let mut inverse = Matrix::new(dim);
@@ -36,7 +41,7 @@ impl Metric {
         inverse
     }
 
-    /// [`Self::inverse`] for steps in the coordinates `free` alone, which ascend.
+    /// [`Self::inverse`] for steps in the coordinates `free` alone, which are in ascending order.
     pub(crate) fn inverse_within(&self, free: &[usize]) -> Matrix {
         if free.len() == self.0.rows() {
             return self.inverse();
@@ -52,12 +57,12 @@ impl Metric {
     }
 
     /// The diagonal of `M`: how much each variable matters when it moves alone.
-    pub(super) fn weights(&self) -> Vec<f64> {
-        let mut weights = vec![0.0; self.0.cols()];
+    pub(super) fn diagonal(&self) -> Vec<f64> {
+        let mut diagonal = vec![0.0; self.0.cols()];
         for row in self.0.iter() {
-            weights.iter_mut().zip(row).for_each(|(weight, a)| *weight += a * a);
+            diagonal.iter_mut().zip(row).for_each(|(entry, a)| *entry += a * a);
         }
-        weights
+        diagonal
     }
 
     /// The root mean square, over the coordinates, of `A(a - b)`.

@@ -1,56 +1,103 @@
-//! What is believed of a covariance before any data. Each function gives minus the logarithm of a
-//! density, and adds its derivatives to those of the likelihood.
+//! The priors on the kernel's hyperparameters.
+//!
+//! The variances have a Dirichlet prior. The metric's correlations have the prior of Lewandowski,
+//! Kurowicka and Joe (2009), changed to have a heavier tail. Each function returns the negative
+//! logarithm of a density, and adds its derivatives to those of the likelihood.
 
-use super::Metric;
-use super::covariance::PARTS;
+use super::kernel::{ABSENT, TERMS};
+use super::metric::Metric;
 use crate::linalg::{Matrix, axpy, product};
+use crate::tuning::PriorTuning;
 
-/// Per variable, the weight against a metric that couples variables.
-const COUPLING: f64 = 0.4;
-/// The weight has halved where the mean of ln Mᵢᵢ is this: a narrow slanted valley, once
-/// seen, may be as narrow as the data say.
-const COUPLING_FADE: f64 = 3.0;
-/// The scatter of ln Mᵢᵢ has a narrow peak at zero and a wide tail: variables are taken to matter
-/// alike until the data object, and may then differ by orders of magnitude.
-const PEAK_WEIGHT: f64 = 0.5;
-const PEAK_VARIANCE: f64 = 0.05;
-const TAIL_VARIANCE: f64 = 20.0;
-/// Holds an unneeded part just under the level at which it would count, so that it can return.
-const REVIVAL: f64 = 0.1;
-
-/// A Dirichlet density of the parts' shares of the variance.
-pub(super) fn levels(levels: &[f64; PARTS], by_level: &mut [f64; PARTS]) -> f64 {
-    let total: f64 = levels.iter().map(|level| level.exp()).sum();
-    for (by_level, level) in by_level.iter_mut().zip(levels) {
-        *by_level += REVIVAL * (PARTS as f64 * level.exp() / total - 1.0);
+/// A Dirichlet density of the terms' shares of the total variance.
+pub(super) fn of_variances(
+    log_variances: &[f64; TERMS],
+    d_log_variances: &mut [f64; TERMS],
+    tuning: &PriorTuning,
+) -> f64 {
+    let present = || log_variances.iter().enumerate().filter(|&(_, &log)| log != ABSENT);
+    let (count, concentration) = (present().count() as f64, tuning.variance_concentration);
+    let total: f64 = present().map(|(_, log)| log.exp()).sum();
+    for (term, log) in present() {
+        d_log_variances[term] += concentration * (count * log.exp() / total - 1.0);
     }
-    levels.iter().map(|level| REVIVAL * (total.ln() - level)).sum()
+    present().map(|(_, log)| concentration * (total.ln() - log)).sum()
 }
 
-/// A density of the metric's correlations, Lewandowski-Kurowicka-Joe with a heavier tail, times
-/// that of its scatter.
+/// A density of the metric's correlations, times a density of the variance of ln Mᵢᵢ.
 ///
-/// `by_turn` holds derivatives by `B` in `A ← (I + B) A`, and gains those `by_log_weight`, which
-/// are by ln Mᵢᵢ.
-pub(super) fn metric(metric: &Metric, by_log_weight: &[f64], by_turn: &mut Matrix) -> f64 {
-    let weights = metric.weights();
-    let dim = weights.len() as f64;
-    // As det M is 1, the sum of these is minus the log determinant of the correlations.
-    let logs: Vec<f64> = weights.iter().map(|weight| weight.ln()).collect();
+/// `d_metric` holds derivatives by `B` in `A ← (I + B) A`. The likelihood's `d_log_diagonal`, which
+/// are derivatives by ln Mᵢᵢ, are added to it too, since they take the same path.
+pub(super) fn of_metric(
+    metric: &Metric,
+    d_log_diagonal: &[f64],
+    d_metric: &mut Matrix,
+    tuning: &PriorTuning,
+) -> f64 {
+    let &PriorTuning {
+        correlation_weight,
+        correlation_fade,
+        peak_weight,
+        peak_variance,
+        tail_variance,
+        ..
+    } = tuning;
+    let diagonal = metric.diagonal();
+    let dim = diagonal.len() as f64;
+    // Because det M is 1, the sum of these is minus the log determinant of the correlations.
+    let logs: Vec<f64> = diagonal.iter().map(|entry| entry.ln()).collect();
     let mean = logs.iter().sum::<f64>() / dim;
-    let scatter = logs.iter().map(|log| (log - mean).powi(2)).sum::<f64>() / dim;
-    let pull = PEAK_WEIGHT / (scatter + PEAK_VARIANCE) + 1.0 / TAIL_VARIANCE;
-    let coupling = COUPLING * dim / (1.0 + mean / COUPLING_FADE);
-    let mut scaled = metric.0.clone();
-    for (i, row) in scaled.iter_mut().enumerate() {
+    let variance = logs.iter().map(|log| (log - mean).powi(2)).sum::<f64>() / dim;
+    let precision = peak_weight / (variance + peak_variance) + 1.0 / tail_variance;
+    let d_log_sum = correlation_weight * dim / (1.0 + mean / correlation_fade);
+    let mut d_factor = metric.0.clone();
+    for (i, row) in d_factor.iter_mut().enumerate() {
         for (d, a) in row.iter_mut().enumerate() {
-            *a *= 2.0 * (by_log_weight[d] + coupling + pull * (logs[d] - mean)) / weights[d];
+            *a *=
+                2.0 * (d_log_diagonal[d] + d_log_sum + precision * (logs[d] - mean)) / diagonal[d];
         }
-        by_turn[(i, i)] -= 2.0 * coupling;
+        d_metric[(i, i)] -= 2.0 * d_log_sum;
     }
-    let mut through_weights = Matrix::new(0);
-    product(scaled.view(), metric.0.view().transpose(), &mut through_weights);
-    axpy(1.0, through_weights.as_slice(), by_turn.as_mut_slice());
-    let scattered = PEAK_WEIGHT * (scatter + PEAK_VARIANCE).ln() + scatter / TAIL_VARIANCE;
-    COUPLING * dim * dim * COUPLING_FADE * (mean / COUPLING_FADE).ln_1p() + 0.5 * dim * scattered
+    let mut through_diagonal = Matrix::new(0);
+    product(d_factor.view(), metric.0.view().transpose(), &mut through_diagonal);
+    axpy(1.0, through_diagonal.as_slice(), d_metric.as_mut_slice());
+    let of_variance = peak_weight * (variance + peak_variance).ln() + variance / tail_variance;
+    correlation_weight * dim * dim * correlation_fade * (mean / correlation_fade).ln_1p()
+        + 0.5 * dim * of_variance
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::testing::{assert_close, assert_gradient, random_matrix};
+
+    #[test]
+    fn the_gradient_of_the_prior_on_the_variances_matches_finite_differences() {
+        let mut function = |logs: &[f64], gradient: &mut [f64]| {
+            gradient.fill(0.0);
+            let (logs, gradient) = (logs.try_into().unwrap(), gradient.try_into().unwrap());
+            of_variances(logs, gradient, &PriorTuning::default())
+        };
+        assert_gradient(&mut function, random_matrix(1, TERMS, 1).row(0), 1e-5, 1e-8);
+    }
+
+    #[test]
+    fn the_gradient_of_the_prior_on_the_metric_matches_finite_differences() {
+        let factor = Matrix::from_rows(3, [[2.0, 0.0, 0.0], [0.7, 0.25, 0.0], [-0.4, 1.1, 2.0]]);
+        // The prior after A ← (I + B) A, where B has one entry, with the determinant kept at 1.
+        let moved = |entry: (usize, usize), change: f64, d_metric: &mut Matrix| {
+            let (mut update, mut moved) = (Metric::euclidean(3).0, Matrix::new(0));
+            update[entry] += change;
+            let determinant: f64 = (0..3).map(|d| update[(d, d)]).product();
+            update.as_mut_slice().iter_mut().for_each(|t| *t /= determinant.cbrt());
+            product(update.view(), factor.view(), &mut moved);
+            of_metric(&Metric(moved), &[0.0; 3], d_metric, &PriorTuning::default())
+        };
+        let mut d_metric = Matrix::zeros(3, 3);
+        moved((0, 0), 0.0, &mut d_metric);
+        for entry in (0..3).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+            let [above, below] = [1e-5, -1e-5].map(|b| moved(entry, b, &mut Matrix::zeros(3, 3)));
+            assert_close(d_metric[entry], (above - below) / 2e-5, 1e-7);
+        }
+    }
 }
