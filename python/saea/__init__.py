@@ -1,7 +1,8 @@
-"""Finds the best design that a few hundred expensive simulations can buy.
+"""Finds the best design within a budget of a few hundred expensive simulations.
 
-`minimize` takes a function and bounds. `work` makes a function a worker of a coordinator.
-`Client` submits studies, and gives a `Study` to watch, to fetch, or to run by hand.
+`minimize` optimises a function within bounds. `work` runs a function as a worker for a
+coordinator. `Client` submits studies, and returns a `Study` that you can watch, read, or run
+with ask and tell.
 """
 
 from ._client import Client

@@ -1,4 +1,4 @@
-"""Those arguments of SciPy's optimisers that say how to search, and not what."""
+"""Validates the arguments of SciPy's optimisers that control the search."""
 
 import functools
 import inspect
@@ -14,8 +14,8 @@ from ._values import check_signature
 P = ParamSpec("P")
 R = TypeVar("R")
 
-#: SciPy's arguments that `minimize` has no use for, by what to do instead.
-REMEDIES = {
+#: The arguments of SciPy that `minimize` does not support, keyed by the explanation.
+UNSUPPORTED = {
     "it uses no derivatives": ["jac", "hess", "hessp"],
     "`budget` ends the search": ["maxiter", "maxfev", "maxfun"],
     "`budget` or a `callback` ends the search, and `tolerance` is that of an equality": [
@@ -35,11 +35,11 @@ REMEDIES = {
 
 
 class UnknownArgument(BadInput, TypeError):
-    """As Python's own error for such an argument, it is a `TypeError`."""
+    """An unsupported argument. It is a `TypeError`, like Python's own error for one."""
 
 
 def in_scipys_order(minimize: Callable[P, R]) -> Callable[P, R]:
-    """Takes `minimize(fun, x0, bounds=…)` too, and says what to write for any other order."""
+    """Accepts SciPy's order `minimize(fun, x0, bounds=…)` too, and explains any other order."""
 
     @functools.wraps(minimize)
     def checked(*args: Any, **keywords: Any) -> R:
@@ -50,7 +50,7 @@ def in_scipys_order(minimize: Callable[P, R]) -> Callable[P, R]:
         except TypeError as error:
             raise UnknownArgument(
                 f"`minimize`: {error}. Write `saea.minimize(fun, bounds=[(min, max), …], "
-                "budget=100, x0=x0)`, with all others by name too. `budget` is the "
+                "budget=100, x0=x0)`, and pass all other arguments by name too. `budget` is the "
                 "number of calls of `fun`, and `x0` is optional"
             ) from None
         return minimize(*args, **keywords)
@@ -58,18 +58,23 @@ def in_scipys_order(minimize: Callable[P, R]) -> Callable[P, R]:
     return checked
 
 
-def refuse(others: Mapping[str, object]) -> None:
-    """One of SciPy's is accepted only if it is switched off."""
+def reject_unsupported(others: Mapping[str, object]) -> None:
+    """Rejects unknown arguments. One of SciPy's is accepted only if it is None or False."""
     for name, value in others.items():
-        remedy = next((r for r, names in REMEDIES.items() if name in names), None)
-        if remedy is None:
+        reason = next((r for r, names in UNSUPPORTED.items() if name in names), None)
+        if reason is None:
             raise UnknownArgument(f"`minimize` has no argument `{name}`")
         if value is not None and value is not False:
-            raise UnknownArgument(f"`minimize` does not take `{name}`: {remedy}")
+            raise UnknownArgument(f"`minimize` does not take `{name}`: {reason}")
 
 
-def extra(function: Callable[..., object], args: object) -> tuple[object, ...]:
-    """SciPy's `minimize` takes a list for one argument, and `differential_evolution` for all."""
+def extra_arguments(
+    function: Callable[..., object], args: object
+) -> tuple[object, ...]:
+    """Returns `args` as a tuple.
+
+    SciPy's `minimize` takes a list as one argument, but `differential_evolution` unpacks it.
+    """
     wanted = "an array, and then `args`"
     first = args if isinstance(args, tuple) else (args,)
     try:
@@ -94,7 +99,7 @@ def slots(workers: Any) -> int:
 
 
 def seed(seed: Any, rng: Any) -> int | None:
-    """A generator gives one number, from which all else follows."""
+    """Returns the study's seed. If a generator is given, the seed is drawn from it."""
     import numpy
 
     if seed is not None and rng is not None:

@@ -1,6 +1,7 @@
-"""What a function's code does, which names it reads, and which of them it changes.
+"""Analyses a function's bytecode: its instructions, the names it reads, and those it changes.
 
-The bytecode is what runs. The source may be missing, or may have been edited since.
+It uses the bytecode because the source may be missing, or may have been edited since it was
+imported.
 """
 
 import bisect
@@ -11,7 +12,7 @@ from dataclasses import dataclass, field
 from types import CodeType
 from typing import Any, NamedTuple
 
-#: These depend on the layout of the source, or on the imports that stand beside it.
+#: Instructions that depend only on the layout of the source, or on nearby imports.
 IGNORED = {"NOP", "EXTENDED_ARG", "PUSH_NULL", "NOT_TAKEN"}
 SAME_AS = {
     "LOAD_METHOD": "LOAD_ATTR",
@@ -26,7 +27,7 @@ SCOPES = {
     "LOAD_DEREF": "local",
     "LOAD_ATTR": "member",
 }
-#: The methods by which the usual containers change.
+#: The methods that change the standard containers in place.
 MUTATORS = {
     *("add", "append", "appendleft", "clear", "discard", "extend", "fill", "insert"),
     *("pop", "popitem", "popleft", "remove", "setdefault", "update"),
@@ -35,7 +36,7 @@ CONSTRUCTORS = {"__init__", "__post_init__"}
 
 
 class Step(NamedTuple):
-    """An instruction, and how much it adds to the stack."""
+    """An instruction, and its effect on the depth of the stack."""
 
     name: str
     argument: Any
@@ -44,7 +45,7 @@ class Step(NamedTuple):
 
 @dataclass
 class Names:
-    """Those of some code, and of the code nested in it."""
+    """The names that a code object uses, including those in nested code."""
 
     #: Each global that is read, with the attributes and constant keys that follow it.
     paths: list[tuple[str, ...]] = field(default_factory=list)
@@ -58,7 +59,7 @@ class Names:
 
 
 def steps(code: CodeType) -> list[Step]:
-    """The instructions, without line numbers. A jump names the place of its target."""
+    """Returns the instructions without line numbers. A jump holds the index of its target."""
     found = [
         (instruction.offset, step)
         for instruction in dis.get_instructions(code)
@@ -106,15 +107,15 @@ def names(code: CodeType) -> Names:
 
 def _collect(code: CodeType, closure: set[str], found: Names) -> None:
     all_steps = steps(code)
-    for place, (name, argument, _) in enumerate(all_steps):
+    for index, (name, argument, _) in enumerate(all_steps):
         if scope := SCOPES.get(name):
-            path = (argument, *_members(all_steps, place + 1))
+            path = (argument, *_members(all_steps, index + 1))
             if scope == "member":
                 found.attributes.add(argument)
             else:
                 (found.paths if scope == "global" else found.local_paths).append(path)
             is_built = scope == "member" and code.co_name in CONSTRUCTORS
-            if not is_built and _changes(all_steps, place + 1):
+            if not is_built and _changes(all_steps, index + 1):
                 # `table["calls"] += 1` leaves the rest of the table constant.
                 members = [member for member in path[1:] if member not in MUTATORS]
                 found.changed.add(
@@ -127,7 +128,7 @@ def _collect(code: CodeType, closure: set[str], found: Names) -> None:
         elif name == "STORE_ATTR" and code.co_name not in CONSTRUCTORS:
             found.changed.add(("member", argument))
         elif name == "IMPORT_NAME":
-            level, members = (step.argument for step in all_steps[place - 2 : place])
+            level, members = (step.argument for step in all_steps[index - 2 : index])
             module = "." * level + argument
             prefix = module + "." * bool(argument)
             found.imports += [module, *(prefix + member for member in members or ())]
@@ -135,15 +136,15 @@ def _collect(code: CodeType, closure: set[str], found: Names) -> None:
             _collect(argument, closure & set(argument.co_freevars), found)
 
 
-def _members(all_steps: list[Step], place: int) -> Iterator[str]:
-    """The names in `.a["b"]`, if that is what follows."""
-    while place + 1 < len(all_steps):
-        step, following = all_steps[place : place + 2]
+def _members(all_steps: list[Step], index: int) -> Iterator[str]:
+    """Yields the names in a chain such as `.a["b"]` that begins at `index`."""
+    while index + 1 < len(all_steps):
+        step, following = all_steps[index : index + 2]
         is_key = step.name == "LOAD_CONST" and isinstance(step.argument, str)
         if step.name == "LOAD_ATTR":
-            place += 1
+            index += 1
         elif is_key and following.name == "BINARY_SUBSCR":
-            place += 2
+            index += 2
         else:
             if is_key and following.name in ("STORE_SUBSCR", "COPY", "DUP_TOP_TWO"):
                 yield step.argument
@@ -154,12 +155,12 @@ def _members(all_steps: list[Step], place: int) -> Iterator[str]:
 def _changes(all_steps: list[Step], start: int) -> bool:
     """Whether the value on top of the stack at `start`, or a part of it, is then changed."""
     depth = 1
-    for place in range(start, len(all_steps)):
-        name, argument, effect = all_steps[place]
+    for index in range(start, len(all_steps)):
+        name, argument, effect = all_steps[index]
         if name == "LOAD_ATTR" and depth == 1 and argument in MUTATORS:
             return True
         if name in ("STORE_SUBSCR", "DELETE_SUBSCR", "STORE_SLICE"):
-            is_augmented = all_steps[place - 1].name in ("SWAP", "ROT_THREE")
+            is_augmented = all_steps[index - 1].name in ("SWAP", "ROT_THREE")
             return depth == 2 + is_augmented + (name == "STORE_SLICE")
         depth += effect
         is_part = name in ("LOAD_ATTR", "BINARY_SUBSCR")

@@ -1,4 +1,4 @@
-"""Calling a callback of `minimize` in the form that it is written in."""
+"""Calls the callback of `minimize` with the arguments that its signature asks for."""
 
 from __future__ import annotations
 
@@ -13,12 +13,16 @@ import numpy
 from ._errors import BadInput, caller
 from ._result import OptimizeResult
 
-#: A parameter with one of these names does not want an array.
+#: A parameter with one of these names gets a result, and not an array.
 RESULT_NAMES = {"intermediate_result", "res", "result"}
 
 
 class Design(numpy.ndarray[Any, Any], OptimizeResult):
-    """SciPy gives `callback(xk)` an array, where saea has always given a result. This is both."""
+    """The best design so far, which is both an array and a result.
+
+    SciPy passes an array to `callback(xk)`, and saea passes a result. This serves both kinds of
+    callback.
+    """
 
     def __new__(cls, result: OptimizeResult) -> Design:  # noqa: PYI034
         design = result.x.copy().view(cls)
@@ -51,12 +55,15 @@ class Design(numpy.ndarray[Any, Any], OptimizeResult):
 
     @property
     def keys(self) -> Any:
-        """With it, pandas would take this for a dict."""
+        """Hidden, because pandas would otherwise treat this object as a dict."""
         raise AttributeError("keys")
 
 
 class Convergence(float):
-    """The second argument: a number in `differential_evolution`, a result in `trust-constr`."""
+    """A callback's second argument, which is both a number and a result.
+
+    SciPy passes a number in `differential_evolution`, and a result in `trust-constr`.
+    """
 
 
 class Callback:
@@ -64,27 +71,32 @@ class Callback:
         if not callable(function):
             raise BadInput(f"`callback` is {function!r:.200}, not a function")
         self._function = function
-        self._arguments = _form(function)
+        self._arguments = _argument_builder(function)
 
     def stops(self, result: OptimizeResult, spent: float) -> bool:
-        """Calls it, and tells whether it asks to stop. `spent` is a share of the budget."""
+        """Calls the callback, and returns whether it asks to stop.
+
+        `spent` is the fraction of the budget that has been used.
+        """
         args, keywords = self._arguments(result, spent)
         try:
-            answer = self._function(*args, **keywords)
+            returned = self._function(*args, **keywords)
         except StopIteration:
             return True
-        if (isinstance(answer, numpy.ndarray) and answer.size != 1) or not answer:
+        if (isinstance(returned, numpy.ndarray) and returned.size != 1) or not returned:
             return False
-        if not isinstance(answer, bool | numpy.bool_):
-            words = f"the callback returned {answer!r:.200}, which stops the search"
-            warnings.warn(words, RuntimeWarning, stacklevel=caller())
+        if not isinstance(returned, bool | numpy.bool_):
+            message = f"the callback returned {returned!r:.200}, which stops the search"
+            warnings.warn(message, RuntimeWarning, stacklevel=caller())
         return True
 
 
-Form = Callable[[OptimizeResult, float], tuple[list[object], dict[str, object]]]
+ArgumentBuilder = Callable[
+    [OptimizeResult, float], tuple[list[object], dict[str, object]]
+]
 
 
-def _form(function: Callable[..., object]) -> Form:
+def _argument_builder(function: Callable[..., object]) -> ArgumentBuilder:
     try:
         signature = inspect.signature(function)
     except (TypeError, ValueError):
@@ -107,14 +119,17 @@ def _form(function: Callable[..., object]) -> Form:
             return lambda result, _: ([result], {})
         return lambda result, _: ([Design(result)], {})
     if takes(0, 0):
-        return lambda result, spent: ([result.x.copy(), _second(result, spent)], {})
+        return lambda result, spent: (
+            [result.x.copy(), _convergence(result, spent)],
+            {},
+        )
     raise BadInput(
         "the callback must take (intermediate_result), (xk) or (xk, convergence), "
         f"not {signature}"
     )
 
 
-def _second(result: OptimizeResult, spent: float) -> Convergence:
+def _convergence(result: OptimizeResult, spent: float) -> Convergence:
     second = Convergence(spent)
     for field in dataclasses.fields(result):
         setattr(second, field.name, result[field.name])

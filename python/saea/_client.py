@@ -1,4 +1,4 @@
-"""Reaching a coordinator, and submitting studies to it."""
+"""Connects to a coordinator, and submits studies to it."""
 
 from __future__ import annotations
 
@@ -11,10 +11,10 @@ from pathlib import Path
 import tomli_w
 
 from . import _programs
-from ._earlier import earlier_results
+from ._connection import Connection, File, read_secret
 from ._errors import BadInput
-from ._link import File, Link, read_secret
-from ._local import Local
+from ._import_results import earlier_results
+from ._local import LocalCoordinators
 from ._protocol import Message, message
 from ._records import Status, read_status
 from ._study import Study
@@ -24,11 +24,12 @@ DEFAULT_SERVER = "http://127.0.0.1:50051"
 
 
 class Client:
-    """The studies of a coordinator at `server`, or with no server, those of the database `db`.
+    """A client for the coordinator at `server`, or for the local database `db`.
 
-    `server` may be several addresses with commas between. It, the token and the files of
-    TLS default to the environment's, as for `saea-client`. `db` is a SQLite file or a
-    `postgres://` URL. A call waits `patience` seconds for a coordinator that has gone.
+    `server` may be several addresses separated by commas. The server, the token and the TLS
+    files default to the same environment variables as in `saea-client`. `db` is a SQLite file
+    or a `postgres://` URL. If the coordinator becomes unreachable, a call waits for it for up
+    to `patience` seconds.
     """
 
     def __init__(
@@ -42,11 +43,11 @@ class Client:
         tls_key: File | None = None,
         patience: float = 30.0,
     ) -> None:
-        self._to: Link | Local
+        self._coordinator: Connection | LocalCoordinators
         if db is not None:
             if server is not None:
                 raise BadInput("give `server` or `db`, not both")
-            self._to = Local(db, patience)
+            self._coordinator = LocalCoordinators(db, patience)
             return
         setting = os.environ.get
         if token is None:
@@ -60,7 +61,7 @@ class Client:
             tls_key or setting("SAEA_TLS_KEY"),
         ]
         server = server or setting("SAEA_SERVER") or DEFAULT_SERVER
-        self._to = Link(server, token and token.strip(), tls, patience)
+        self._coordinator = Connection(server, token and token.strip(), tls, patience)
 
     def submit(
         self,
@@ -71,47 +72,46 @@ class Client:
         ignore_status: str | Iterable[str] = (),
         keep_rows: Iterable[int] = (),
     ) -> Study:
-        """Creates a study, or continues the one of its name.
+        """Creates a study, or continues the existing study of the same name.
 
-        `study` is a study file, or a dict with the same keys. `results` are imported as
-        by `Study.add`, with the same options, before any point is issued.
+        `study` is the path of a study file, or a dict with the same keys. `results` are
+        imported before any point is issued, in the same way and with the same options as in
+        `Study.add`.
         """
         spec = _from_dict(study) if isinstance(study, Mapping) else _from_file(study)
         earlier = earlier_results(spec, results, success, ignore_status, keep_rows)
-        link = self._link(spec.name, creates=True)
-        link.call("CreateStudy", spec=spec, results=earlier)
-        return Study(self, spec)
+        connection = self._coordinator.connection(spec.name, creates=True)
+        connection.call("CreateStudy", spec=spec, results=earlier)
+        return Study(self._coordinator, spec)
 
     def study(self, name: str) -> Study:
-        """A study that exists."""
-        return Study(self, self._link(name).call("GetStudy", name=name).study.spec)
+        """Returns the existing study of that name."""
+        return Study(
+            self._coordinator,
+            self._coordinator.connection(name).call("GetStudy", name=name).study.spec,
+        )
 
     def studies(self) -> list[Status]:
-        """How each study stands, by name."""
+        """Returns the status of every study, sorted by name."""
         found: list[Status] = []
         token = ""
         while True:
-            page = self._link().call("ListStudies", page_token=token)
+            page = self._coordinator.connection().call("ListStudies", page_token=token)
             found += map(read_status, page.studies)
             if not (token := page.next_page_token):
                 return found
 
     def close(self) -> None:
-        """Ends the connection, or the local coordinator. Nothing is lost without it."""
-        self._to.close()
+        """Closes the connection, or stops the local coordinator. No data is lost if you do not
+        call it.
+        """
+        self._coordinator.close()
 
     def __enter__(self) -> Client:  # noqa: PYI034 (Python 3.10 has no Self)
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-    def _link(
-        self, study: str | None = None, *, runs: bool = False, creates: bool = False
-    ) -> Link:
-        if isinstance(self._to, Link):
-            return self._to
-        return self._to.link(study, runs=runs, creates=creates)
 
 
 def _from_file(file: File) -> Message:
@@ -122,7 +122,7 @@ def _from_file(file: File) -> Message:
 
 
 def _from_dict(study: Mapping[str, object]) -> Message:
-    """By way of a file, so that there is one reader of studies."""
+    """Writes the dict to a file, so that `saea-client` is the only parser of studies."""
     try:
         text = tomli_w.dumps(_without_none(plain(study)))
     except TypeError:
@@ -135,8 +135,8 @@ def _from_dict(study: Mapping[str, object]) -> Message:
         except BadInput:
             if not (report := _programs.client("check", "--json", str(file)).stdout):
                 raise
-    mistakes = [f"{m['cause']}; {m['mend']}" for m in json.loads(report)["mistakes"]]
-    raise BadInput("\n  ".join(["the study is wrong:", *mistakes]))
+    errors = [f"{m['cause']}; {m['hint']}" for m in json.loads(report)["mistakes"]]
+    raise BadInput("\n  ".join(["the study is not valid:", *errors]))
 
 
 def _without_none(table: dict[str, object]) -> dict[str, object]:

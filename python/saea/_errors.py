@@ -1,4 +1,4 @@
-"""What can go wrong. A failed simulation is a result, and not one of these."""
+"""The exceptions and warnings of the package. A failed simulation is a result, not an error."""
 
 import contextlib
 import inspect
@@ -6,11 +6,11 @@ import os
 
 
 class Error(Exception):
-    """Any error of saea."""
+    """The base class of saea's errors."""
 
 
 class BadInput(Error, ValueError):
-    """A study, a result or an argument is wrong. Nothing was changed."""
+    """A study, a result or an argument is not valid. Nothing was changed."""
 
 
 class NotFound(Error, LookupError):
@@ -18,26 +18,26 @@ class NotFound(Error, LookupError):
 
 
 class Refused(Error):
-    """The study's state forbids it."""
+    """The call is not allowed in the study's current state."""
 
 
 class Unavailable(Error, ConnectionError):
-    """The coordinator or its database is out of reach. The call may be repeated."""
+    """The coordinator or its database cannot be reached. You can repeat the call."""
 
 
 class Temporary(Exception):
-    """Raise it from a function whose failure is not the design's fault, as with no licence.
+    """Raise this if a failure is not caused by the design, for example if no licence is free.
 
-    The point is tried again after a delay, at no cost.
+    The point is tried again after a delay, without using more budget.
     """
 
 
 class ModelWarning(RuntimeWarning):
-    """A study's results are doubtful, as when they come from different versions of a function."""
+    """A study's results may be unreliable, for example because the function has changed."""
 
 
 def caller() -> int:
-    """The `stacklevel` at which a warning names the user's line."""
+    """Returns the `stacklevel` at which a warning points to the user's code."""
     level, frame = 0, inspect.currentframe()
     while frame and (
         os.path.dirname(frame.f_code.co_filename) == os.path.dirname(__file__)

@@ -1,8 +1,8 @@
-"""A hash of a function, which changes when the function is edited.
+"""The fingerprint of a function: a hash that changes when the function is edited.
 
-It covers the function's code, and the code and the values that this reaches in the user's
-own modules. A library counts by its names and its objects' data. What the code itself changes, such as a
-counter, is state and is left out.
+It covers the function's code, and the code and values that it reaches in the user's own
+modules. Of a library it covers only the names and the data of its objects. A value that the
+code itself changes, such as a counter, is state and is left out.
 """
 
 import argparse
@@ -28,23 +28,27 @@ from ._notices import log
 from ._problem import Simulator
 
 #: The most characters that the protocol takes.
-LONGEST = 64
+MAX_LENGTH = 64
 #: Code that uses one of these may read any attribute.
 REFLECTION = {"__dict__", "asdict", "astuple", "getattr", "vars"}
-#: Special methods that an evaluation does not depend on. A dataclass's name all its fields.
+#: Special methods that an evaluation does not depend on. Those of a dataclass would mention all its
+#: fields.
 UNUSED = re.compile("__(annotate.*|(del|set)attr|eq|hash|rep.*|.etstate|str)__")
 #: Where `functools`, Numba and NumPy keep the function that they wrap.
 WRAPPED = ["__wrapped__", "py_func", "pyfunc"]
-#: The most objects and instructions that are looked at. Unlike a time, it is the same anywhere.
-MOST_WORK = 400_000
+#: The most objects and instructions that are hashed. Unlike a time limit, this gives the same
+#: result on every machine.
+MAX_WORK = 400_000
 
 
 def check(given: object) -> None:
-    """Refuses a fingerprint of the user's that cannot be stored."""
-    is_text = isinstance(given, str) and len(given) <= LONGEST and given.isprintable()
+    """Rejects a user-supplied fingerprint that cannot be stored."""
+    is_text = (
+        isinstance(given, str) and len(given) <= MAX_LENGTH and given.isprintable()
+    )
     if given is not None and not is_text:
         raise BadInput(
-            f"`fingerprint` must be text of at most {LONGEST} characters, "
+            f"`fingerprint` must be text of at most {MAX_LENGTH} characters, "
             f"not {given!r:.200}"
         )
 
@@ -53,12 +57,13 @@ def of(function: Callable[..., object]) -> str:
     calls = function.calls() if isinstance(function, Simulator) else [(function, ())]
     walk = _Walk(_package(calls[0][0]))
     digest = ""
-    # Code that is reached late may read or change what an earlier step has passed.
+    # Repeat until nothing new is found, because code that is reached late may read or change a
+    # value that was visited earlier.
     while True:
         known = len(walk.read), len(walk.changed)
         walk.digests.clear()
         latest = _hash(walk.call(callee, 1, args, {}) for callee, args in calls)[:12]
-        if walk.work > MOST_WORK:
+        if walk.work > MAX_WORK:
             log.warning(
                 "the function reaches so much code and data that a change may go "
                 "unnoticed; give `fingerprint` a text that names its version"
@@ -74,7 +79,7 @@ def _hash(parts: Iterable[object]) -> str:
 
 
 def _package(function: object) -> str:
-    """That of the function itself is the user's own, even if it is installed."""
+    """Returns the function's package, which counts as the user's own even if it is installed."""
     while isinstance(function, functools.partial):
         function = function.func
     return str(getattr(function, "__module__", "")).partition(".")[0]
@@ -96,7 +101,8 @@ class _Walk:
         self.read: set[str] = set()
         #: The globals, the members and the ids of closures' cells that it changes.
         self.changed: set[tuple[str, object]] = set()
-        #: By id. Each holds its value, so that no other gets that id.
+        #: The digests, by object id. Each entry keeps its object alive, so that the id is not
+        #: reused.
         self.digests: dict[int, tuple[object, str]] = {}
         self.work = 0
 
@@ -105,10 +111,10 @@ class _Walk:
             return repr(value)
         if id(value) not in self.digests:
             self.work += 1
-            if self.work > MOST_WORK:
+            if self.work > MAX_WORK:
                 return type(value).__name__
             self.digests[id(value)] = (value, "a cycle")
-            # An object of any kind may be met, and must not keep a study from running.
+            # Any kind of object may occur, and none may keep a study from running.
             try:
                 digest = _hash(self._parts(value))
             except Exception:  # noqa: BLE001
@@ -123,7 +129,7 @@ class _Walk:
         args: Iterable[object],
         keywords: Mapping[str, object],
     ) -> str:
-        """A function with `args` from its parameter number `first` on."""
+        """Hashes a function with `args`, which begin at its parameter number `first`."""
         digest, parameters, changed = self.digest(function), [], set()
         with suppress(TypeError, ValueError):
             parameters = list(inspect.signature(function).parameters)[first:]
@@ -132,8 +138,8 @@ class _Walk:
             if code := getattr(inner, "__code__", None):
                 changed = self._names(code).changed
         named = [
-            (parameters[place] if place < len(parameters) else "", value)
-            for place, value in enumerate(args)
+            (parameters[index] if index < len(parameters) else "", value)
+            for index, value in enumerate(args)
         ]
         named += sorted(keywords.items())
         kept = [pair for pair in named if ("local", pair[0]) not in changed]
@@ -169,7 +175,11 @@ class _Walk:
             return self._class(value, is_called=True)
         if (data := _libraries.contents(value)) is not None:
             return [*map(self.digest, data), *self._object(value)]
-        return [*self._contents(value), *self._object(value), *self._held(value)]
+        return [
+            *self._contents(value),
+            *self._object(value),
+            *self._library_members(value),
+        ]
 
     def _contents(self, value: Any) -> Iterable[object]:
         if isinstance(value, list | tuple):
@@ -184,8 +194,8 @@ class _Walk:
             )
         return []
 
-    def _held(self, value: Any) -> list[tuple[str, str]]:
-        """The members that a library's code may read, also in a subclass of the user's."""
+    def _library_members(self, value: Any) -> list[tuple[str, str]]:
+        """Hashes the members that a library's code may read, also in a user's subclass."""
         bases = [b for b in type(value).__mro__ if not _libraries.is_standard(b)]
         is_wrapper = callable(value) and any(hasattr(value, name) for name in WRAPPED)
         if is_wrapper or all(map(self._is_own_class, bases)):
@@ -219,14 +229,16 @@ class _Walk:
         own = [base for base in kind.__mro__ if self._is_own_class(base)]
         others = {base.__module__ for base in kind.__mro__ if base not in own}
         # A library's base class may call any method, as PyTorch's calls `forward`.
-        is_driven = not others <= {"abc", "builtins", "typing"}
+        is_called_by_library = not others <= {"abc", "builtins", "typing"}
         # A dataclass's constructor holds the defaults of fields that may never be read.
         is_built = is_called or not dataclasses.is_dataclass(kind)
         for base in own:
             for name, member in sorted(vars(base).items()):
                 is_special = name.startswith("__") and not UNUSED.fullmatch(name)
                 if isinstance(member, FunctionType) and (
-                    (is_built or name != "__init__") if is_special else is_driven
+                    (is_built or name != "__init__")
+                    if is_special
+                    else is_called_by_library
                 ):
                     yield name, self.digest(member)
             shared = vars(base).items()
@@ -235,7 +247,7 @@ class _Walk:
             )
 
     def _members(self, members: Mapping[str, object]) -> list[tuple[str, str]]:
-        """Those that are read, and never changed."""
+        """Hashes the members that are read and never changed."""
         reads_all = not REFLECTION.isdisjoint(self.read)
         return self._named(
             (name, members[name])
@@ -287,7 +299,7 @@ class _Walk:
             yield self._imported(module, scope.get("__package__"))
 
     def _follow(self, value: Any, path: list[str]) -> str:
-        """Only that part of a table or a module which the code names."""
+        """Hashes only the part of a dict or a module that the code names."""
         for name in path:
             if ("member", name) in self.changed:
                 return "state"
@@ -305,12 +317,12 @@ class _Walk:
         return self.digest(value)
 
     def _imported(self, module: str, package: str | None) -> str:
-        """From its source, since the function may not have imported it yet."""
-        if self.work > MOST_WORK:
+        """Hashes a module from its source, because the function may not have imported it yet."""
+        if self.work > MAX_WORK:
             return ""
         with suppress(ImportError, AttributeError, ValueError, OSError, SyntaxError):
             name = importlib.util.resolve_name(module, package)
-            # Looking a submodule up imports its parents, which a library's must not need.
+            # Looking up a submodule imports its parents, so a library is ruled out first.
             for known in dict.fromkeys([name.partition(".")[0], name]):
                 spec = importlib.util.find_spec(known)
                 if not spec or not self._is_own(known, spec.origin):

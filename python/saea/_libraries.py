@@ -1,4 +1,4 @@
-"""Which files are a library's, and which data a library's object holds."""
+"""Tells library code from the user's code, and extracts the data of a library's objects."""
 
 import array
 import collections
@@ -23,7 +23,8 @@ from typing import Any
 
 from . import _bytecode
 
-#: An object that holds one of these is a session, whose members differ from run to run.
+#: An object that holds one of these is a session, whose members differ from run to run. It is not
+#: hashed.
 HANDLES = (io.IOBase, socket.socket, subprocess.Popen, threading.Thread)
 #: Members that are caches, by their names.
 CACHES = re.compile("cache|memo(?!ry)|lazy|^__", re.IGNORECASE)
@@ -49,7 +50,7 @@ def is_library_file(file: str) -> bool:
 
 @functools.cache
 def _installed(folder: Path) -> set[str]:
-    """The files that an installer has put there. An editable package's are not among them."""
+    """Returns the files that an installer has put there. An editable package has none."""
     files: set[str] = set()
     with suppress(OSError, csv.Error):
         for record in folder.glob("*.dist-info/RECORD"):
@@ -63,7 +64,7 @@ def is_standard(kind: type) -> bool:
 
 
 def contents(value: Any) -> list[object] | None:
-    """The data of an array, a table or the like, however it is laid out. None for others."""
+    """Returns the data of an array, a table or the like, whatever its layout, or else None."""
     bases = {(b.__module__.partition(".")[0], b.__name__) for b in type(value).__mro__}
     libraries = {library for library, _ in bases}
     if type(value).__module__.startswith("numpy.random") or value is os.environ:
@@ -73,8 +74,12 @@ def contents(value: Any) -> list[object] | None:
             # Using a sparse matrix may sort its entries.
             matrix = value.tocoo(copy=True)
             matrix.sum_duplicates()
-            places = getattr(matrix, "coords", None) or (matrix.row, matrix.col)
-            return [matrix.shape, matrix.data, *(p.astype("int64") for p in places)]
+            coordinates = getattr(matrix, "coords", None) or (matrix.row, matrix.col)
+            return [
+                matrix.shape,
+                matrix.data,
+                *(p.astype("int64") for p in coordinates),
+            ]
         if hasattr(value, "get_coeffs"):
             # A FITPACK spline also keeps work arrays that were never initialised.
             settings = [getattr(value, name, None) for name in ["ext", "degrees"]]
@@ -109,7 +114,7 @@ def contents(value: Any) -> list[object] | None:
 
 
 def members(value: Any) -> dict[str, object]:
-    """What any other object of a library holds, without its caches."""
+    """Returns the members of any other library object, without its caches."""
     kind: type = type(value)
     found = dict(getattr(value, "__dict__", {}))
     slots, caches = _layout(kind)
@@ -139,5 +144,5 @@ def _layout(kind: type) -> tuple[set[str], set[str]]:
                 function = getattr(member, "fget", member)
                 if isinstance(function, FunctionType):
                     changed = _bytecode.names(function.__code__).changed
-                    caches |= {name for place, name in changed if place == "member"}
+                    caches |= {name for scope, name in changed if scope == "member"}
     return slots, caches

@@ -1,4 +1,4 @@
-"""Coordinators of this process's own, on a database."""
+"""Starts coordinators as child processes, for a client that is given a database."""
 
 import json
 import os
@@ -6,14 +6,16 @@ import subprocess
 import tempfile
 import threading
 
+from ._connection import Connection, File
 from ._errors import NotFound
-from ._link import File, Link
-from ._programs import Tethered, failure
+from ._programs import ManagedProcess, failure
 
 
-class Local:
-    """One coordinator answers about all studies, and runs none. Each study that is given
-    points to has another, so that no other study of the database gets this one's workers.
+class LocalCoordinators:
+    """The local coordinators of one database.
+
+    One coordinator serves queries about all studies, and runs none. Each study that issues
+    points has its own, so that no other study in the database gets its workers.
     """
 
     def __init__(self, db: File, patience: float) -> None:
@@ -22,10 +24,12 @@ class Local:
         if self._is_file:
             self._db = os.path.abspath(os.path.expanduser(self._db))
         self._patience, self._lock = patience, threading.Lock()
-        self._hosts: dict[str | None, tuple[Tethered, Link]] = {}
+        self._hosts: dict[str | None, tuple[ManagedProcess, Connection]] = {}
 
-    def link(self, study: str | None, *, runs: bool, creates: bool) -> Link:
-        """To the coordinator that `runs` the study; otherwise any will do."""
+    def connection(
+        self, study: str | None = None, *, runs: bool = False, creates: bool = False
+    ) -> Connection:
+        """With `runs`, connects to the coordinator that runs the study, and otherwise to any."""
         with self._lock:
             scope = study if runs or study in self._hosts else None
             if (
@@ -37,7 +41,7 @@ class Local:
                 # A mistyped path must not leave an empty database behind.
                 if self._is_file and not creates and not os.path.exists(self._db):
                     raise NotFound(
-                        f"there is no database {self._db}; `submit` makes one"
+                        f"there is no database {self._db}; `submit` creates one"
                     )
                 self._hosts[scope] = self._start(scope)
             return self._hosts[scope][1]
@@ -48,16 +52,16 @@ class Local:
                 self._end(scope)
 
     def _end(self, scope: str | None) -> None:
-        host, link = self._hosts.pop(scope)
-        link.close()
+        host, connection = self._hosts.pop(scope)
+        connection.close()
         host.stop()
 
-    def _start(self, study: str | None) -> tuple[Tethered, Link]:
+    def _start(self, study: str | None) -> tuple[ManagedProcess, Connection]:
         arguments = ["sdk", "host"]
         arguments += [] if study is None else [f"--study={study}"]
         env = {**os.environ, "SAEA_DB": self._db}
         with tempfile.TemporaryFile() as log:
-            host = Tethered(
+            host = ManagedProcess(
                 "saea-client", arguments, stdout=subprocess.PIPE, stderr=log, env=env
             )
             line = host.process.stdout.readline() if host.process.stdout else b""
@@ -66,8 +70,8 @@ class Local:
                 log.seek(0)
                 raise failure(status, log.read())
         started = json.loads(line)
-        link = Link(
+        connection = Connection(
             f"http://{started['address']}", started["token"], [None] * 3, self._patience
         )
-        link.for_worker["spool"] = os.path.abspath(started["spool"])
-        return host, link
+        connection.worker_options["spool"] = os.path.abspath(started["spool"])
+        return host, connection

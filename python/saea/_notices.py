@@ -1,4 +1,4 @@
-"""Telling the user what a study that runs unwatched has to say."""
+"""Passes a study's warnings, and its reasons for waiting, on to the user."""
 
 import logging
 import re
@@ -11,40 +11,40 @@ from ._records import Status
 #: Python prints its warnings on stderr, unless the program has set logging up otherwise.
 log = logging.getLogger("saea")
 
-#: Seconds for which a new worker may be missing before that is worth a word.
-START = 10.0
+#: The seconds that a new worker may take to appear before its absence is logged.
+WORKER_START_TIME = 10.0
 
 
 class Notices:
-    """Says each thing once."""
+    """Issues each warning or log message only once."""
 
     def __init__(self) -> None:
         self._warned: set[str] = set()
         self._waiting, self._quiet_until = "", 0.0
 
     def compare(self, status: Status, fingerprint: str) -> None:
-        """Warns if the study's latest results are of another function."""
+        """Warns if the study's latest results came from another version of the function."""
         last = status.models[-1].fingerprint if status.models else fingerprint
         if fingerprint and last != fingerprint:
-            words = (
+            message = (
                 f"the function has changed since `{status.study}` last ran (model "
                 f"{last}, now {fingerprint}), and the study keeps its old results. "
-                "If they no longer hold, give the study another name"
+                "If they are no longer valid, give the study another name"
             )
-            warnings.warn(words, ModelWarning, stacklevel=caller())
+            warnings.warn(message, ModelWarning, stacklevel=caller())
 
     def expect_worker(self) -> None:
-        self._quiet_until = time.monotonic() + START
+        self._quiet_until = time.monotonic() + WORKER_START_TIME
 
     def warn(self, status: Status) -> None:
         for warning in status.warnings:
             if (kind := _without_numbers(warning)) not in self._warned:
                 self._warned.add(kind)
-                words = f"the study `{status.study}`: {warning}"
-                warnings.warn(words, ModelWarning, stacklevel=caller())
+                message = f"the study `{status.study}`: {warning}"
+                warnings.warn(message, ModelWarning, stacklevel=caller())
 
     def follow(self, status: Status, by_hand: bool = False) -> None:
-        """Logs why nothing runs. A study that is run `by_hand` needs no worker."""
+        """Logs why nothing is running. A study that is run `by_hand` needs no worker."""
         is_expected = by_hand or time.monotonic() < self._quiet_until
         if status.running or (is_expected and status.waiting.startswith("no worker")):
             return
@@ -55,5 +55,5 @@ class Notices:
 
 
 def _without_numbers(text: str) -> str:
-    """A count or a time that moves on does not make a message new."""
+    """Removes numbers, so that a changing count or time does not make a message new."""
     return re.sub(r"\b\d+(\.\d+)?\b", "", text)

@@ -1,20 +1,20 @@
-"""Telling an outage from a region where the function fails, by the coordinator's rules."""
+"""Tells an outage from a region where the function fails, by the same rules as the coordinator."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from ._records import Evaluation
 
-#: Failures in a row after which a design that has succeeded is run again, as a control.
+#: After this many failures in a row, a design that has succeeded is run again as a control.
 STREAK = 8
 #: The fewest failures of a new kind that are worth a retest.
-SHORTEST_DOUBT = 3
-#: How many kinds of failure are retested in vain, at most.
-KINDS = 4
+MIN_RETEST_FAILURES = 3
+#: The most kinds of failure that are retested without success.
+MAX_KINDS = 4
 
 
 def kind(message: str) -> str:
-    """A message without its numbers, which differ from point to point."""
+    """Returns a message without its numbers, which differ from point to point."""
     return "".join(filter(str.isalpha, message))[-200:]
 
 
@@ -33,26 +33,28 @@ class Detector:
     suspects: list[Evaluation] = field(default_factory=list)
     #: The failures that await a retest.
     doubtful: list[Evaluation] = field(default_factory=list)
-    #: The kinds of failure that a retest has shown to be the designs' own.
+    #: The kinds of failure that a retest has shown to be caused by the design.
     genuine: set[str] = field(default_factory=set)
 
-    def recall(self, evaluations: Iterable[Evaluation]) -> None:
-        """Takes in a study's past. A probe is not stored, but failures that stayed passed it."""
+    def replay(self, evaluations: Iterable[Evaluation]) -> None:
+        """Replays a study's history. Probes are not stored, but a stored failure has passed
+        them.
+        """
         for evaluation in sorted(evaluations, key=last_run):
-            # A worker's failure is the coordinator's affair, and may be a crash or a hang.
+            # The coordinator handles a worker's failure, which may be a crash or a hang.
             is_ours = evaluation.state == "failed" and evaluation.attempts[-1].by_hand
             if is_ours or (evaluation.state == "succeeded" and evaluation.attempts):
                 if self.needs_control(is_ending=False):
                     self.on_working()
                 self._accept_doubtful()
-                self.enter(evaluation)
-        # A failure that was told again, with no run, has been judged.
+                self.record(evaluation)
+        # A failure that was told again, with no run, has already been classified.
         unsure = self.suspects + self.doubtful
         if self.control and all(e.attempts[-1].seconds is None for e in unsure):
             self.on_working()
             self._accept_doubtful()
 
-    def enter(self, evaluation: Evaluation) -> None:
+    def record(self, evaluation: Evaluation) -> None:
         if evaluation.state == "succeeded":
             self.control = evaluation
             self.on_working()
@@ -68,7 +70,9 @@ class Detector:
         self.suspects = []
 
     def on_outage(self, message: str) -> set[int]:
-        """The control has failed. Gives the numbers of the failures that should run again."""
+        """Records that the control has failed. Returns the numbers of the failures to run
+        again.
+        """
         self.genuine.discard(kind(message))
         failures, self.suspects, self.doubtful = self.suspects + self.doubtful, [], []
         return {e.number for e in failures if kind(e.message) not in self.genuine}
@@ -80,4 +84,8 @@ class Detector:
 
     def _worth_a_retest(self) -> list[Evaluation]:
         new = [e for e in self.suspects if kind(e.message) not in self.genuine]
-        return new if len(new) >= SHORTEST_DOUBT and len(self.genuine) < KINDS else []
+        return (
+            new
+            if len(new) >= MIN_RETEST_FAILURES and len(self.genuine) < MAX_KINDS
+            else []
+        )

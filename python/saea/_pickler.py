@@ -1,4 +1,4 @@
-"""Copying a function to another process of the same interpreter."""
+"""Copies a function to another process of the same interpreter."""
 
 import functools
 import linecache
@@ -15,18 +15,18 @@ import cloudpickle
 def dump(function: object, file: BinaryIO) -> None:
     pickler = _Pickler(file)
     # The dict fills while the function is written.
-    pickler.dump((function, pickler.of_script))
+    pickler.dump((function, pickler.script_globals))
 
 
 def load(file: BinaryIO) -> Any:
-    function, of_script = pickle.load(file)
+    function, script_globals = pickle.load(file)
     # `multiprocessing` looks a script's functions and classes up by their names.
-    vars(sys.modules["__main__"]).update(of_script)
+    vars(sys.modules["__main__"]).update(script_globals)
     return function
 
 
 def _reduce_code(code: CodeType) -> Any:
-    """cloudpickle drops the file's name, and with it most of a traceback."""
+    """Keeps the file name and the source, which cloudpickle drops and tracebacks need."""
     return _code, (marshal.dumps(code), linecache.getlines(code.co_filename))
 
 
@@ -38,7 +38,7 @@ def _code(data: bytes, lines: list[str]) -> CodeType:
 
 
 def _reduce_cached(cached: Any) -> Any:
-    """It would go by its name, which a script's own function has in no other process."""
+    """Pickles a script's cached function by value, because other processes cannot import it."""
     if cached.__module__ != "__main__" and "<" not in cached.__qualname__:
         return cached.__qualname__
     return _cached, (cached.__wrapped__, cached.cache_parameters())
@@ -55,9 +55,9 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
     def __init__(self, file: BinaryIO) -> None:
         super().__init__(file)
-        self.of_script: dict[str, object] = {}
+        self.script_globals: dict[str, object] = {}
 
     def reducer_override(self, value: object) -> Any:
         if isinstance(value, FunctionType | type) and value.__module__ == "__main__":
-            self.of_script[value.__qualname__] = value
+            self.script_globals[value.__qualname__] = value
         return super().reducer_override(value)

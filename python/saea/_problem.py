@@ -1,4 +1,4 @@
-"""A problem in SciPy's terms, as a study and its simulator."""
+"""Converts a problem in SciPy's terms to a study and its simulator."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -13,7 +13,7 @@ OBJECTIVE = "fun"
 
 @dataclass(frozen=True)
 class Limit:
-    """A constraint's function. Each bound is a number for all its values, or one for each."""
+    """A nonlinear constraint. Each bound is one number for all its values, or one for each."""
 
     name: str
     function: Callable[..., object]
@@ -22,7 +22,7 @@ class Limit:
     upper: list[float]
 
     def bounds(self) -> dict[str, dict[str, float]]:
-        """By the name of an output."""
+        """Returns the bounds, by the name of the output."""
         return {
             name: {"min": bound, "max": bound} if side == "equal" else {side: bound}
             for name, side, bound, _ in self._sides()
@@ -31,24 +31,31 @@ class Limit:
     def pairs(self) -> list[tuple[float, float]]:
         count = max(len(self.lower), len(self.upper))
         return list(
-            zip(_spread(self.lower, count, "lb"), _spread(self.upper, count, "ub"))
+            zip(
+                _broadcast(self.lower, count, "lb"), _broadcast(self.upper, count, "ub")
+            )
         )
 
     def outputs(self, x: object) -> dict[str, float]:
         values = _numbers(self.function(x, *self.args))
         if {len(self.lower), len(self.upper)} - {1, len(values)}:
-            raise BadInput(f"{self.name} has {len(values)} values, unlike its bounds")
+            raise BadInput(
+                f"{self.name} has {len(values)} values, which does not match its bounds"
+            )
         if not values or any(map(math.isnan, values)):
             raise BadInput(f"{self.name} is {values}, not finite numbers")
         furthest = max(values, key=lambda value: abs(value - self.lower[0]))
         worst = {"min": min(values), "max": max(values), "equal": furthest}
         return {
-            name: worst[side] if place is None else values[place]
-            for name, side, _, place in self._sides()
+            name: worst[side] if index is None else values[index]
+            for name, side, _, index in self._sides()
         }
 
     def _sides(self) -> list[tuple[str, str, float, int | None]]:
-        """Output, side, bound, and the place of the value, unless it is for the worst."""
+        """Returns the output, side, bound and index of each constraint.
+
+        The index is None if the bound applies to the worst of all values.
+        """
         sides = {"min": self.lower, "max": self.upper}
         if any(low == high for low, high in self.pairs()):
             split = [
@@ -59,35 +66,37 @@ class Limit:
         return [
             (f"{self.name}_{side}", side, bound, None)
             if len(bounds) == 1
-            else (f"{self.name}_{place + 1}_{side}", side, bound, place)
+            else (f"{self.name}_{index + 1}_{side}", side, bound, index)
             for side, bounds in sides.items()
-            for place, bound in enumerate(bounds)
+            for index, bound in enumerate(bounds)
             if not math.isinf(bound)
         ]
 
 
 @dataclass(frozen=True)
 class Simulator:
-    """From variables by name to outputs by name."""
+    """The objective and the constraints, as one function from named variables to named outputs."""
 
     function: Callable[..., object]
     args: tuple[object, ...]
-    limits: list[Limit]
+    nonlinear: list[Limit]
 
     def __call__(self, variables: Mapping[str, Any]) -> dict[str, float]:
         outputs = {OBJECTIVE: number(self.function(vector(variables), *self.args))}
-        for limit in self.limits:
-            outputs |= limit.outputs(vector(variables))
+        for constraint in self.nonlinear:
+            outputs |= constraint.outputs(vector(variables))
         return outputs
 
     def calls(self) -> list[tuple[Callable[..., object], tuple[object, ...]]]:
-        """Each of the user's functions, with its `args`."""
-        limits = [(limit.function, limit.args) for limit in self.limits]
-        return [(self.function, self.args), *limits]
+        """Returns each of the user's functions, with its `args`."""
+        nonlinear = [
+            (constraint.function, constraint.args) for constraint in self.nonlinear
+        ]
+        return [(self.function, self.args), *nonlinear]
 
 
 def vector(variables: Mapping[str, Any]) -> Any:
-    # Only those who need NumPy wait for its import.
+    # NumPy is imported here, so that programs that do not need it start faster.
     import numpy
 
     return numpy.array(list(variables.values()), dtype=float)
@@ -96,7 +105,7 @@ def vector(variables: Mapping[str, Any]) -> Any:
 def variables(
     bounds: Any, x0: object, integrality: object
 ) -> dict[str, dict[str, object]]:
-    """The table `[variables]`."""
+    """Returns the study's table `[variables]`."""
     if not hasattr(bounds, "lb") and not isinstance(bounds, Iterable):
         raise BadInput(
             f"`bounds` must be Bounds or pairs (min, max), not {bounds!r:.200}"
@@ -113,58 +122,60 @@ def variables(
         raise BadInput(
             f"x0 has {len(starts)} values, but there are {len(pairs)} bounds"
         )
-    whole = _spread(_flat(plain(integrality)), len(pairs), "integrality")
+    whole = _broadcast(_flat(plain(integrality)), len(pairs), "integrality")
     table: dict[str, dict[str, object]] = {}
-    for place, (pair, start, is_whole) in enumerate(zip(pairs, starts, whole), 1):
+    for index, (pair, start, is_whole) in enumerate(zip(pairs, starts, whole), 1):
         is_pair = isinstance(pair, list) and len(pair) == 2
         if not is_pair or not all(
             isinstance(x, int | float) and math.isfinite(x) for x in pair
         ):
             raise BadInput(
-                f"each bound is a pair of finite numbers (min, max), not {pair}"
+                f"each bound must be a pair of finite numbers (min, max), not {pair}"
             )
         low, high = (math.ceil(pair[0]), math.floor(pair[1])) if is_whole else pair
         if is_whole and pair[0] <= pair[1] and low > high:
-            raise BadInput(f"x{place} is an integer, but none lies within {pair}")
+            raise BadInput(f"x{index} is an integer, but none lies within {pair}")
         if is_whole and start is not None and pair[0] <= start <= pair[1]:
             start = min(max(round(start), low), high)
         kind = "integer" if is_whole else None
-        table[f"x{place}"] = {"min": low, "max": high, "start": start, "type": kind}
+        table[f"x{index}"] = {"min": low, "max": high, "start": start, "type": kind}
     return table
 
 
 def constraints(
     given: Any, table: Mapping[str, Mapping[str, Any]]
 ) -> tuple[dict[str, dict[str, float]], list[Limit]]:
-    """The sums of `[constraints]`, and the functions that its outputs come from."""
+    """Returns the linear constraints as entries of `[constraints]`, and the nonlinear ones."""
     sums: dict[str, dict[str, float]] = {}
-    limits, names = [], list(table)
+    nonlinear, names = [], list(table)
     is_many = isinstance(given, Iterable) and not isinstance(given, Mapping | str)
-    for place, one in enumerate(given if is_many else [given], 1):
-        name = f"constraint{place}"
+    for index, one in enumerate(given if is_many else [given], 1):
+        name = f"constraint{index}"
         if hasattr(one, "A"):
             rows = plain(one.A.toarray() if hasattr(one.A, "toarray") else one.A)
-            _add_sums(sums, rows, one, names)
+            _add_linear(sums, rows, one, names)
         elif hasattr(one, "fun"):
-            limits.append(_nonlinear(name, one, table))
+            nonlinear.append(_nonlinear(name, one, table))
         elif hasattr(one, "lb"):
-            _add_sums(sums, [[int(a == b) for a in names] for b in names], one, names)
+            _add_linear(sums, [[int(a == b) for a in names] for b in names], one, names)
         elif isinstance(one, Mapping):
-            limits.append(_from_dict(name, one, table))
+            nonlinear.append(_from_dict(name, one, table))
         elif given is not None:
             raise BadInput(
                 f"{name} must be a LinearConstraint, a NonlinearConstraint, Bounds, "
                 "or a dict such as {'type': 'ineq', 'fun': …}"
             )
-    return sums, limits
+    return sums, nonlinear
 
 
-def limited_outputs(
-    limits: list[Limit], tolerance: float | None
+def output_bounds(
+    nonlinear: list[Limit], tolerance: float | None
 ) -> dict[str, dict[str, float]]:
-    """The outputs of `[constraints]`. `tolerance` is that of each equality."""
+    """Returns the nonlinear entries of `[constraints]`. `tolerance` applies to each equality."""
     outputs = {
-        name: sides for limit in limits for name, sides in limit.bounds().items()
+        name: sides
+        for constraint in nonlinear
+        for name, sides in constraint.bounds().items()
     }
     if tolerance is not None:
         equalities = [sides for sides in outputs.values() if len(sides) == 2]
@@ -176,8 +187,8 @@ def limited_outputs(
 
 
 def _nonlinear(name: str, given: Any, table: Mapping[str, Mapping[str, Any]]) -> Limit:
-    limit = Limit(name, given.fun, (), _numbers(given.lb), _numbers(given.ub))
-    pairs = limit.pairs()
+    constraint = Limit(name, given.fun, (), _numbers(given.lb), _numbers(given.ub))
+    pairs = constraint.pairs()
     if not all(
         low < high or (low == high and math.isfinite(low)) for low, high in pairs
     ):
@@ -193,7 +204,7 @@ def _nonlinear(name: str, given: Any, table: Mapping[str, Mapping[str, Any]]) ->
             "exception where the function must not run; or use a LinearConstraint"
         )
     is_listed = isinstance(plain(given.lb), list) or isinstance(plain(given.ub), list)
-    return _checked(limit, None if is_listed else table)
+    return _checked(constraint, None if is_listed else table)
 
 
 def _from_dict(
@@ -213,35 +224,37 @@ def _from_dict(
     return _checked(Limit(name, given["fun"], args, [0], [upper]), table)
 
 
-def _checked(limit: Limit, table: Mapping[str, Mapping[str, Any]] | None) -> Limit:
-    """With `table`, an equality is called once to count its values, as SciPy does.
+def _checked(constraint: Limit, table: Mapping[str, Mapping[str, Any]] | None) -> Limit:
+    """Validates a constraint's function.
 
-    Each value then has a model of its own.
+    With `table`, an equality is called once to count its values, as SciPy does. Each value then
+    gets its own surrogate model.
     """
-    wanted = f"an array, and then its 'args', in {limit.name}"
-    check_signature(limit.function, None, *limit.args, wanted=wanted)
-    if table is None or limit.lower != limit.upper:
-        return limit
+    wanted = f"an array, and then its 'args', in {constraint.name}"
+    check_signature(constraint.function, None, *constraint.args, wanted=wanted)
+    if table is None or constraint.lower != constraint.upper:
+        return constraint
     design = {}
     for name, variable in table.items():
         middle = variable["min"] / 2 + variable["max"] / 2
         middle = round(middle) if variable["type"] else middle
         design[name] = middle if variable["start"] is None else variable["start"]
     try:
-        count = len(_numbers(limit.function(vector(design), *limit.args)))
+        count = len(_numbers(constraint.function(vector(design), *constraint.args)))
     except Exception as error:
         raise BadInput(
-            f"{limit.name} was called to count its values, and failed: {explain(error)[0]}. "
+            f"{constraint.name} was called to count its values, and failed: {explain(error)[0]}. "
             "Give an `x0` at which it works, or a NonlinearConstraint whose lb is a list"
         ) from error
-    return replace(limit, lower=limit.lower * max(count, 1))
+    return replace(constraint, lower=constraint.lower * max(count, 1))
 
 
-def _add_sums(
+def _add_linear(
     sums: dict[str, dict[str, float]], rows: Any, linear: Any, names: list[str]
 ) -> None:
     lower, upper = (
-        _spread(_numbers(b), len(rows), "a bound of A") for b in [linear.lb, linear.ub]
+        _broadcast(_numbers(b), len(rows), "a bound of A")
+        for b in [linear.lb, linear.ub]
     )
     for row, low, high in zip(rows, lower, upper):
         if len(row) != len(names):
@@ -251,7 +264,7 @@ def _add_sums(
         if not low <= high or math.inf in (low, -high):
             raise BadInput(f"no sum lies between the lb {low} and the ub {high}")
         if not any(row) and not low <= 0 <= high:
-            raise BadInput("a row of A is all zeros, and its bounds leave out 0")
+            raise BadInput("a row of A is all zeros, and its bounds exclude 0")
         key = " ".join(
             f"{weight:+}*{name}" for weight, name in zip(row, names) if weight
         )
@@ -273,7 +286,7 @@ def _numbers(value: object) -> list[float]:
     return [number(item) for item in _flat(plain(value))]
 
 
-def _spread(values: list[Any], count: int, what: str) -> list[Any]:
+def _broadcast(values: list[Any], count: int, what: str) -> list[Any]:
     if len(values) not in (1, count):
-        raise BadInput(f"{what} has {len(values)} values, and not 1 or {count}")
+        raise BadInput(f"{what} has {len(values)} values, but needs 1 or {count}")
     return values * count if len(values) == 1 else values

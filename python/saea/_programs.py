@@ -1,4 +1,4 @@
-"""Finding and running the programs that the wheel carries."""
+"""Finds and runs the programs that the wheel contains."""
 
 import functools
 import os
@@ -13,14 +13,14 @@ from typing import Any
 
 from ._errors import BadInput, Error
 
-# Runs a program, and sends it SIGTERM when the shell's input ends: as it does when Python
-# dies, in whatever way. Group 0 is the session that was started for these two alone.
-TETHER = 'exec 3<&0 </dev/null; (read -r _ <&3; kill 0) >&- 2>&- & exec "$@" 3<&-'
+# Runs a program, and sends it SIGTERM when the shell's input ends, which happens however Python
+# exits. `kill 0` reaches only the session that was started for these two processes.
+WATCHDOG = 'exec 3<&0 </dev/null; (read -r _ <&3; kill 0) >&- 2>&- & exec "$@" 3<&-'
 
 
 @functools.cache
 def locate(name: str) -> str:
-    """The path of a program, even if its virtual environment is not activated."""
+    """Returns the path of a program, even if its virtual environment is not activated."""
     for path in _candidates(name):
         if path.is_file():
             return str(path.resolve())
@@ -34,7 +34,7 @@ def _candidates(name: str) -> Iterator[Path]:
     if folder := os.environ.get("SAEA_BINARIES"):
         yield Path(folder, name)
         return
-    # Where `pip install --target` puts it.
+    # This is where `pip install --target` puts it.
     yield Path(__file__).parent.parent / "bin" / name
     with suppress(metadata.PackageNotFoundError):
         files = metadata.files("saea") or []
@@ -54,21 +54,21 @@ def client(*arguments: str) -> subprocess.CompletedProcess[bytes]:
 
 
 def failure(status: int, stderr: bytes) -> Error:
-    """The error of a program that ended so."""
+    """Returns the error for a program that ended with this status."""
     message = stderr.decode(errors="replace").strip().removeprefix("error: ")
     kind = BadInput if status == 2 else Error
     return kind(message or f"a program of saea ended with status {status}")
 
 
-class Tethered:
-    """A program that outlives neither this object nor this process.
+class ManagedProcess:
+    """A child process that ends when this object is collected, or when Python exits.
 
-    It does not hear Ctrl-C, which is Python's to handle.
+    It does not receive Ctrl-C, which Python handles.
     """
 
     def __init__(self, name: str, arguments: Sequence[str], **options: Any) -> None:
         self.process = subprocess.Popen(
-            ["/bin/sh", "-c", TETHER, "sh", locate(name), *arguments],
+            ["/bin/sh", "-c", WATCHDOG, "sh", locate(name), *arguments],
             stdin=subprocess.PIPE,
             start_new_session=True,
             **options,
@@ -77,7 +77,7 @@ class Tethered:
 
 
 def _stop(process: subprocess.Popen[Any], owner: int) -> None:
-    # A fork has a copy of the object, but the program is not its own.
+    # A forked process has a copy of the object, but does not own the child.
     if os.getpid() == owner:
         with process:
             process.terminate()

@@ -1,7 +1,7 @@
-"""The messages of `saea.v1`.
+"""The protobuf messages of `saea.v1`.
 
-They are made from the descriptors in `saea-client`. Generated code would be a second
-copy of the protocol, and would tie users to one range of protobuf's versions.
+They are built from the descriptors in `saea-client`. Generated code would be a second copy of
+the protocol, and would tie users to one range of protobuf versions.
 """
 
 import functools
@@ -30,13 +30,13 @@ def _pool() -> Any:
 
 @functools.cache
 def message(name: str) -> Any:
-    """The class of a message."""
+    """Returns the class of the message with this name."""
     descriptor = _pool().FindMessageTypeByName(f"saea.v1.{name}")
     return message_factory.GetMessageClass(descriptor)
 
 
-def word(of: Message, field: str) -> Any:
-    """An enum's value as the command line writes it: `timed out`."""
+def enum_name(of: Message, field: str) -> Any:
+    """Returns an enum field as the command line writes it, such as `timed out`."""
     enum = of.DESCRIPTOR.fields_by_name[field].enum_type
     prefix = enum.values_by_number[0].name.removesuffix("UNSPECIFIED")
     value = enum.values_by_number.get(getattr(of, field), enum.values_by_number[0])

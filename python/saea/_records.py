@@ -1,4 +1,4 @@
-"""What a coordinator tells of studies and evaluations."""
+"""The records that describe studies and evaluations, and their conversion from protobuf."""
 
 from __future__ import annotations
 
@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from datetime import datetime, timezone
 from typing import Literal
 
-from ._protocol import Message, decode, word
+from ._protocol import Message, decode, enum_name
 from ._values import Value
 
 
 @dataclass(frozen=True, kw_only=True)
 class Attempt:
-    """One hand-out of a point."""
+    """One attempt to evaluate a point, by a worker or through `Study.ask`."""
 
     worker: str
     state: Literal[
@@ -31,31 +31,31 @@ class Attempt:
     #: How long the simulator took.
     seconds: float | None
     message: str
-    #: The end of all that it printed, or its traceback. Only from `Study.evaluation`.
+    #: The end of the simulator's output, or its traceback. Only `Study.evaluation` fills it in.
     log: str = field(repr=False)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Evaluation:
-    """One point, and what became of it."""
+    """One point of a study, with its state and its result."""
 
-    #: Its place in the order of issue, from 1.
+    #: Its number in the order of issue, from 1.
     number: int
     state: Literal[
         "queued", "running", "succeeded", "failed", "timed out", "lost", "cancelled"
     ]
     variables: dict[str, Value]
     outputs: dict[str, Value]
-    #: Whether it is within all limits. None unless it has succeeded.
+    #: Whether it satisfies all constraints. It is None unless the evaluation has succeeded.
     feasible: bool | None
-    #: Whether it is on the Pareto front. Only from `Study.evaluations`.
+    #: Whether it is on the Pareto front. Only `Study.evaluations` fills it in.
     pareto: bool = field(repr=False)
     origin: Literal["algorithm", "queued", "imported"] = field(repr=False)
-    #: Why it has no value.
+    #: Why it has failed.
     message: str
-    #: Oldest first. Empty within a `Status`.
+    #: The attempts, oldest first. The tuple is empty within a `Status`.
     attempts: tuple[Attempt, ...] = field(repr=False)
-    #: That of the model which gave its result. Empty if it is not known.
+    #: The fingerprint of the model that gave its result. It is empty if that is not known.
     fingerprint: str = field(default="", repr=False)
 
 
@@ -80,52 +80,52 @@ class Estimate:
 
 @dataclass(frozen=True, kw_only=True)
 class Status:
-    """How a study stands."""
+    """The state and the progress of a study."""
 
     study: str
     state: Literal["running", "paused", "finished", "cancelled", "failed"]
     budget: int
     seed: int
-    #: How many have ended, with a value or without. Imported ones are not among them.
+    #: How many evaluations have ended, with or without a value. Imported ones do not count.
     evaluations: int
     #: Of those, how many failed, timed out or were lost.
     failed: int
     running: int
     imported: int
-    #: None while nothing is feasible.
+    #: The best feasible evaluation, or None while there is none.
     best: Evaluation | None
-    #: While there is no best: the result that violates the limits least.
+    #: While there is no `best`, the evaluation that violates the constraints least.
     nearest: Evaluation | None
-    #: In a noisy study: what the design of `best` gives on average.
+    #: In a noisy study, the estimated mean outputs of the recommendation, which is `best`.
     expected: dict[str, Estimate]
-    #: Among several objectives: that of the Pareto front.
+    #: With several objectives, the hypervolume of the Pareto front.
     hypervolume: float | None
     #: Why it is not running.
     reason: str
-    #: Why it is running, but not moving.
+    #: Why a running study is making no progress.
     waiting: str
     notes: tuple[str, ...]
-    #: Those of `notes` that make the results doubtful.
+    #: The `notes` that make the results unreliable.
     warnings: tuple[str, ...] = ()
     #: The versions that have given values, the most recently used last.
     models: tuple[Model, ...] = ()
 
     @property
     def active(self) -> bool:
-        """Whether more results are to come without the user's doing."""
+        """Whether more results will come without any action by the user."""
         return self.state == "running" or self.running > 0
 
 
 @dataclass(frozen=True, kw_only=True)
 class ImportReport:
-    """What became of earlier results. The lists hold their places, from 0."""
+    """The outcome of an import. The lists hold row indices, counted from 0."""
 
     taken: int
-    #: The study had them already.
+    #: The rows that the study had already.
     known: list[int]
-    #: They are not designs of this study, or are summaries of other rows.
+    #: The rows that are not designs of this study, or that summarise other rows.
     outside: list[int]
-    #: They lack a finite objective or limited output, or their status is no success.
+    #: The rows that lack a finite objective or constraint value, or whose status is not a success.
     failed: list[int]
 
 
@@ -138,7 +138,7 @@ def read_status(study: Message) -> Status:
     )
     return Status(
         study=spec.name,
-        state=word(study, "state"),
+        state=enum_name(study, "state"),
         budget=spec.budget,
         seed=spec.seed,
         evaluations=counts.succeeded + failed,
@@ -169,7 +169,7 @@ def read_status(study: Message) -> Status:
 
 
 def read_evaluation(evaluation: Message, spec: Message) -> Evaluation:
-    state, outputs = word(evaluation, "state"), decode(evaluation.outputs)
+    state, outputs = enum_name(evaluation, "state"), decode(evaluation.outputs)
     is_within = (_allows(c, float(outputs[c.output])) for c in spec.constraints)
     return Evaluation(
         number=evaluation.number,
@@ -178,23 +178,23 @@ def read_evaluation(evaluation: Message, spec: Message) -> Evaluation:
         outputs=outputs,
         feasible=all(is_within) if state == "succeeded" else None,
         pareto=evaluation.on_front,
-        origin=word(evaluation, "origin"),
+        origin=enum_name(evaluation, "origin"),
         message=evaluation.message,
         attempts=tuple(map(_read_attempt, evaluation.attempts)),
         fingerprint=evaluation.fingerprint,
     )
 
 
-def _allows(limit: Message, value: float) -> bool:
-    """As `Constraint::band` of saea-core has it, to the last bit."""
+def _allows(constraint: Message, value: float) -> bool:
+    """Whether `value` satisfies the constraint, exactly as saea-core decides it."""
 
     def decimal(number: float) -> float:
         return float(f"{number:.14e}")
 
-    low = limit.min if limit.HasField("min") else -math.inf
-    high = limit.max if limit.HasField("max") else math.inf
-    tolerance = limit.tolerance
-    if low == high and not limit.HasField("tolerance"):
+    low = constraint.min if constraint.HasField("min") else -math.inf
+    high = constraint.max if constraint.HasField("max") else math.inf
+    tolerance = constraint.tolerance
+    if low == high and not constraint.HasField("tolerance"):
         tolerance = decimal(1e-3 * abs(low)) if low else 1e-4
     if tolerance:
         low, high = low - tolerance, high + tolerance
@@ -203,13 +203,15 @@ def _allows(limit: Message, value: float) -> bool:
 
 
 def read_report(report: Message) -> ImportReport:
-    places = {word(group, "reason"): list(group.places) for group in report.omissions}
+    places = {
+        enum_name(group, "reason"): list(group.places) for group in report.omissions
+    }
     groups = {name: places.get(name, []) for name in ["known", "outside", "failed"]}
     return ImportReport(taken=report.taken, **groups)
 
 
 def required_outputs(spec: Message) -> list[str]:
-    """Objectives, then limited outputs."""
+    """Returns the names of the objectives, followed by those of the constrained outputs."""
     return list(dict.fromkeys(x.output for x in [*spec.objectives, *spec.constraints]))
 
 
@@ -223,7 +225,7 @@ def _read_attempt(attempt: Message) -> Attempt:
     is_timed = attempt.HasField("duration")
     return Attempt(
         worker=attempt.worker,
-        state=word(attempt, "state"),
+        state=enum_name(attempt, "state"),
         by_hand=attempt.by_hand,
         started=started,
         ended=ended,

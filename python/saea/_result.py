@@ -1,4 +1,4 @@
-"""The answer of `minimize`, with the fields of SciPy's."""
+"""The result of `minimize`, with the same fields as SciPy's."""
 
 from __future__ import annotations
 
@@ -13,17 +13,17 @@ if TYPE_CHECKING:
     from numpy import float64
     from numpy.typing import NDArray
 
-#: As `scipy.optimize.minimize` has it.
+#: The same status as in `scipy.optimize.minimize`.
 STOPPED_BY_CALLBACK = 99
 
 
 @dataclass(frozen=True, kw_only=True)
 class OptimizeResult:
-    """The answer of `minimize`. It can also be read as a dict: `result["x"]`."""
+    """The result of `minimize`. It can also be read as a dict, as in `result["x"]`."""
 
     #: The best feasible design, or else the nearest to feasible.
     x: NDArray[float64]
-    #: Its value; in a noisy study, the expected one.
+    #: The objective value at `x`. In a noisy study, it is the estimated mean.
     fun: float
     #: Whether the study has finished, with a feasible design.
     success: bool
@@ -35,11 +35,12 @@ class OptimizeResult:
     nfail: int
     #: The same as `nfev`, since each iteration is one evaluation.
     nit: int = 0
-    #: The most by which `x` is beyond a constraint, even within its tolerance. SciPy has both names.
+    #: The largest constraint violation at `x`, even if it is within the tolerance. SciPy uses both
+    #: names.
     maxcv: float = 0.0
     constr_violation: float = field(default=0.0, repr=False)
     seed: int
-    #: All of them, in order of issue. Empty in a callback.
+    #: All evaluations, in order of issue. The list is empty in a callback.
     evaluations: list[Evaluation] = field(repr=False)
 
     def __getitem__(self, name: str) -> Any:
@@ -60,12 +61,12 @@ class OptimizeResult:
 
 def read_result(
     status: Status,
-    limits: Mapping[str, Mapping[str, float]],
+    output_bounds: Mapping[str, Mapping[str, float]],
     evaluations: list[Evaluation],
     is_stopped: bool = False,
 ) -> OptimizeResult | None:
-    """None while nothing has succeeded. `limits` are those on outputs."""
-    if not (answer := status.best or status.nearest):
+    """Returns the result so far, or None while no evaluation has succeeded."""
+    if not (best := status.best or status.nearest):
         return None
     expected = status.expected.get(_problem.OBJECTIVE)
     code, message = 0, status.reason or "the budget is not spent"
@@ -76,13 +77,13 @@ def read_result(
     if not status.best:
         code, message = code or 2, f"{message}, and no design is feasible"
     violation = 0.0
-    for output, sides in limits.items():
-        value = float(answer.outputs[output])
+    for output, sides in output_bounds.items():
+        value = float(best.outputs[output])
         below, above = sides.get("min", value) - value, value - sides.get("max", value)
         violation = max(violation, below, above)
     return OptimizeResult(
-        x=_problem.vector(answer.variables),
-        fun=expected.value if expected else float(answer.outputs[_problem.OBJECTIVE]),
+        x=_problem.vector(best.variables),
+        fun=expected.value if expected else float(best.outputs[_problem.OBJECTIVE]),
         success=code == 0,
         status=code,
         message=message,

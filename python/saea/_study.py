@@ -1,4 +1,4 @@
-"""One study: following it, steering it, and evaluating its points."""
+"""`Study`, which reads a study's results, controls it, and evaluates its points."""
 
 from __future__ import annotations
 
@@ -8,9 +8,11 @@ from collections.abc import Generator, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, SupportsFloat
 
 from . import _fingerprint, _values
-from ._earlier import earlier_results
+from ._connection import Connection
+from ._dataframe import dataframe
 from ._errors import BadInput, Error, Refused
-from ._frame import frame
+from ._import_results import earlier_results
+from ._local import LocalCoordinators
 from ._notices import Notices
 from ._protocol import Message, encode
 from ._records import (
@@ -27,17 +29,18 @@ from ._worker import Simulator, Worker
 if TYPE_CHECKING:
     import pandas
 
-    from ._client import Client
 
-#: Seconds between two looks at a study that this process runs.
-LOOK = 0.1
+#: The seconds between two polls of a study that this process runs.
+POLL_INTERVAL = 0.1
 
 
 class Study:
-    """A study in a database. `Client.submit` and `Client.study` give one."""
+    """A study in a database. `Client.submit` and `Client.study` return one."""
 
-    def __init__(self, client: Client, spec: Message) -> None:
-        self._client, self._spec = client, spec
+    def __init__(
+        self, coordinator: Connection | LocalCoordinators, spec: Message
+    ) -> None:
+        self._coordinator, self._spec = coordinator, spec
         self._notices = Notices()
         self.name: str = spec.name
 
@@ -45,26 +48,28 @@ class Study:
         return f"<saea.Study {self.name!r}>"
 
     def status(self) -> Status:
-        """How it stands."""
+        """Returns the study's status."""
         status = read_status(self._call("GetStudy", name=self.name).study)
         self._notices.warn(status)
         return status
 
     def watch(self) -> Iterator[Status]:
-        """How it stands now and after changes, while it is active. Outlasts any outage."""
-        for study in self._client._link(self.name).watch(self.name):
+        """Yields the status now and after changes, while the study is active. It survives
+        outages.
+        """
+        for study in self._coordinator.connection(self.name).watch(self.name):
             self._notices.warn(status := read_status(study))
             yield status
 
     def wait(self) -> Status:
-        """How it stands once it is no longer active."""
+        """Waits until the study is no longer active, and returns its status."""
         self._notices.expect_worker()
         for status in self.watch():
             self._notices.follow(status)
         return self.status()
 
     def evaluations(self, *, front: bool = False) -> list[Evaluation]:
-        """All in order of issue, or those on the Pareto front."""
+        """Returns all evaluations in order of issue, or with `front` those on the Pareto front."""
         found: list[Evaluation] = []
         token = ""
         while True:
@@ -76,13 +81,13 @@ class Study:
                 return found
 
     def evaluation(self, number: int) -> Evaluation:
-        """One, with the logs of its attempts."""
+        """Returns one evaluation, with the logs of its attempts."""
         found = self._call("GetEvaluation", study=self.name, number=number)
         return self._read(found.evaluation)
 
     def dataframe(self, *, front: bool = False) -> pandas.DataFrame:
-        """The evaluations, with the columns of `saea-client export`. Needs pandas."""
-        return frame(self._spec, self.evaluations(front=front))
+        """Returns the evaluations with the columns of `saea-client export`. It needs pandas."""
+        return dataframe(self._spec, self.evaluations(front=front))
 
     def run(
         self,
@@ -92,8 +97,8 @@ class Study:
         temporary: _values.Exceptions = (),
         fingerprint: str | None = None,
     ) -> Status:
-        """Has `function` simulate, as `saea.work` does, while the study is active."""
-        self._compare(function, fingerprint)
+        """Runs `function` as a worker, as `saea.work` does, for as long as the study is active."""
+        self._check_fingerprint(function, fingerprint)
         for status in self._run(function, workers, temporary, fingerprint):
             pass
         if status.state != "finished":
@@ -102,28 +107,30 @@ class Study:
         return status
 
     def ask(self) -> Evaluation | None:
-        """A point to evaluate by hand, on a unit of the budget. It never expires.
+        """Returns a point for you to evaluate. It uses one unit of the budget, and never
+        expires.
 
-        None if the study has ended, or first needs a result of a point that is out.
+        Returns None if the study has ended, or if it first needs the result of a pending point.
         """
         return self._ask(asker="")
 
     def pending(self) -> list[Evaluation]:
-        """The points that were asked for, by any process, and still lack a result."""
+        """Returns the points that any process has asked for, and that still lack a result."""
         running = (e for e in self.evaluations() if e.state == "running")
         return [e for e in running if e.attempts[-1].by_hand]
 
     def tell(
         self, point: Evaluation | int, result: Mapping[str, object] | SupportsFloat
     ) -> Evaluation:
-        """Stores the outputs of a point that was asked for, or its only one as a number.
+        """Stores the result of a point from `ask`: a dict of outputs, or a number if there is
+        only one.
 
-        A missing or infinite output is refused, and the point stays pending.
+        A missing or infinite output raises `BadInput`, and the point stays pending.
         """
         return self._tell(point, outputs=self._outputs(result))
 
     def fail(self, point: Evaluation | int, reason: str) -> Evaluation:
-        """Records that a point that was asked for has no value."""
+        """Records that the evaluation of a point from `ask` has failed."""
         return self._tell(point, failure=_values.plain(str(reason)))
 
     def add(
@@ -134,56 +141,55 @@ class Study:
         ignore_status: str | Iterable[str] = (),
         keep_rows: Iterable[int] = (),
     ) -> ImportReport:
-        """Imports earlier results, free of budget. Each is a dict of variables and outputs.
+        """Imports earlier results without using any budget. Each is a dict of variables and
+        outputs.
 
-        Failed runs and summaries are left out, as by `saea-client import`. `success` gives a
-        column's values that mean success, `ignore_status` the columns that are about
-        something else, and `keep_rows` the places, from 0, of runs that seem to be summaries.
+        Failed runs and summary rows are left out, as in `saea-client import`. `success` maps a
+        column to the values that mean success. `ignore_status` names columns that only look
+        like a status. `keep_rows` gives the indices, from 0, of runs that look like summaries.
         """
-        results_ = earlier_results(
-            self._spec, results, success, ignore_status, keep_rows
-        )
-        added = self._call("AddEvaluations", study=self.name, results=results_)
+        rows = earlier_results(self._spec, results, success, ignore_status, keep_rows)
+        added = self._call("AddEvaluations", study=self.name, results=rows)
         return read_report(added.report)
 
     def queue(self, design: Mapping[str, object]) -> Evaluation:
-        """Has a design of your own evaluated next, on a unit of the budget."""
-        queued = self._once(
+        """Queues a design of your own to be evaluated next. It uses one unit of the budget."""
+        queued = self._call_once(
             "QueueEvaluation", study=self.name, variables=encode(design)
         )
         return self._read(queued.evaluation)
 
     def pause(self) -> Status:
-        """Hands out no more points. Running simulations finish."""
+        """Stops issuing points. Running simulations finish."""
         return self._update("PAUSE")
 
     def resume(self, budget: int | None = None) -> Status:
-        """Hands out points again, optionally with a larger budget."""
+        """Starts issuing points again, optionally with a larger budget."""
         return self._update("RESUME", budget)
 
     def retry(self) -> Status:
-        """Has the failed evaluations run again, on their own units."""
+        """Reruns the failed evaluations without using more budget."""
         return self._update("RETRY")
 
     def cancel(self) -> Status:
-        """Ends it for good, and stops its simulations. Its results are kept."""
+        """Ends the study permanently, and stops its simulations. Its results are kept."""
         return self._update("CANCEL")
 
     def delete(self) -> None:
-        """Removes it with all its results. It must not be active."""
-        self._once("DeleteStudy", name=self.name)
+        """Deletes the study with all its results. It must not be active."""
+        self._call_once("DeleteStudy", name=self.name)
 
     def _call(self, method: str, /, **fields: Any) -> Message:
-        return self._client._link(self.name).call(method, **fields)
+        return self._coordinator.connection(self.name).call(method, **fields)
 
-    def _once(self, method: str, /, **fields: Any) -> Message:
-        """A call that is not safe to repeat. Another finds a working coordinator first."""
+    def _call_once(self, method: str, /, **fields: Any) -> Message:
+        """Makes a call that is not idempotent. A status call first finds a working coordinator."""
         self.status()
         return self._call(method, repeat=False, **fields)
 
     def _update(self, action: str, budget: int | None = None) -> Status:
         action = f"STUDY_ACTION_{action}"
-        updated = self._once(
+        updated = self._call_once(
             "UpdateStudy", name=self.name, action=action, budget=budget
         )
         return read_status(updated.study)
@@ -192,10 +198,13 @@ class Study:
         return read_evaluation(evaluation, self._spec)
 
     def _ask(self, asker: str) -> Evaluation | None:
-        link, attempt = self._client._link(self.name, runs=True), uuid.uuid4().hex
+        connection, attempt = (
+            self._coordinator.connection(self.name, runs=True),
+            uuid.uuid4().hex,
+        )
         while True:
             try:
-                asked = link.call(
+                asked = connection.call(
                     "AskEvaluation",
                     study=self.name,
                     attempt_id=attempt,
@@ -221,8 +230,8 @@ class Study:
         told = self._call("TellEvaluation", study=self.name, number=number, **fields)
         return self._read(told.evaluation)
 
-    def _compare(self, function: Simulator, given: str | None) -> str:
-        """The function's fingerprint, with a warning if the study last ran with another."""
+    def _check_fingerprint(self, function: Simulator, given: str | None) -> str:
+        """Returns the function's fingerprint, and warns if the study last ran with another."""
         _fingerprint.check(given)
         fingerprint = _fingerprint.of(function) if given is None else given
         self._notices.compare(self.status(), fingerprint)
@@ -235,7 +244,10 @@ class Study:
         temporary: _values.Exceptions,
         fingerprint: str | None,
     ) -> Generator[Status, None, None]:
-        """If the generator is closed early, the running simulations finish first."""
+        """Runs a worker, and yields the status.
+
+        If the generator is closed early, the running simulations finish first.
+        """
         if (status := self.status()).active:
             simulator = self._spec.simulator
             options: dict[str, Any] = {
@@ -243,7 +255,7 @@ class Study:
                 "temporary": temporary,
                 "fingerprint": fingerprint,
                 "simulator_version": simulator.version or None,
-                **self._client._link(self.name, runs=True).for_worker,
+                **self._coordinator.connection(self.name, runs=True).worker_options,
             }
             with Worker(function, simulator.name, quiet=True, **options) as worker:
                 self._notices.expect_worker()
@@ -254,7 +266,7 @@ class Study:
                     except GeneratorExit:
                         worker._finish()
                         raise
-                    if worker.wait(LOOK):
+                    if worker.wait(POLL_INTERVAL):
                         raise Error(
                             f"the worker has stopped before the end of `{self.name}`"
                         )

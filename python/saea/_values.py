@@ -1,4 +1,4 @@
-"""From what a user's function gives, or raises, to what can be stored."""
+"""Converts what a user's function returns or raises to values that can be stored."""
 
 import errno
 import inspect
@@ -18,7 +18,7 @@ Exceptions: TypeAlias = type[Exception] | Iterable[type[Exception]]
 
 
 def plain(value: Any) -> Any:
-    """`value` in the types of JSON, also if it is NumPy's or another array library's."""
+    """Converts `value` to the types of JSON, also if it comes from NumPy or a similar library."""
     if value is None or isinstance(value, bool):
         return value
     if isinstance(value, str):
@@ -31,7 +31,7 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, timedelta):
         return f"{value // timedelta(milliseconds=1)}ms"
-    # NumPy's long double is its own list.
+    # The `tolist` of NumPy's long double returns a long double again.
     if hasattr(value, "tolist") and type(listed := value.tolist()) is not type(value):
         return plain(listed)
     if isinstance(value, Real | Decimal):
@@ -43,7 +43,7 @@ def plain(value: Any) -> Any:
 
 
 def storable(record: Mapping[str, object]) -> dict[str, Value]:
-    """As a worker has it: a list or a table is text, and None is left out."""
+    """Converts outputs as a worker does: a list or a dict becomes text, and None is left out."""
     return {
         name: json.dumps(value) if isinstance(value, list | dict) else value
         for name, value in plain(dict(record)).items()
@@ -52,7 +52,7 @@ def storable(record: Mapping[str, object]) -> dict[str, Value]:
 
 
 def number(result: object) -> float:
-    """`result` as one number, which an array of one is too."""
+    """Converts `result` to one number. An array with one element counts as a number."""
     value = plain(result)
     while isinstance(value, list) and len(value) == 1:
         value = value[0]
@@ -62,14 +62,14 @@ def number(result: object) -> float:
 
 
 def outputs(result: Any) -> dict[str, Value] | float:
-    """What a function has given: outputs by name, or the only one."""
+    """Converts a function's result to outputs by name, or to a single number."""
     return storable(result) if hasattr(result, "keys") else number(result)
 
 
 def check_signature(
     function: Callable[..., object], *args: object, wanted: str
 ) -> None:
-    """A function that cannot take its arguments would only burn budget."""
+    """Fails if the function cannot take its arguments, because every call would waste budget."""
     if not callable(function):
         raise BadInput(f"{function!r:.200} is not a function")
     try:
@@ -83,7 +83,7 @@ def check_signature(
 
 
 def exceptions(given: Exceptions) -> tuple[type[Exception], ...]:
-    """The argument `temporary`."""
+    """Validates the argument `temporary`, and returns it as a tuple."""
     is_many = isinstance(given, Iterable) and not isinstance(given, str)
     kinds: list[Any] = list(given) if is_many else [given]  # type: ignore[arg-type]
     if not all(
@@ -94,18 +94,22 @@ def exceptions(given: Exceptions) -> tuple[type[Exception], ...]:
 
 
 def is_temporary(error: BaseException, kinds: tuple[type[Exception], ...]) -> bool:
-    """A full disk is never the design's fault."""
+    """Whether the error is temporary. A full disk always is."""
     is_full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
     return is_full or isinstance(error, (Temporary, *kinds))
 
 
 def explain(error: BaseException) -> tuple[str, str]:
-    """An exception that this package has caught, in one line and as a traceback."""
+    """Describes an exception that this package has caught, in one line and as a traceback."""
     frames = traceback.extract_tb(error.__traceback__)
-    theirs = [f for f in frames if Path(f.filename).parent != Path(__file__).parent]
-    if isinstance(error, BadInput) and not theirs:
+    user_frames = [
+        f for f in frames if Path(f.filename).parent != Path(__file__).parent
+    ]
+    if isinstance(error, BadInput) and not user_frames:
         return plain(str(error)), ""
     line = f"{type(error).__name__}: {error}".removesuffix(": ")
-    if theirs:
-        line += f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})"
+    if user_frames:
+        line += (
+            f" ({Path(user_frames[-1].filename).name}, line {user_frames[-1].lineno})"
+        )
     return plain(line), plain("".join(traceback.format_exception(error)))

@@ -1,7 +1,7 @@
-"""A function as a worker.
+"""Runs a Python function as a worker.
 
 The worker is `saea-worker`, and each of its slots is a Python process with a copy of the
-function. So no lease depends on the GIL, and a function that hangs or crashes is ended
+function. So heartbeats do not depend on the GIL, and a function that hangs or crashes is ended
 and replaced like any other simulator.
 """
 
@@ -21,23 +21,24 @@ from typing import Any, SupportsFloat, TypeAlias
 from . import _fingerprint, _slot
 from ._errors import BadInput, Error
 from ._notices import log
-from ._programs import Tethered
+from ._programs import ManagedProcess
 from ._values import Exceptions, check_signature, exceptions
 
 Simulator: TypeAlias = Callable[[dict[str, Any]], Mapping[str, object] | SupportsFloat]
 Option: TypeAlias = str | int | os.PathLike[str] | None
 
-#: Seconds of waiting that need no explanation.
-BRIEFLY = 0.5
+#: The user is told about a wait that is longer than this many seconds.
+SILENT_WAIT = 0.5
 
-#: A worker goes on though nothing else refers to it.
+#: Keeps each worker running even if nothing else refers to it.
 _started: set[Worker] = set()
 
 
 class Worker:
-    """A worker in the background, until `stop`, the end of a `with` block or Python's.
+    """A worker that runs in the background.
 
-    It takes the arguments of `work`.
+    It runs until `stop` is called, its `with` block ends, or Python exits. It takes the same
+    arguments as `work`.
     """
 
     def __init__(
@@ -77,14 +78,16 @@ class Worker:
             if fingerprint != "":
                 flags.append(f"--fingerprint={fingerprint or found}")
             arguments = [*flags, "--persistent", "--", *command]
-            self._program = Tethered("saea-worker", arguments, env=environment)
+            self._program = ManagedProcess("saea-worker", arguments, env=environment)
         except BaseException:
             self._folder.cleanup()
             raise
         _started.add(self)
 
     def wait(self, timeout: float | None = None) -> bool:
-        """Whether it has ended within `timeout` seconds. Raises if it has failed."""
+        """Returns whether the worker has ended within `timeout` seconds, and raises if it has
+        failed.
+        """
         try:
             status = self._program.process.wait(timeout)
         except subprocess.TimeoutExpired:
@@ -98,11 +101,11 @@ class Worker:
         return True
 
     def drain(self) -> None:
-        """Has it finish what it is running, and then end."""
+        """Tells the worker to finish its running simulations, and then to exit."""
         self._program.process.send_signal(signal.SIGUSR1)
 
     def stop(self) -> None:
-        """Ends its simulations, and hands their points back at no cost."""
+        """Ends the running simulations, and hands their points back without using any budget."""
         _started.discard(self)
         self._program.stop()
         self._folder.cleanup()
@@ -120,7 +123,7 @@ class Worker:
     def _finish(self) -> None:
         """Waits for the running simulations, which may have taken hours so far."""
         self.drain()
-        if not self.wait(BRIEFLY):
+        if not self.wait(SILENT_WAIT):
             log.warning(
                 "waiting for the running simulations; press Ctrl-C to end them now"
             )
@@ -139,15 +142,16 @@ def work(
     fingerprint: str | None = None,
     **options: Option,
 ) -> None:
-    """Simulates for the studies that name `simulator`, until it is stopped or drained.
+    """Evaluates points for the studies that name `simulator`, until it is stopped or drained.
 
-    `function` gets a dict of the variables, and gives a dict of outputs or a number. An
-    exception is a failed evaluation. Each of the `slots` is a process with its own copy
-    of the function. `quiet` leaves out the log's line for each evaluation. `options` are
-    those of `saea-worker`, with `_` for `-`.
+    `function` takes a dict of the variables, and returns a dict of outputs or a number. An
+    exception is a failed evaluation. Each of the `slots` is a process with its own copy of the
+    function. `quiet` turns off the log line for each evaluation. `options` are the flags of
+    `saea-worker`, with `_` in place of `-`.
 
-    After `Temporary`, or an exception of a class in `temporary`, the point is tried again
-    at no cost. `fingerprint` names the model's version, in place of a hash of the function.
+    If the function raises `Temporary`, or an exception of a class in `temporary`, the point is
+    tried again without using more budget. `fingerprint` identifies the version of the model, in
+    place of a hash of the function.
     """
     with (
         Worker(
@@ -161,19 +165,22 @@ def work(
             fingerprint=fingerprint,
             **options,
         ) as worker,
-        _passing_signals(worker._program.process),
+        _forwarding_signals(worker._program.process),
     ):
         worker.wait()
 
 
 def _is_interactive() -> bool:
-    """Whether someone is there to interrupt a second time: at a terminal, or in a notebook."""
+    """Whether a user can interrupt a second time, at a terminal or in a notebook."""
     return os.isatty(0) or os.isatty(2) or "ipykernel" in sys.modules
 
 
 @contextmanager
-def _passing_signals(process: subprocess.Popen[bytes]) -> Iterator[None]:
-    """In a container, all processes end with the first. It must wait for the worker."""
+def _forwarding_signals(process: subprocess.Popen[bytes]) -> Iterator[None]:
+    """Forwards signals to the worker, so that Python waits for it.
+
+    In a container, all processes end when the first one does.
+    """
     is_main = threading.current_thread() is threading.main_thread()
     numbers = [signal.SIGTERM, signal.SIGUSR1] if is_main else []
     numbers = [n for n in numbers if signal.getsignal(n) == signal.SIG_DFL]

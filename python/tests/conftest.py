@@ -3,7 +3,11 @@
 import os
 
 import pytest
-from rig import BINARIES, ROOT, Processes, Server
+from harness import BINARIES, ROOT, Processes, Server
+
+
+# The idle threads of OpenBLAS spin, which wastes CPU time in every process that imports NumPy.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture(autouse=True)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy
 import pandas
 import pytest
-from rig import Server, command, free_port, has_ended, spec, wait_for
+from harness import Server, command, free_port, has_ended, spec, wait_for
 
 import saea
 

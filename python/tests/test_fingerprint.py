@@ -93,12 +93,33 @@ FILES = {
 }
 
 
-def fingerprint(folder, old="", new=""):
+# Runs the script in each folder. Forking spares a start of Python and NumPy for each one.
+RUN_EACH = """
+import os, runpy, sys
+import numpy, saea
+for folder in sys.argv[1:]:
+    if not os.fork():
+        os.chdir(folder)
+        sys.path[0] = os.getcwd()
+        runpy.run_path("script.py", run_name="__main__")
+        sys.exit()
+    assert os.wait()[1] == 0, folder
+"""
+
+
+def write_project(folder: str, old: str = "", new: str = "") -> str:
     Path(folder).mkdir()
     assert not old or sum(text.count(old) for text in FILES.values()) == 1
     for name, text in FILES.items():
         Path(folder, name).write_text(text.replace(old, new))
-    return subprocess.check_output([sys.executable, "script.py"], cwd=folder)
+    return folder
+
+
+def fingerprints(edits: list[tuple[str, str]]) -> list[str]:
+    """Returns the fingerprint after each one of the edits."""
+    folders = [write_project(f"edit{n}", *edit) for n, edit in enumerate(edits)]
+    command = [sys.executable, "-c", RUN_EACH, *folders]
+    return subprocess.check_output(command, text=True).split()
 
 
 def test_each_edit_of_the_model_changes_it():
@@ -114,25 +135,25 @@ def test_each_edit_of_the_model_changes_it():
         ("7850", "2700"),
         *((str(number), "99") for number in range(11, 20)),
     ]
-    found = {fingerprint("first"): "none"}
-    for place, edit in enumerate(edits):
-        assert found.setdefault(fingerprint(f"edit{place}", *edit), edit) == edit
+    edits.insert(0, ("", ""))
+    found = {}
+    for edit, fingerprint in zip(edits, fingerprints(edits), strict=True):
+        assert found.setdefault(fingerprint, edit) == edit
 
 
-def test_the_folder_the_layout_and_unrelated_edits_do_not():
-    first = fingerprint("first")
-    for place, edit in enumerate(
-        [
-            ("BUDGET = 50", "\n\n# More.\nBUDGET = 80"),
-            ('"budget": 60', '"budget": 80'),
-            ("int = 70", "int = 80"),
-            ('"The mass."', "# A comment.\n"),
-            ("(scale(total + sum(out)))", "(\nscale(\ntotal\n+ sum(out))\n)"),
-            ('"red"', '"blue"'),
-            ("UNUSED = 21", "UNUSED = 22"),
-        ]
-    ):
-        assert fingerprint(f"edit{place}", *edit) == first, edit
+def test_the_process_the_folder_the_layout_and_unrelated_edits_do_not():
+    command, folder = [sys.executable, "script.py"], write_project("first")
+    first = subprocess.check_output(command, cwd=folder, text=True).strip()
+    edits = [
+        ("BUDGET = 50", "\n\n# More.\nBUDGET = 80"),
+        ('"budget": 60', '"budget": 80'),
+        ("int = 70", "int = 80"),
+        ('"The mass."', "# A comment.\n"),
+        ("(scale(total + sum(out)))", "(\nscale(\ntotal\n+ sum(out))\n)"),
+        ('"red"', '"blue"'),
+        ("UNUSED = 21", "UNUSED = 22"),
+    ]
+    assert fingerprints(edits) == [first] * len(edits)
 
 
 @pytest.mark.parametrize("file", ["<ipython-input-7>", "/tmp/ipykernel_9/123.py"])

@@ -91,7 +91,7 @@ def test_a_package_is_a_library_wherever_it_was_installed(monkeypatch):
 
 
 def test_the_work_is_bounded(monkeypatch, caplog):
-    monkeypatch.setattr(_fingerprint, "MOST_WORK", 100)
+    monkeypatch.setattr(_fingerprint, "MAX_WORK", 100)
     rows = [[row] for row in range(200)]
     assert of(rows) == of(rows[:-1] + [["unseen"]]) != of([["seen"]] + rows[1:])
     assert "a change may go unnoticed" in caplog.text

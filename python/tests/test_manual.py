@@ -7,7 +7,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from rig import BINARIES, ROOT
+from harness import BINARIES, ROOT
 
 import saea
 

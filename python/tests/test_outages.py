@@ -87,7 +87,7 @@ def test_a_streak_outlives_an_interruption(interrupt):
 
 
 def test_a_study_that_an_outage_paused_goes_on(monkeypatch):
-    monkeypatch.setattr(_in_process, "PATIENCE", 0.03)
+    monkeypatch.setattr(_in_process, "MAX_OUTAGE", 0.03)
     solver = Solver(range(4, 999))
     assert not solver.run(8).success
     solver.down = ()

@@ -7,7 +7,7 @@ from pathlib import Path
 import jsonschema
 import pytest
 import tomli_w
-from rig import ROOT, command
+from harness import ROOT, command
 
 tomllib = pytest.importorskip("tomllib")
 
@@ -51,7 +51,7 @@ def validator():
 def mistakes(study):
     Path("study.toml").write_text(tomli_w.dumps(study))
     return [
-        f"{m['cause']}; {m['mend']}" for m in command("check", "study.toml")["mistakes"]
+        f"{m['cause']}; {m['hint']}" for m in command("check", "study.toml")["mistakes"]
     ]
 
 

@@ -10,12 +10,12 @@ import time
 from pathlib import Path
 
 import pytest
-from rig import Server, has_ended, lines, spec, wait_for
+from harness import Server, has_ended, lines, spec, wait_for
 
 import saea
 
 # It notes its process, and waits for the file `go`.
-WAITER = """
+WAITING_WORKER = """
     import os, time, saea
 
     def simulate(point):
@@ -123,7 +123,7 @@ def test_the_end_of_python_ends_the_function_and_hands_its_point_back(
     heed = (
         "\n    import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
     )
-    script = processes.python(heed + WAITER)
+    script = processes.python(heed + WAITING_WORKER)
     [slot] = wait_for(lambda: lines("starts"))
     script.send_signal(how)
     assert script.wait() == (0 if how == signal.SIGTERM else -how)
@@ -132,7 +132,7 @@ def test_the_end_of_python_ends_the_function_and_hands_its_point_back(
 
 def test_a_result_outlasts_an_outage_and_a_drain_ends_the_script(server, processes):
     study = saea.Client().submit(spec(2))
-    watched, script = study.watch(), processes.python(WAITER)
+    watched, script = study.watch(), processes.python(WAITING_WORKER)
     assert next(watched).evaluations == 0
     wait_for(lambda: lines("starts"))
     server.kill()

@@ -1,4 +1,4 @@
-"""Calling `StudiesService` on whichever of several coordinators works."""
+"""A gRPC connection to `StudiesService`, with failover between several coordinators."""
 
 import codecs
 import os
@@ -15,7 +15,7 @@ from ._protocol import Message, message
 
 File: TypeAlias = str | os.PathLike[str]
 
-PAUSE = 0.2
+RETRY_DELAY = 0.2
 OPTIONS = [
     # The programs use no proxy either, and one would not reach a local coordinator.
     ("grpc.enable_http_proxy", 0),
@@ -40,14 +40,17 @@ ERRORS: dict[grpc.StatusCode, type[Error]] = {
 OUTAGES = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED)
 
 
-class Link:
-    """`tls` has the files of the authority, the certificate and the key."""
+class Connection:
+    """A connection to one or more coordinators.
+
+    `tls` holds the files of the certificate authority, the certificate and the key.
+    """
 
     def __init__(
         self, server: str, token: str | None, tls: list[File | None], patience: float
     ) -> None:
         if token is not None and not re.fullmatch("[!-~]{16,512}", token):
-            raise BadInput("a token is one word of 16 to 512 ASCII characters")
+            raise BadInput("a token must be one word of 16 to 512 ASCII characters")
         ca, cert, key = (read_secret(f).encode() if f else None for f in tls)
         if (cert is None) != (key is None):
             raise BadInput("give both tls_cert and tls_key, or neither")
@@ -56,21 +59,30 @@ class Link:
             _open(url.strip(), ca, cert, key) for url in server.split(",")
         ]
         self._metadata = (("authorization", f"Bearer {token}"),) if token else ()
-        self._turn, self._has_answered = 0, False
+        self._current, self._has_responded = 0, False
         #: The arguments of a `Worker` that reaches the same coordinators.
-        self.for_worker: dict[str, str] = {"server": server}
+        self.worker_options: dict[str, str] = {"server": server}
         for name, value in zip(
             ["token", "tls_ca", "tls_cert", "tls_key"], [token, *tls]
         ):
             if value:
-                self.for_worker[name] = os.fspath(value)
+                self.worker_options[name] = os.fspath(value)
+
+    def connection(
+        self, study: str | None = None, *, runs: bool = False, creates: bool = False
+    ) -> "Connection":
+        """Returns itself, because a remote coordinator serves every study."""
+        return self
 
     def close(self) -> None:
         for channel in self._channels:
             channel.close()
 
     def call(self, method: str, /, repeat: bool = True, **fields: object) -> Message:
-        """With `repeat`, the call rides out a failover or a restart."""
+        """Calls a method. With `repeat`, it is retried through a failover or a restart.
+
+        Only an idempotent method may be repeated.
+        """
         request, tries, deadline = _request(method, fields), 0, None
         while True:
             try:
@@ -81,15 +93,17 @@ class Link:
                     tries + 1,
                     deadline or time.monotonic() + self._patience,
                 )
-                # One that has never answered is most likely not there.
-                waits = self._has_answered and time.monotonic() < deadline
-                self._move_on(error, repeat and (tries < len(self._channels) or waits))
+                # If no coordinator has ever responded, the address is probably wrong.
+                waits = self._has_responded and time.monotonic() < deadline
+                self._fail_over(
+                    error, repeat and (tries < len(self._channels) or waits)
+                )
             else:
-                self._has_answered = True
+                self._has_responded = True
                 return response
 
     def watch(self, name: str) -> Iterator[Message]:
-        """The study after each change, through any outage."""
+        """Yields the study after each change, and reconnects after any outage."""
         while True:
             call = self._channel().unary_stream(*_signature("WatchStudy"))
             request = _request("WatchStudy", {"name": name})
@@ -98,31 +112,31 @@ class Link:
                 yield from (response.study for response in stream)
                 return
             except grpc.RpcError as error:
-                self._move_on(error, goes_on=True)
+                self._fail_over(error, retries=True)
             finally:
                 stream.cancel()
 
     def _channel(self) -> grpc.Channel:
-        return self._channels[self._turn % len(self._channels)]
+        return self._channels[self._current % len(self._channels)]
 
-    def _move_on(self, error: grpc.RpcError, goes_on: bool) -> None:
+    def _fail_over(self, error: grpc.RpcError, retries: bool) -> None:
         code, cause = error.code(), error.details()
         if code in ERRORS:
             raise ERRORS[code](cause) from None
         if code not in OUTAGES:
-            raise Error(f"{self.server} refuses: {cause}") from None
-        self._turn += 1
-        if not goes_on:
+            raise Error(f"{self.server} refuses the call: {cause}") from None
+        self._current += 1
+        if not retries:
             raise Unavailable(
                 f"cannot reach the coordinator at {self.server}: {cause}\n"
                 "Start `saea-server`, or give its address. For a local study, give `db`."
             ) from None
-        if self._turn % len(self._channels) == 0:
-            time.sleep(PAUSE)
+        if self._current % len(self._channels) == 0:
+            time.sleep(RETRY_DELAY)
 
 
 def read_secret(file: File) -> str:
-    """The text of a file, in UTF-8 or with a byte-order mark. An error never quotes it."""
+    """Reads a file in UTF-8, or in UTF-16 with a byte-order mark. No error quotes its text."""
     try:
         data = Path(file).read_bytes()
     except OSError as error:
@@ -135,11 +149,13 @@ def _open(
     url: str, ca: bytes | None, cert: bytes | None, key: bytes | None
 ) -> grpc.Channel:
     if "@" in url:
-        raise BadInput("a coordinator's address has no user or password; give `token`")
+        raise BadInput(
+            "a coordinator's address cannot have a user or a password; give `token`"
+        )
     parts = re.fullmatch(r"(?:(https?)://)?([\w.-]+|\[[\w:.%]+\])(:\d+)?/?", url)
     if not parts:
-        mend = "write one such as http://127.0.0.1:50051"
-        raise BadInput(f"`{url}` is not a coordinator's address; {mend}")
+        hint = "write one such as http://127.0.0.1:50051"
+        raise BadInput(f"`{url}` is not a coordinator's address; {hint}")
     scheme, host, port = parts.groups()
     if scheme == "https" or (scheme is None and (ca or cert)):
         credentials = grpc.ssl_channel_credentials(ca, key, cert)
@@ -165,4 +181,4 @@ def _request(method: str, fields: dict[str, object]) -> Message:
     try:
         return message(f"{method}Request")(**fields)
     except (TypeError, ValueError) as error:
-        raise BadInput(f"an argument is wrong: {error}") from None
+        raise BadInput(f"an argument is not valid: {error}") from None

@@ -1,4 +1,4 @@
-"""Evaluations as a table, with the columns of `saea-client export`."""
+"""Builds a DataFrame of evaluations, with the columns of `saea-client export`."""
 
 from __future__ import annotations
 
@@ -11,31 +11,33 @@ if TYPE_CHECKING:
     import pandas
 
 
-def frame(spec: Message, rows: list[Evaluation]) -> pandas.DataFrame:
+def dataframe(spec: Message, rows: list[Evaluation]) -> pandas.DataFrame:
     try:
         import pandas
     except ImportError as error:
-        mend = "install it, or use `evaluations()`"
-        raise ImportError(f"a DataFrame needs pandas; {mend}") from error
+        hint = "install it, or use `evaluations()`"
+        raise ImportError(f"a DataFrame needs pandas; {hint}") from error
 
     variables, required = [v.name for v in spec.variables], required_outputs(spec)
     outputs = dict.fromkeys([*required, *(name for e in rows for name in e.outputs)])
     taken = {*variables, *outputs}
 
-    def claim(prefix: str, name: str) -> str:
+    def unique_name(prefix: str, name: str) -> str:
         while name in taken:
             name = prefix + name
         taken.add(name)
         return name
 
     def output(row: Evaluation, name: str) -> object:
-        is_void = name in required and row.state != "succeeded"
-        return float("nan") if is_void else row.outputs.get(name)
+        is_missing = name in required and row.state != "succeeded"
+        return float("nan") if is_missing else row.outputs.get(name)
 
-    theirs: dict[str, object] = {v: [e.variables[v] for e in rows] for v in variables}
+    user_columns: dict[str, object] = {
+        v: [e.variables[v] for e in rows] for v in variables
+    }
     for name in outputs:
-        column = claim("output_", name) if name in variables else name
-        theirs[column] = [output(e, name) for e in rows]
+        column = unique_name("output_", name) if name in variables else name
+        user_columns[column] = [output(e, name) for e in rows]
     decisive = [_decisive(e) for e in rows]
     leading = {"evaluation": [e.number for e in rows], "state": [e.state for e in rows]}
     trailing = {
@@ -55,15 +57,15 @@ def frame(spec: Message, rows: list[Evaluation]) -> pandas.DataFrame:
         del trailing["pareto"]
     return pandas.DataFrame(
         {
-            **{claim("saea_", name): cells for name, cells in leading.items()},
-            **theirs,
-            **{claim("saea_", name): cells for name, cells in trailing.items()},
+            **{unique_name("saea_", name): cells for name, cells in leading.items()},
+            **user_columns,
+            **{unique_name("saea_", name): cells for name, cells in trailing.items()},
         }
     )
 
 
 def _decisive(evaluation: Evaluation) -> Attempt | None:
-    """The attempt that gave the value, or else the last."""
+    """Returns the attempt that gave the result, or else the last one."""
     successes = [a for a in evaluation.attempts if a.state == "succeeded"]
     last = evaluation.attempts[-1] if evaluation.attempts else None
     return min(

@@ -9,7 +9,7 @@ import warnings
 from pathlib import Path
 
 import pytest
-from rig import command, lines, spec, wait_for
+from harness import command, lines, spec, wait_for
 
 import saea
 from saea import _in_process
@@ -47,7 +47,7 @@ def test_an_undeclared_outage_in_this_process_costs_no_unit(
     caplog, monkeypatch, last, state
 ):
     monkeypatch.setattr(_in_process, "BACKOFF", (0.01, 0.01))
-    monkeypatch.setattr(_in_process, "PATIENCE", 0.2)
+    monkeypatch.setattr(_in_process, "MAX_OUTAGE", 0.2)
 
     def simulate(x):
         if 6 <= note("calls") <= last:
@@ -95,7 +95,7 @@ def test_a_study_that_goes_on_with_a_changed_function_warns(workers):
         warnings.simplefilter("error", saea.ModelWarning)
         run(2, 1, workers=workers)
         run(3, 1, workers=2)
-    # With its budget spent, the answer is wholly the old function's.
+    # With its budget spent, the result is wholly the old function's.
     for budget in [3, 5]:
         with pytest.warns(saea.ModelWarning) as warned:
             run(budget, 2, workers=workers)

@@ -1,4 +1,7 @@
-"""Earlier results. The reader of `saea-client import` says which rows are none."""
+"""Prepares earlier results for import.
+
+The table reader of `saea-client import` decides which rows are failed runs or summaries.
+"""
 
 from __future__ import annotations
 
@@ -18,12 +21,13 @@ from ._protocol import Message, encode
 from ._records import required_outputs
 from ._values import Value, storable
 
-#: The reader's number for the first row under the names.
+#: The number that the table reader gives to the first row below the header.
 FIRST_ROW = 2
-#: How many causes a warning names.
-NAMED = 12
-#: No status or label is longer, and the reader limits the length of a row.
-CELL_LENGTH = 200
+#: The most causes that one warning lists.
+MAX_CAUSES = 12
+#: Cells are cut to this length. No status or label is longer, and the reader limits the length of a
+#: row.
+MAX_CELL_LENGTH = 200
 
 
 def earlier_results(
@@ -33,26 +37,26 @@ def earlier_results(
     ignore_status: str | Iterable[str],
     keep_rows: Iterable[int],
 ) -> list[dict[str, object]]:
-    """One message for each row, so that the coordinator's report has the user's places."""
+    """Returns one message for each row, so that the import report has the user's row numbers."""
     given = results.to_dict("records") if hasattr(results, "to_dict") else results
     rows = [storable(row) for row in given]
     flags = [
         f"--success={name}={_cell(word)}"
         for name, words in (success or {}).items()
-        for word in _each(words)
+        for word in _as_list(words)
     ]
-    flags += [f"--ignore-status={name}" for name in _each(ignore_status)]
-    flags += [f"--keep-rows={place + FIRST_ROW}" for place in keep_rows]
+    flags += [f"--ignore-status={name}" for name in _as_list(ignore_status)]
+    flags += [f"--keep-rows={index + FIRST_ROW}" for index in keep_rows]
     names = {variable.name for variable in spec.variables}
-    # Without that, no row has a result, which the coordinator reports.
+    # If an output has a variable's name, no row has a result, and the coordinator reports that.
     if rows and names.isdisjoint(required_outputs(spec)):
         found = _screen(spec, rows, _labels(results), flags)
         _warn(found)
         for _, numbers in found["failed"]:
-            for place in (number - FIRST_ROW for number in numbers):
-                rows[place] = {k: v for k, v in rows[place].items() if k in names}
+            for index in (number - FIRST_ROW for number in numbers):
+                rows[index] = {k: v for k, v in rows[index].items() if k in names}
         for number, _ in found["summaries"]:
-            # A summary is no design of the study, and neither is this.
+            # A row of NaNs is outside the study's bounds, so the report counts the summary there.
             rows[number - FIRST_ROW] = dict.fromkeys(names, math.nan)
     return [
         {
@@ -63,23 +67,23 @@ def earlier_results(
     ]
 
 
-def _each(given: object) -> list[object]:
+def _as_list(given: object) -> list[object]:
     is_many = isinstance(given, Iterable) and not isinstance(given, str)
     return list(given) if is_many else [given]  # type: ignore[call-overload]
 
 
 def _labels(results: object) -> list[object]:
-    """A DataFrame's index, if it has words, such as those of `describe()`."""
+    """Returns a DataFrame's index if it has text labels, such as those of `describe()`."""
     index = getattr(results, "index", None)
     labels = list(index) if isinstance(index, Iterable) else []
     return labels if any(isinstance(label, str) for label in labels) else []
 
 
 def _cell(value: object) -> str:
-    """As pandas writes it to a file. A float keeps all its digits."""
+    """Formats a cell as pandas writes it to a file. A float keeps all its digits."""
     is_nan = isinstance(value, float) and math.isnan(value)
     text = "" if value is None or is_nan else str(value)
-    return "" if text in ("<NA>", "NaT") else _printable(text[:CELL_LENGTH])
+    return "" if text in ("<NA>", "NaT") else _printable(text[:MAX_CELL_LENGTH])
 
 
 def _printable(text: str) -> str:
@@ -100,8 +104,8 @@ def _screen(
         with table.open("w", encoding="utf-8", newline="") as file:
             writer = csv.writer(file, lineterminator="\n")
             writer.writerow(["", *map(_printable, columns)])
-            for place, row in enumerate(rows):
-                label = labels[place] if labels else None
+            for index, row in enumerate(rows):
+                label = labels[index] if labels else None
                 writer.writerow(map(_cell, [label, *map(row.get, columns)]))
         ran = _programs.client(
             "sdk", "screen", "--decimal=point", *flags, str(study), str(table)
@@ -112,17 +116,17 @@ def _screen(
 
 
 def _warn(found: Any) -> None:
-    """`submit` gives no report, and a row that is left out may have been a run."""
+    """Warns about the rows that are left out, because `submit` returns no report."""
     lines = [
         f"row {number - FIRST_ROW} is left out as a summary, since {cause}"
-        for number, cause in found["summaries"][:NAMED]
+        for number, cause in found["summaries"][:MAX_CAUSES]
     ]
     if lines:
         lines.append("if one is a run, add keep_rows=[ROW]; rows count from 0")
     if found["notes"]:
         lines += [
             f"{len(numbers)} left out where {cause}"
-            for cause, numbers in found["failed"][:NAMED]
+            for cause, numbers in found["failed"][:MAX_CAUSES]
         ]
     if lines := lines + found["notes"]:
         message = "\n  ".join(["in the earlier results:", *lines])
