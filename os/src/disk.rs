@@ -1,4 +1,4 @@
-//! How much room a disk has, and the errors by which a machine says that it is short of something.
+//! Free disk space, file versions, and the errors that mean a shortage of resources.
 
 use std::ffi::CString;
 use std::fs::{self, File};
@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 /// The file system that holds a folder.
 #[derive(Clone, Copy, Debug)]
 pub struct Volume {
-    /// What an ordinary user may still write. It is 0 if no more files can be made.
+    /// The bytes that an ordinary user may still write. It is 0 if no inodes are left.
     pub free_bytes: u64,
     /// Whether its files take up the machine's memory.
     pub is_in_memory: bool,
@@ -21,7 +21,7 @@ pub struct Volume {
 }
 
 impl Volume {
-    /// `None` if it is read-only, or does not tell its size.
+    /// Returns `None` if the file system is read-only, or does not report its size.
     #[allow(clippy::useless_conversion, reason = "the fields' types differ between systems")]
     pub fn of(folder: &Path) -> Option<Self> {
         let name = CString::new(folder.as_os_str().as_bytes()).ok()?;
@@ -59,7 +59,7 @@ pub fn shared_temporary_folders() -> [PathBuf; 2] {
     ["/tmp", "/var/tmp"].map(PathBuf::from)
 }
 
-/// Writes a file of `bytes` bytes, and removes it. Only this shows a quota.
+/// Writes a file of `bytes` bytes, and removes it. This is the only way to detect a quota.
 pub fn try_writing(path: &Path, bytes: usize) -> io::Result<()> {
     let mut file = File::create_new(path)?;
     let written = file.write_all(&vec![1; bytes]);
@@ -78,7 +78,8 @@ pub fn is_shortage(error: &io::Error) -> bool {
     error.raw_os_error().is_some_and(|code| codes.contains(&code))
 }
 
-/// What changes whenever a file is written or replaced, even by a program that sets its times.
+/// Metadata that changes whenever a file is written or replaced, even by a program that sets the
+/// file's modification time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FileVersion {
     inode: u64,

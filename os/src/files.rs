@@ -1,4 +1,4 @@
-//! File modes, links and durability.
+//! Creates files, folders and symbolic links with the right permissions, and flushes them to disk.
 
 use std::ffi::CString;
 use std::fs::{DirBuilder, File};
@@ -10,9 +10,9 @@ use std::path::Path;
 /// Who may read a file or a folder.
 #[derive(Clone, Copy, Debug)]
 pub enum Readers {
-    /// This user alone.
+    /// Only this user.
     Owner,
-    /// Whoever can reach it.
+    /// Every user who can reach it.
     All,
 }
 
@@ -45,13 +45,13 @@ pub fn is_executable(path: &Path) -> bool {
     path.is_file() && unsafe { libc::access(name.as_ptr(), libc::X_OK) } == 0
 }
 
-/// Makes a file, and its name in its folder, outlast a power cut.
+/// Flushes a file and its folder to disk, so that the file survives a power cut.
 pub fn make_durable(path: &Path) -> io::Result<()> {
     path.ancestors().take(2).try_for_each(|part| File::open(part)?.sync_all())
 }
 
 /// Lets this process open as many files as the system allows it.
 pub fn raise_open_file_limit() {
-    // With the usual limit, less is served, and nothing is lost.
+    // If this fails, the process only serves fewer connections at a time.
     let _ = rlimit::increase_nofile_limit(u64::MAX);
 }

@@ -1,4 +1,4 @@
-//! Telling files and machines apart, and who may use a file.
+//! The identity of files and of the running kernel, and checks of file permissions.
 
 use std::ffi::CString;
 use std::fs::{self, Metadata};
@@ -7,15 +7,17 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-/// The device and the inode.
+use crate::machine::{boot_id, host_name};
+
+/// Returns the file's device and inode numbers.
 pub fn file_id(metadata: &Metadata) -> (u64, u64) {
     (metadata.dev(), metadata.ino())
 }
 
-/// The same for all processes of the running kernel, also in containers. Only Linux has such an id;
-/// elsewhere it is the host's name.
+/// Returns an id that all processes of the running kernel share, also in containers. Only Linux has
+/// such an id. On other systems this is the host's name.
 pub fn kernel_id() -> String {
-    fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_else(|_| crate::host_name())
+    boot_id().unwrap_or_else(host_name)
 }
 
 /// Fails with the reason why this user cannot write the file or the folder. It opens neither.
@@ -26,7 +28,7 @@ pub fn check_writable(path: &Path) -> io::Result<()> {
     if is_refused { Err(io::Error::last_os_error()) } else { Ok(()) }
 }
 
-/// Whether only its owner has any right to the file.
+/// Whether only the file's owner has access to it.
 pub fn is_private(path: &Path) -> bool {
     path.metadata().is_ok_and(|metadata| metadata.mode() & 0o077 == 0)
 }

@@ -7,6 +7,7 @@ pub enum InputState {
     Busy,
     /// It waits for the next point, and can do nothing until that comes.
     Waiting,
-    /// It may be either, as an event loop or a pipeline may; or the system does not tell.
+    /// The state is unknown. An event loop or a pipeline may be in either state, and some systems
+    /// do not report it.
     Unknown,
 }

@@ -1,6 +1,6 @@
 //! Everything that needs Unix. A port to another system replaces this crate and no other.
 //!
-//! It serves saea's own programs, and is no promise to others.
+//! This crate is internal to saea's programs. Its interface may change in any release.
 
 mod background;
 mod disk;

@@ -1,23 +1,28 @@
-//! What belongs to this machine alone: its process ids and its temporary folders.
+//! Facts about this machine: its name, its process ids, its user and its temporary folders.
 
 use std::ffi::CStr;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::{env, fs, io};
 
-/// A text that two processes share only if a process id means the same to both. A host's name is
-/// not enough: containers and cloned machines may have the same one.
+/// Returns a text that two processes share only if a process id means the same to both. The host's
+/// name is not enough, because containers and cloned machines may have the same one.
 pub fn process_namespace() -> Option<String> {
     let host = host_name();
     if !cfg!(target_os = "linux") {
         return Some(host);
     }
-    let boot = fs::read_to_string("/proc/sys/kernel/random/boot_id").ok()?;
+    let boot = boot_id()?;
     let namespace = fs::read_link("/proc/self/ns/pid").ok()?;
     Some(format!("{host} {} {}", boot.trim(), namespace.display()))
 }
 
-/// The usual temporary folder, and one in memory, which has room when the only disk is full.
+/// Returns the random id that Linux chooses at each boot.
+pub(crate) fn boot_id() -> Option<String> {
+    fs::read_to_string("/proc/sys/kernel/random/boot_id").ok()
+}
+
+/// Returns the usual temporary folder, and one in memory for when the only disk is full.
 pub fn temporary_folders() -> Vec<PathBuf> {
     let in_memory = cfg!(target_os = "linux").then(|| PathBuf::from("/dev/shm"));
     let mut folders: Vec<_> = [env::temp_dir()].into_iter().chain(in_memory).collect();
@@ -25,13 +30,13 @@ pub fn temporary_folders() -> Vec<PathBuf> {
     folders
 }
 
-/// The number of the user whom this process acts for.
+/// Returns the effective user id.
 pub fn user_id() -> u32 {
     // SAFETY: the call takes no pointers, and cannot fail.
     unsafe { libc::geteuid() }
 }
 
-/// Fails unless `path` is this user's folder, is no link, and is closed to all others.
+/// Fails unless `path` is this user's folder, is not a symbolic link, and no other user has access.
 pub fn check_private_folder(path: &Path) -> io::Result<()> {
     let found = fs::symlink_metadata(path)?;
     if found.is_dir() && found.uid() == user_id() && found.mode() & 0o077 == 0 {
@@ -40,7 +45,7 @@ pub fn check_private_folder(path: &Path) -> io::Result<()> {
     Err(io::Error::other(format!("{} is not this user's private folder", path.display())))
 }
 
-/// Has the calling thread give way to others. Only Linux has a priority for each thread.
+/// Lowers the scheduling priority of the calling thread. Only Linux has one for each thread.
 pub fn lower_thread_priority() {
     if cfg!(target_os = "linux") {
         // SAFETY: the call takes no pointers. If it fails, the thread keeps its priority.

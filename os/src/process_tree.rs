@@ -1,4 +1,4 @@
-//! A running command with all its descendants, as the worker sees it through their keeper.
+//! A running command with all its descendants, which the worker controls through a supervisor.
 
 use std::fmt;
 use std::io;
@@ -17,20 +17,20 @@ use super::supervisor::{self, ExitReport};
 pub struct ProcessTree {
     supervisor: Child,
     control: UnixStream,
-    /// All that the keeper has written.
+    /// The bytes that the supervisor has sent.
     received: Vec<u8>,
-    /// Whether the keeper has closed the lifeline.
+    /// Whether the supervisor has closed the control socket.
     is_disconnected: bool,
     has_ended: bool,
 }
 
-/// A command's standard streams; `None` once closed.
+/// A command's standard streams. Each is `None` if it is not piped, or has been closed.
 pub struct Pipes {
-    /// What it reads.
+    /// The command's standard input.
     pub stdin: Option<ChildStdin>,
-    /// What it prints.
+    /// The command's standard output.
     pub stdout: Option<ChildStdout>,
-    /// What it complains of.
+    /// The command's standard error.
     pub stderr: Option<ChildStderr>,
 }
 
@@ -58,12 +58,12 @@ impl ProcessTree {
         Ok((tree, Pipes { stdin, stdout, stderr }))
     }
 
-    /// Waits until there may be news of the command or its descendants. Safe to cancel.
+    /// Waits until the command or one of its descendants may have ended. It is safe to cancel.
     pub async fn changed(&mut self) {
         if self.has_ended {
             return std::future::pending().await;
         } else if self.is_disconnected {
-            // The keeper's own status says nothing of the command's.
+            // The supervisor's exit status says nothing about the command's.
             let _ = self.supervisor.wait().await;
             self.has_ended = true;
             return;
@@ -76,7 +76,7 @@ impl ProcessTree {
         }
     }
 
-    /// Takes in the news that Tokio may not have noticed yet.
+    /// Reads the supervisor's reports now, without waiting for Tokio to notice them.
     pub fn refresh(&mut self) {
         self.received.extend_from_slice(read_now(&self.control, &mut [0; 2 * ExitReport::BYTES]));
     }
@@ -93,12 +93,13 @@ impl ProcessTree {
         self.report(0).is_some_and(|report| report.has_background)
     }
 
-    /// How those ended, once they all have: well if any did, or else as the last.
+    /// How the background processes ended, once they all have. It is a success if any of them
+    /// succeeded, and otherwise the exit of the last one.
     pub fn background_exit(&self) -> Option<Exit> {
         (self.has_ended && self.left_background_processes()).then(|| Exit(self.report(1)))
     }
 
-    /// The process above all the others, until they have all ended.
+    /// The supervisor's process id, or `None` once all processes have ended.
     pub fn supervisor(&self) -> Option<u32> {
         self.supervisor.id()
     }
@@ -111,17 +112,18 @@ impl ProcessTree {
         false
     }
 
-    /// Has every process ended, by SIGTERM and then SIGKILL. [`Self::keeper`] tells when they have.
+    /// Asks the supervisor to end every process, first with SIGTERM and then with SIGKILL.
+    /// [`Self::supervisor`] returns `None` when they have ended.
     pub fn terminate(&self) {
-        // SAFETY: the call takes no pointers. It fails only if the keeper has already gone.
+        // SAFETY: the call takes no pointers. It fails only if the supervisor has already gone.
         unsafe { libc::shutdown(self.control.as_raw_fd(), libc::SHUT_WR) };
     }
 
-    fn report(&self, place: usize) -> Option<ExitReport> {
-        self.received.as_chunks().0.get(place).map(ExitReport::decode)
+    fn report(&self, index: usize) -> Option<ExitReport> {
+        self.received.as_chunks().0.get(index).map(ExitReport::decode)
     }
 
-    /// What the processes are doing about the pipe that `stdin` feeds.
+    /// Whether the processes are waiting for input on `stdin`.
     pub fn input_state(&self, stdin: &ChildStdin) -> InputState {
         match self.supervisor.id().filter(|_| !has_unread(stdin)) {
             None => InputState::Busy,
@@ -142,7 +144,7 @@ pub fn has_unread(stdin: &ChildStdin) -> bool {
     unread > 1
 }
 
-/// What a pipe is called among the open files of a [`crate::Leftover`].
+/// Returns the name that a pipe has among the open files of a [`crate::BackgroundProcess`].
 pub fn pipe_name(pipe: &impl AsRawFd) -> Option<PathBuf> {
     std::fs::read_link(format!("/proc/self/fd/{}", pipe.as_raw_fd())).ok()
 }
@@ -154,7 +156,7 @@ pub fn read_now<'a>(pipe: &impl AsRawFd, buffer: &'a mut [u8]) -> &'a [u8] {
     &buffer[..usize::try_from(count).unwrap_or(0)]
 }
 
-/// How a command ended; unknown if its keeper was killed.
+/// How a command ended. That is unknown if its supervisor was killed.
 #[derive(Clone, Copy, Debug)]
 pub struct Exit(Option<ExitReport>);
 
@@ -168,7 +170,8 @@ impl Exit {
         self.0.is_some_and(|report| report.is_after_stop)
     }
 
-    /// Whether it died of a fault of its own. A helper is dismissed by other signals.
+    /// Whether it died of a fault such as a segmentation fault. Other signals are often used to end
+    /// a helper process on purpose.
     pub fn has_crashed(self) -> bool {
         let signal = self.status().and_then(|status| status.signal());
         matches!(signal, Some(libc::SIGSEGV | libc::SIGBUS | libc::SIGFPE | libc::SIGABRT))

@@ -1,4 +1,4 @@
-//! What signals ask of a process that runs simulations.
+//! Turns Unix signals into requests to drain or stop a worker.
 
 use std::io::{self, IsTerminal};
 use std::task::Poll;
@@ -15,7 +15,7 @@ const DEBOUNCE: Duration = Duration::from_millis(100);
 /// What a signal asks for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Request {
-    /// SIGUSR1.
+    /// SIGUSR1 asks the worker to finish its simulations, and then to exit.
     Drain,
     /// The first SIGINT of a process whose stdin or stderr is a terminal.
     FirstCtrlC,
@@ -33,7 +33,7 @@ pub struct Signals {
 }
 
 impl Signals {
-    /// They are caught from this call on.
+    /// Starts to catch the signals.
     pub fn listen() -> Self {
         let hangup = (!is_ignored(libc::SIGHUP)).then(SignalKind::hangup);
         let stops = hangup.into_iter().chain([SignalKind::terminate()]);
@@ -42,13 +42,15 @@ impl Signals {
         // A signal that cannot be caught keeps its default action, which stops the process.
         Self {
             interrupt: signal(SignalKind::interrupt()).ok(),
-            others: others.filter_map(|(kind, asks)| Some((signal(kind).ok()?, asks))).collect(),
+            others: others
+                .filter_map(|(kind, request)| Some((signal(kind).ok()?, request)))
+                .collect(),
             awaits_first_ctrl_c: io::stdin().is_terminal() || io::stderr().is_terminal(),
             pressed: None,
         }
     }
 
-    /// Waits for a signal. Safe to cancel.
+    /// Waits for a signal. It is safe to cancel.
     pub async fn request(&mut self) -> Request {
         loop {
             let others = future::poll_fn(|context| {

@@ -1,4 +1,4 @@
-//! Sockets that are files.
+//! Connects to Unix domain sockets.
 
 use std::io;
 use std::path::Path;

@@ -1,13 +1,15 @@
-//! The keeper: a process between the worker and a simulator, which outlives neither.
+//! The supervisor: a process between the worker and a simulator, which makes sure that no process
+//! of the simulator outlives the worker. `ps` shows it as `saea-keeper`.
 //!
-//! A process group cannot hold a solver whose children start their own, and a worker that is
-//! killed can clean up nothing. So the keeper adopts every orphan below it, and holds one end of a
-//! socket, the lifeline. It writes a report there when the simulator exits, and another when the
-//! last process that the simulator left has ended. When the lifeline closes, for whatever reason,
-//! the keeper ends all its descendants and exits.
+//! A process group is not enough, because a solver's children may start their own groups, and a
+//! worker that is killed cannot clean up. So the supervisor adopts every orphan below it (it is a
+//! subreaper), and holds one end of a control socket. It writes a report there when the simulator
+//! exits, and another when the last background process has ended. When the socket closes, for
+//! whatever reason, the supervisor ends all its descendants and exits.
 //!
-//! The keeper is a fork that never calls `exec`, so that any program can host a worker. The other
-//! threads of that program may have held locks at the fork: nothing here may allocate or panic.
+//! The supervisor is a fork that never calls `exec`, so that any program can host a worker. The
+//! other threads of that program may have held locks at the fork, so nothing here may allocate or
+//! panic.
 
 use std::os::fd::RawFd;
 use std::time::{Duration, Instant};
@@ -15,22 +17,23 @@ use std::{io, mem, ptr};
 
 use libc::{c_int, pid_t};
 
-/// From SIGTERM to SIGKILL: time to return a licence, or to stop ranks on other machines.
+/// The time from SIGTERM to SIGKILL. A solver needs it to return a licence, or to stop its MPI
+/// ranks on other machines.
 const GRACE_PERIOD: Duration = Duration::from_secs(1);
-/// How long to go on killing: a process of another user, or one stuck in I/O, may never die.
+/// How long SIGKILL is repeated. A process of another user, or one stuck in I/O, may never die.
 const KILL_TIMEOUT: Duration = Duration::from_secs(3);
 
 const CONTROL_SOCKET: RawFd = 0;
 
-/// The signals that stop a worker. Slurm and systemd send them to its solvers and keepers too.
+/// The signals that stop a worker. Slurm and systemd send them to its solvers and supervisors too.
 pub(super) const STOP_SIGNALS: [c_int; 3] = [libc::SIGINT, libc::SIGTERM, libc::SIGHUP];
 
-/// What a keeper writes to the lifeline.
+/// What a supervisor writes to the control socket.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct ExitReport {
-    /// A wait status.
+    /// The status that `waitpid` gave.
     pub(super) status: c_int,
-    /// Whether the keeper had got one of [`STOP_SIGNALS`] by then.
+    /// Whether the supervisor had received one of [`STOP_SIGNALS`] by then.
     pub(super) is_after_stop: bool,
     pub(super) has_background: bool,
 }
@@ -56,10 +59,10 @@ impl ExitReport {
     }
 }
 
-/// Forks. The child returns, to become the simulator; the parent stays here as its keeper.
+/// Forks. The child returns and becomes the simulator. The parent stays here as its supervisor.
 ///
 /// # Safety
-/// Call it only between `fork` and `exec`, with `lifeline` open: it closes every other file.
+/// Call it only between `fork` and `exec`, with `control` open. It closes every other file.
 pub(super) unsafe fn fork_supervised(control: RawFd) -> io::Result<()> {
     // SAFETY: these system calls get pointers to live locals only, and the caller vouches that
     // this process has one thread and no further use for its files.
@@ -67,7 +70,7 @@ pub(super) unsafe fn fork_supervised(control: RawFd) -> io::Result<()> {
         let (mut all, mut before) = (mem::zeroed(), mem::zeroed());
         libc::sigfillset(&mut all);
         libc::sigprocmask(libc::SIG_SETMASK, &all, &mut before);
-        // Out of reach of the terminal, and of a signal to the worker's group.
+        // A new session receives no signals from the terminal, or for the worker's process group.
         libc::setsid();
         system::become_subreaper();
         let simulator = libc::fork();
@@ -94,7 +97,7 @@ struct Supervisor {
     simulator: pid_t,
     /// The simulator's wait status, once it has ended.
     status: Option<c_int>,
-    /// That of the processes that have ended after it: 0 if any has succeeded, or else the last.
+    /// The wait status of the background processes: 0 if any has succeeded, or else the last.
     background_status: Option<c_int>,
 }
 
@@ -123,7 +126,7 @@ impl Supervisor {
         self.signal(libc::SIGTERM);
         let mut wait = GRACE_PERIOD;
         let deadline = Instant::now() + GRACE_PERIOD + KILL_TIMEOUT;
-        // Each round's victims leave their children to the keeper, for the next round.
+        // The children of each killed process are adopted, and the next iteration kills them.
         while !self.all_end_within(wait) && Instant::now() < deadline {
             self.signal(libc::SIGKILL);
             wait = Duration::from_millis(5);
@@ -163,7 +166,7 @@ impl Supervisor {
 
     /// Signals the simulator's group, and each child outside it.
     fn signal(&self, signal: c_int) {
-        // The id of a child that is not reaped, and so of its group, cannot have gone to a stranger.
+        // The id of a child that has not been reaped cannot be reused, nor can that of its group.
         let whole_group = self.status.is_none() || !system::HAS_SUBREAPER;
         // SAFETY: these calls take no pointers.
         unsafe {
@@ -179,7 +182,8 @@ impl Supervisor {
     }
 }
 
-/// Sleeps until a child ends, `time` passes or, if it is watched, the lifeline closes: then true.
+/// Sleeps until a child ends or `time` passes. With `watch_control`, it also wakes when the control
+/// socket closes, and then returns true.
 fn sleep(time: Duration, watch_control: bool) -> bool {
     // SAFETY: all zeros is valid for these C structures, and they outlive the calls.
     unsafe {
@@ -220,7 +224,7 @@ mod system {
         // SAFETY: the only pointer is to a static C string.
         unsafe {
             libc::prctl(libc::PR_SET_CHILD_SUBREAPER, 1 as c_ulong);
-            // Under the worker's name, `killall -9 saea-worker` would take the keeper too.
+            // Under the worker's name, `killall -9 saea-worker` would kill the supervisor too.
             libc::prctl(libc::PR_SET_NAME, c"saea-keeper".as_ptr());
         }
     }
@@ -264,7 +268,8 @@ mod system {
         }
     }
 
-    /// The name in a `linux_dirent64` (length at byte 16, name from 19), and the entries after it.
+    /// Returns the name in a `linux_dirent64` (length at byte 16, name from byte 19), and the
+    /// entries after it.
     fn split_entry(entries: &[u8]) -> Option<(&[u8], &[u8])> {
         let length = u16::from_ne_bytes(*entries.get(16..)?.first_chunk()?);
         let (entry, rest) = entries.split_at_checked(length.into())?;
@@ -280,7 +285,7 @@ mod system {
             libc::read(file, stat.as_mut_ptr().cast(), stat.len());
             libc::close(file);
         }
-        // "pid (name) state parent …", where the name may hold anything.
+        // The format is "pid (name) state parent …", and the name may hold any character.
         let after_name = stat.rsplit(|&byte| byte == b')').next()?;
         number(after_name.split(|&byte| byte == b' ').nth(2)?)
     }
@@ -290,7 +295,7 @@ mod system {
     }
 }
 
-/// Elsewhere the keeper has only the simulator's process group to go by.
+/// On other systems the supervisor can only signal the simulator's process group.
 #[cfg(not(target_os = "linux"))]
 mod system {
     pub(super) const HAS_SUBREAPER: bool = false;

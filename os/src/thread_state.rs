@@ -1,7 +1,7 @@
-//! Whether a persistent simulator has turned back to its input.
+//! Finds out from `/proc` which system call each thread of a process is blocked in.
 //!
-//! Its lines carry no ids, so this is how the worker knows that all of a point's output is in.
-//! Linux shows which system call each thread is blocked in.
+//! A persistent simulator's lines carry no ids. The worker knows that it has all the output for a
+//! point when the simulator is blocked reading its input again.
 
 use std::fs;
 use std::os::fd::RawFd;
@@ -9,7 +9,7 @@ use std::path::Path;
 
 use super::input_state::InputState;
 
-/// The activity of the processes below `keeper`, whose input is the pipe `input`.
+/// Whether the descendants of `supervisor` are waiting for the pipe `input`.
 pub(super) fn input_state(supervisor: u32, input: RawFd) -> Option<InputState> {
     let pipe = fs::read_link(format!("/proc/self/fd/{input}")).ok()?;
     let mut processes = children(format!("/proc/{supervisor}/task/{supervisor}").as_ref())?;
@@ -22,19 +22,19 @@ pub(super) fn input_state(supervisor: u32, input: RawFd) -> Option<InputState> {
         for thread in threads.flatten().map(|entry| entry.path()) {
             processes.extend(children(&thread).unwrap_or_default());
             let call = match fs::read_to_string(thread.join("syscall")) {
-                Ok(text) => Call::parse(&text),
-                Err(_) if is_ending(&thread) => Call::Other,
+                Ok(text) => SystemCall::parse(&text),
+                Err(_) if is_ending(&thread) => SystemCall::Other,
                 Err(_) => return None,
             };
             match call {
-                Call::Read(file) => {
+                SystemCall::Read(file) => {
                     let source = fs::read_link(thread.join(format!("fd/{file}")));
                     let is_input = source.is_ok_and(|source| source == pipe);
                     *(if is_input { &mut reading } else { &mut working }) = true;
                 }
-                Call::Poll => polling = true,
-                Call::Passive => {}
-                Call::Other => working = true,
+                SystemCall::Poll => polling = true,
+                SystemCall::Passive => {}
+                SystemCall::Other => working = true,
             }
         }
     }
@@ -45,7 +45,7 @@ pub(super) fn input_state(supervisor: u32, input: RawFd) -> Option<InputState> {
     })
 }
 
-/// Whether each thread of a process waits for something outside it, and none merely sleeps.
+/// Whether every thread of a process waits for an outside event, and none for a timer.
 pub(super) fn is_listening(process: u32) -> bool {
     let listens = |thread: fs::DirEntry| {
         let text = fs::read_to_string(thread.path().join("syscall")).unwrap_or_default();
@@ -56,7 +56,7 @@ pub(super) fn is_listening(process: u32) -> bool {
             Some(Ok(libc::SYS_rt_sigsuspend | libc::SYS_rt_sigtimedwait)) => true,
             #[cfg(target_arch = "x86_64")]
             Some(Ok(libc::SYS_pause)) => true,
-            _ => !matches!(Call::parse(&text), Call::Other),
+            _ => !matches!(SystemCall::parse(&text), SystemCall::Other),
         }
     };
     fs::read_dir(format!("/proc/{process}/task"))
@@ -82,19 +82,19 @@ fn is_ending(thread: &Path) -> bool {
 }
 
 /// What a thread is blocked in.
-enum Call {
-    /// Reading the file of this number.
+enum SystemCall {
+    /// It reads the file with this descriptor.
     Read(u64),
-    /// Waiting for any of several files.
+    /// It waits for any of several files.
     Poll,
-    /// Waiting, with no time limit, for a child or another thread.
+    /// It waits, with no time limit, for a child or another thread.
     Passive,
-    /// Anything else, or nothing.
+    /// It is in another call, or in none.
     Other,
 }
 
-impl Call {
-    /// From the call's number in decimal, then its arguments in hexadecimal.
+impl SystemCall {
+    /// Parses the call's number in decimal, followed by its arguments in hexadecimal.
     fn parse(text: &str) -> Self {
         let mut words = text.split_whitespace();
         let Some(Ok(number)) = words.next().map(str::parse) else { return Self::Other };

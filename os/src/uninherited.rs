@@ -10,12 +10,12 @@ use std::{fs, panic, thread};
 
 use crate::{Readers, create_file};
 
-/// The file's bytes.
+/// Reads a whole file.
 pub fn read(path: &Path) -> io::Result<Vec<u8>> {
     with_own_file_table(|| fs::read(path))
 }
 
-/// Writes `draft`, and renames it to `path`, so that nobody finds half a file there.
+/// Writes `draft`, and renames it to `path`, so that no reader sees a partial file.
 pub fn write(path: &Path, draft: &Path, bytes: &[u8]) -> io::Result<()> {
     with_own_file_table(|| {
         let written = create_file(draft, Readers::Owner)?.write_all(bytes);
@@ -23,7 +23,7 @@ pub fn write(path: &Path, draft: &Path, bytes: &[u8]) -> io::Result<()> {
     })
 }
 
-/// Like [`crate::make_durable`], as far as the drive is able to.
+/// Like [`crate::make_durable`], but it succeeds on a drive that does not support flushing.
 pub fn make_durable(path: &Path) -> io::Result<()> {
     match with_own_file_table(|| crate::make_durable(path)) {
         Err(error) if matches!(error.kind(), ErrorKind::InvalidInput | ErrorKind::Unsupported) => {
@@ -33,7 +33,8 @@ pub fn make_durable(path: &Path) -> io::Result<()> {
     }
 }
 
-/// `job` must use only files that it opens itself, and return none of them.
+/// Runs `job` on a thread with its own table of file descriptors. `job` must use only files that it
+/// opens itself, and return none of them.
 fn with_own_file_table<T: Send>(job: impl FnOnce() -> io::Result<T> + Send) -> io::Result<T> {
     thread::scope(|scope| {
         let thread = thread::Builder::new().spawn_scoped(scope, || {

@@ -22,10 +22,10 @@ use crate::{Config, Driver, DriverArgs, Error, Signals, obey_signals, service, s
 
 /// The largest point that `try` reads, in bytes.
 const MAX_POINT_BYTES: u64 = 4 << 20;
-/// How long the exit waits for a line of the log.
+/// How long the program waits at its exit for each queued log line to be written.
 const LOG_FLUSH_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// Runs simulations for a saea coordinator
+/// Run simulations for a saea coordinator
 #[derive(Parser)]
 #[command(name = "saea-worker", version, args_conflicts_with_subcommands = true)]
 #[command(subcommand_negates_reqs = true, disable_help_subcommand = true)]
@@ -38,34 +38,37 @@ const LOG_FLUSH_TIMEOUT: Duration = Duration::from_secs(5);
 struct Cli {
     #[command(subcommand)]
     action: Option<Action>,
-    /// The name that studies ask for; without a COMMAND, a built-in simulator
+    /// The simulator name that studies ask for. Without COMMAND or --driver, it selects a built-in
+    /// simulator
     #[arg(long, required = true, value_name = "NAME", value_parser = NonEmptyStringValueParser::new())]
     simulator: Option<String>,
-    /// The coordinator's address, or several with commas between
+    /// The coordinator's address, or several addresses separated by commas
     #[arg(long, value_name = "URL", env = "SAEA_SERVER", default_value = DEFAULT_SERVER)]
     server: String,
-    /// How many points to simulate at once
+    /// How many simulations to run at the same time
     #[arg(long, value_name = "N", default_value_t = 1)]
     slots: u32,
-    /// The simulator's version, for studies that insist on one
+    /// The simulator's version, for studies that require a particular one
     #[arg(long, value_name = "V")]
     simulator_version: Option<String>,
-    /// What `saea-client workers` shows [default: the host's name]
+    /// The name that `saea-client workers` shows for this worker [default: the host's name]
     #[arg(long)]
     name: Option<String>,
-    /// Where results wait until the coordinator has them [default: in ~/.local/state/saea]
+    /// The folder that holds results until the coordinator has stored them [default: in
+    /// ~/.local/state/saea]
     #[arg(long, value_name = "DIR")]
     spool: Option<PathBuf>,
-    /// How long this worker may live, such as 4h; it takes no point that would not end by then
+    /// How long this worker may run, such as 4h. It starts no simulation that would end later
     #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
     wall_time: Option<Duration>,
-    /// How long a point takes at most [default: its study's timeout, or else by those so far]
+    /// The longest time that a simulation takes [default: the study's timeout, or else an estimate
+    /// from earlier simulations]
     #[arg(long, value_name = "TIME", requires = "wall_time", value_parser = humantime::parse_duration)]
     expect: Option<Duration>,
     /// Exit after this long with nothing to simulate
     #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
     exit_when_idle: Option<Duration>,
-    /// The form of the log on stderr
+    /// The format of the log on stderr
     #[arg(long, value_name = "FORMAT", env = "SAEA_LOG_FORMAT", default_value = "text")]
     #[arg(value_parser = ["text", "json"])]
     log_format: String,
@@ -77,27 +80,28 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Action {
-    /// Simulate one point with no coordinator: a flat JSON object in, one of outputs out
+    /// Simulate one point without a coordinator. Reads a flat JSON object of variables, and prints
+    /// one of outputs
     Try(Box<TryArgs>),
-    /// Print a script that completes this program's options in a shell
+    /// Print a shell completion script
     Completions {
-        /// The shell
+        /// The shell that the script is for
         shell: saea_proto::Shell,
     },
 }
 
 #[derive(Args)]
 struct TryArgs {
-    /// Without a COMMAND, the built-in simulator to try
+    /// The built-in simulator to run, if there is no COMMAND or --driver
     #[arg(long, value_name = "NAME", required_unless_present_any = ["command", "driver"])]
     simulator: Option<String>,
-    /// Fail unless this output is a finite number, as a study with that objective would
+    /// Fail unless this output is a finite number, as in a study that has it as an objective
     #[arg(long, value_name = "OUTPUT")]
     require: Vec<String>,
     /// How long the simulation may take, such as 90s or 2h
     #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
     timeout: Option<Duration>,
-    /// Changes nothing: every command of saea takes it, and this one always prints JSON
+    /// Accepted for consistency with the other commands. This one always prints JSON
     #[arg(long, hide = true)]
     json: bool,
     #[command(flatten)]
@@ -116,7 +120,8 @@ impl From<Error> for CliError {
     }
 }
 
-/// Runs `saea-worker` with this process's arguments: 0 is success, 1 failure and 2 bad input.
+/// Runs `saea-worker` with this process's arguments. The exit status is 0 for success, 1 for a
+/// failure and 2 for bad input.
 pub fn main() -> ExitCode {
     let mut cli = Cli::parse();
     let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new("info"));
@@ -172,7 +177,9 @@ fn serve(cli: Cli) -> Result<(), CliError> {
     if activity.unsaved.is_empty() {
         return Ok(());
     }
-    Err(CliError::Failure("not every finished result could be saved; the log has them".to_owned()))
+    Err(CliError::Failure(
+        "some finished results could not be saved; they are printed in the log".to_owned(),
+    ))
 }
 
 fn try_point(args: TryArgs) -> Result<(), CliError> {
@@ -191,7 +198,8 @@ fn try_point(args: TryArgs) -> Result<(), CliError> {
         let mut trace = simulator.trace.take().unwrap_or_default();
         let manifest = Manifest::new(job, &simulation.result, None);
         if let Some((archive, manifest)) = simulator.archive().zip(manifest.as_ref()) {
-            trace += &format!("--- the work folder is {}\n", archive.place(manifest).display());
+            trace +=
+                &format!("--- the work folder is {}\n", archive.failure_path(manifest).display());
         }
         simulator.clean_up(manifest).await;
         simulator.close().await;
@@ -230,9 +238,10 @@ fn run_until_signal<T>(
     signal: impl Future<Output = ()>,
     work: impl AsyncFnOnce(CancellationToken) -> T,
 ) -> Result<T, CliError> {
-    // One thread passes messages fastest; built-in simulators run on others.
+    // A single thread passes messages fastest. Built-in simulators run on other threads.
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
-    let runtime = runtime.map_err(|error| CliError::Failure(format!("cannot start: {error}")))?;
+    let runtime = runtime
+        .map_err(|error| CliError::Failure(format!("cannot start the async runtime: {error}")))?;
     let stop = CancellationToken::new();
     let outcome = runtime.block_on(async {
         let mut work = std::pin::pin!(work(stop.clone()));

@@ -1,4 +1,4 @@
-//! Whom a worker serves, and under what name.
+//! The settings of a worker.
 
 use std::env;
 use std::path::PathBuf;
@@ -10,19 +10,19 @@ use tokio_util::sync::CancellationToken;
 use crate::os;
 use crate::work_folder::name_for;
 
-/// Whom a worker serves, and under what name.
+/// The settings of a worker: its coordinator, its name, its spool and its time limits.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Config {
-    /// The name that studies ask for.
+    /// The simulator name that studies ask for.
     pub simulator: String,
-    /// The coordinator, or several.
+    /// The address of the coordinator, or of several.
     pub server: Address,
     /// How many points are simulated at once.
     pub slots: u32,
-    /// The simulator's version, for studies that insist on one.
+    /// The simulator's version, for studies that require a particular one.
     pub version: Option<String>,
-    /// What users see in the list of workers.
+    /// The name that users see in the list of workers.
     pub name: String,
     /// Where results wait for their acknowledgement. The workers of one coordinator may share it.
     pub spool: PathBuf,
@@ -30,18 +30,18 @@ pub struct Config {
     pub temporary_folders: Vec<PathBuf>,
     /// Once this is cancelled, the worker takes no more points, finishes those it has, and leaves.
     pub drain: CancellationToken,
-    /// How long the worker may live. It starts no point that would not end by then.
+    /// How long the worker may run. It starts no simulation that would end later.
     pub wall_time: Option<Duration>,
-    /// How long a point takes at most, if that is less than its study's timeout.
+    /// The longest time that a simulation takes, if that is less than the study's timeout.
     pub expected_time: Option<Duration>,
-    /// How long the worker may have no point before it leaves.
+    /// How long the worker may be idle before it exits.
     pub exit_when_idle: Option<Duration>,
 }
 
 impl Config {
-    /// One slot, the host's name, and a spool in the user's state folder.
+    /// Returns the defaults: one slot, the host's name, and a spool in the user's state folder.
     pub fn new(simulator: &str, server: Address) -> Self {
-        // The first alone, so that the spool stays when a coordinator is added.
+        // Only the first address counts, so that adding a coordinator does not move the spool.
         let url = server.urls().next().unwrap_or_default().to_owned();
         let authority = url.split_once("://").map_or(url.as_str(), |(_, rest)| rest);
         let spool = state_folder()

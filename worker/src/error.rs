@@ -1,4 +1,4 @@
-//! Why a worker does not start. A failed simulation is a result, and not one of these.
+//! The errors that keep a worker from starting. A failed simulation is a result, not an error.
 
 /// Why a worker does not start. Each message says what to do about it.
 #[derive(Debug, thiserror::Error)]
@@ -10,13 +10,13 @@ pub enum Error {
     /// The command cannot be run, or the driver file has a mistake.
     #[error("{0}")]
     Command(String),
-    /// The variables or the outputs are not those of the built-in simulator or the driver file.
+    /// The study's variables or outputs do not match the built-in simulator or the driver file.
     #[error("{0}")]
     Mismatch(String),
-    /// A setting is out of range, in the worker's view or the coordinator's.
+    /// The worker or the coordinator finds a setting out of range.
     #[error("{0}")]
     Setting(String),
-    /// The server will not have this worker, is no coordinator, or never answered.
+    /// The server rejects this worker, is not a coordinator, or never responded.
     #[error("{0}")]
     Refused(String),
 }

@@ -1,4 +1,4 @@
-//! A point to simulate, and what comes of it.
+//! A job, which is one point to simulate, and its result.
 
 use std::io;
 use std::time::Duration;
@@ -10,7 +10,7 @@ use crate::os;
 /// One point to simulate.
 #[derive(Clone)]
 pub(crate) struct Job {
-    /// The evaluation's.
+    /// The number of the evaluation in its study.
     pub(crate) number: u32,
     pub(crate) point: Record,
     /// The outputs that must be finite numbers. Empty when there is no study.
@@ -18,15 +18,15 @@ pub(crate) struct Job {
     pub(crate) timeout: Option<Duration>,
 }
 
-/// What came of a job.
+/// The result of a job, with its log and its duration.
 pub(crate) struct Simulation {
     pub(crate) result: JobResult,
-    /// Outputs that a full disk may have spoilt. They are stored, but are no value.
+    /// Outputs that a full disk may have damaged. They are stored, but the evaluation fails.
     pub(crate) suspect_outputs: Option<Record>,
     /// The end of all that the simulator printed.
     pub(crate) log: String,
     pub(crate) duration: Duration,
-    /// Of the model, as it was when the simulation began.
+    /// The fingerprint of the model as it was when the simulation began.
     pub(crate) fingerprint: Option<String>,
 }
 
@@ -37,21 +37,23 @@ pub(crate) type JobResult = Result<Record, Failure>;
 pub(crate) enum Failure {
     Failed(String),
     TimedOut(String),
-    /// The cause is not the design, so the point is worth another try.
+    /// The cause is not the design, so the point should be tried again.
     Temporary(String),
-    /// The worker called it off, so it says nothing about the point.
+    /// The worker aborted the job, so this says nothing about the point.
     Aborted,
-    /// The worker cannot serve its study, and never began it.
+    /// The worker cannot serve this study, and did not start the job.
     Declined(String),
 }
 
 impl Failure {
-    /// The worker's own failure to do `what`. It is temporary if the machine is short of something.
+    /// The failure for an I/O error while the worker tried to do `what`. It is temporary if the
+    /// machine is short of a resource.
     pub(crate) fn from_io(what: &str, error: &io::Error) -> Self {
         let message = format!("cannot {what}: {error}");
         if os::is_shortage(error) { Self::Temporary(message) } else { Self::Failed(message) }
     }
 
+    /// Appends `more` to the message of an ordinary failure.
     pub(crate) fn followed_by(self, more: &str) -> Self {
         if let Self::Failed(message) = self { Self::Failed(message + more) } else { self }
     }

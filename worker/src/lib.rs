@@ -1,6 +1,7 @@
 //! The worker: it pulls points from a coordinator, simulates them and reports the results.
 //!
-//! A [`Driver`] says what a simulation is, a [`Config`] says whom to serve, and [`run`] joins them.
+//! A [`Driver`] defines how to simulate, a [`Config`] holds the worker's settings, and [`run`] runs
+//! a worker with both.
 
 #[doc(hidden)]
 pub mod cli;
@@ -15,6 +16,8 @@ mod message;
 mod parse;
 mod process;
 mod service;
+mod sync;
+mod task;
 mod work_folder;
 
 pub use config::Config;

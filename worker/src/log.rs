@@ -1,18 +1,20 @@
-//! The worker's stderr. A batch system often puts it on a network drive, and when that hangs,
-//! heartbeats and results must still go out.
+//! Writes the worker's log on its own thread. A batch system often puts stderr on a network drive.
+//! When that drive hangs, heartbeats and results must still be sent.
 
 use std::io::{self, Write};
+use std::sync::Mutex;
 use std::sync::mpsc::{self, Receiver, Sender};
-use std::sync::{Mutex, PoisonError};
 use std::thread;
 use std::time::Duration;
 
-/// How long the writing of one line is waited for.
+use crate::sync::lock;
+
+/// How long a caller waits for its line to be written.
 const WRITE_TIMEOUT: Duration = Duration::from_millis(250);
 /// While this many lines wait, further ones are dropped.
 const MAX_QUEUED_LINES: usize = 10_000;
 
-/// Writes each line on another thread. It waits for that, unless an earlier line is overdue.
+/// A log writer. A write waits until its line is out, unless an earlier line is overdue.
 pub(crate) struct Log(Mutex<Queue>);
 
 struct Queue {
@@ -34,9 +36,9 @@ impl Log {
         Self(Mutex::new(Queue { lines, written, waiting: 0 }))
     }
 
-    /// Waits for all lines, as long as none takes more than `patience`.
+    /// Waits until all lines are written, or one of them takes longer than `timeout`.
     pub(crate) fn finish(&self, timeout: Duration) {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).wait(timeout);
+        lock(&self.0).wait(timeout);
     }
 }
 
@@ -50,7 +52,7 @@ impl Queue {
 
 impl Write for &Log {
     fn write(&mut self, line: &[u8]) -> io::Result<usize> {
-        let mut queue = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut queue = lock(&self.0);
         queue.wait(Duration::ZERO);
         if queue.waiting < MAX_QUEUED_LINES && queue.lines.send(line.to_vec()).is_ok() {
             queue.waiting += 1;

@@ -1,6 +1,6 @@
 //! Formatting of untrusted text and of lists of names, for error messages.
 
-/// Someone else's text within a message: short, and harmless to a terminal.
+/// Quotes untrusted text for a message. It shortens the text, and escapes control characters.
 pub(crate) fn quote(text: &str) -> String {
     const SHOWN: usize = 200;
     let mut quoted = String::from("`");
@@ -12,6 +12,14 @@ pub(crate) fn quote(text: &str) -> String {
         }
     }
     quoted + "`"
+}
+
+/// Explains why `source` is not a valid regular expression.
+pub(crate) fn invalid_regex(source: &str, error: &regex::Error) -> String {
+    // The error's first lines show the compiled pattern, which may differ from what the user wrote.
+    let error = error.to_string();
+    let cause = error.lines().last().unwrap_or_default().trim_start_matches("error: ");
+    format!("the regular expression {} is not valid: {cause}", quote(source))
 }
 
 /// Quotes the names and joins them with commas. A long list is shortened.

@@ -106,7 +106,7 @@ fn a_worker_takes_no_point_beyond_its_wall_time_and_exits_when_idle() {
     let site = site(3);
     site.edit_study("name = 'sim'", "name = 'sim'\ntimeout = '2h'");
     let absent = site.run("saea-worker", "--simulator ackley --spool spool --exit-when-idle 10ms");
-    absent.assert_error(1, "never answered");
+    absent.assert_error(1, "never responded");
     let _server = site.server("saea.db", "30s");
     site.json("submit study.toml");
     let _short = site.worker("short", "--wall-time 1h");

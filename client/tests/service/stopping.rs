@@ -41,8 +41,7 @@ fn wait_for_words(site: &Site, file: &str, words: &str) {
 
 fn press_ctrl_c_once(site: &Site) {
     site.write("press", "");
-    let words =
-        "Waiting for 2 running simulations to finish; no more start. A second Ctrl-C ends them";
+    let words = "Waiting for 2 running simulations to finish; no new ones will start. A second Ctrl-C ends them";
     wait_for_words(site, "screen", words);
 }
 

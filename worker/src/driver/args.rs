@@ -1,4 +1,4 @@
-//! The part of a command line that says how to simulate.
+//! The command-line options that choose and configure a driver.
 
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -11,7 +11,7 @@ use crate::process::completion::BackgroundPolicy;
 use crate::process::temporary::{self, TemporaryRules};
 use crate::work_folder::{Archive, DEFAULT_ARCHIVE, Keep};
 
-/// The form of Dakota's parameters file.
+/// The format of Dakota's parameters file.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum DakotaFormat {
@@ -22,17 +22,19 @@ pub(crate) enum DakotaFormat {
     Aprepro,
 }
 
-/// The part of a command line that says how to simulate.
+/// The command-line options that choose and configure a driver.
 #[derive(Clone, Debug, Default, clap::Args)]
 #[non_exhaustive]
 pub struct DriverArgs {
-    /// Keep COMMAND alive between points: a line in and a line out for each
+    /// Keep COMMAND running between points. It reads one line and prints one line for each point
     #[arg(long, requires = "command", conflicts_with_all = ["dakota", "keep"])]
     pub persistent: bool,
-    /// A file that says which input decks to fill in, what to run, and where the outputs are
+    /// A driver file, which says which input decks to fill in, what to run, and where to find the
+    /// outputs
     #[arg(long, value_name = "FILE.toml", conflicts_with_all = ["command", "dakota", "persistent"])]
     pub driver: Option<PathBuf>,
-    /// COMMAND is an analysis driver of Dakota's: it reads a parameters file, and writes a results file
+    /// Run COMMAND as a Dakota analysis driver, which reads a parameters file and writes a results
+    /// file
     #[arg(long, value_name = "FORM", requires = "command")]
     #[arg(num_args = 0..=1, default_missing_value = "standard")]
     pub(crate) dakota: Option<DakotaFormat>,
@@ -45,38 +47,48 @@ pub struct DriverArgs {
     /// Which work folders to keep [default: best-and-failed, or none for a plain COMMAND]
     #[arg(long, value_name = "WHICH")]
     pub(crate) keep: Option<Keep>,
-    /// Where to keep them [default: saea-kept]
+    /// Where to store the work folders that are kept [default: saea-kept]
     #[arg(long, value_name = "DIR")]
     pub(crate) keep_in: Option<PathBuf>,
-    /// Where to make the work folders, such as on a node's own disk [default: $TMPDIR, /tmp or /var/tmp]
+    /// Where to create the work folders, such as on a node's local disk [default: $TMPDIR, /tmp or
+    /// /var/tmp]
     #[arg(long, value_name = "DIR")]
     pub(crate) work_in: Option<PathBuf>,
-    /// Exit statuses that mean a temporary failure, which is tried again at no cost
+    /// Exit statuses that mean a temporary failure. Such a point is tried again without using more
+    /// budget
     #[arg(long, value_name = "CODE,…", value_delimiter = ',', value_parser = exit_status)]
     pub(crate) temporary_exit: Vec<i32>,
-    /// A failure is temporary if its log matches this regular expression; may be given again
+    /// Treat a failure as temporary if its log matches this regular expression. Can be given
+    /// several times
     #[arg(long, value_name = "REGEX", value_parser = temporary::pattern)]
     pub(crate) temporary_pattern: Vec<Regex>,
-    /// After a command's exit, how long its results and the processes that it left must be still
+    /// After a command exits, how long its results and its background processes must be inactive
+    /// before the results are read
     #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
     pub(crate) settle: Option<Duration>,
-    /// Programs that a command may leave running, and that are never waited for
+    /// Programs that a command may leave running in the background. The worker does not wait for
+    /// them
     #[arg(long, value_name = "NAME,…", value_delimiter = ',')]
     pub(crate) helpers: Vec<String>,
-    /// More files or folders of the model, so that a change in them is noticed
+    /// More files or folders to include in the model's fingerprint, so that a change in them is
+    /// noticed
     #[arg(long, value_name = "PATH", num_args = 1.., conflicts_with = "fingerprint")]
     pub(crate) model_files: Vec<PathBuf>,
-    /// What stands for this version of the model [default: a hash of its files and its command]
+    /// A text that identifies this version of the model [default: a hash of its files and its
+    /// command]
     #[arg(long, value_name = "TEXT")]
     pub(crate) fingerprint: Option<String>,
-    /// The simulator: it reads a JSON object of variables, and prints one of outputs or a number.
-    /// Without it or --driver, the simulator's name picks a built-in
+    /// The simulator command. It reads a JSON object of variables on stdin, and prints a JSON
+    /// object of outputs or one number. Without COMMAND or --driver, --simulator selects a built-in
+    /// simulator
     #[arg(last = true, value_name = "COMMAND")]
     pub command: Vec<OsString>,
 }
 
 fn exit_status(text: &str) -> Result<i32, String> {
-    temporary::exit_status(text.trim().parse().map_err(|_| "an exit status is a whole number")?)
+    temporary::exit_status(
+        text.trim().parse().map_err(|_| "an exit status must be a whole number")?,
+    )
 }
 
 impl DriverArgs {
@@ -96,7 +108,7 @@ impl DriverArgs {
         }
     }
 
-    /// The driver file, and the folders that the worker fills.
+    /// Returns the paths that are not part of the model: the driver file, and the worker's folders.
     pub(super) fn own_paths(&self) -> Vec<PathBuf> {
         let paths = [&self.driver, &self.keep_in, &self.work_in].into_iter().flatten();
         paths.flat_map(std::path::absolute).collect()

@@ -1,4 +1,5 @@
-//! What a simulation is: a built-in function or the user's command. Nothing here knows of gRPC.
+//! Drivers, which turn a point into outputs by calling a function, running a command, or running a
+//! solver that reads and writes files. Nothing here knows about gRPC.
 
 mod args;
 mod command;
@@ -25,7 +26,7 @@ use crate::fingerprint::{Fingerprinter, Sources};
 use crate::process::temporary::TemporaryRules;
 use crate::work_folder::{Archive, Scratch};
 
-/// A way to simulate that has been checked, as far as that can be done without running it.
+/// How a worker simulates a point. It has been validated as far as possible without running it.
 #[derive(Clone, Debug)]
 pub struct Driver {
     kind: Kind,
@@ -46,7 +47,8 @@ enum Kind {
 }
 
 impl Driver {
-    /// The driver file or the command in `args`, or else the built-in called `simulator`.
+    /// Creates the driver for the driver file or the command in `args`. If there is neither, it
+    /// uses the built-in simulator called `simulator`.
     pub fn new(simulator: &str, args: &DriverArgs) -> Result<Self, Error> {
         let kind = if args.has_file_driver() {
             Kind::FileDriver(Arc::new(FileDriver::new(args).map_err(Error::Command)?))
@@ -75,7 +77,8 @@ impl Driver {
     /// Simulates by calling `simulate` with the variables, on a thread for each slot. An error or a
     /// panic is a failed evaluation, unless the error is [`Temporary`].
     ///
-    /// A thread cannot be killed: after a timeout or a stop, the call runs to its end, unheeded.
+    /// A thread cannot be killed. After a timeout or a stop, the call runs to its end, and its
+    /// result is ignored.
     pub fn from_fn(
         simulate: impl Fn(&Record) -> Result<Record, Box<dyn std::error::Error>> + Send + Sync + 'static,
     ) -> Self {
@@ -92,20 +95,21 @@ impl Driver {
         }
     }
 
-    /// Has `text` stand for this version of the model. It is stored with each result, so that
-    /// results of different versions are not mixed in silence. It has at most 64 characters.
+    /// Sets the fingerprint, a text of at most 64 characters that identifies this version of the
+    /// model. It is stored with each result, so that the user is warned when versions are mixed.
     pub fn with_fingerprint(self, text: &str) -> Result<Self, Error> {
         Ok(Self { fingerprinter: Fingerprinter::declared(text).map_err(Error::Setting)?, ..self })
     }
 
-    /// For the trials in `trials/`; no promise to other programs.
+    /// Creates a driver for the deterministic simulation in `trials/`. It is not a stable
+    /// interface.
     #[doc(hidden)]
     pub fn scripted(script: Arc<dyn Script>) -> Self {
         Self::from_kind(Kind::Script(script))
     }
 
-    /// Refuses a study that does not fit a built-in or a driver file. Of a command, nothing is
-    /// known beforehand.
+    /// Fails if the study does not match the built-in simulator or the driver file. A command
+    /// cannot be checked before it runs.
     pub fn check(&self, spec: &Spec) -> Result<(), Error> {
         if let Kind::FileDriver(file_driver) = &self.kind {
             return file_driver.check_study(spec).map_err(Error::Mismatch);
@@ -122,8 +126,8 @@ impl Driver {
         self.check_point(&point.collect(), &spec.required_outputs())
     }
 
-    /// A short text that changes when the model's files do. `None` if nothing is known of them,
-    /// or if only a simulation can tell which are inputs. It reads the files, and so may take long.
+    /// Returns the model's fingerprint. It is `None` if the model's files are unknown, or if only a
+    /// simulation can show which of them are inputs. It reads the files, so it may take long.
     #[doc(hidden)]
     pub fn fingerprint(&self) -> Option<String> {
         self.fingerprinter.fingerprint()
@@ -139,25 +143,26 @@ impl Driver {
         }
     }
 
-    /// A place for work folders, if any are needed: where the user says, or else on a short path.
+    /// Creates the folder that holds the work folders, if this driver needs any.
     pub(crate) fn scratch(&self) -> Result<Option<Scratch>, Error> {
         if matches!(self.kind, Kind::Builtin(_) | Kind::Closure(_) | Kind::Script(_)) {
             return Ok(None);
         }
         match self.work_in.as_deref().map_or_else(Scratch::open_anywhere, Scratch::open) {
             Ok(scratch) => Ok(Some(scratch)),
-            // A plain command seldom needs one, and will say so itself.
+            // A plain command seldom needs a work folder. One that does will report the error
+            // itself.
             Err(_) if self.work_in.is_none() && !matches!(self.kind, Kind::FileDriver(_)) => {
                 Ok(None)
             }
             Err(error) => Err(Error::Setting(format!(
-                "cannot make work folders in {} ({error}); choose a place with --work-in",
+                "cannot make work folders in {} ({error}); choose another folder with --work-in",
                 self.work_in.clone().unwrap_or_else(std::env::temp_dir).display()
             ))),
         }
     }
 
-    /// A simulator for one slot. It starts no process before its first point.
+    /// Creates the simulator for one slot. It starts no process before its first point.
     pub(crate) fn simulator(&self, scratch: Option<&Scratch>, slot: u32) -> Simulator {
         Simulator::new(self.clone(), scratch, slot)
     }

@@ -1,9 +1,8 @@
-//! One slot's simulations: each is run, and then judged with what is known of its surroundings.
+//! Runs the simulations of one slot, and classifies their failures as permanent or temporary.
 
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use saea_proto::world::off_thread;
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
@@ -16,23 +15,24 @@ use crate::fingerprint::ModelState;
 use crate::job::{Failure, Job, JobResult, Simulation};
 use crate::message::list;
 use crate::process::output::CapturedOutput;
+use crate::task::off_thread;
 use crate::work_folder::{self, Archive, Disk, Manifest, ParentFolder, Scratch};
 
 /// Simulates one point at a time.
 pub(crate) struct Simulator {
     driver: Driver,
-    slot: Slot,
-    /// If this is set, a driver file adds all that it does.
+    slot: SlotState,
+    /// For `saea-worker try`: if this is set, a file driver appends a description of each step.
     pub(crate) trace: Option<String>,
 }
 
 /// What a slot keeps between simulations.
-struct Slot {
+struct SlotState {
     folder: Option<PathBuf>,
     disk: Option<Disk>,
-    /// The work folder of the last simulation, unless its process lives on.
-    used: Option<PathBuf>,
-    /// What `../` is to a driver file's commands.
+    /// The work folder of the last simulation. It is `None` for a persistent command.
+    last_work_folder: Option<PathBuf>,
+    /// The folder that a file driver's commands see as `../`.
     parent: Option<ParentFolder>,
     persistent: Option<Box<Persistent>>,
     /// The model of the last simulation.
@@ -46,10 +46,10 @@ impl Simulator {
             *program = program.clone().with_work_folder(folder.clone());
         }
         let disk = scratch.map(|scratch| scratch.disk.clone());
-        let slot = Slot {
+        let slot = SlotState {
             folder,
             disk,
-            used: None,
+            last_work_folder: None,
             parent: None,
             persistent: None,
             model_state: ModelState::default(),
@@ -57,7 +57,7 @@ impl Simulator {
         Self { driver, slot, trace: None }
     }
 
-    /// When this returns, no process is still at work on the job.
+    /// Runs one job. When this returns, no process is still working on it.
     pub(crate) async fn simulate(&mut self, job: &Job, abort: &CancellationToken) -> Simulation {
         let Self { driver, slot, trace } = self;
         let (start, mut captured) = (Instant::now(), CapturedOutput::new(&driver.temporary_rules));
@@ -65,14 +65,14 @@ impl Simulator {
         let result = match slot.disk.clone() {
             None => slot.run(driver, job, (&mut captured, trace), abort).await,
             Some(disk) => {
-                let mark = disk.full_count();
+                let full_count = disk.full_count();
                 let result = tokio::select! {
                     biased;
                     result = slot.run(driver, job, (&mut captured, trace), abort) => result,
                     never = disk.watch() => match never {},
                 };
                 let outputs = result.as_ref().ok().cloned();
-                let result = slot.check_disk(result, &disk, mark).await;
+                let result = slot.check_disk(result, &disk, full_count).await;
                 suspect_outputs = outputs.filter(|_| result.is_err());
                 result
             }
@@ -89,9 +89,10 @@ impl Simulator {
             outputs => outputs,
         };
         if let Some(parent) = slot.parent.take()
-            && let Ok((made, parent)) = off_thread(move || (parent.made(), parent)).await
+            && let Ok((created_names, parent)) =
+                off_thread(move || (parent.created_names(), parent)).await
         {
-            driver.fingerprinter.exclude(&made);
+            driver.fingerprinter.exclude(&created_names);
             slot.parent = Some(parent);
         }
         let (fingerprint, files) = match result {
@@ -112,21 +113,24 @@ impl Simulator {
         simulation
     }
 
-    /// The shelf, if the last simulation has left a folder to offer it.
+    /// Returns the archive, if the last simulation has left a work folder that it could keep.
     pub(crate) fn archive(&self) -> Option<&Archive> {
-        self.driver.archive.as_ref().filter(|_| self.slot.used.as_deref().is_some_and(Path::exists))
+        self.driver
+            .archive
+            .as_ref()
+            .filter(|_| self.slot.last_work_folder.as_deref().is_some_and(Path::exists))
     }
 
     /// Keeps or removes the last simulation's work folder.
     pub(crate) async fn clean_up(&mut self, manifest: Option<Manifest>) {
         if let Some(mut parent) = self.slot.parent.take() {
-            let deliver = move || {
-                parent.deliver();
+            let move_to_project = move || {
+                parent.move_to_project();
                 parent
             };
-            self.slot.parent = off_thread(deliver).await.ok();
+            self.slot.parent = off_thread(move_to_project).await.ok();
         }
-        if let Some(folder) = self.slot.used.take() {
+        if let Some(folder) = self.slot.last_work_folder.take() {
             work_folder::clear(folder, self.driver.archive.clone().zip(manifest)).await;
         }
     }
@@ -138,7 +142,7 @@ impl Simulator {
     }
 }
 
-impl Slot {
+impl SlotState {
     async fn run<'a>(
         &mut self,
         Driver { kind, fingerprinter, .. }: &Driver,
@@ -155,7 +159,7 @@ impl Slot {
             Kind::Script(script) => script::simulate(&**script, job, abort).await,
             Kind::OneShot(program) => {
                 self.model_state = model_state().await?;
-                self.used.clone_from(&self.folder);
+                self.last_work_folder.clone_from(&self.folder);
                 one_shot::simulate(program, job, captured, abort).await
             }
             Kind::Persistent(program) => {
@@ -168,7 +172,7 @@ impl Slot {
             }
             Kind::FileDriver(file_driver) => {
                 file_driver.check_point(&job.point, &job.required).map_err(Failure::Declined)?;
-                let no_folder = || Failure::Declined("it has no work folder".into());
+                let no_folder = || Failure::Declined("the worker has no work folder".into());
                 let slot = self.folder.as_deref().ok_or_else(no_folder)?;
                 self.model_state = model_state().await?;
                 let mut parent = self.parent.take().unwrap_or_else(|| file_driver.parent(slot));
@@ -181,7 +185,7 @@ impl Slot {
                         ))
                     })?;
                 }
-                let folder = self.used.insert(FileDriver::folder(slot, job));
+                let folder = self.last_work_folder.insert(FileDriver::folder(slot, job));
                 let fingerprinter = (fingerprinter, &mut self.model_state);
                 file_driver.simulate(folder, job, (captured, trace), fingerprinter, abort).await
             }
@@ -189,18 +193,18 @@ impl Slot {
     }
 
     /// On a full disk a failure is temporary, and outputs may come from a file that is cut short.
-    async fn check_disk(&self, result: JobResult, disk: &Disk, mark: u64) -> JobResult {
+    async fn check_disk(&self, result: JobResult, disk: &Disk, full_count: u64) -> JobResult {
         let has_files = |folder| fs::read_dir(folder).is_ok_and(|mut files| files.next().is_some());
         let effect = match &result {
             Ok(_) if self.folder.as_ref().is_some_and(has_files) => {
-                "The solver's files may be cut short".to_owned()
+                "The solver's files may be incomplete".to_owned()
             }
             Err(Failure::Failed(message) | Failure::TimedOut(message)) => {
                 format!("The failure was: {message}")
             }
             _ => return result,
         };
-        match disk.problem_since(mark).await {
+        match disk.problem_since(full_count).await {
             Some(problem) => Err(Failure::Temporary(format!("{problem}. {effect}"))),
             None => result,
         }
@@ -218,11 +222,11 @@ impl Slot {
         if let Some(message) = captured.temporary(message) {
             return Failure::Temporary(message);
         }
-        let evidence = match (kind.clone(), self.used.clone()) {
+        let evidence = match (kind.clone(), self.last_work_folder.clone()) {
             (Kind::FileDriver(file_driver), Some(folder)) => {
                 off_thread(move || file_driver.temporary_line(&folder))
             }
-            // A command runs in the worker's folder, and may write there.
+            // A command runs in the worker's folder, and may have filled that disk.
             (Kind::OneShot(_) | Kind::Persistent(_), _) => off_thread(|| {
                 work_folder::is_full(".".as_ref())
                     .then(|| "the disk of the worker's folder is full".into())
@@ -236,7 +240,7 @@ impl Slot {
     }
 }
 
-/// Adds what a study would store besides the outputs.
+/// Appends the fingerprint and the log, which a study would store with the outputs.
 fn finish_trace(trace: &mut String, simulation: &Simulation, files: &[String]) {
     let mut notes = String::new();
     if let Some(fingerprint) = &simulation.fingerprint {
@@ -247,9 +251,10 @@ fn finish_trace(trace: &mut String, simulation: &Simulation, files: &[String]) {
         notes.push('\n');
     }
     if let Err(Failure::Temporary(_)) = simulation.result {
-        notes += "--- this failure is temporary: a study would try the point again, at no cost\n";
+        notes += "--- this failure is temporary: a study would try the point again without using \
+            more budget\n";
     }
-    // A log of one line is the answer, or is quoted in the failure.
+    // A log of one line is the result itself, or is already quoted in the failure.
     if trace.is_empty() && simulation.log.trim().contains('\n') {
         *trace = format!("{}\n", simulation.log.trim_end());
     }

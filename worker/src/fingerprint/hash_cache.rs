@@ -1,4 +1,5 @@
-//! The hashes of files and folders. A large file is read again only when it has changed.
+//! Caches the hashes of files and folders, so that a large file is read again only when it has
+//! changed.
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
@@ -13,12 +14,12 @@ use crate::os::FileVersion;
 
 /// The largest file that is searched for the names of others.
 const MAX_SCRIPT_BYTES: u64 = 256 << 10;
-/// The coarsest step of a file system's times. Two writes within it may look like one.
+/// The coarsest resolution of file times. Two writes within it may have the same time.
 const TIME_RESOLUTION: Duration = Duration::from_secs(2);
 
 pub(super) type Hash = [u8; 32];
 
-/// A file, or each file in a folder, in order. It is empty if there is no such thing.
+/// A file, or all files in a folder, sorted. It is empty if the path does not exist.
 pub(super) type Listing = Vec<(PathBuf, FileVersion)>;
 
 #[derive(Debug, Default)]
@@ -55,14 +56,14 @@ pub(super) fn list(path: &Path) -> Listing {
     listing
 }
 
-/// Adds `bytes` so that their end cannot be taken for the start of the next.
+/// Hashes `bytes` with their length, so that the boundaries between values affect the hash.
 pub(super) fn add(hasher: &mut Sha256, bytes: &[u8]) {
     hasher.update((bytes.len() as u64).to_le_bytes());
     hasher.update(bytes);
 }
 
 impl HashCache {
-    /// Of the files that `root` was listed to have, with their names within it.
+    /// Hashes the files in `listing`, with their names relative to `root`.
     pub(super) fn hash(&mut self, root: &Path, listing: &Listing) -> Hash {
         let mut hasher = Sha256::new();
         for (path, version) in listing {

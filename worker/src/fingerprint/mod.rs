@@ -1,8 +1,9 @@
-//! The model's fingerprint: a hash of all that decides a simulation's result, besides its point.
+//! The model's fingerprint: a hash of everything that determines a simulation's result, except the
+//! point.
 //!
-//! It is made of contents and names alone, so that every worker with the same model has the same
-//! one. A file that the solver writes is no part of the model. Some show that by their names; the
-//! others by being made in `../`, or by having changed during every simulation so far.
+//! It depends only on contents and file names, so every worker with the same model computes the
+//! same one. A file that the solver writes is not part of the model. Such a file is recognised by
+//! its name, by being created in `../`, or by having changed during every simulation so far.
 
 mod hash_cache;
 mod names;
@@ -11,15 +12,16 @@ mod sources;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
-use saea_proto::world::off_thread;
 use tracing::warn;
 
 use self::hash_cache::{Hash, HashCache, Listing};
 pub(crate) use self::sources::Sources;
-use self::sources::{Part, Role};
+use self::sources::{ModelFile, Role};
 use crate::message::list;
+use crate::sync::lock;
+use crate::task::off_thread;
 
 /// The protocol's limit on a fingerprint, in characters.
 const MAX_CHARACTERS: usize = 64;
@@ -30,23 +32,24 @@ pub(crate) enum Fingerprinter {
     Unknown,
     /// The user gives the fingerprint.
     Declared(String),
-    Files(Arc<Files>),
+    Files(Arc<ModelFiles>),
 }
 
 #[derive(Debug)]
-pub(crate) struct Files {
+pub(crate) struct ModelFiles {
     sources: Sources,
     /// Its lock is held while files are read, so only blocking threads take it.
-    contents: Mutex<HashCache>,
+    hashes: Mutex<HashCache>,
     history: Mutex<History>,
 }
 
 #[derive(Debug, Default)]
 struct History {
-    /// For each part that a simulation has tested, whether the solver writes it.
+    /// For each file that has been observed during a simulation, whether the solver writes it.
     is_written: BTreeMap<PathBuf, bool>,
-    /// What the solver has made in `../`, which stays an output though a simulation leaves it alone.
-    made: BTreeSet<PathBuf>,
+    /// The files that the solver has created in `../`. They remain outputs even if a later
+    /// simulation does not change them.
+    created: BTreeSet<PathBuf>,
     fingerprints: BTreeSet<String>,
     latest: BTreeSet<(String, Hash)>,
 }
@@ -57,16 +60,16 @@ pub(crate) struct ModelState(Arc<Vec<Entry>>);
 
 #[derive(Clone)]
 struct Entry {
-    part: Part,
+    file: ModelFile,
     listing: Listing,
-    /// `None` for what the solver is known to write, which may be large.
+    /// It is `None` for a file that the solver is known to write, which may be large.
     hash: Option<Hash>,
 }
 
 impl Fingerprinter {
     pub(crate) fn of(sources: Sources) -> Self {
-        let (contents, history) = Default::default();
-        Self::Files(Arc::new(Files { sources, contents, history }))
+        let (hashes, history) = Default::default();
+        Self::Files(Arc::new(ModelFiles { sources, hashes, history }))
     }
 
     pub(crate) fn declared(text: &str) -> Result<Self, String> {
@@ -74,11 +77,12 @@ impl Fingerprinter {
         if is_plain && text.chars().count() <= MAX_CHARACTERS {
             Ok(Self::Declared(text.to_owned()))
         } else {
-            Err(format!("a fingerprint is one line of 1 to {MAX_CHARACTERS} characters"))
+            Err(format!("a fingerprint must be one line of 1 to {MAX_CHARACTERS} characters"))
         }
     }
 
-    /// That of a simulation that would start now, unless it takes a simulation to tell.
+    /// Returns the fingerprint of a simulation that would start now. It is `None` if some files can
+    /// only be classified by a simulation.
     pub(crate) fn fingerprint(&self) -> Option<String> {
         let files = match self {
             Self::Unknown => return None,
@@ -86,13 +90,14 @@ impl Fingerprinter {
             Self::Files(files) => files,
         };
         let (entries, history) = (files.read(), lock(&files.history));
-        let is_open = |entry: &Entry| {
-            entry.part.role == Role::Uncertain
+        let is_unclassified = |entry: &Entry| {
+            entry.file.role == Role::Uncertain
                 && !entry.listing.is_empty()
-                && !history.is_output(&entry.part)
-                && !history.is_written.contains_key(&entry.part.path)
+                && !history.is_output(&entry.file)
+                && !history.is_written.contains_key(&entry.file.path)
         };
-        (!entries.iter().any(is_open)).then(|| files.sources.fingerprint(&history.inputs(&entries)))
+        (!entries.iter().any(is_unclassified))
+            .then(|| files.sources.fingerprint(&history.inputs(&entries)))
     }
 
     pub(crate) async fn model_state(&self) -> ModelState {
@@ -100,27 +105,29 @@ impl Fingerprinter {
         ModelState(Arc::new(off_thread(move || files.read()).await.unwrap_or_default()))
     }
 
-    /// Brings `snapshot` up to date for the files at `paths`, which a later command is about to run.
+    /// Updates `model_state` for the files at `paths`, which a later command is about to run.
     pub(crate) async fn renew(&self, model_state: &mut ModelState, paths: &[PathBuf]) {
         let now = self.model_state().await;
         for entry in Arc::make_mut(&mut model_state.0) {
-            let is_due = paths.contains(&entry.part.path);
-            if let Some(new) = now.0.iter().find(|new| is_due && new.part.path == entry.part.path) {
+            let is_due = paths.contains(&entry.file.path);
+            if let Some(new) = now.0.iter().find(|new| is_due && new.file.path == entry.file.path) {
                 entry.clone_from(new);
             }
         }
     }
 
-    /// Takes note of what a simulation has made in `../`, which reaches the project only later.
+    /// Excludes the files that a simulation has created in `../`. They are moved to the project
+    /// only later.
     pub(crate) fn exclude(&self, names: &[OsString]) {
         if let Self::Files(files) = self {
             lock(&files.history)
-                .made
+                .created
                 .extend(names.iter().map(|name| files.sources.base.join(name)));
         }
     }
 
-    /// The fingerprint of a simulation that has just ended, with the names of the files in it.
+    /// Returns the fingerprint of a simulation that has just ended, and the names of the files in
+    /// it.
     pub(crate) async fn finish_simulation(
         &self,
         model_state: ModelState,
@@ -135,45 +142,47 @@ impl Fingerprinter {
         if is_classified {
             return Some(files.record(&model_state.0));
         }
-        let test = move || {
+        let classify = move || {
             let mut entries = Arc::unwrap_or_clone(model_state.0);
-            entries.iter_mut().for_each(|entry| files.test(entry, has_succeeded));
+            entries.iter_mut().for_each(|entry| files.classify(entry, has_succeeded));
             files.record(&entries)
         };
-        off_thread(test).await.ok()
+        off_thread(classify).await.ok()
     }
 }
 
-impl Files {
-    /// The listed parts, and all that they name.
+impl ModelFiles {
+    /// Hashes the listed files, and all files that they name.
     fn read(&self) -> Vec<Entry> {
-        let (sources, mut contents) = (&self.sources, lock(&self.contents));
+        let (sources, mut hashes) = (&self.sources, lock(&self.hashes));
         let mut entries: Vec<Entry> = Vec::new();
-        let is_root = |part: &&Part| part.role == Role::Certain;
-        let mut queue: VecDeque<Part> = sources.parts().iter().filter(is_root).cloned().collect();
+        let is_root = |file: &&ModelFile| file.role == Role::Certain;
+        let mut queue: VecDeque<ModelFile> =
+            sources.files().iter().filter(is_root).cloned().collect();
         queue.extend(sources.named.iter().flat_map(|word| self.named(word, None, true)));
         let mut seen = BTreeSet::new();
         // A wildcard may bring along scripts that never run, so only what is named is searched.
-        while let Some(part) = queue.pop_front() {
-            if seen.insert((part.label.clone(), part.path.clone())) {
-                let entry = self.entry(part, &mut contents);
-                let Part { path, is_script, .. } = &entry.part;
-                for word in contents.paths_in(path) {
+        while let Some(file) = queue.pop_front() {
+            if seen.insert((file.label.clone(), file.path.clone())) {
+                let entry = self.entry(file, &mut hashes);
+                let ModelFile { path, is_script, .. } = &entry.file;
+                for word in hashes.paths_in(path) {
                     queue.extend(self.named(word, path.parent(), *is_script));
                 }
                 entries.push(entry);
             }
         }
-        for part in sources.parts().iter().filter(|part| part.role != Role::IfNamed) {
-            if seen.insert((part.label.clone(), part.path.clone())) {
-                entries.push(self.entry(part.clone(), &mut contents));
+        for file in sources.files().iter().filter(|file| file.role != Role::IfNamed) {
+            if seen.insert((file.label.clone(), file.path.clone())) {
+                entries.push(self.entry(file.clone(), &mut hashes));
             }
         }
         entries
     }
 
-    /// The part that `word` names. Only a command or a script can bring in one that is not listed.
-    fn named(&self, word: &str, folder: Option<&Path>, is_script: bool) -> Option<Part> {
+    /// Returns the file that `word` names. Only a command or a script can add a file that is not
+    /// listed.
+    fn named(&self, word: &str, folder: Option<&Path>, is_script: bool) -> Option<ModelFile> {
         let listed = self.sources.listed(word.rsplit('/').next()?);
         let found = is_script.then(|| self.sources.find(word, folder)).flatten();
         match (listed, found) {
@@ -182,30 +191,31 @@ impl Files {
         }
     }
 
-    fn entry(&self, part: Part, contents: &mut HashCache) -> Entry {
-        let listing = hash_cache::list(&part.path);
-        let is_written = lock(&self.history).is_output(&part);
-        Entry { hash: (!is_written).then(|| contents.hash(&part.path, &listing)), part, listing }
+    fn entry(&self, file: ModelFile, hashes: &mut HashCache) -> Entry {
+        let listing = hash_cache::list(&file.path);
+        let is_written = lock(&self.history).is_output(&file);
+        Entry { hash: (!is_written).then(|| hashes.hash(&file.path, &listing)), file, listing }
     }
 
-    /// Whether it is known to be an input or an output, or is not there.
-    fn is_classified(&self, Entry { part, listing, hash }: &Entry) -> bool {
+    /// Whether the file is known to be an input or an output, or does not exist.
+    fn is_classified(&self, Entry { file, listing, hash }: &Entry) -> bool {
         let history = lock(&self.history);
-        let is_input = history.is_written.get(&part.path) == Some(&false);
-        part.role == Role::Certain
-            || history.made.contains(&part.path)
+        let is_input = history.is_written.get(&file.path) == Some(&false);
+        file.role == Role::Certain
+            || history.created.contains(&file.path)
             || listing.is_empty()
             || (is_input && hash.is_some())
     }
 
-    fn test(&self, entry: &mut Entry, has_succeeded: bool) {
+    /// Classifies a file as an input or an output, by whether the simulation has changed it.
+    fn classify(&self, entry: &mut Entry, has_succeeded: bool) {
         if self.is_classified(entry) {
             return;
         }
-        let path = &entry.part.path;
+        let path = &entry.file.path;
         let has_changed = hash_cache::list(path) != entry.listing;
         if !has_changed && entry.hash.is_none() {
-            entry.hash = Some(lock(&self.contents).hash(path, &entry.listing));
+            entry.hash = Some(lock(&self.hashes).hash(path, &entry.listing));
         }
         let is_written = &mut lock(&self.history).is_written;
         if has_changed {
@@ -225,7 +235,8 @@ impl Files {
             let mut changed: Vec<_> = changed.map(|(label, _)| label).collect();
             changed.dedup();
             warn!(
-                "the model has changed in {}, so new results may not compare with earlier ones; \
+                "the model has changed in {}, so new results may not be comparable with earlier \
+                 ones; \
                  its fingerprint is now {fingerprint}",
                 list(&changed)
             );
@@ -237,19 +248,15 @@ impl Files {
 }
 
 impl History {
-    fn is_output(&self, part: &Part) -> bool {
-        part.role != Role::Certain
-            && (self.made.contains(&part.path) || self.is_written.get(&part.path) == Some(&true))
+    fn is_output(&self, file: &ModelFile) -> bool {
+        file.role != Role::Certain
+            && (self.created.contains(&file.path) || self.is_written.get(&file.path) == Some(&true))
     }
 
     fn inputs(&self, entries: &[Entry]) -> BTreeSet<(String, Hash)> {
         let inputs = entries
             .iter()
-            .filter(|entry| !entry.listing.is_empty() && !self.is_output(&entry.part));
-        inputs.filter_map(|entry| Some((entry.part.label.clone(), entry.hash?))).collect()
+            .filter(|entry| !entry.listing.is_empty() && !self.is_output(&entry.file));
+        inputs.filter_map(|entry| Some((entry.file.label.clone(), entry.hash?))).collect()
     }
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

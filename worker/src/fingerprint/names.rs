@@ -1,4 +1,5 @@
-//! What a file's name, or a script's text, tells of whether a file is part of the model.
+//! Heuristics that decide from a file's name, or from a script's text, whether a file is part of
+//! the model.
 
 use std::fs::File;
 use std::io::Read;
@@ -7,6 +8,7 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 
+use crate::parse::has_word;
 use crate::work_folder::DEFAULT_ARCHIVE;
 
 /// The extensions of scripts.
@@ -14,7 +16,7 @@ const CODE: &str = "awk bash csh jl js ksh lua m mjs php pl pm py r rb sh tcl tc
 /// The extensions of decks, meshes and tables, which a script may read or write.
 const DATA: &str = "bdf cfg cir conf csv dat geo in inc ini inp json lib mat msh nas nec net nml \
     npy npz sp step stl stp template toml tpl txt xml yaml yml";
-/// The extensions of notes, exports and plots, which gather beside a model.
+/// The extensions of notes, exports and plots, which accumulate beside a model.
 const DOCUMENTS: &str = "csv docx htm html ipynb jpg json jsonl md pdf png svg tsv txt xlsx zip";
 /// The extensions of logs, databases, locks and backups.
 const IGNORED: &str = "bak db db-journal db-shm db-wal err lock log orig pid pyc spool sqlite \
@@ -24,23 +26,47 @@ const OUTPUTS: &str = "archive best cache calls checkpoint count counter counts 
     evals evaluations export history log logs nohup out output outputs pids progress report result \
     results runs starts status stderr stdout summary trace workdir";
 
-/// An absolute path's folders, wherever in a word it begins.
-static FOLDERS: LazyLock<Option<Regex>> =
-    LazyLock::new(|| Regex::new(r#"(^|[\s=:,'"<>])(?:\./|/(?:[^/\s:,'"<>;|&]+/)+)"#).ok());
-/// Python's `import a.b, c` and `from a import b, c`.
-static IMPORTS: LazyLock<Option<Regex>> = LazyLock::new(|| {
-    Regex::new(r"(?m)(?:^|;)[ \t]*(?:from[ \t]+([\w.]+)[ \t]+)?import[ \t]+([\w., \t]+)").ok()
-});
-/// Where a script writes: `> b`, `mv a b`, `cp a b` and `open("b", "w")`. The group holds `a`.
-static TARGETS: LazyLock<Option<Regex>> = LazyLock::new(|| {
-    let redirected = r#"[ \t][12&]?>>?[ \t]*["']?[\w./+-]+"#;
-    let copied = r#"(\b(?:mv|cp)(?:[ \t]+-[afprv]+)*[ \t]+[^\s;&|<>-][^\s;&|<>]*)[ \t]+["']?[\w./+-]+["']?[ \t]*(?:$|[;&|])"#;
-    let opened = r#"\bopen\(["'][\w./+-]+["'], *["'][wa]b?["']"#;
-    Regex::new(&format!("(?m){redirected}|{copied}|{opened}")).ok()
-});
+/// Matches the folders of an absolute path, wherever in a word it begins.
+static FOLDERS: LazyPattern = LazyPattern {
+    triggers: &["/"],
+    regex: LazyLock::new(|| Regex::new(r#"(^|[\s=:,'"<>])(?:\./|/(?:[^/\s:,'"<>;|&]+/)+)"#).ok()),
+};
+/// Matches Python's `import a.b, c` and `from a import b, c`.
+static IMPORTS: LazyPattern = LazyPattern {
+    triggers: &["import"],
+    regex: LazyLock::new(|| {
+        Regex::new(r"(?m)(?:^|;)[ \t]*(?:from[ \t]+([\w.]+)[ \t]+)?import[ \t]+([\w., \t]+)").ok()
+    }),
+};
+/// Matches the files that a script writes: `> b`, `mv a b`, `cp a b` and `open("b", "w")`. The
+/// group keeps `a`.
+static TARGETS: LazyPattern = LazyPattern {
+    triggers: &[">", "mv", "cp", "open("],
+    regex: LazyLock::new(|| {
+        let redirected = r#"[ \t][12&]?>>?[ \t]*["']?[\w./+-]+"#;
+        let copied = r#"(\b(?:mv|cp)(?:[ \t]+-[afprv]+)*[ \t]+[^\s;&|<>-][^\s;&|<>]*)[ \t]+["']?[\w./+-]+["']?[ \t]*(?:$|[;&|])"#;
+        let opened = r#"\bopen\(["'][\w./+-]+["'], *["'][wa]b?["']"#;
+        Regex::new(&format!("(?m){redirected}|{copied}|{opened}")).ok()
+    }),
+};
+
+/// A regular expression that is compiled only when a text could match it. Most commands need none
+/// of them, and compiling them would be most of the work of starting a worker.
+struct LazyPattern {
+    /// Every match contains one of these.
+    triggers: &'static [&'static str],
+    regex: LazyLock<Option<Regex>>,
+}
+
+impl LazyPattern {
+    fn for_text(&self, text: &str) -> Option<&Regex> {
+        let could_match = self.triggers.iter().any(|trigger| text.contains(trigger));
+        if could_match { self.regex.as_ref() } else { None }
+    }
+}
 
 fn is_among(list: &str, word: &str) -> bool {
-    list.split(' ').any(|entry| entry.eq_ignore_ascii_case(word))
+    has_word(list, &word.to_ascii_lowercase())
 }
 
 fn has_extension(path: &Path, list: &str) -> bool {
@@ -59,13 +85,14 @@ pub(super) fn is_data(path: &Path) -> bool {
     has_extension(path, DATA)
 }
 
-/// Solvers' fixed names, such as `INCAR`, have capitals. What a user redirects to seldom has.
+/// Whether the file looks like a note or an export. A name without an extension counts if it is in
+/// lower case, because solvers' fixed names, such as `INCAR`, have capitals.
 pub(super) fn is_document(path: &Path) -> bool {
     let is_bare = path.extension().is_none() && !file_name(path).starts_with(char::is_uppercase);
     has_extension(path, DOCUMENTS) || (is_bare && path.is_file() && !crate::os::is_executable(path))
 }
 
-/// Whether it is no part of a model, even within a folder that is.
+/// Whether the file is never part of a model, even within a folder that is.
 pub(super) fn is_ignored(path: &Path) -> bool {
     let name = file_name(path);
     has_extension(path, IGNORED)
@@ -75,7 +102,7 @@ pub(super) fn is_ignored(path: &Path) -> bool {
         || name.ends_with('~')
 }
 
-/// Whether a file's name or an option, such as `run_2.out` or `--log-file`, speaks of an output.
+/// Whether a file's name or an option, such as `run_2.out` or `--log-file`, suggests an output.
 pub(super) fn is_output(name: &str) -> bool {
     let mut words = name.split(|c: char| !c.is_ascii_alphabetic());
     name == "-o" || (!is_code(name.as_ref()) && words.any(|word| is_among(OUTPUTS, word)))
@@ -100,26 +127,31 @@ pub(super) fn is_excluded(path: &Path) -> bool {
         || (is_toml && String::from_utf8_lossy(&start).parse().is_ok_and(is_study_or_driver))
 }
 
-/// `text` as it would be wherever the project lies, which here is in `base`.
+/// Removes the folders from the paths in `text`, so that the result does not depend on where the
+/// project is. Here the project is in `base`.
 pub(super) fn without_folders(text: &str, base: &Path) -> String {
     let text = match base.to_str().filter(|base| base.len() > 1) {
         Some(base) => text.replace(&format!("{base}/"), "./"),
         None => text.to_owned(),
     };
-    match &*FOLDERS {
-        _ if Path::new(&text) == base => ".".to_owned(),
+    if Path::new(&text) == base {
+        return ".".to_owned();
+    }
+    match FOLDERS.for_text(&text) {
         Some(folders) => folders.replace_all(&text, "$1").into_owned(),
         None => text,
     }
 }
 
-/// Each piece of `text` that could be an input's path, and the files of the modules that it imports.
+/// Returns each piece of `text` that could be the path of an input, and the files of the modules
+/// that it imports.
 pub(super) fn paths_in(text: &str) -> Vec<String> {
-    let read = TARGETS.as_ref().map_or(text.into(), |targets| targets.replace_all(text, "$1 "));
+    let read =
+        TARGETS.for_text(text).map_or(text.into(), |targets| targets.replace_all(text, "$1 "));
     let words = read.split(|c: char| !c.is_alphanumeric() && !"_-+./".contains(c));
     let words = words.filter(|word| word.contains(char::is_alphabetic));
     let mut paths: Vec<_> = words.map(str::to_owned).collect();
-    for found in IMPORTS.iter().flat_map(|imports| imports.captures_iter(text)) {
+    for found in IMPORTS.for_text(text).iter().flat_map(|imports| imports.captures_iter(text)) {
         let package = found.get(1).map_or("", |package| package.as_str());
         let modules = found[2].split(',').filter_map(|module| module.split_whitespace().next());
         paths.extend(modules.flat_map(|module| module_files(&format!("{package}.{module}"))));
@@ -132,9 +164,9 @@ pub(super) fn paths_in(text: &str) -> Vec<String> {
 /// The files that Python may run to import `module`.
 pub(super) fn module_files(module: &str) -> Vec<String> {
     let (mut files, mut folder) = (Vec::new(), String::new());
-    for part in module.split('.').filter(|part| !part.is_empty()) {
-        files.extend([format!("{folder}{part}.py"), format!("{folder}{part}/__init__.py")]);
-        folder += &format!("{part}/");
+    for file in module.split('.').filter(|file| !file.is_empty()) {
+        files.extend([format!("{folder}{file}.py"), format!("{folder}{file}/__init__.py")]);
+        folder += &format!("{file}/");
     }
     files
 }

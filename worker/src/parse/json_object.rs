@@ -1,7 +1,7 @@
-//! A flat JSON object, as programs really print one.
+//! A tolerant parser for a flat JSON object.
 //!
-//! A JSON parser would throw away a whole paid result over one `NaN` of Python's or one `1.5D+03`
-//! of Fortran's. Here each field stands or falls alone.
+//! A strict parser would reject an expensive result because of one `NaN` from Python or one
+//! `1.5D+03` from Fortran. Here each field is parsed on its own.
 
 use saea_core::study::Value;
 
@@ -11,7 +11,7 @@ use crate::message::quote;
 /// The value of one key.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Field {
-    /// Text, a truth value or a finite number.
+    /// Text, a Boolean or a finite number.
     Plain(Value),
     Null,
     /// An array or an object, as it was printed.
@@ -21,7 +21,7 @@ pub(crate) enum Field {
 }
 
 impl Field {
-    /// A value that has no quotes or brackets.
+    /// Parses a value that has no quotes or brackets.
     pub(crate) fn bare(token: &str) -> Self {
         match (token, number::parse(token)) {
             ("null", _) => Self::Null,
@@ -44,7 +44,7 @@ impl Field {
 
 pub(crate) type Fields = indexmap::IndexMap<String, Field>;
 
-/// The fields of the object that is all of `text`, or what is wrong with it.
+/// Parses an object that takes up all of `text`.
 pub(crate) fn parse(text: &str) -> Result<Fields, String> {
     let mut scanner = Scanner { rest: text };
     let mut fields = Fields::new();
@@ -65,7 +65,7 @@ pub(crate) fn parse(text: &str) -> Result<Fields, String> {
     if scanner.peek().is_some() { Err(scanner.wanted("nothing more")) } else { Ok(fields) }
 }
 
-/// The elements of the array that `text` begins with.
+/// Parses the array that `text` begins with.
 pub(crate) fn items(text: &str) -> Result<Vec<Field>, String> {
     let (mut scanner, mut items) = (Scanner { rest: text }, Vec::new());
     scanner.expect('[', "`[`")?;
@@ -79,7 +79,7 @@ pub(crate) fn items(text: &str) -> Result<Vec<Field>, String> {
     Ok(items)
 }
 
-/// The object or the array that `text` begins with.
+/// Returns the text of the object or the array that `text` begins with.
 pub(crate) fn first(text: &str) -> Result<&str, String> {
     Scanner { rest: text }.nested()
 }
@@ -115,7 +115,7 @@ impl<'a> Scanner<'a> {
         }
     }
 
-    /// `end` closes what the field is in.
+    /// Parses one value. `end` is the bracket that closes the enclosing object or array.
     fn field(&mut self, end: char) -> Result<Field, String> {
         match self.peek() {
             Some('"') => self.string().map(|text| Field::Plain(Value::Text(text))),
@@ -140,7 +140,7 @@ impl<'a> Scanner<'a> {
         });
         let inner = inner.ok_or(TRUNCATED)?;
         let quoted = self.advance(inner + 2);
-        // `printf` escapes nothing, so a tab or a Windows path is taken as it stands.
+        // `printf` escapes nothing, so a tab or a Windows path is read literally.
         Ok(serde_json::from_str(quoted).unwrap_or_else(|_| quoted[1..=inner].to_owned()))
     }
 

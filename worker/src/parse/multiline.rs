@@ -1,9 +1,9 @@
 //! Tells which lines of a simulator's output belong to one JSON object.
 //!
-//! A log may hold braces that never close. So an object ends at the first line that cannot go on
-//! with it, and that line is read on its own.
+//! A log may hold braces that never close. So an object ends at the first line that cannot continue
+//! it, and that line is read on its own.
 
-/// Deeper than this, the text is no answer.
+/// Text that is nested deeper than this is not a result.
 const MAX_DEPTH: usize = 256;
 
 /// The object that earlier lines have begun, if any.
@@ -20,7 +20,7 @@ impl OpenObject {
         !self.brackets.is_empty()
     }
 
-    /// Takes the next line, which is trimmed, and says whether it goes on with an open object.
+    /// Takes the next line, which is trimmed, and says whether it continues an open object.
     pub(crate) fn add(&mut self, line: &str) -> bool {
         let continues = self.can_continue_with(line);
         if !continues {
@@ -37,7 +37,7 @@ impl OpenObject {
             (None, _) => false,
             (Some(b'{'), b'{' | b',') => line.starts_with(['"', '}']),
             (_, b':' | b'[' | b',') => true,
-            // A missing comma makes a faulty object, whose parts must not pass for answers.
+            // A missing comma makes the object invalid, and its parts must not be read as results.
             _ => line.starts_with([',', ':', '}', ']', '"']),
         }
     }
@@ -56,7 +56,7 @@ impl OpenObject {
             is_escaped = byte == b'\\' && !is_escaped;
             self.last = byte;
         }
-        // No text in JSON goes past the end of a line.
+        // A JSON string cannot continue past the end of a line.
         if is_quoted {
             self.brackets.clear();
         }

@@ -1,4 +1,4 @@
-//! Numbers as solvers print them.
+//! Parses numbers in the formats that solvers print.
 
 use saea_core::study::Value;
 
@@ -12,7 +12,7 @@ pub(crate) fn parse(token: &str) -> Option<Value> {
     }
 }
 
-/// The number that `text` begins with, and the rest.
+/// Splits `text` into the number that it begins with, and the rest.
 pub(crate) fn split(text: &str) -> Option<(&str, &str)> {
     fn digits(text: &str) -> &str {
         text.trim_start_matches(|c: char| c.is_ascii_digit())
@@ -33,20 +33,21 @@ pub(crate) fn split(text: &str) -> Option<(&str, &str)> {
     Some(text.split_at(text.len() - rest.len()))
 }
 
-/// The count of a printed number's decimals, and its exponent with its sign.
+/// Returns the number of decimals of a printed number, and its exponent with the sign.
 pub(crate) fn form(text: &str) -> (usize, &str) {
     let number = split(text).map_or("", |(number, _)| number);
     let (mantissa, exponent) = number.split_once(['E', 'e', 'D', 'd']).unwrap_or((number, ""));
     (mantissa.split_once('.').map_or(0, |(_, decimals)| decimals.len()), exponent)
 }
 
-/// What one in a printed number's last digit is worth.
+/// Returns the value of one unit in the last digit of a printed number.
 pub(crate) fn resolution(text: &str) -> f64 {
     let (decimals, exponent) = form(text);
     10f64.powf(exponent.parse().unwrap_or(0.0) - decimals as f64)
 }
 
-/// `1.5D+03`, or `1.234-105`, where an exponent of three digits has pushed out its letter.
+/// Parses `1.5D+03`, or `1.234-105`. Fortran leaves out the letter when the exponent has three
+/// digits.
 fn fortran(token: &str) -> Option<f64> {
     let (mantissa, exponent) = token.split_once(['D', 'd', 'Q', 'q']).or_else(|| {
         let (mantissa, exponent) = token.split_at_checked(token.len().checked_sub(4)?)?;

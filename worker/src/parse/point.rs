@@ -1,4 +1,4 @@
-//! A point that a user typed or saved, for `saea-worker try`.
+//! Parses the point that `saea-worker try` reads on stdin.
 
 use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE};
 use saea_core::study::Record;
@@ -6,7 +6,7 @@ use saea_core::study::Record;
 use super::json_object::{self, Field};
 use crate::message::quote;
 
-/// The variables of a flat JSON object, in UTF-8 or UTF-16.
+/// Parses a flat JSON object of variables, in UTF-8 or UTF-16.
 pub(crate) fn parse(bytes: &[u8]) -> Result<Record, String> {
     // A byte-order mark overrules this guess.
     let encoding = match bytes {

@@ -1,4 +1,4 @@
-//! From the line that a simulator printed to its outputs, or to the reason why there are none.
+//! Parses and validates the result line that a simulator prints.
 //!
 //! `required` names the outputs that the study needs. It is empty when there is no study: then a
 //! bare number is called `value`, and any output might be the objective.
@@ -9,7 +9,7 @@ use super::json_object::{self, Field, Fields};
 use super::number;
 use crate::message::{list, quote};
 
-/// The outputs on `line`.
+/// Returns the outputs on `line`, or a failure message.
 pub(crate) fn read(line: &str, required: &[String]) -> Result<Record, String> {
     if line.starts_with('{') {
         let unreadable = |cause| format!("{} is not a JSON object: {cause}", quote(line));
@@ -32,7 +32,7 @@ pub(crate) fn read(line: &str, required: &[String]) -> Result<Record, String> {
     validate([(name.to_owned(), Field::bare(line))].into(), required)
 }
 
-/// The outputs, if each required one is a finite number. No other field can spoil them.
+/// Returns the outputs, if each required one is a finite number. Other fields may hold anything.
 pub(crate) fn validate(fields: Fields, required: &[String]) -> Result<Record, String> {
     if let Some(reported_error) = reported_error(&fields, required) {
         return Err(reported_error.to_owned());
@@ -62,7 +62,7 @@ pub(crate) fn validate(fields: Fields, required: &[String]) -> Result<Record, St
     if outputs.is_empty() { Err("the simulator gave no outputs".to_owned()) } else { Ok(outputs) }
 }
 
-/// The text of `{"error": "…"}`, by which a simulator fails a point in its own words.
+/// Returns the text of `{"error": "…"}`, with which a simulator reports a failure.
 fn reported_error<'a>(fields: &'a Fields, required: &[String]) -> Option<&'a str> {
     let Field::Plain(Value::Text(text)) = fields.get("error")? else { return None };
     let has_number =
@@ -94,7 +94,8 @@ pub(crate) fn temporary_error(line: &str) -> Option<String> {
     }
 }
 
-/// Whether a persistent simulator means `line` as its answer, good or bad, rather than as chatter.
+/// Whether a persistent simulator means `line` as its result, valid or not, rather than as a log
+/// line.
 pub(crate) fn is_result_line(line: &str, required: &[String]) -> bool {
     if !line.starts_with('{') {
         return required.len() <= 1 && number::parse(line).is_some();
@@ -107,7 +108,7 @@ pub(crate) fn is_result_line(line: &str, required: &[String]) -> bool {
     })
 }
 
-/// Whether `line`, though no answer, looks like an attempt at one: `*****`, `1,5`, `{"mas": 1}`.
+/// Whether `line` looks like a malformed result, such as `*****`, `1,5` or `{"mas": 1}`.
 pub(crate) fn is_garbled(line: &str) -> bool {
     line.starts_with('{') || line.chars().all(|c| c.is_ascii_digit() || "*+-.,eEdD".contains(c))
 }
@@ -118,7 +119,7 @@ mod tests {
     use crate::parse::point;
 
     #[test]
-    fn fuzz_answers_and_points() {
+    fn fuzz_result_lines_and_points() {
         let samples =
             [r#"{"f": -1.5D+03, "a": [1, {"b": NaN}], "t": "\u00b5\n", "ok": true}"#, "1.234-105"];
         saea_testkit::fuzz(&samples, |bytes| {

@@ -1,4 +1,4 @@
-//! A started command, whose three pipes are served together so that none can block the others.
+//! A running command. Its three pipes are served together, so that none can block the others.
 
 use std::collections::VecDeque;
 use std::path::PathBuf;
@@ -28,7 +28,7 @@ pub(crate) struct Process {
 }
 
 impl Process {
-    /// With whatever streams `command` has been given.
+    /// Starts `command` with the streams that it has been given.
     pub(crate) fn spawn(command: Command) -> io::Result<Self> {
         let started = SystemTime::now();
         let (tree, pipes) = ProcessTree::spawn(command)?;
@@ -45,18 +45,18 @@ impl Process {
 
     /// Queues `point` as a line of JSON.
     pub(crate) fn send(&mut self, point: &Record) {
-        // Names and plain values always serialise, and memory takes whatever it is given.
+        // Writing names and plain values to memory cannot fail.
         let _ = serde_json::to_writer(&mut self.unsent, point);
         self.unsent.push_back(b'\n');
     }
 
-    /// Has stdin closed once the queue is sent.
+    /// Closes stdin once the queued input has been sent.
     pub(crate) fn end_input(&mut self) {
         self.is_input_complete = true;
     }
 
-    /// Waits for one thing to happen. After an exit, the command's own output has all been read.
-    /// Safe to cancel.
+    /// Waits for one event, and returns the exit if the command has ended. All of its own output
+    /// has been read by then. It is safe to cancel.
     pub(crate) async fn step(&mut self, captured: &mut CapturedOutput<'_>) -> Option<Exit> {
         if self.tree.exit().is_none() {
             self.serve(captured).await;
@@ -82,7 +82,7 @@ impl Process {
         }
     }
 
-    /// Serves the pipes until the exit. Safe to cancel.
+    /// Serves the pipes until the exit. It is safe to cancel.
     pub(crate) async fn finish(&mut self, captured: &mut CapturedOutput<'_>) -> Exit {
         loop {
             if let Some(exit) = self.step(captured).await {
@@ -91,13 +91,13 @@ impl Process {
         }
     }
 
-    /// The exit, if it has come by this very moment.
+    /// Returns the exit if the command has already ended, without waiting.
     pub(crate) fn exit_by_now(&mut self, captured: &mut CapturedOutput<'_>) -> Option<Exit> {
         self.tree.refresh();
         self.tree.exit().inspect(|_| _ = self.drain(captured))
     }
 
-    /// Serves the pipes until all descendants have ended too. Safe to cancel.
+    /// Serves the pipes until all descendants have ended too. It is safe to cancel.
     pub(crate) async fn finish_all(&mut self, captured: &mut CapturedOutput<'_>) {
         while self.tree.supervisor().is_some() {
             self.serve(captured).await;
@@ -105,7 +105,7 @@ impl Process {
         self.drain(captured);
     }
 
-    /// Likewise, but it never resolves if they had ended before.
+    /// Like [`Self::finish_all`], but it never resolves if they had all ended before.
     pub(crate) async fn serve_until_change(&mut self, captured: &mut CapturedOutput<'_>) {
         match self.tree.supervisor() {
             Some(_) => self.finish_all(captured).await,
@@ -113,7 +113,8 @@ impl Process {
         }
     }
 
-    /// Ends the command and all its descendants. Their last words go to the log, and are no answer.
+    /// Ends the command and all its descendants. What they print from now on is logged, but is
+    /// never a result.
     pub(crate) async fn kill(mut self, captured: &mut CapturedOutput<'_>) {
         self.drain(captured);
         self.tree.terminate();
@@ -133,11 +134,11 @@ impl Process {
     /// Reads all that has been printed up to now, and says whether there was anything.
     pub(crate) fn drain(&mut self, captured: &mut CapturedOutput<'_>) -> bool {
         let [out, err] = &mut self.buffers;
-        for round in 0..PIPE_BYTES / CHUNK_BYTES {
+        for chunks_read in 0..PIPE_BYTES / CHUNK_BYTES {
             let out = self.pipes.stdout.as_ref().map_or(&[][..], |pipe| os::read_now(pipe, out));
             let err = self.pipes.stderr.as_ref().map_or(&[][..], |pipe| os::read_now(pipe, err));
             if out.is_empty() && err.is_empty() {
-                return round > 0;
+                return chunks_read > 0;
             }
             captured.add_stderr(err);
             captured.add_stdout(out);
@@ -165,7 +166,7 @@ async fn write(pipe: &mut Option<ChildStdin>, bytes: &[u8]) -> io::Result<usize>
     }
 }
 
-/// The next bytes. At its end the pipe is closed, and from then on this never resolves.
+/// Reads the next bytes. At its end the pipe is closed, and from then on this never resolves.
 async fn read<'a>(pipe: &mut Option<impl AsyncRead + Unpin>, buffer: &'a mut [u8]) -> &'a [u8] {
     let Some(open) = pipe else { return future::pending().await };
     let count = open.read(buffer).await.unwrap_or(0);

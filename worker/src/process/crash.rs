@@ -9,7 +9,7 @@ use super::output::CapturedOutput;
 use crate::job::Failure;
 use crate::os::Exit;
 
-/// How long after a simulator the worker may hear of a signal that was sent to both.
+/// How much later than a simulator the worker may receive a signal that was sent to both.
 const SIGNAL_DELAY: Duration = Duration::from_secs(1);
 
 impl Failure {
@@ -34,8 +34,8 @@ impl Failure {
         Self::from_crash_of("the simulator", exit, captured, abort).await
     }
 
-    /// Slurm and systemd signal all of a job's processes, and the worker may be the last to hear.
-    /// A simulator that dies of that has not failed.
+    /// Slurm and systemd signal all processes of a job, and the worker may receive the signal last.
+    /// A simulator that dies of that signal has not failed.
     pub(crate) async fn from_crash_of(
         program: &str,
         exit: Exit,

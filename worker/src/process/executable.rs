@@ -1,4 +1,4 @@
-//! The user's command, checked before it can waste any of a budget.
+//! Finds a command's program, and checks it at startup so that a typing error wastes no budget.
 
 use std::env;
 use std::ffi::{OsStr, OsString};
@@ -10,7 +10,7 @@ use tokio::process::Command;
 
 use crate::os;
 
-/// The service's credentials, which are none of a simulator's business.
+/// The variables that hold the service's credentials. A simulator must not see them.
 const SECRETS: [&str; 7] = [
     "SAEA_TOKEN",
     "SAEA_TOKEN_FILE",
@@ -27,7 +27,7 @@ const INTERPRETERS: [&str; 17] = [
     "python", "Rscript", "ruby", "sh", "tcsh", "zsh",
 ];
 
-/// A command with the worker's environment, less its secrets.
+/// Creates a command with the worker's environment, without the credentials.
 pub(crate) fn command(program: &OsStr) -> Command {
     let mut command = Command::new(program);
     for secret in SECRETS {
@@ -40,7 +40,7 @@ pub(crate) fn is_bare(name: &Path) -> bool {
     name.parent().is_none_or(|parent| parent.as_os_str().is_empty())
 }
 
-/// The program of that name in one of `folders`, or else on the PATH.
+/// Finds the program of that name in one of `folders`, or else on the PATH.
 pub(crate) fn installed(name: &Path, folders: Option<OsString>) -> Option<PathBuf> {
     match folders {
         Some(folders) => env::split_paths(&folders)
@@ -50,7 +50,7 @@ pub(crate) fn installed(name: &Path, folders: Option<OsString>) -> Option<PathBu
     }
 }
 
-/// Refuses a file that cannot be run. `is_final` unless it is yet to be filled in.
+/// Fails if the file cannot be run. `is_final` is false for a template that is yet to be filled in.
 pub(crate) fn check_file(path: &Path, is_final: bool) -> Result<(), String> {
     locate(path).and_then(|path| if is_final { check_first_line(&path) } else { Ok(()) })
 }
@@ -78,7 +78,7 @@ pub(crate) fn locate(name: &Path) -> Result<PathBuf, String> {
         } else if name.exists() {
             format!("`{shown}` is not executable; run `chmod +x` on it, or name its interpreter")
         } else if name.to_string_lossy().contains(' ') {
-            format!("there is no program `{shown}`; give its arguments as words of their own")
+            format!("there is no program `{shown}`; give its arguments as separate words")
         } else if is_bare {
             format!("the program `{shown}` is not on the PATH; install it, or give its full path")
         } else {
@@ -89,11 +89,11 @@ pub(crate) fn locate(name: &Path) -> Result<PathBuf, String> {
 
 fn missing(what: &str, path: &Path) -> String {
     let whole = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
-    let looked = if whole == path { String::new() } else { format!(" (as {})", whole.display()) };
-    format!("the {what} `{}` does not exist{looked}; check its path", path.display())
+    let resolved = if whole == path { String::new() } else { format!(" (as {})", whole.display()) };
+    format!("the {what} `{}` does not exist{resolved}; check its path", path.display())
 }
 
-/// A script whose `#!` line is wrong fails with a baffling "No such file or directory".
+/// Checks a script's `#!` line. A wrong one would only give "No such file or directory".
 pub(crate) fn check_first_line(script: &Path) -> Result<(), String> {
     let mut start = Vec::new();
     // A program may be executable without being readable.
@@ -121,33 +121,33 @@ pub(crate) fn check_first_line(script: &Path) -> Result<(), String> {
     }
 }
 
-/// Which of an interpreter's arguments may be the path of its script.
-pub(crate) fn script_place(program: &Path, arguments: &[OsString]) -> Option<usize> {
+/// Returns the index of the argument that may be the path of an interpreter's script.
+pub(crate) fn script_index(program: &Path, arguments: &[OsString]) -> Option<usize> {
     let family = family(program);
     let harmless: &[&str] = match family.as_str() {
         "python" | "pypy" => &["-u", "-B", "-E", "-I", "-O", "-OO", "-s", "-S"],
         "bash" | "dash" | "sh" | "zsh" => &["-e", "-u", "-x", "-eu", "-eux"],
         _ => &[],
     };
-    let place = arguments.iter().position(|word| !harmless.iter().any(|option| word == option))?;
-    let is_option = arguments[place].to_string_lossy().starts_with(['-', '+']);
-    (is_interpreter(program) && !is_option).then_some(place)
+    let index = arguments.iter().position(|word| !harmless.iter().any(|option| word == option))?;
+    let is_option = arguments[index].to_string_lossy().starts_with(['-', '+']);
+    (is_interpreter(program) && !is_option).then_some(index)
 }
 
 pub(crate) fn is_interpreter(program: &Path) -> bool {
     INTERPRETERS.contains(&family(program).as_str())
 }
 
-/// Its name, without a version.
+/// Returns a program's name without its version, such as `python` for `python3.12`.
 pub(crate) fn family(program: &Path) -> String {
     let name = program.file_name().unwrap_or_default().to_string_lossy();
     name.trim_end_matches(|c: char| c.is_ascii_digit() || c == '.').to_owned()
 }
 
-/// Refuses `python3 missing.py`, and lets pass whatever might not be the path of a script.
+/// Rejects `python3 missing.py`, but accepts any argument that might not be the path of a script.
 pub(crate) fn check_script(program: &Path, arguments: &[OsString]) -> Result<(), String> {
-    let Some(place) = script_place(program, arguments) else { return Ok(()) };
-    let script = Path::new(&arguments[place]);
+    let Some(index) = script_index(program, arguments) else { return Ok(()) };
+    let script = Path::new(&arguments[index]);
     // Node adds an extension, shells search the PATH, and Python looks into archives.
     let is_missing = script.extension().is_some()
         && !script.ancestors().any(Path::is_file)

@@ -1,6 +1,8 @@
-//! What a command prints for one point, kept in bounded memory however much that is.
+//! Captures what a command prints for one point, in bounded memory.
 
 use std::borrow::Cow;
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom};
 use std::mem;
 
 use saea_core::study::Record;
@@ -15,7 +17,7 @@ use crate::parse::result_line;
 pub(crate) const LOG_BYTES: usize = 16 << 10;
 /// How much of the end of stderr may be quoted in a failure, in bytes.
 const QUOTED_BYTES: usize = 1 << 10;
-/// The longest line that can be an answer, in bytes.
+/// The longest line that can be a result, in bytes.
 const MAX_LINE_BYTES: usize = 4 << 20;
 
 #[derive(Default)]
@@ -26,22 +28,22 @@ pub(crate) struct CapturedOutput<'a> {
     notes: String,
     /// The line of stdout that has not ended yet.
     open: Line,
-    /// The last line of stdout that has ended and is not blank. The lines of an object count as one.
+    /// The last complete line of stdout that is not blank. The lines of a JSON object count as one.
     last: Line,
     object: OpenObject,
-    /// The required outputs, if each line is to be examined for an answer.
+    /// The required outputs, if each line is to be examined for a result.
     required_outputs: Option<&'a [String]>,
     result_line: Option<String>,
     result_line_count: usize,
     temporary_rules: Option<&'a TemporaryRules>,
-    /// For `signs`, in stdout and in stderr.
+    /// The searches for the patterns of `temporary_rules`, in stdout and in stderr.
     searches: [StreamSearch; 2],
     /// How the command ended, if it did so by itself.
     exit: Option<Exit>,
     stdout_bytes: u64,
-    /// While this is set, what is printed cannot be an answer.
+    /// While this is set, what is printed cannot be a result.
     pub(crate) is_only_logging: bool,
-    /// What may explain a failure, besides the simulator's words.
+    /// A remark of the worker that may explain a failure.
     remark: Option<String>,
 }
 
@@ -53,17 +55,18 @@ struct Line {
 }
 
 impl<'a> CapturedOutput<'a> {
-    /// A transcript that looks for the signs of a temporary failure.
+    /// Creates a capture that also searches for the patterns of a temporary failure.
     pub(crate) fn new(temporary_rules: &'a TemporaryRules) -> Self {
         Self { temporary_rules: Some(temporary_rules), ..Self::default() }
     }
 
-    /// Has it pick out answers from among the chatter.
+    /// From now on, each line is tested for being a result line.
     pub(crate) fn expect_results(&mut self, required: &'a [String]) {
         self.required_outputs = Some(required);
     }
 
-    /// If the last line is an answer in an object, only another answer can take its place.
+    /// If the last line is a result in a JSON object, only another result can replace it from now
+    /// on.
     pub(crate) fn pin_object_result(&mut self, required: &'a [String]) {
         let line = self
             .last_line()
@@ -76,12 +79,12 @@ impl<'a> CapturedOutput<'a> {
         }
     }
 
-    /// It changes whenever the answer may have.
+    /// Returns a number that changes whenever the result may have changed.
     pub(crate) fn version(&self) -> u64 {
         if self.result_line.is_some() { self.result_line_count as u64 } else { self.stdout_bytes }
     }
 
-    /// A note that also goes with the message of a failure.
+    /// Adds a note to the log that is also appended to the message of a failure.
     pub(crate) fn add_remark(&mut self, remark: String) {
         self.add_note(&remark);
         self.remark = Some(remark);
@@ -103,7 +106,7 @@ impl<'a> CapturedOutput<'a> {
         }
     }
 
-    /// A line of the worker's own, for the log alone.
+    /// Adds a line from the worker to the log.
     pub(crate) fn add_note(&mut self, note: &str) {
         self.notes += &format!("saea-worker: {note}\n");
     }
@@ -117,7 +120,7 @@ impl<'a> CapturedOutput<'a> {
             return;
         }
         self.stdout_bytes += bytes.len() as u64;
-        // A lone CR ends a line too: progress bars leave one before the answer.
+        // A lone CR ends a line too: progress bars leave one before the result.
         for (index, piece) in bytes.split(|byte| matches!(byte, b'\n' | b'\r')).enumerate() {
             if index > 0 {
                 self.end_line();
@@ -149,7 +152,7 @@ impl<'a> CapturedOutput<'a> {
         self.open.is_overlong = false;
     }
 
-    /// Keeps what has been printed so far in the log, but out of the answer.
+    /// Keeps what has been printed so far in the log, but excludes it from the result.
     pub(crate) fn reset_result(&mut self) {
         let (log, notes) = (mem::take(&mut self.log), mem::take(&mut self.notes));
         let (required_outputs, temporary_rules, searches) =
@@ -167,7 +170,8 @@ impl<'a> CapturedOutput<'a> {
         };
     }
 
-    /// `message`, or a better one, if the simulator has shown that its failure is temporary.
+    /// If the simulator has shown that its failure is temporary, returns `message` or a more
+    /// precise one.
     pub(crate) fn temporary(&self, message: &str) -> Option<String> {
         let temporary_rules = self.temporary_rules?;
         let lines = [self.open_line(), self.last_line(), self.result_line().map(Cow::from)];
@@ -183,12 +187,12 @@ impl<'a> CapturedOutput<'a> {
         }
     }
 
-    /// The last line that [`result_line::is_answer`].
+    /// Returns the last line for which [`result_line::is_result_line`] holds.
     pub(crate) fn result_line(&self) -> Option<&str> {
         self.result_line.as_deref()
     }
 
-    /// How many such lines there were.
+    /// Returns the number of result lines.
     pub(crate) fn result_line_count(&self) -> usize {
         self.result_line_count
     }
@@ -211,15 +215,17 @@ impl<'a> CapturedOutput<'a> {
         })
     }
 
-    /// `event`, followed by the simulator's last words: those on stderr, or else on stdout.
+    /// Returns `event`, followed by the last lines of stderr, or else of stdout.
     pub(crate) fn explain(&self, event: &str) -> String {
-        let stderr = end(&self.stderr, QUOTED_BYTES);
-        let text = if stderr.trim().is_empty() { end(&self.log, QUOTED_BYTES) } else { stderr };
+        let stderr = tail_text(&self.stderr, QUOTED_BYTES);
+        let text =
+            if stderr.trim().is_empty() { tail_text(&self.log, QUOTED_BYTES) } else { stderr };
         let lines = text.rsplit(['\n', '\r']).map(str::trim);
-        let mut words: Vec<_> = lines.filter(|line| line.contains(|c| c != '^')).take(3).collect();
-        words.reverse();
-        let words = words.join(" | ").replace(char::is_control, " ");
-        if words.is_empty() { event.to_owned() } else { format!("{event}: {words}") }
+        let mut last_lines: Vec<_> =
+            lines.filter(|line| line.contains(|c| c != '^')).take(3).collect();
+        last_lines.reverse();
+        let last_lines = last_lines.join(" | ").replace(char::is_control, " ");
+        if last_lines.is_empty() { event.to_owned() } else { format!("{event}: {last_lines}") }
     }
 
     pub(crate) fn log(&self) -> String {
@@ -228,7 +234,7 @@ impl<'a> CapturedOutput<'a> {
         } else {
             "\n"
         };
-        end(&[&self.log, gap.as_bytes(), self.notes.as_bytes()].concat(), LOG_BYTES)
+        tail_text(&[&self.log, gap.as_bytes(), self.notes.as_bytes()].concat(), LOG_BYTES)
     }
 }
 
@@ -243,7 +249,7 @@ impl Line {
         }
     }
 
-    /// Without the blanks, NULs and byte-order mark around it.
+    /// Returns the line without the blanks, NULs and byte-order mark around it.
     fn text(&self) -> Cow<'_, str> {
         let padding = |c: char| c.is_whitespace() || matches!(c, '\0' | '\u{feff}');
         match String::from_utf8_lossy(&self.bytes) {
@@ -251,6 +257,14 @@ impl Line {
             Cow::Owned(text) => text.trim_matches(padding).to_owned().into(),
         }
     }
+}
+
+/// Reads the last `limit` bytes of a file.
+pub(crate) fn read_tail(mut file: File, limit: u64) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    file.seek(SeekFrom::Start(file.metadata()?.len().saturating_sub(limit)))?;
+    file.take(limit).read_to_end(&mut bytes)?;
+    Ok(bytes)
 }
 
 /// Appends to a buffer of which only the last `limit` bytes matter.
@@ -262,7 +276,7 @@ fn append(buffer: &mut Vec<u8>, bytes: &[u8], limit: usize) {
 }
 
 /// The end of `bytes` as text of at most `limit` bytes, with no NUL, which databases refuse.
-fn end(bytes: &[u8], limit: usize) -> String {
+fn tail_text(bytes: &[u8], limit: usize) -> String {
     let text = String::from_utf8_lossy(bytes).replace('\0', "\u{fffd}");
     text[text.ceil_char_boundary(text.len().saturating_sub(limit))..].to_owned()
 }

@@ -1,11 +1,11 @@
-//! The signs by which a user declares that a failure is temporary, and the search for them.
+//! The exit statuses and log patterns that mark a failure as temporary, and the search for them.
 
 use std::path::PathBuf;
 use std::sync::LazyLock;
 
 use regex::{Regex, RegexBuilder};
 
-use crate::message::quote;
+use crate::message::{invalid_regex, quote};
 use crate::os::Exit;
 
 /// How much of a stream is gathered before it is searched, in bytes.
@@ -13,16 +13,17 @@ const BATCH_BYTES: usize = 64 << 10;
 /// How much of one batch is searched again with the next, so that no match falls between them.
 const OVERLAP_BYTES: usize = 4 << 10;
 
-/// The C library's words for a full disk, which may have room again when the solver has ended.
+/// The C library's messages for a full disk. The disk may have room again when the solver has
+/// ended.
 static FULL_DISK: LazyLock<Option<Regex>> =
     LazyLock::new(|| Regex::new("No space left on device|Disk quota exceeded").ok());
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct TemporaryRules {
     pub(crate) exit_statuses: Vec<i32>,
-    /// For all that the simulator prints.
+    /// Patterns for everything that the simulator prints.
     pub(crate) patterns: Vec<Regex>,
-    /// For the solver's own log files, within the work folder.
+    /// Patterns for the solver's own log files, within the work folder.
     pub(crate) file_patterns: Vec<(PathBuf, Regex)>,
 }
 
@@ -51,15 +52,15 @@ pub(crate) fn exit_status(status: i64) -> Result<i32, String> {
 }
 
 pub(crate) fn pattern(source: &str) -> Result<Regex, String> {
-    let pattern =
-        RegexBuilder::new(source).multi_line(true).crlf(true).build().map_err(|error| {
-            let error = error.to_string();
-            let cause = error.lines().last().unwrap_or_default().trim_start_matches("error: ");
-            format!("the regular expression {} is not valid: {cause}", quote(source))
-        })?;
+    let pattern = RegexBuilder::new(source)
+        .multi_line(true)
+        .crlf(true)
+        .build()
+        .map_err(|error| invalid_regex(source, &error))?;
     if pattern.is_match("") {
         return Err(format!(
-            "{} matches an empty log, so any failure would be temporary; give words of the message",
+            "{} matches an empty log, so any failure would be temporary; use some words from the \
+             solver's message",
             quote(source)
         ));
     }

@@ -1,4 +1,4 @@
-//! What a worker is doing and what it leaves undone, for the program that hosts it.
+//! The state of a worker, for the program that hosts it, and the handling of signals.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -8,14 +8,14 @@ use tokio_util::sync::CancellationToken;
 
 use crate::os::{Request, Signals};
 
-/// The state of one worker. It serves saea's own programs, and is no promise to others.
+/// The state of one worker. It is internal to saea's programs, and not a stable interface.
 #[derive(Clone, Debug, Default)]
 pub struct Activity {
-    /// From its registration until just before its goodbye.
+    /// It is true from the registration until just before the worker deregisters.
     pub is_serving: bool,
     /// Whether it has been told to take no more points.
     pub is_draining: bool,
-    /// The coordinator's words, once it has named a fault of its database that will not pass.
+    /// The coordinator's message, once it has reported a permanent error of its database.
     pub permanent_error: Option<String>,
     /// How many simulations run now.
     pub running: usize,
@@ -30,7 +30,7 @@ pub struct Activity {
 }
 
 impl Activity {
-    /// Such as "2 running simulations".
+    /// Returns a text such as "2 running simulations".
     pub fn running_simulations(&self) -> String {
         counted(self.running, "running simulation")
     }
@@ -43,18 +43,19 @@ impl Activity {
     /// A sentence for each kind of work that a stopped worker leaves undone. The caller has
     /// printed [`Self::unsaved`].
     pub fn undone(&self) -> Vec<String> {
-        let say = |count: usize, noun: &str, [one, many]: [&str; 2], rest: &str| {
+        let sentence = |count: usize, noun: &str, [one, many]: [&str; 2], rest: &str| {
             let verb = if count == 1 { one } else { many };
             (count > 0).then(|| format!("{} {verb} {rest}.", counted(count, noun)))
         };
         let ended =
-            say(self.ended, "running simulation", ["was", "were"], "ended and will run again");
+            sentence(self.ended, "running simulation", ["was", "were"], "ended and will run again");
         let spooled = self.spooled.iter().filter_map(|(folder, &count)| {
             let rest = format!("in {} for the next start", folder.display());
-            say(count, "finished result", ["waits", "wait"], &rest)
+            sentence(count, "finished result", ["waits", "wait"], &rest)
         });
         let rest = "printed above, because neither the database nor any folder could be written";
-        let unsaved = say(self.unsaved.len(), "finished result", ["is only", "are only"], rest);
+        let unsaved =
+            sentence(self.unsaved.len(), "finished result", ["is only", "are only"], rest);
         ended.into_iter().chain(spooled).chain(unsaved).collect()
     }
 }
@@ -63,13 +64,13 @@ fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
-/// Cancels `drain` when a signal asks for that, and tells the user through `say`. Returns when the
-/// worker should stop at once.
+/// Handles signals. It cancels `drain` when one asks for that, and tells the user through `notify`.
+/// It returns when the worker should stop at once.
 pub async fn obey_signals(
     signals: &mut Signals,
     drain: &CancellationToken,
     activity: &watch::Sender<Activity>,
-    say: impl Fn(&str),
+    notify: impl Fn(&str),
 ) {
     loop {
         let request = signals.request().await;
@@ -82,6 +83,9 @@ pub async fn obey_signals(
             Request::Drain => "",
         };
         drain.cancel();
-        say(&format!("Waiting for {} to finish; no more start.{hint}", now.running_simulations()));
+        notify(&format!(
+            "Waiting for {} to finish; no new ones will start.{hint}",
+            now.running_simulations()
+        ));
     }
 }

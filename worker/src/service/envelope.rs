@@ -1,4 +1,4 @@
-//! A result on its way to the coordinator.
+//! A result together with its work item, as it is sent and spooled.
 
 use std::fmt;
 
@@ -15,7 +15,7 @@ const MAX_OUTPUT_BYTES: usize = 240 << 10;
 /// The protocol's limit on a failure's message, in bytes.
 const MAX_MESSAGE_BYTES: usize = 2 << 10;
 
-/// A report with the work that it answers, which is all that a user needs to make sense of it.
+/// A report with the work item that it belongs to, so that a user can understand a spooled file.
 #[derive(Clone, PartialEq, Message)]
 pub(super) struct Envelope {
     #[prost(message, required, tag = "1")]
@@ -28,7 +28,7 @@ pub(super) struct Envelope {
 }
 
 impl Envelope {
-    /// `None` for a simulation that was aborted.
+    /// Returns `None` for a simulation that was aborted.
     pub(super) fn new(
         worker_id: String,
         attempt_id: String,
@@ -65,7 +65,7 @@ impl Envelope {
         Some(Self { work, report, host: os::host_name() })
     }
 
-    /// Whether it settles its point, and does not only hand it back.
+    /// Whether it completes its evaluation, and does not only hand the point back.
     pub(super) fn is_result(&self) -> bool {
         self.report.outcome() != Outcome::Declined && !self.report.temporary
     }

@@ -1,4 +1,5 @@
-//! Serving a coordinator: the tasks of a worker, from its start to its goodbye.
+//! The worker's side of the protocol: it registers, runs its slots, sends heartbeats, and
+//! deregisters.
 
 mod activity;
 mod delivery;
@@ -13,7 +14,7 @@ use std::panic;
 use std::sync::Arc;
 use std::time::Duration;
 
-use saea_proto::world::{self, off_thread};
+use saea_proto::world;
 use tokio::sync::watch;
 use tokio::task::{JoinError, JoinSet};
 use tokio::time::{sleep, timeout};
@@ -25,6 +26,7 @@ use self::reporter::Reporter;
 use self::session::Session;
 use self::spool::Spool;
 use self::wall_time::WallTimeLimit;
+use crate::task::{boxed, off_thread};
 use crate::work_folder::Scratch;
 use crate::{Config, Driver, Error};
 
@@ -68,7 +70,7 @@ pub async fn serve(
     let (identity, backlog) = spool.open(!stop.is_cancelled()).await;
     let scratch = open_scratch(&driver, &stop).await?;
     let session = Arc::new(Session::new(&config, &identity, activity.clone()));
-    // Other workers' results bear their ids, and hold no lease of this worker's.
+    // Other workers' results carry those workers' ids, so this worker holds no lease for them.
     let reports = backlog.iter().map(|spooled| &spooled.envelope.report);
     let own = reports.filter(|report| report.worker_id == identity.id);
     let held: Vec<_> = own.map(|report| session.hold(&report.attempt_id)).collect();
@@ -77,17 +79,19 @@ pub async fn serve(
         Arc::new(Worker { session: session.clone(), reporter, spool, time_limit, stop, activity });
     // Dropping a set ends its tasks.
     let mut background_tasks = JoinSet::new();
-    background_tasks.spawn(report_task);
+    background_tasks.spawn(boxed(report_task));
     if worker.time_limit.is_limited() {
-        background_tasks
-            .spawn(worker.time_limit.clone().enforce(session.drain.clone(), worker.stop.clone()));
+        background_tasks.spawn(boxed(
+            worker.time_limit.clone().enforce(session.drain.clone(), worker.stop.clone()),
+        ));
     }
 
     let outcome = match worker.join(&config).await {
         Ok(true) => {
             worker.activity.send_modify(|activity| activity.is_serving = true);
-            background_tasks.spawn(session.clone().send_heartbeats());
-            // Before any pull, which might be given the very point that one of these settles.
+            background_tasks.spawn(boxed(session.clone().send_heartbeats()));
+            // This comes before any pull, which might otherwise get a point that one of these
+            // results completes.
             worker.deliver_backlog(backlog).await;
             drop(held);
             worker.run_slots(config.slots, &driver, scratch.as_ref(), background_tasks).await;
@@ -121,7 +125,9 @@ fn check(config: &Config) -> Result<(), Error> {
         config.wall_time.zip(config.expected_time).filter(|(wall, expected)| wall <= expected)
     {
         let [wall, expected] = [wall, expected].map(humantime::format_duration);
-        return Err(Error::Setting(format!("a wall time of {wall} holds no point of {expected}")));
+        return Err(Error::Setting(format!(
+            "a wall time of {wall} is too short for a simulation of {expected}"
+        )));
     }
     Ok(())
 }
@@ -132,14 +138,15 @@ async fn open_scratch(driver: &Driver, stop: &CancellationToken) -> Result<Optio
     stop.run_until_cancelled(opening).await.unwrap_or(Ok(None))
 }
 
-/// What a task returned. A worker with a part missing must not seem alive, so a panic goes on.
+/// Returns a task's result, and propagates its panic. A worker that has lost a task must not seem
+/// healthy.
 fn joined<T>(outcome: Result<T, JoinError>) -> T {
     outcome.unwrap_or_else(|error| {
         panic::resume_unwind(error.try_into_panic().unwrap_or_else(|error| Box::new(error)))
     })
 }
 
-/// What the slots share.
+/// The state that all slots share.
 struct Worker {
     session: Arc<Session>,
     reporter: Reporter,
@@ -150,19 +157,19 @@ struct Worker {
 }
 
 impl Worker {
-    /// Registers. `false` if the worker is stopped or drained first.
+    /// Registers with the coordinator. Returns `false` if the worker is stopped or drained first.
     async fn join(&self, config: &Config) -> Result<bool, Error> {
         let joining = self.session.drain.run_until_cancelled(self.session.join());
         match self.stop.run_until_cancelled(joining).await.flatten() {
             Some(joined) => joined.map(|()| true),
             None if self.stop.is_cancelled() || config.drain.is_cancelled() => Ok(false),
             None => {
-                Err(Error::Refused(format!("the coordinator at {} never answered", config.server)))
+                Err(Error::Refused(format!("the coordinator at {} never responded", config.server)))
             }
         }
     }
 
-    /// Returns when every slot has ended, and ends the `chores` then.
+    /// Runs the slots until all have ended, and then ends `background_tasks`.
     async fn run_slots(
         self: &Arc<Self>,
         count: u32,
@@ -171,12 +178,12 @@ impl Worker {
         mut background_tasks: JoinSet<()>,
     ) {
         for location in self.spool.locations() {
-            background_tasks.spawn(self.clone().deliver_for_others(location.clone()));
+            background_tasks.spawn(boxed(self.clone().deliver_for_others(location.clone())));
         }
-        background_tasks.spawn(self.clone().stop_when_drained());
+        background_tasks.spawn(boxed(self.clone().stop_when_drained()));
         let mut slots = JoinSet::new();
         for slot in 0..count {
-            slots.spawn(slot::serve(self.clone(), driver.simulator(scratch, slot)));
+            slots.spawn(boxed(slot::serve(self.clone(), driver.simulator(scratch, slot))));
         }
         loop {
             let ended = tokio::select! {
@@ -192,7 +199,7 @@ impl Worker {
         background_tasks.shutdown().await;
     }
 
-    /// `None` if the worker stops, and `work` still does not end.
+    /// Awaits `work`. Returns `None` if the worker is stopping and `work` does not end in time.
     async fn unless_stuck<T>(&self, work: impl Future<Output = T>) -> Option<T> {
         let stuck = async {
             self.stop.cancelled().await;
@@ -205,14 +212,14 @@ impl Worker {
         }
     }
 
-    /// Idle slots then need no word from a coordinator, which may be down.
+    /// Stops a drained worker, so that idle slots do not wait for a coordinator that may be down.
     async fn stop_when_drained(self: Arc<Self>) {
         self.session.drained().await;
         self.stop.cancel();
     }
 }
 
-/// An id that no other worker or attempt has.
+/// Returns a unique id for a worker or an attempt.
 fn random_id() -> String {
     format!("{:016x}{:016x}", world::random(), world::random())
 }

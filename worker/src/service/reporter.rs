@@ -1,4 +1,5 @@
-//! The one stream on which results go out, sent again after any break until each is acknowledged.
+//! Sends results on one gRPC stream, and sends them again after any failure until each is
+//! acknowledged. That is safe because reports are idempotent.
 
 use std::collections::VecDeque;
 use std::future;
@@ -13,7 +14,7 @@ use tonic::{Code, Status};
 
 use super::session::Session;
 
-/// `Ok` if the result is stored or no longer needed; otherwise why the coordinator will not take it.
+/// It is `Ok` if the result is stored or no longer needed. An error says why it was rejected.
 type Acknowledgement = Result<(), String>;
 
 struct PendingReport {
@@ -21,11 +22,11 @@ struct PendingReport {
     sender: oneshot::Sender<Acknowledgement>,
 }
 
-/// Its queues need no bound, because each sender waits for its acknowledgement.
+/// The sending end. Its queues need no bound, because each sender waits for its acknowledgement.
 pub(super) struct Reporter(mpsc::UnboundedSender<PendingReport>);
 
 impl Reporter {
-    /// The courier, and the task that does its work.
+    /// Returns the reporter, and the task that does its work.
     pub(super) fn new(session: Arc<Session>) -> (Self, impl Future<Output = ()>) {
         let (sender, queue) = mpsc::unbounded_channel();
         (
@@ -74,7 +75,7 @@ impl ReportStream {
         }
     }
 
-    /// Serves one stream until it breaks, or the courier is dropped.
+    /// Serves one stream until it breaks, or the reporter is dropped.
     async fn stream(&mut self, turn: Turn) -> Result<(), Status> {
         // A send fails only on a broken stream, and the receiving half tells why that broke.
         let (outgoing, reports) = mpsc::unbounded_channel();
@@ -112,15 +113,15 @@ impl ReportStream {
     fn acknowledge(&mut self, attempt_id: &str, receipt: Receipt) {
         self.failures = 0;
         self.session.note_success();
-        let place =
+        let index =
             self.unacknowledged.iter().position(|sent| sent.report.attempt_id == attempt_id);
-        let Some(pending) = place.and_then(|place| self.unacknowledged.remove(place)) else {
+        let Some(pending) = index.and_then(|index| self.unacknowledged.remove(index)) else {
             return;
         };
         let _ = pending.sender.send(match receipt {
             Receipt::Stored | Receipt::Superseded => Ok(()),
             Receipt::Unknown | Receipt::Unspecified => {
-                Err("it knows no such attempt; the study may have been deleted".to_owned())
+                Err("it does not know the attempt; the study may have been deleted".to_owned())
             }
         });
     }

@@ -1,9 +1,10 @@
-//! The worker's standing with its coordinator: registration, leases, and patience in an outage.
+//! The worker's session with its coordinator: registration, pulls, heartbeats that renew leases,
+//! and retries with backoff during an outage.
 
 use std::collections::BTreeMap;
 use std::error::Error as _;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use saea_proto::convert::{decode_duration, encode_duration};
@@ -19,13 +20,14 @@ use tracing::{info, warn};
 
 use super::spool::Identity;
 use super::{Activity, random_id};
+use crate::sync::lock;
 use crate::{Config, Error};
 
-/// How long an answer may be overdue before the call is made again: a quarter of a lease, but no
-/// less than the first, and no more than the second, or the third if there is another coordinator.
+/// The limits on the timeout of a call, which is a quarter of the lease: the minimum, the maximum
+/// with one coordinator, and the maximum with several.
 const RPC_TIMEOUTS: [Duration; 3] =
     [Duration::from_millis(250), Duration::from_secs(15), Duration::from_secs(3)];
-/// Until the coordinator has named its own.
+/// The lease that is assumed until the coordinator has sent its own.
 const DEFAULT_LEASE: Duration = Duration::from_secs(30);
 const LONG_POLL: Duration = Duration::from_secs(30);
 /// The least time from a pull that brought nothing to the next.
@@ -39,20 +41,20 @@ pub(super) struct Session {
     pub(super) channel: Channel,
     /// Cancelled once the worker is to take no more points.
     pub(super) drain: CancellationToken,
-    /// Rung when an attempt ends.
+    /// Notified when an attempt ends.
     released: Notify,
     identity: RegisterRequest,
     state: Mutex<State>,
     /// Held while registering, so that many calls that meet NOT_FOUND register once.
     registering: tokio::sync::Mutex<()>,
     registrations: AtomicU64,
-    /// Whether the user has been told of the present outage.
+    /// Whether the coordinator is unreachable, and the user has been told so.
     is_down: AtomicBool,
     activity: watch::Sender<Activity>,
 }
 
 struct State {
-    /// By id.
+    /// The attempts, by id.
     attempts: BTreeMap<String, Stage>,
     heartbeat_interval: Duration,
     lease: Duration,
@@ -61,9 +63,9 @@ struct State {
 #[derive(Clone)]
 enum Stage {
     Pulling,
-    /// The pull has failed, and its lost answer may have been a point.
+    /// The pull has failed, and its lost response may have carried a point.
     InDoubt,
-    /// It has a point, and this calls it off.
+    /// It has a point. Cancelling the token aborts the simulation.
     Running(CancellationToken),
 }
 
@@ -127,12 +129,12 @@ impl Session {
     }
 
     pub(super) fn rpc_timeout(&self) -> Duration {
-        let [least, alone, with_others] = RPC_TIMEOUTS;
-        let most = if self.channel.has_others() { with_others } else { alone };
-        (self.state().lease / 4).clamp(least, most)
+        let [min, max_alone, max_with_others] = RPC_TIMEOUTS;
+        let max = if self.channel.has_others() { max_with_others } else { max_alone };
+        (self.state().lease / 4).clamp(min, max)
     }
 
-    /// The reply to `call`, if it comes within `limit`.
+    /// Returns the reply to `call`, if it comes within `limit`.
     pub(super) async fn within<T>(
         &self,
         limit: Duration,
@@ -145,7 +147,7 @@ impl Session {
     /// Gives up on the coordinator of `turn`, if there is another.
     pub(super) fn timed_out(&self, turn: Turn) -> Status {
         self.channel.move_on(turn);
-        Status::deadline_exceeded("it does not answer")
+        Status::deadline_exceeded("it does not respond")
     }
 
     fn set_stage(&self, id: &str, stage: Stage) {
@@ -163,7 +165,7 @@ impl Session {
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.state)
     }
 
     pub(super) fn holds(&self, attempt_id: &str) -> bool {
@@ -180,7 +182,8 @@ impl Session {
         Attempt { session: self.clone(), id: id.to_owned() }
     }
 
-    /// Registers for the first time. Only now is a refusal final, since nothing is at stake yet.
+    /// Registers for the first time. Only here is a rejection final, because no result can be lost
+    /// yet.
     pub(super) async fn join(&self) -> Result<(), Error> {
         let (server, mut failures) = (&self.server, 0);
         while let Err(status) = self.register().await {
@@ -192,7 +195,9 @@ impl Session {
                 }
                 Code::Unimplemented => {
                     let fix = "check --server or SAEA_SERVER";
-                    return Err(Error::Refused(format!("{server} is no saea coordinator; {fix}")));
+                    return Err(Error::Refused(format!(
+                        "{server} is not a saea coordinator; {fix}"
+                    )));
                 }
                 _ => self.back_off(&status, &mut failures).await,
             }
@@ -244,7 +249,7 @@ impl Session {
                 let is_done = self.registrations.load(Ordering::Relaxed) != registrations;
                 match if is_done { Ok(()) } else { self.register().await } {
                     Ok(()) => {
-                        self.pause(&mut failures).await;
+                        self.backoff(&mut failures).await;
                         continue;
                     }
                     Err(refusal) => status = refusal,
@@ -254,8 +259,10 @@ impl Session {
         }
     }
 
-    /// Waits for a point. `abort` is cancelled if the coordinator loses interest in it.
-    /// `None` if the worker is being drained.
+    /// Waits for a point, or returns `None` if the worker is being drained. `abort` is cancelled if
+    /// the coordinator cancels the attempt.
+    ///
+    /// The worker chooses the attempt's id, which makes a repeated pull idempotent.
     pub(super) async fn pull(
         self: &Arc<Self>,
         abort: &CancellationToken,
@@ -334,7 +341,7 @@ impl Session {
         }
     }
 
-    /// Hands back every point. If that fails, their leases run out instead.
+    /// Deregisters, which hands back every point. If that fails, their leases expire instead.
     pub(super) async fn leave(&self) {
         let request =
             LeaveRequest { worker_id: self.worker_id(), incarnation: self.identity.incarnation };
@@ -345,13 +352,16 @@ impl Session {
             else {
                 return;
             };
-            info!("could not say goodbye to {}: {}", self.channel.url(turn), describe(&status));
+            info!("could not deregister from {}: {}", self.channel.url(turn), describe(&status));
         }
     }
 
     pub(super) fn note_success(&self) {
         if self.is_down.swap(false, Ordering::Relaxed) {
-            info!("the coordinator at {} answers again", self.channel.url(self.channel.turn()));
+            info!(
+                "the coordinator at {} is reachable again",
+                self.channel.url(self.channel.turn())
+            );
         }
     }
 
@@ -369,18 +379,19 @@ impl Session {
             let hint = if self.registrations.load(Ordering::Relaxed) == 0 {
                 "start `saea-server`, or check --server or SAEA_SERVER"
             } else {
-                "simulations go on, and their results are kept"
+                "simulations continue, and their results are kept"
             };
             warn!("waiting for the coordinator at {server} ({cause}); {hint}");
         }
-        self.pause(failures).await;
+        self.backoff(failures).await;
     }
 
-    /// Jittered, so that the workers of a restarted coordinator do not all call at once.
-    async fn pause(&self, failures: &mut u32) {
+    /// Sleeps with exponential backoff. The jitter keeps the workers of a restarted coordinator
+    /// from all calling at once.
+    async fn backoff(&self, failures: &mut u32) {
         let longest = (self.state().lease / 6).clamp(FIRST_BACKOFF, MAX_BACKOFF);
-        let pause = FIRST_BACKOFF.saturating_mul(2u32.saturating_pow(*failures)).min(longest);
+        let backoff = FIRST_BACKOFF.saturating_mul(2u32.saturating_pow(*failures)).min(longest);
         *failures = failures.saturating_add(1);
-        sleep(pause.mul_f64(0.5 + 0.5 * world::random() as f64 / u64::MAX as f64)).await;
+        sleep(backoff.mul_f64(0.5 + 0.5 * world::random() as f64 / u64::MAX as f64)).await;
     }
 }

@@ -1,4 +1,5 @@
-//! One slot: pull, simulate, spool, report, and only after the acknowledgement pull again.
+//! The loop of one slot: pull, simulate, spool and report. It pulls again only after the
+//! acknowledgement.
 //!
 //! That order lets the algorithm see each result before it chooses the slot's next point, which
 //! makes a study with one slot repeatable.
@@ -9,7 +10,6 @@ use std::time::{Duration, SystemTime};
 use saea_core::study::Spec;
 use saea_proto::convert::{decode_duration, decode_record};
 use saea_proto::v1::{Outcome, Work};
-use saea_proto::world::off_thread;
 use tokio_util::sync::CancellationToken;
 use tracing::{debug, info, warn};
 
@@ -18,6 +18,7 @@ use super::{Worker, joined};
 use crate::driver::Simulator;
 use crate::job::{Failure, Job, Simulation};
 use crate::os;
+use crate::task::off_thread;
 use crate::work_folder::Manifest;
 
 pub(super) async fn serve(worker: Arc<Worker>, mut simulator: Simulator) {
@@ -55,9 +56,14 @@ pub(super) async fn serve(worker: Arc<Worker>, mut simulator: Simulator) {
                     info!(study, evaluation, attempt = attempt.id, "{}", envelope.summary())
                 }
                 None if worker.stop.is_cancelled() => {
-                    info!(study, evaluation, attempt = attempt.id, "handing back")
+                    info!(study, evaluation, attempt = attempt.id, "handing the point back")
                 }
-                None => info!(study, evaluation, attempt = attempt.id, "no longer wanted"),
+                None => info!(
+                    study,
+                    evaluation,
+                    attempt = attempt.id,
+                    "the coordinator has cancelled this attempt"
+                ),
             }
         };
         let deliver = async {
@@ -118,7 +124,7 @@ async fn simulate(
     (simulator, simulation, manifest)
 }
 
-/// Says in the log of a failure where its work folder is kept. Only the disk knows if there is one.
+/// Adds the path of the kept work folder to the log of a failure, if there is such a folder.
 async fn name_kept_folder(
     simulator: Simulator,
     manifest: &Manifest,
@@ -127,8 +133,8 @@ async fn name_kept_folder(
     let (archive, simulator) =
         joined(off_thread(|| (simulator.archive().cloned(), simulator)).await);
     if let Some(archive) = archive {
-        let (place, host) = (archive.place(manifest), os::host_name());
-        *log += &format!("\nsaea-worker: the work folder is {} on {host}\n", place.display());
+        let (path, host) = (archive.failure_path(manifest), os::host_name());
+        *log += &format!("\nsaea-worker: the work folder is {} on {host}\n", path.display());
     }
     simulator
 }
@@ -143,12 +149,12 @@ fn unstarted(failure: Failure) -> Simulation {
     }
 }
 
-/// As much of the study as ranks its results, and when it was made.
+/// Returns the parts of the study that rank its results, and its creation time.
 fn study(work: &Work) -> (Spec, SystemTime) {
     let mut spec = Spec::default();
     spec.name.clone_from(&work.study);
     spec.objectives =
-        work.objectives.iter().filter_map(|goal| goal.clone().try_into().ok()).collect();
+        work.objectives.iter().filter_map(|objective| objective.clone().try_into().ok()).collect();
     spec.constraints = work.constraints.iter().cloned().map(Into::into).collect();
     let seconds = work.study_create_time.and_then(|time| u32::try_from(time.seconds).ok());
     (spec, SystemTime::UNIX_EPOCH + Duration::from_secs(seconds.unwrap_or(0).into()))

@@ -1,4 +1,5 @@
-//! A worker whose time is limited: it starts nothing that it cannot finish, and leaves when idle.
+//! The wall-time limit and the idle limit. A worker starts no simulation that it cannot finish, and
+//! exits when it has been idle for too long.
 
 use std::collections::BTreeMap;
 use std::future;
@@ -12,7 +13,7 @@ use tracing::info;
 
 use crate::Config;
 
-/// A point is taken to need this many times the longest so far.
+/// A simulation is assumed to take this many times as long as the longest so far.
 const MARGIN: f64 = 1.25;
 
 pub(super) struct WallTimeLimit {
@@ -29,7 +30,7 @@ struct State {
     studies: BTreeMap<String, (Option<Duration>, Duration)>,
 }
 
-/// A point in hand. The worker is not idle until this is dropped.
+/// Marks a running point. The worker is not idle until this is dropped.
 pub(super) struct BusyGuard<'a>(&'a WallTimeLimit);
 
 impl Drop for BusyGuard<'_> {
@@ -51,7 +52,8 @@ impl WallTimeLimit {
         }
     }
 
-    /// No point takes longer than its timeout. Only the user's word lets us count on less.
+    /// Returns how long a point may take. That is its timeout, unless the user has given a shorter
+    /// estimate.
     fn time_needed(&self, (timeout, longest): (Option<Duration>, Duration)) -> Duration {
         let guess = longest.mul_f64(MARGIN).max(self.expected.unwrap_or_default());
         match (timeout, self.expected) {
@@ -60,7 +62,7 @@ impl WallTimeLimit {
         }
     }
 
-    /// Takes a point on, or says why there is no time for it.
+    /// Accepts a point, or explains why there is not enough time for it.
     pub(super) fn begin(
         &self,
         study: &str,
@@ -74,7 +76,8 @@ impl WallTimeLimit {
         {
             let (time_needed, left) = (seconds(time_needed), seconds(left));
             return Err(format!(
-                "a point may take {time_needed}, and the worker has only {left} left; give it more wall time, or a shorter --expect"
+                "a point may take {time_needed}, and the worker has only {left} left; give it \
+                 more wall time, or a shorter --expect"
             ));
         }
         self.state.send_modify(|state| {
@@ -90,7 +93,7 @@ impl WallTimeLimit {
         });
     }
 
-    /// From when the worker takes no more points, as things stand, and why.
+    /// Returns the time from which the worker takes no more points, and the reason.
     fn drain_time(&self) -> Option<(Instant, &'static str)> {
         let state = self.state.borrow();
         let shortest =
@@ -162,7 +165,7 @@ mod tests {
         Duration::from_secs(60 * count)
     }
 
-    /// Runs points of ten minutes until the shift closes, and counts them.
+    /// Runs points of ten minutes until the worker drains, and counts them.
     async fn points(wall: u64, expected: Option<u64>, timeout: Option<u64>) -> usize {
         let mut config = Config::new("sim", "localhost:1".parse().unwrap());
         (config.wall_time, config.expected_time) = (Some(minutes(wall)), expected.map(minutes));

@@ -1,13 +1,13 @@
-//! The work folders that are kept.
+//! The archive of work folders that are kept after their evaluation.
 //!
 //! ```text
-//! ROOT/STUDY-CREATED/best/57/     the best design so far, or each of a front
+//! ROOT/STUDY-CREATED/best/57/     the best design so far, or each one on the Pareto front
 //! ROOT/STUDY-CREATED/failed/12/
 //! ROOT/STUDY-CREATED/other/13/    with `--keep all`
 //! ROOT/try/
 //! ```
 //!
-//! All that is known of the best is on the disk, so workers may share a root, and restart.
+//! The best evaluations are recorded only on disk, so workers can share a root, and can restart.
 
 use std::fs::{self, File};
 use std::io::{self, ErrorKind};
@@ -21,21 +21,21 @@ use super::name_for;
 use crate::job::{Failure, Job, JobResult};
 use crate::os;
 
-/// The usual root.
+/// The default root of the archive.
 pub(crate) const DEFAULT_ARCHIVE: &str = "saea-kept";
-/// The file in a kept folder that says whose it is.
+/// The file in a kept folder that describes its evaluation.
 const MANIFEST_FILE: &str = "saea.json";
-/// Of a study's name, in bytes. A folder's name holds 255.
+/// The most bytes of a study's name that are used. A folder's name can hold 255.
 const MAX_NAME_BYTES: usize = 100;
 
 /// Which work folders are kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum Keep {
-    /// Those of the best design so far, and of failures
+    /// The folders of the best design so far, and of failed evaluations
     BestAndFailed,
-    /// Every one
+    /// All work folders
     All,
-    /// Not one
+    /// No work folders
     None,
 }
 
@@ -45,10 +45,10 @@ pub(crate) struct Archive {
     pub(crate) keeps_all: bool,
 }
 
-/// An evaluation that has ended.
+/// The description of a finished evaluation, which is stored with its folder.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Manifest {
-    /// Its study's name, objectives and constraints, and when that was made. `None` for `try`.
+    /// The study's name, objectives and constraints, and its creation time. It is `None` for `try`.
     #[serde(skip)]
     study: Option<(Spec, SystemTime)>,
     evaluation: u32,
@@ -59,7 +59,7 @@ pub(crate) struct Manifest {
 }
 
 impl Manifest {
-    /// `None` if the job did not run to its end.
+    /// Returns `None` if the job did not run to its end.
     pub(crate) fn new(
         job: Job,
         result: &JobResult,
@@ -77,8 +77,8 @@ impl Manifest {
 }
 
 impl Archive {
-    /// Where the folder goes if the evaluation has failed, or was a trial.
-    pub(crate) fn place(&self, manifest: &Manifest) -> PathBuf {
+    /// Returns where the folder goes if the evaluation has failed, or was run by `try`.
+    pub(crate) fn failure_path(&self, manifest: &Manifest) -> PathBuf {
         match &manifest.study {
             Some(study) => {
                 self.folder_of(study).join("failed").join(manifest.evaluation.to_string())
@@ -99,48 +99,55 @@ impl Archive {
         self.root.join(format!("{name}-{time}"))
     }
 
-    /// Moves `folder` to the shelf, if it is worth keeping.
-    pub(crate) fn offer(&self, folder: &Path, manifest: &Manifest) -> io::Result<()> {
-        let failed = self.place(manifest);
+    /// Moves `folder` into the archive, if it should be kept.
+    pub(crate) fn keep_if_wanted(&self, folder: &Path, manifest: &Manifest) -> io::Result<()> {
+        let failed = self.failure_path(manifest);
         let Some(study) = &manifest.study else { return store(folder, &failed, manifest) };
-        let home = self.folder_of(study);
-        fs::create_dir_all(&home)?;
-        let lock = File::options().create(true).append(true).open(home.join(".lock"))?;
+        let study_folder = self.folder_of(study);
+        fs::create_dir_all(&study_folder)?;
+        let lock = File::options().create(true).append(true).open(study_folder.join(".lock"))?;
         // Without locks, two workers may each leave a best; the next that is better removes both.
         let _ = lock.lock();
         if manifest.failure.is_some() {
             return store(folder, &failed, manifest);
         }
-        let place = |group: &str, of: &Manifest| home.join(group).join(of.evaluation.to_string());
+        let destination =
+            |group: &str, of: &Manifest| study_folder.join(group).join(of.evaluation.to_string());
         let read = |entry: fs::DirEntry| {
             serde_json::from_slice(&fs::read(entry.path().join(MANIFEST_FILE)).ok()?).ok()
         };
-        let incumbents: Vec<Manifest> = fs::read_dir(home.join("best"))
+        let incumbents: Vec<Manifest> = fs::read_dir(study_folder.join("best"))
             .into_iter()
             .flatten()
             .flatten()
             .filter_map(read)
             .collect();
-        if !incumbents.iter().any(|incumbent| beats(&study.0, incumbent, manifest)) {
-            store(folder, &place("best", manifest), manifest)?;
-            for beaten in incumbents.iter().filter(|incumbent| {
-                incumbent.evaluation != manifest.evaluation && beats(&study.0, manifest, incumbent)
+        if !incumbents.iter().any(|incumbent| dominates(&study.0, incumbent, manifest)) {
+            store(folder, &destination("best", manifest), manifest)?;
+            for dominated in incumbents.iter().filter(|incumbent| {
+                incumbent.evaluation != manifest.evaluation
+                    && dominates(&study.0, manifest, incumbent)
             }) {
                 if self.keeps_all {
-                    store(&place("best", beaten), &place("other", beaten), beaten)?;
+                    store(
+                        &destination("best", dominated),
+                        &destination("other", dominated),
+                        dominated,
+                    )?;
                 }
-                remove(&place("best", beaten))?;
+                remove(&destination("best", dominated))?;
             }
         } else if self.keeps_all {
-            store(folder, &place("other", manifest), manifest)?;
+            store(folder, &destination("other", manifest), manifest)?;
         }
         // It may have failed before a `retry`.
         remove(&failed)
     }
 }
 
-/// As the coordinator ranks them: by the limits first, then by every objective, then by age.
-fn beats(spec: &Spec, a: &Manifest, b: &Manifest) -> bool {
+/// Whether `a` dominates `b` in the coordinator's order: by constraint violation, then by every
+/// objective, then by age.
+fn dominates(spec: &Spec, a: &Manifest, b: &Manifest) -> bool {
     let rank =
         |of: &Manifest| (spec.violation(&of.outputs), spec.costs(&of.outputs).unwrap_or_default());
     let ((violation, costs), (other_violation, other_costs)) = (rank(a), rank(b));
@@ -153,21 +160,21 @@ fn beats(spec: &Spec, a: &Manifest, b: &Manifest) -> bool {
     }
 }
 
-fn store(folder: &Path, place: &Path, manifest: &Manifest) -> io::Result<()> {
+fn store(folder: &Path, destination: &Path, manifest: &Manifest) -> io::Result<()> {
     // The solver may have left a link of that name.
     let _ = fs::remove_file(folder.join(MANIFEST_FILE));
     fs::write(folder.join(MANIFEST_FILE), serde_json::to_string_pretty(manifest)? + "\n")?;
-    remove(place)?;
-    let group = place.parent().unwrap_or(place);
+    remove(destination)?;
+    let group = destination.parent().unwrap_or(destination);
     fs::create_dir_all(group)?;
-    match fs::rename(folder, place) {
+    match fs::rename(folder, destination) {
         Err(error) if error.kind() == ErrorKind::CrossesDevices => {
-            // Half a copy must not pass for the best. The next copy clears it away.
+            // A partial copy must not be taken for the best. The next copy removes it.
             let draft =
-                if manifest.study.is_some() { group } else { place }.with_file_name(".draft");
+                if manifest.study.is_some() { group } else { destination }.with_file_name(".draft");
             remove(&draft)?;
             copy(folder, &draft)
-                .and_then(|()| fs::rename(&draft, place))
+                .and_then(|()| fs::rename(&draft, destination))
                 .inspect_err(|_| drop(remove(&draft)))
         }
         moved => moved,

@@ -1,6 +1,6 @@
-//! Whether the disk of the work folders is full, or was while a solver ran.
+//! Detects that the disk of the work folders is full, or was full while a solver ran.
 //!
-//! Many solvers ignore a write that fails. What they leave is then cut short, and may still parse.
+//! Many solvers ignore a failed write. Their file is then truncated, and may still parse.
 
 use std::convert::Infallible;
 use std::io;
@@ -9,17 +9,19 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-use saea_proto::world::{self, off_thread};
+use saea_proto::world;
 use tokio::time::sleep;
 
 use crate::os::{self, Volume};
+use crate::task::off_thread;
 
 /// A disk that cannot take this much is full. A write that fails may leave a few blocks free.
 const PROBE_BYTES: usize = 32 << 10;
-/// The shortest and longest times between two looks while a solver runs.
+/// The shortest and longest times between two checks while a solver runs.
 const POLL_RANGE: (Duration, Duration) = (Duration::from_millis(50), Duration::from_secs(1));
 
-/// All slots share one, since each frees room as it removes its folder.
+/// The disk of the work folders. All slots share one value, because any slot may fill the disk and
+/// then free it again.
 #[derive(Clone)]
 pub(crate) struct Disk {
     folder: PathBuf,
@@ -31,12 +33,12 @@ impl Disk {
         Self { folder, full_count: Arc::default() }
     }
 
-    /// A mark for [`Self::trouble_since`].
+    /// Returns how often the disk has been found full, for [`Self::problem_since`].
     pub(crate) fn full_count(&self) -> u64 {
         self.full_count.load(Ordering::Relaxed)
     }
 
-    /// Looks at the disk until it is dropped.
+    /// Checks the disk repeatedly, until this future is dropped.
     pub(crate) async fn watch(&self) -> Infallible {
         let mut pause = POLL_RANGE.0;
         loop {
@@ -47,14 +49,14 @@ impl Disk {
         }
     }
 
-    /// Why a solver could not write, now or at some time since `mark`.
-    pub(crate) async fn problem_since(&self, mark: u64) -> Option<String> {
-        let (disk, place) = (self.clone(), self.folder.parent()?.display());
-        let hint = "make room, or choose another place with --work-in";
+    /// Returns why a solver could not write, now or at some time since `full_count` was read.
+    pub(crate) async fn problem_since(&self, full_count: u64) -> Option<String> {
+        let (disk, folder) = (self.clone(), self.folder.parent()?.display());
+        let hint = "free some space, or choose another folder with --work-in";
         match off_thread(move || disk.probe()).await.ok()? {
-            Err(error) => Some(format!("cannot write work folders in {place}: {error}; {hint}")),
-            Ok(()) => (self.full_count() != mark)
-                .then(|| format!("the disk of {place} was full while the solver ran; {hint}")),
+            Err(error) => Some(format!("cannot write work folders in {folder}: {error}; {hint}")),
+            Ok(()) => (self.full_count() != full_count)
+                .then(|| format!("the disk of {folder} was full while the solver ran; {hint}")),
         }
     }
 
@@ -70,7 +72,7 @@ impl Disk {
     }
 }
 
-/// As far as that shows without writing.
+/// Whether the disk is full, as far as that can be seen without writing.
 pub(crate) fn is_full(folder: &Path) -> bool {
     Volume::of(folder).is_some_and(|volume| volume.free_bytes < PROBE_BYTES as u64)
 }

@@ -9,19 +9,20 @@ use std::ffi::{OsStr, OsString};
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use tracing::warn;
 
 use super::archive::copy;
 use crate::os;
+use crate::sync::lock;
 
-/// What each work folder's name begins with, as under Dakota.
+/// The prefix of each work folder's name, which is the same as in Dakota.
 pub(crate) const WORK_FOLDER: &str = "workdir.";
 /// The largest file that is joined to another of its name.
 const MAX_JOINED_BYTES: u64 = 64 << 20;
 
-/// Slots take turns, so that none finds half of another's file in the project.
+/// Slots move their files one at a time, so that none sees a partial file from another.
 static PROJECT_LOCK: Mutex<()> = Mutex::new(());
 
 #[derive(Debug)]
@@ -37,7 +38,7 @@ impl ParentFolder {
         Self { slot: slot.to_owned(), project: project.to_owned(), linked: BTreeSet::new() }
     }
 
-    /// Makes the slot's folder, with a link for all that the project has now.
+    /// Creates the slot's folder, with a symbolic link to each entry that the project has now.
     pub(crate) fn link(&mut self) -> io::Result<()> {
         os::create_folder(&self.slot, os::Readers::Owner)?;
         let (present, wanted) = (names(&self.slot), names(&self.project));
@@ -53,14 +54,14 @@ impl ParentFolder {
     }
 
     /// The names of what the driver has made in the slot's folder, or has put in a link's place.
-    pub(crate) fn made(&self) -> Vec<OsString> {
+    pub(crate) fn created_names(&self) -> Vec<OsString> {
         names(&self.slot).into_iter().filter(|name| !self.is_link(name)).collect()
     }
 
     /// Moves all that the driver has made in the slot's folder to the project.
-    pub(crate) fn deliver(&mut self) {
-        for name in self.made() {
-            let _guard = PROJECT_LOCK.lock().unwrap_or_else(PoisonError::into_inner);
+    pub(crate) fn move_to_project(&mut self) {
+        for name in self.created_names() {
+            let _guard = lock(&PROJECT_LOCK);
             let (from, to) = (self.slot.join(&name), self.project.join(&name));
             // `sed -i` and `mv` put a new file in the place of a link.
             let is_replaced = self.linked.contains(&name) && from.is_file();
@@ -81,7 +82,7 @@ impl ParentFolder {
     }
 }
 
-/// All but those of work folders.
+/// Returns the names in a folder, except those of work folders.
 fn names(folder: &Path) -> BTreeSet<OsString> {
     let is_work_folder = |name: &OsString| {
         let number = name.to_str().and_then(|name| name.strip_prefix(WORK_FOLDER));
@@ -91,8 +92,13 @@ fn names(folder: &Path) -> BTreeSet<OsString> {
     entries.map(|entry| entry.file_name()).filter(|name| !is_work_folder(name)).collect()
 }
 
+/// Returns a temporary name beside `path`.
+fn draft_path(path: &Path) -> PathBuf {
+    path.with_file_name(format!(".saea-{:x}", saea_proto::world::random()))
+}
+
 fn replace(from: &Path, to: &Path) -> io::Result<()> {
-    let draft = to.with_file_name(format!(".saea-{:x}", saea_proto::world::random()));
+    let draft = draft_path(to);
     let moved = copy(from, &draft).and_then(|()| fs::rename(&draft, to));
     moved.inspect_err(|_| drop(fs::remove_file(&draft)))?;
     fs::remove_file(from)
@@ -110,7 +116,7 @@ fn merge(from: &Path, to: &Path) -> io::Result<()> {
         return fs::remove_dir(from);
     } else if !is_taken {
         // Unlike a rename, a link replaces no file that another worker has just made.
-        let draft = to.with_file_name(format!(".saea-{:x}", saea_proto::world::random()));
+        let draft = draft_path(to);
         let placed = fs::hard_link(from, to).or_else(|_| {
             copy(from, &draft)?;
             fs::hard_link(&draft, to).or_else(|error| match error.kind() {
@@ -133,7 +139,7 @@ fn merge(from: &Path, to: &Path) -> io::Result<()> {
     fs::remove_file(from)
 }
 
-/// Appends lines of text to those in `to`, less a heading that both have. Says whether `to` now
+/// Appends lines of text to those in `to`, without a heading that both have. Says whether `to` now
 /// has all of `from`.
 fn join(from: &Path, to: &Path) -> io::Result<bool> {
     let is_small = |path| {

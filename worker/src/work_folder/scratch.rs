@@ -1,7 +1,8 @@
-//! The folder that holds the work folders of one process, and goes when that does.
+//! The scratch folder, which holds the work folders of one worker process and is removed when that
+//! ends.
 //!
-//! A worker removes it as it exits. If the worker is killed, its janitor does. If both are, as by a
-//! power cut, the next worker on that machine finds that the folder's owner has gone.
+//! A worker removes it as it exits. If the worker is killed, its `FolderCleaner` does. If both are,
+//! as by a power cut, the next worker on that machine finds that the folder's owner has gone.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -15,12 +16,12 @@ use super::{Disk, name_for};
 use crate::os::{self, FolderCleaner, Volume};
 
 const PREFIX: &str = "saea-";
-/// It holds its owner's process id and host, and is locked while that process lives.
+/// The lock file. It holds its owner's process id and host, and is locked while that process runs.
 const LOCK: &str = "saea.lock";
-/// The longest path of a place for work folders that leaves 16 of a Fortran solver's 64 characters
-/// for a file's name, after `/saea-1a2b3c4d/0/workdir.123/`.
+/// The longest path of a parent folder that leaves 16 of a Fortran solver's 64 characters for a
+/// file's name, after `/saea-1a2b3c4d/0/workdir.123/`.
 const MAX_SHORT_PATH_BYTES: usize = 19;
-/// A place with less room than this is taken only if none has more.
+/// A folder with less free space than this is chosen only if no other has more.
 const AMPLE_BYTES: u64 = 8 << 30;
 
 pub(crate) struct Scratch {
@@ -31,17 +32,17 @@ pub(crate) struct Scratch {
 }
 
 impl Scratch {
-    /// In the best of the usual places that can be written.
+    /// Creates the scratch folder in the best of the usual temporary folders that can be written.
     pub(crate) fn open_anywhere() -> io::Result<Self> {
         let chosen = env::var_os("TMPDIR").filter(|path| !path.is_empty());
         let chosen = chosen.and_then(|path| std::path::absolute(path).ok());
-        let mut places: Vec<_> =
+        let mut candidates: Vec<_> =
             chosen.iter().cloned().chain(os::shared_temporary_folders()).collect();
-        places.retain(|place| place.is_dir());
-        places.sort_by_cached_key(|place| {
-            std::cmp::Reverse(rank(place, Some(place) == chosen.as_ref()))
+        candidates.retain(|candidate| candidate.is_dir());
+        candidates.sort_by_cached_key(|candidate| {
+            std::cmp::Reverse(rank(candidate, Some(candidate) == chosen.as_ref()))
         });
-        let mut opened = places.iter().map(|place| Self::open(place));
+        let mut opened = candidates.iter().map(|candidate| Self::open(candidate));
         opened.find(Result::is_ok).unwrap_or_else(|| Self::open(".".as_ref()))
     }
 
@@ -70,26 +71,27 @@ impl Scratch {
     }
 }
 
-/// Higher is better. A short `TMPDIR` is the user's choice. Otherwise room on a disk comes before a
-/// short path, since a disk that fills up harms every solver.
-fn rank(place: &Path, is_chosen: bool) -> impl Ord + use<> {
-    let real = place.canonicalize().unwrap_or(place.to_owned());
-    let (is_short, volume) = (real.as_os_str().len() <= MAX_SHORT_PATH_BYTES, Volume::of(place));
-    let room = volume.map_or(0, |volume| volume.free_bytes.min(AMPLE_BYTES));
+/// Ranks a temporary folder; higher is better. A short `TMPDIR` is the user's choice. Otherwise
+/// free space matters more than a short path, because a full disk harms every solver.
+fn rank(candidate: &Path, is_chosen: bool) -> impl Ord + use<> {
+    let real = candidate.canonicalize().unwrap_or(candidate.to_owned());
+    let (is_short, volume) =
+        (real.as_os_str().len() <= MAX_SHORT_PATH_BYTES, Volume::of(candidate));
+    let free_bytes = volume.map_or(0, |volume| volume.free_bytes.min(AMPLE_BYTES));
     let runs_programs = volume.is_some_and(|volume| volume.runs_programs);
     let is_on_disk = volume.is_some_and(|volume| !volume.is_in_memory);
-    // Places on one disk differ a little between two looks, so only the order of size counts.
+    // Free space changes a little between two readings, so only its order of magnitude counts.
     (
         is_chosen && is_short,
-        room >> 20 > 0,
+        free_bytes >> 20 > 0,
         runs_programs,
         is_on_disk,
-        room.checked_ilog2(),
+        free_bytes.checked_ilog2(),
         is_short,
     )
 }
 
-/// The lock gets its name once it is held.
+/// Creates the lock file. It gets its final name only once it is locked.
 fn claim(folder: &Path) -> io::Result<File> {
     let draft = folder.join("draft");
     let mut lock = File::create(&draft)?;
@@ -100,7 +102,8 @@ fn claim(folder: &Path) -> io::Result<File> {
     Ok(lock)
 }
 
-/// The locks of a network drive may not reach other machines, so each judges only its own folders.
+/// Whether the folder's worker has ended. The locks of a network drive may not reach other
+/// machines, so each machine judges only its own folders.
 fn is_abandoned(folder: &Path) -> bool {
     let name = folder.file_name().and_then(|name| name.to_str()?.strip_prefix(PREFIX));
     let (Some(name), lock, host) = (name, folder.join(LOCK), os::host_name()) else { return false };
@@ -114,7 +117,7 @@ fn is_abandoned(folder: &Path) -> bool {
             .split_once(' ')
             .is_some_and(|(id, name)| name == host && id.parse().is_ok_and(has_ended))
     };
-    // Released workers put the host in the folder's name.
+    // The first release put the host in the folder's name.
     let released = name.strip_prefix(&format!("{}-", name_for(&host)));
     (released.is_some_and(|id| is_id(id, 16) && lock.is_file())
         || (is_id(name, 8) && has_owner_gone()))

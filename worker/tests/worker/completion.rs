@@ -1,4 +1,5 @@
-//! A result counts when the solver's work is complete, whatever befalls the worker, and never before.
+//! A result counts when the solver's work is complete, whatever happens to the worker, and never
+//! before.
 
 use std::time::Duration;
 
@@ -125,7 +126,7 @@ async fn a_finished_result_counts_when_the_worker_is_stopped_while_a_helper_ling
 }
 
 #[tokio::test]
-async fn a_solver_that_has_answered_may_still_exit_when_the_worker_is_stopped() {
+async fn a_solver_that_has_printed_its_result_may_still_exit_when_the_worker_is_stopped() {
     let script =
         "echo 7; echo $$ >$P/pids; until [ -e $P/stopped ]; do sleep 0.01; done; sleep 0.05";
     let (scratch, _coordinator, mut worker) = serve(KINDS[0], script, None);

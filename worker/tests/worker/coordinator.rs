@@ -44,7 +44,7 @@ pub(crate) struct State {
     pub(crate) reports: Vec<ReportRequest>,
     pub(crate) streams: usize,
     pub(crate) refused_calls: usize,
-    pub(crate) has_been_left: bool,
+    pub(crate) has_deregistered: bool,
 }
 
 #[derive(Clone)]
@@ -210,7 +210,7 @@ impl WorkersService for Coordinator {
 
     async fn leave(&self, _: Request<LeaveRequest>) -> Reply<LeaveResponse> {
         self.admit(None)?;
-        self.with(|state| state.has_been_left = true);
+        self.with(|state| state.has_deregistered = true);
         Ok(Response::new(LeaveResponse {}))
     }
 

@@ -66,7 +66,10 @@ async fn a_stale_or_missing_result_is_a_failure() {
     scratch.write("mesh", "");
     for (driver, words) in [
         ("copy = '*'\nrun = 'true'", "no `mass`: out was not written"),
-        ("link = '*'\nrun = 'echo no licence'", "out was not written; its last words: no licence"),
+        (
+            "link = '*'\nrun = 'echo no licence'",
+            "out was not written; the solver's last output: no licence",
+        ),
         ("run = ['echo mass = 2 > out', 'false']", "`false` exited with status 1"),
         ("run = 'ls mesh'", "`mesh` is not in the work folder"),
         (
@@ -185,14 +188,14 @@ async fn a_dakota_driver_finds_its_files_its_neighbours_and_its_environment() {
 
 #[tokio::test]
 async fn a_worker_that_is_stopped_or_killed_leaves_no_folder_and_no_process() {
-    for (by, is_swept) in [(SIGTERM, false), (SIGKILL, false), (SIGTERM, true)] {
+    for (by, has_abandoned_folder) in [(SIGTERM, false), (SIGKILL, false), (SIGTERM, true)] {
         let (scratch, coordinator) = (Scratch::new(), Coordinator::start());
         scratch.write(
             "solver.sh",
             &format!("touch mesh; echo $$ >>{}; sleep 600", scratch.path("pids").display()),
         );
         scratch.write("driver.toml", "run = 'sh solver.sh'\noutputs.value.regex = '{}'");
-        if is_swept {
+        if has_abandoned_folder {
             // As after a power cut.
             let host = saea_os::host_name();
             fs::create_dir_all(scratch.path(&format!("work/saea-{host}-0123456789abcdef/0")))

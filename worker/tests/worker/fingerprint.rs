@@ -7,7 +7,7 @@ use crate::harness::{Scratch, WORKER, Worker};
 
 type Files<'a> = &'a [(&'a str, &'a str)];
 
-/// Of a project in a folder of its own, for which `HERE` stands in `line`.
+/// Returns the fingerprint of a project in a new folder. `HERE` in `line` stands for that folder.
 async fn fingerprint(files: &[Files<'_>], line: &str) -> String {
     let scratch = Scratch::new();
     for (name, text) in files.concat() {

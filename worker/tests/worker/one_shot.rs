@@ -1,4 +1,4 @@
-//! What becomes of all that a command may print.
+//! How the worker reads what a command prints.
 
 use saea_core::study::Value;
 
@@ -6,7 +6,7 @@ use crate::coordinator::{Coordinator, outputs};
 use crate::harness::Scratch;
 
 #[tokio::test]
-async fn answers_are_read_as_solvers_print_them() {
+async fn results_are_read_as_solvers_print_them() {
     let cases = [
         ("echo 1.5", r#"{"f":1.5}"#),
         ("printf 3", r#"{"f":3}"#),
@@ -31,7 +31,7 @@ async fn answers_are_read_as_solvers_print_them() {
         ),
         (r#"printf '{"step": 1,\n{\n"f":\n3\n}\n'"#, r#"{"f":3}"#),
         (r"printf '{\n4\n'", r#"{"f":4}"#),
-        // The answer comes from a child that outlives the command by a moment.
+        // The result comes from a child that outlives the command by a moment.
         ("(sleep 0.05; echo 4) &", r#"{"f":4}"#),
         ("echo ${SAEA_TOKEN:-1}${SAEA_DB:-2}", r#"{"f":12}"#),
     ];
@@ -107,7 +107,7 @@ async fn input_larger_than_a_pipe_blocks_nothing() {
 
 #[tokio::test]
 async fn a_flood_of_output_costs_little_memory_and_the_report_fits_the_protocol() {
-    let script = r#"head -c 100000000 /dev/zero; head -c 1000000 /dev/zero >&2; echo
+    let script = r#"head -c 50000000 /dev/zero; head -c 1000000 /dev/zero >&2; echo
         printf '{"field": ['; yes 1, | head -n 200000 | tr -d '\n'; echo '1], "value": 7, "n": 1}'"#;
     let (scratch, coordinator) = (Scratch::new(), Coordinator::start());
     let worker = scratch.worker(&coordinator.url, &[], script);

@@ -1,4 +1,4 @@
-//! A persistent command gives each point its own answer, whatever else it does.
+//! A persistent command gives each point its own result, whatever else it does.
 
 use std::time::Duration;
 
@@ -27,13 +27,13 @@ async fn one_process_serves_every_point() {
 }
 
 #[tokio::test]
-async fn chatter_is_passed_over() {
+async fn log_lines_are_skipped() {
     let body = r#"echo '*****'; echo '{"step": 1}'; sleep 0.1; echo "{\"value\": $x}"; echo done"#;
     assert_eq!(simulate(body).await, values(["1", "2", "3"], 1));
 }
 
 #[tokio::test]
-async fn an_indented_answer_counts_and_the_lines_within_it_do_not() {
+async fn an_indented_result_counts_and_the_lines_within_it_do_not() {
     let body = r#"printf '{ begin\n{\n  "value": %s,\n  "steps": [\n    {"value": 8},\n    9\n' $x
         sleep 0.05; printf '  ]\n}\ndone\n'"#;
     assert_eq!(simulate(body).await, values(["1", "2", "3"], 1));
@@ -45,23 +45,23 @@ async fn a_second_number_is_never_the_next_point_s() {
 }
 
 #[tokio::test]
-async fn a_simulator_that_exits_after_each_answer_is_started_again() {
+async fn a_simulator_that_exits_after_each_result_is_started_again() {
     assert_eq!(simulate("echo $x; exit 1").await, values(["1", "2", "3"], 3));
 }
 
 #[tokio::test]
-async fn a_number_in_the_banner_is_no_answer() {
+async fn a_number_in_the_banner_is_not_a_result() {
     let ended = Scratch::new().try_script(&["--persistent"], "echo 2024; read -r x; exit 3").await;
     ended.assert_error(1, "exited with status 3");
     let ended = Scratch::new().try_script(&["--persistent"], "echo 2024").await;
-    ended.assert_error(1, "exited without an answer: 2024");
+    ended.assert_error(1, "exited without a result: 2024");
 }
 
 #[tokio::test]
 async fn a_simulator_behind_a_pipeline_is_served_too() {
     let options = ["--persistent"];
     let script =
-        |answer| format!("cat | while read -r line; do echo working; echo '{answer}'; done");
+        |result| format!("cat | while read -r line; do echo working; echo '{result}'; done");
     assert_eq!(Scratch::new().try_script(&options, &script("4")).await.stdout, "{\"value\":4}\n");
     Scratch::new().try_script(&options, &script("1,5")).await.assert_error(1, "`1,5`");
 }
@@ -90,7 +90,7 @@ async fn a_point_fails_alone() {
 }
 
 #[tokio::test]
-async fn an_answer_after_the_timeout_goes_to_no_point() {
+async fn a_result_after_the_timeout_goes_to_no_point() {
     let script = r#"trap 'echo 99' TERM
         while read -r line; do case $line in *:1*) sleep 600;; *) echo 2;; esac; done"#;
     let (scratch, coordinator) = (Scratch::new(), Coordinator::start());

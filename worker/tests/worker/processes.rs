@@ -57,7 +57,7 @@ async fn end_worker(by: i32, options: &[&str]) {
     } else {
         assert_eq!(code, Some(0));
         assert!(are_gone(&pids));
-        assert!(coordinator.with(|state| state.has_been_left && state.reports.is_empty()));
+        assert!(coordinator.with(|state| state.has_deregistered && state.reports.is_empty()));
     }
 }
 
@@ -91,7 +91,7 @@ async fn a_simulator_that_gets_the_worker_s_signal_first_has_not_failed() {
     signal(pids[0], SIGTERM).unwrap();
     eventually("the simulator's death", || are_gone(&pids)).await;
     assert_eq!(worker.end(SIGTERM).await, Some(0));
-    assert!(coordinator.with(|state| state.has_been_left && state.reports.is_empty()));
+    assert!(coordinator.with(|state| state.has_deregistered && state.reports.is_empty()));
 }
 
 #[tokio::test]
@@ -114,7 +114,7 @@ async fn a_hangup_stops_a_worker_except_under_nohup() {
             coordinator.offer(1..=3, None);
             assert_eq!(results(&coordinator.reports(3).await), ["1.0", "4.0", "9.0"]);
         } else {
-            coordinator.until("the goodbye", |state| state.has_been_left).await;
+            coordinator.until("the deregistration", |state| state.has_deregistered).await;
         }
     }
 }

@@ -33,7 +33,7 @@ async fn a_worker_that_could_only_fail_does_not_register() {
         (&["a", "--", "./bom.sh"], "byte-order mark"),
         (&["a", "--", "./odd.sh"], "needs `no-such-shell`"),
         (&["a", "--", "/"], "is a folder"),
-        (&["a", "--", "sh plain.sh"], "words of their own"),
+        (&["a", "--", "sh plain.sh"], "as separate words"),
         (&["a", "--", "sh", "-e", "missing.sh"], "the script `missing.sh` does not exist"),
         (&["shaft", "--slots", "0"], "1 to 4096 slots"),
         (&["shaft", "--persistent"], "COMMAND"),
@@ -51,7 +51,7 @@ async fn a_worker_that_could_only_fail_does_not_register() {
 async fn a_refusal_by_the_server_ends_the_worker() {
     let cases = [
         (Status::invalid_argument("the name is too long"), 2, "the name is too long"),
-        (Status::unimplemented(""), 1, "is no saea coordinator"),
+        (Status::unimplemented(""), 1, "is not a saea coordinator"),
     ];
     for (status, code, words) in cases {
         let coordinator = Coordinator::start();

@@ -7,9 +7,9 @@ use tonic::Status;
 use crate::coordinator::{Coordinator, results};
 use crate::harness::{Scratch, in_time};
 
-/// Records its start, and answers with its `x1`.
+/// Records its start, and prints its `x1`.
 pub(crate) const ECHO: &str = "echo $$ >>pids; tr -dc 0-9 | cut -c2-";
-/// Records its start, and answers 7 once the file `gate` exists.
+/// Records its start, and prints 7 once the file `gate` exists.
 pub(crate) const GATED: &str = "echo $$ >>pids; until [ -e gate ]; do sleep 0.01; done; echo 7";
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
@@ -33,7 +33,7 @@ async fn a_slot_pulls_only_after_its_receipt_on_one_stream() {
     coordinator.with(|state| {
         assert_eq!(results(&state.reports), ["1.0", "4.0", "9.0"]);
         assert_eq!(state.events[..9], ["pull", "report", "receipt"].repeat(3));
-        assert!(state.streams == 1 && state.has_been_left);
+        assert!(state.streams == 1 && state.has_deregistered);
     });
     assert!(scratch.spooled("0").is_empty());
 }
@@ -127,6 +127,6 @@ async fn a_worker_whose_pull_gets_drain_finishes_and_reports_before_it_leaves() 
     coordinator.with(|state| state.is_replaced = true);
     worker.says("draining").await;
     scratch.write("gate", "");
-    coordinator.until("the goodbye", |state| state.has_been_left).await;
+    coordinator.until("the deregistration", |state| state.has_deregistered).await;
     assert_eq!(coordinator.with(|state| results(&state.reports)), ["7"]);
 }

@@ -1,4 +1,4 @@
-//! No paid result is lost.
+//! The spool loses no finished result.
 
 use std::fs;
 use std::path::PathBuf;
@@ -82,7 +82,7 @@ async fn a_simulation_goes_on_through_an_outage() {
     coordinator.offer([1], None);
     scratch.pids(1).await;
     coordinator.with(|state| state.outage = Some(Status::unavailable("restarting")));
-    worker.says("simulations go on").await;
+    worker.says("simulations continue").await;
     scratch.write("gate", "");
     eventually("the result on disk", || scratch.spooled("0").len() == 1).await;
     coordinator.with(|state| state.outage = None);
@@ -153,7 +153,7 @@ async fn another_nodes_result_stays_if_this_coordinator_does_not_know_it() {
     let (path, _) = leave_result(&scratch, "0/theirs.result", "another node");
     coordinator.with(|state| state.receipts = vec![Ok(Receipt::Unknown); 9].into());
     let mut worker = scratch.worker(&coordinator.url, &[], ECHO);
-    worker.says("which stays for another node").await;
+    worker.says("stays in the spool for the host another node").await;
     worker.end(SIGTERM).await;
     assert!(path.exists() && scratch.spooled("aside").is_empty());
 }
@@ -165,7 +165,7 @@ async fn a_spool_that_hangs_holds_up_neither_the_start_nor_results_nor_the_exit(
     let mut worker = worker_with_tmp(&scratch, &coordinator, GATED);
     coordinator.offer(1..=2, None);
     scratch.pids(1).await;
-    worker.says("its drive does not answer").await;
+    worker.says("its drive does not respond").await;
     let attempt = coordinator.with(|state| state.granted.keys().next().cloned().unwrap());
     make_hang(&scratch, &format!("{attempt}.draft")).await;
     coordinator.with(|state| state.withholds_receipts = true);
@@ -268,7 +268,7 @@ async fn a_result_that_is_not_taken_is_kept_aside_and_holds_up_no_other() {
     assert_eq!(scratch.spooled("aside").len(), 2);
     let readable = scratch.read(&format!("spool/aside/{}.json", reports[0].attempt_id));
     assert!(readable.contains(r#""variables":{"x1":1},"outputs":{"value":1}"#), "{readable}");
-    assert!(worker.log().contains("did not take evaluation 1 of `study`"));
+    assert!(worker.log().contains("did not accept evaluation 1 of `study`"));
 }
 
 #[tokio::test]

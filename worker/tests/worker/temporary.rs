@@ -15,7 +15,7 @@ fn assert_failure(ended: &Ended, is_temporary: bool, words: &str) {
 }
 
 #[tokio::test]
-async fn a_command_declares_it_by_its_status_its_log_or_its_answer() {
+async fn a_command_declares_it_by_its_status_its_log_or_its_result() {
     let cases = [
         ("echo busy; exit 75", true, "status 75: busy"),
         ("exit 3", false, "status 3"),
@@ -29,10 +29,10 @@ async fn a_command_declares_it_by_its_status_its_log_or_its_answer() {
         (r#"printf '{\n "temporary": true,\n "error": "down"\n}\n'"#, true, "down"),
         (r#"echo '{"error": "tangled", "temporary": false}'"#, false, "tangled"),
     ];
-    let signs = ["--temporary-exit", "69,75", "--temporary-pattern", "^No licence$"];
+    let rules = ["--temporary-exit", "69,75", "--temporary-pattern", "^No licence$"];
     for (script, is_temporary, words) in cases {
         for mode in [&[][..], &["--persistent", "--require", "value"]] {
-            let (options, script) = ([&signs, mode].concat(), format!("read -r x; {script}"));
+            let (options, script) = ([&rules, mode].concat(), format!("read -r x; {script}"));
             assert_failure(
                 &Scratch::new().try_script(&options, &script).await,
                 is_temporary,
@@ -40,7 +40,7 @@ async fn a_command_declares_it_by_its_status_its_log_or_its_answer() {
             );
         }
     }
-    let recovered = Scratch::new().try_script(&signs, "echo No licence; echo 2").await;
+    let recovered = Scratch::new().try_script(&rules, "echo No licence; echo 2").await;
     assert_eq!(recovered.stdout, "{\"value\":2}\n");
 }
 
@@ -66,7 +66,7 @@ async fn a_driver_file_declares_it_for_the_solver_s_own_log_too() {
 }
 
 #[tokio::test]
-async fn a_sign_that_every_failure_would_show_is_refused() {
+async fn a_rule_that_every_failure_would_match_is_refused() {
     for (options, words) in [
         (["--temporary-exit", "0"], "from 1 to 255"),
         (["--temporary-pattern", "licence|"], "matches an empty log"),

@@ -1,4 +1,4 @@
-//! A command that is started afresh for each point.
+//! Runs a command that is started again for each point.
 
 use tokio_util::sync::CancellationToken;
 
@@ -26,9 +26,10 @@ pub(crate) async fn simulate<'a>(
         return Err(Failure::from_crash(exit, captured, abort).await);
     }
     captured.end_line();
-    let nothing = || Err(captured.explain("the simulator printed nothing on stdout"));
-    let kept = captured.result_line().map(|line| result_line::read(line, &job.required));
-    kept.or_else(|| captured.read_last_line(&job.required))
-        .unwrap_or_else(nothing)
+    let no_output = || Err(captured.explain("the simulator printed nothing on stdout"));
+    let pinned = captured.result_line().map(|line| result_line::read(line, &job.required));
+    pinned
+        .or_else(|| captured.read_last_line(&job.required))
+        .unwrap_or_else(no_output)
         .map_err(Failure::Failed)
 }

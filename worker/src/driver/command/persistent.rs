@@ -1,8 +1,8 @@
-//! A command that stays alive: a line in and a line out for each point.
+//! Runs a persistent command, which reads one line and prints one line for each point.
 //!
-//! No answer may be taken for another point's. So a point's answer is the last that is printed
-//! between the simulator's reading that point and its turning back to its input, and a process
-//! that may be out of step with its points is never used again.
+//! A result must never be assigned to the wrong point. So a point's result is the last result line
+//! that the simulator prints after it reads the point and before it waits for input again. A
+//! process that may be out of step with its points is never used again.
 
 use std::thread;
 use std::time::Duration;
@@ -21,11 +21,11 @@ use crate::parse::result_line;
 use crate::process::child::Process;
 use crate::process::output::CapturedOutput;
 
-/// How long the first point is held back from a simulator that is not seen to wait for it.
+/// How long the worker waits for a new simulator to start reading before it sends the first point.
 const STARTUP_TIMEOUT: Duration = Duration::from_secs(5);
-/// How long a simulator whose activity is unknown may be silent after a garbled answer.
+/// How long a simulator whose input state is unknown may be silent after a garbled result.
 const GARBLED_TIMEOUT: Duration = Duration::from_secs(2);
-/// The shortest and longest times between two looks at a simulator that has not answered.
+/// The shortest and longest intervals for polling a simulator that has not printed a result.
 const POLL_RANGE: (Duration, Duration) = (Duration::from_millis(20), Duration::from_secs(1));
 /// How long a simulator may take to exit when its input ends.
 const EXIT_TIMEOUT: Duration = Duration::from_millis(500);
@@ -42,15 +42,15 @@ pub(crate) struct Persistent {
 struct Instance {
     process: Process,
     has_replied: bool,
-    /// Whether it has been seen to wait for input. One that polls between sleeps never is.
+    /// Whether it has been seen blocked on its input. That never happens if it polls and sleeps.
     waits_visibly: bool,
 }
 
 /// How an exchange with the simulator ended.
-enum Ending {
-    /// It answered, and is ready for more.
+enum ExchangeEnd {
+    /// It printed a result, and is ready for the next point.
     Ready,
-    /// It wants the next point without having answered this one.
+    /// It waits for the next point, but printed no result for this one.
     NoResult,
     Exited(Exit),
 }
@@ -72,29 +72,31 @@ impl Persistent {
             let ending = deadline.run(instance.exchange(job, captured)).await;
             let process = instance.process;
             let ending = match ending {
-                Ok(Ending::Exited(_)) if instance.has_replied && process.has_unread_input() => {
-                    // It died between two points, through no fault of this one.
+                Ok(ExchangeEnd::Exited(_))
+                    if instance.has_replied && process.has_unread_input() =>
+                {
+                    // It died before it read this point, so the point is sent to a new process.
                     process.kill(captured).await;
                     captured.reset_result();
                     continue;
                 }
-                Ok(Ending::Exited(_)) => {
+                Ok(ExchangeEnd::Exited(_)) => {
                     let completion = self.program.completion(&job.required);
                     let exit = completion.wait(process, &mut deadline, captured).await;
-                    exit.inspect(|&exit| captured.add_exit(exit)).map(Ending::Exited)
+                    exit.inspect(|&exit| captured.add_exit(exit)).map(ExchangeEnd::Exited)
                 }
-                // It may have caught the signal, and answered with what it had.
-                Ok(Ending::Ready)
+                // It may have caught the stop signal, and printed an unfinished result.
+                Ok(ExchangeEnd::Ready)
                     if abort.is_cancelled() && process.tree().has_stop_signal_pending() =>
                 {
                     process.kill(captured).await;
                     Err(Failure::Aborted)
                 }
-                Ok(Ending::Ready) => {
+                Ok(ExchangeEnd::Ready) => {
                     self.idle = Some(Instance { process, has_replied: true, ..instance });
                     ending
                 }
-                Ok(Ending::NoResult) | Err(_) => {
+                Ok(ExchangeEnd::NoResult) | Err(_) => {
                     process.kill(captured).await;
                     ending
                 }
@@ -104,7 +106,8 @@ impl Persistent {
         }
     }
 
-    /// The idle process, unless it has answered again since its last point.
+    /// Returns the idle process, or a new one if it has printed another result since its last
+    /// point.
     async fn idle_or_new(
         &mut self,
         captured: &mut CapturedOutput<'_>,
@@ -112,8 +115,11 @@ impl Persistent {
     ) -> Result<Instance, Failure> {
         if let Some(mut instance) = self.idle.take() {
             instance.process.drain(captured);
-            let Some(stray) = captured.result_line() else { return Ok(instance) };
-            warn!("the simulator printed a second answer, {}, so it is restarted", quote(stray));
+            let Some(extra_line) = captured.result_line() else { return Ok(instance) };
+            warn!(
+                "the simulator printed a second result, {}, so it is restarted",
+                quote(extra_line)
+            );
             instance.process.kill(captured).await;
         }
         self.program.remove_work_folder().await;
@@ -125,7 +131,7 @@ impl Persistent {
         Ok(Instance { process, has_replied: false, waits_visibly: false })
     }
 
-    /// Ends the simulator's input, so that it can exit in good order, and kills it if it does not.
+    /// Closes the simulator's input so that it can exit cleanly, and kills it if it does not exit.
     pub(crate) async fn close(self) {
         if let Some(Instance { mut process, .. }) = self.idle {
             let mut captured = CapturedOutput::default();
@@ -139,7 +145,7 @@ impl Persistent {
 }
 
 impl Instance {
-    async fn exchange(&mut self, job: &Job, captured: &mut CapturedOutput<'_>) -> Ending {
+    async fn exchange(&mut self, job: &Job, captured: &mut CapturedOutput<'_>) -> ExchangeEnd {
         if !self.has_replied {
             self.waits_visibly = timeout(STARTUP_TIMEOUT, self.await_ready(captured)).await.is_ok();
         } else if !self.waits_visibly {
@@ -150,12 +156,12 @@ impl Instance {
         match self.await_result(captured).await {
             Some(ending) => ending,
             None if self.waits_visibly => self.await_ready(captured).await,
-            None => Ending::Ready,
+            None => ExchangeEnd::Ready,
         }
     }
 
-    /// Waits for the first answer, or returns the reason why none will come.
-    async fn await_result(&mut self, captured: &mut CapturedOutput<'_>) -> Option<Ending> {
+    /// Waits for the first result line. Returns `None` when it has come, or else why none will.
+    async fn await_result(&mut self, captured: &mut CapturedOutput<'_>) -> Option<ExchangeEnd> {
         let (mut quiet_since, mut pause, mut was_waiting) = (Instant::now(), POLL_RANGE.0, false);
         while captured.result_line().is_none() {
             let mut exit = None;
@@ -165,7 +171,7 @@ impl Instance {
                 && !self.process.drain(captured)
             {
                 let is_stalled = match input_state {
-                    // Threads are seen one after another, so one look could mislead.
+                    // The threads are inspected one after another, so one poll could mislead.
                     InputState::Waiting => was_waiting,
                     InputState::Unknown => {
                         quiet_since.elapsed() >= GARBLED_TIMEOUT
@@ -176,7 +182,7 @@ impl Instance {
                     InputState::Busy => false,
                 };
                 if is_stalled {
-                    return Some(Ending::NoResult);
+                    return Some(ExchangeEnd::NoResult);
                 }
                 (pause, was_waiting) =
                     ((pause * 2).min(POLL_RANGE.1), input_state == InputState::Waiting);
@@ -186,15 +192,15 @@ impl Instance {
                 captured.reset_result();
             }
             if exit.is_some() {
-                return exit.map(Ending::Exited);
+                return exit.map(ExchangeEnd::Exited);
             }
             (quiet_since, pause, was_waiting) = (Instant::now(), POLL_RANGE.0, false);
         }
         None
     }
 
-    /// Reads on until the simulator turns to its input.
-    async fn await_ready(&mut self, captured: &mut CapturedOutput<'_>) -> Ending {
+    /// Reads the output until the simulator waits for input.
+    async fn await_ready(&mut self, captured: &mut CapturedOutput<'_>) -> ExchangeEnd {
         let (start, mut spins) = (Instant::now(), 0..4);
         while self.process.input_state() == InputState::Busy {
             // It is usually microseconds away, and the shortest timer takes a millisecond.
@@ -203,35 +209,38 @@ impl Instance {
                 continue;
             }
             tokio::select! {
-                exit = self.process.finish(captured) => return Ending::Exited(exit),
+                exit = self.process.finish(captured) => return ExchangeEnd::Exited(exit),
                 () = sleep((start.elapsed() / 8).clamp(Duration::from_micros(100), POLL_RANGE.1)) => {}
             }
         }
         self.process.drain(captured);
-        Ending::Ready
+        ExchangeEnd::Ready
     }
 }
 
 async fn result_of(
-    ending: &Ending,
+    ending: &ExchangeEnd,
     job: &Job,
     captured: &CapturedOutput<'_>,
     abort: &CancellationToken,
 ) -> JobResult {
     let message = match (ending, captured.result_line()) {
-        // A crash spoils no answer; but where there are several, the last may be a mere residual.
-        (&Ending::Exited(exit), _) if !exit.is_success() && captured.result_line_count() != 1 => {
+        // A single result line counts even after a crash. With several, the last may be only an
+        // intermediate value.
+        (&ExchangeEnd::Exited(exit), _)
+            if !exit.is_success() && captured.result_line_count() != 1 =>
+        {
             return Err(Failure::from_crash(exit, captured, abort).await);
         }
         (_, Some(line)) => return result_line::read(line, &job.required).map_err(Failure::Failed),
-        _ if let Some(half) = captured.open_line() => {
-            format!("the last line, {}, has no line end", quote(&half))
+        _ if let Some(partial_line) = captured.open_line() => {
+            format!("the last line, {}, has no line end", quote(&partial_line))
         }
         _ if let Some(Err(message)) = captured.read_last_line(&job.required) => message,
-        (Ending::Exited(_), None) => captured.explain("the simulator exited without an answer"),
+        (ExchangeEnd::Exited(_), None) => captured.explain("the simulator exited without a result"),
         _ => captured.explain(
-            "the simulator waits for more input without having answered (it must read one line \
-             at a time, and flush stdout after each answer)",
+            "the simulator waits for more input, but has printed no result (it must read one \
+             line at a time, and flush stdout after each result)",
         ),
     };
     Err(Failure::Failed(message))

@@ -1,10 +1,10 @@
-//! Splitting a command line into words, once and before any value is known.
+//! Splits a command line into words. That happens once, before any variable has a value.
 
 use std::mem;
 
 /// A command line. Its words may still hold `{{ … }}`.
 #[derive(Debug, Default, PartialEq)]
-pub(super) struct Line {
+pub(super) struct CommandLine {
     pub(super) words: Vec<String>,
     /// The file after `<`.
     pub(super) input: Option<String>,
@@ -12,10 +12,11 @@ pub(super) struct Line {
     pub(super) output: Option<String>,
 }
 
-/// Quotes join words and have no escapes. What only a shell could do is refused.
-pub(super) fn split(mut rest: &str) -> Result<Line, String> {
-    let (mut line, mut word) = (Line::default(), None::<String>);
-    let (mut quote, mut arrow) = (None, None);
+/// Splits at blanks. Quotes group words, and there are no escapes. Shell syntax such as a pipe is
+/// an error.
+pub(super) fn split(mut rest: &str) -> Result<CommandLine, String> {
+    let (mut line, mut word) = (CommandLine::default(), None::<String>);
+    let (mut quote, mut redirection) = (None, None);
     loop {
         if rest.starts_with("{{") {
             let length = rest.find("}}").ok_or("a `{{` is never closed")? + 2;
@@ -39,8 +40,8 @@ pub(super) fn split(mut rest: &str) -> Result<Line, String> {
             (Some(c @ ('|' | '&' | ';' | '$' | '`' | '\n')), None) => {
                 let c = c.escape_debug();
                 return Err(format!(
-                    "`{c}` needs a shell, and there is none; list the commands one by one, or put \
-                     the character in quotes"
+                    "`{c}` needs a shell, but commands run without one; list the commands one by \
+                     one, or put the character in quotes"
                 ));
             }
             (Some(c), None) if !c.is_whitespace() && c != '<' && c != '>' => {
@@ -48,15 +49,17 @@ pub(super) fn split(mut rest: &str) -> Result<Line, String> {
             }
             (_, None) => {
                 if let Some(word) = word.take() {
-                    match arrow.take() {
+                    match redirection.take() {
                         Some('<') if line.input.is_none() => line.input = Some(word),
                         Some('>') if line.output.is_none() => line.output = Some(word),
-                        Some(arrow) => return Err(format!("it has `{arrow}` twice")),
+                        Some(redirection) => {
+                            return Err(format!("the command has `{redirection}` twice"));
+                        }
                         None => line.words.push(word),
                     }
                 }
                 if next.is_none_or(|c| !c.is_whitespace())
-                    && let Some(open) = mem::replace(&mut arrow, next)
+                    && let Some(open) = mem::replace(&mut redirection, next)
                 {
                     return Err(format!("`{open}` must be followed by a file's name"));
                 }

@@ -1,4 +1,4 @@
-//! The files by which Dakota's fork interface speaks to an analysis driver.
+//! Writes the parameters file and reads the results file of Dakota's fork interface.
 
 use std::env;
 use std::ffi::OsString;
@@ -14,7 +14,7 @@ use crate::os::Exit;
 use crate::parse::json_object::{Field, Fields};
 use crate::parse::number;
 
-/// The keys are Dakota's own.
+/// The table `[dakota]` of a driver file. Its keys have the names that Dakota uses.
 #[derive(Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Dakota {
@@ -23,10 +23,10 @@ pub(super) struct Dakota {
     pub(super) results_file: String,
     file_tag: bool,
     verbatim: bool,
-    /// In the driver's order. If there are none, they are the study's.
+    /// The names of the responses, in the driver's order. If empty, the study's outputs are used.
     pub(super) responses: Vec<String>,
     analysis_components: Vec<String>,
-    /// The program, by which Dakota labels those.
+    /// The program's name, which Dakota puts in the labels of the analysis components.
     #[serde(skip)]
     pub(super) driver: String,
 }
@@ -57,7 +57,7 @@ impl Dakota {
         [&self.parameters_file, &self.results_file].map(|name| format!("{name}{tag}"))
     }
 
-    pub(super) fn complete(&self, arguments: &mut Vec<OsString>, evaluation: u32) {
+    pub(super) fn add_file_arguments(&self, arguments: &mut Vec<OsString>, evaluation: u32) {
         let [parameters, results] = self.files(evaluation);
         for word in arguments.iter_mut() {
             if let Some(text) = word.to_str() {
@@ -88,7 +88,8 @@ impl Dakota {
         ]
     }
 
-    /// Dakota goes by the results file, unless the driver was killed or exited with 255.
+    /// Whether the exit status is ignored. Dakota only reads the results file, unless the driver
+    /// was killed or exited with 255.
     pub(super) fn ignores_exit(exit: Exit) -> bool {
         exit.code().is_some_and(|code| code != 255) && !exit.is_by_stop_signal()
     }
@@ -97,33 +98,34 @@ impl Dakota {
         if self.responses.is_empty() { required } else { &self.responses }
     }
 
-    /// The parameters file. It asks for values only, and no derivatives.
+    /// Returns the text of the parameters file. It asks for values only, and no derivatives.
     pub(super) fn parameters(
         &self,
         point: &Record,
         required: &[String],
         evaluation: u32,
     ) -> String {
-        let whole = |n: usize| Value::Integer(n as i64);
+        let integer = |n: usize| Value::Integer(n as i64);
         let unnamed = ["value".to_owned()];
         let responses =
             Some(self.responses(required)).filter(|all| !all.is_empty()).unwrap_or(&unnamed);
-        let asked =
-            responses.iter().zip(1..).map(|(name, n)| (format!("ASV_{n}:{name}"), whole(1)));
+        let requests =
+            responses.iter().zip(1..).map(|(name, n)| (format!("ASV_{n}:{name}"), integer(1)));
         let real =
             point.iter().zip(1..).filter(|((_, value), _)| matches!(value, Value::Double(_)));
-        let real = real.zip(1..).map(|(((name, _), id), n)| (format!("DVV_{n}:{name}"), whole(id)));
+        let real =
+            real.zip(1..).map(|(((name, _), id), n)| (format!("DVV_{n}:{name}"), integer(id)));
         let components = self.analysis_components.iter().zip(1..);
         let components = components
             .map(|(text, n)| (format!("AC_{n}:{}", self.driver), Value::Text(text.clone())));
         let sections: [([&str; 2], Vec<_>); 4] = [
             (["variables", "DAKOTA_VARS"], point.clone().into_iter().collect()),
-            (["functions", "DAKOTA_FNS"], asked.collect()),
+            (["functions", "DAKOTA_FNS"], requests.collect()),
             (["derivative_variables", "DAKOTA_DER_VARS"], real.collect()),
             (["analysis_components", "DAKOTA_AN_COMPS"], components.collect()),
         ];
         let heading = |names: [&str; 2], n| {
-            self.line(names[usize::from(self.format == DakotaFormat::Aprepro)], &whole(n))
+            self.line(names[usize::from(self.format == DakotaFormat::Aprepro)], &integer(n))
         };
         let mut text = String::new();
         for (names, entries) in sections {
@@ -136,7 +138,7 @@ impl Dakota {
 
     fn line(&self, name: &str, value: &Value) -> String {
         let text = match value {
-            // C's `%.15e`.
+            // This is C's format `%.15e`.
             Value::Double(x) => {
                 let (sign, figures, exponent) = number_format::split(*x, 15);
                 format!("{sign}{}.{}e{exponent:+03}", &figures[..1], &figures[1..])
@@ -154,7 +156,8 @@ impl Dakota {
         }
     }
 
-    /// The values in a results file: by their labels if those name every response, or else in order.
+    /// Parses a results file. Values are assigned by their labels if those name every response, and
+    /// otherwise by their order.
     pub(super) fn results(&self, text: &str, required: &[String]) -> Result<Fields, String> {
         let text = text.trim();
         if text.get(..4).is_some_and(|start| start.eq_ignore_ascii_case("fail")) {
@@ -190,24 +193,25 @@ impl Dakota {
             let (count, names) = (found.len(), responses.join(", "));
             let plural = if count == 1 { "" } else { "s" };
             return Err(format!(
-                "the results file has {count} value{plural}, but these are asked for: {names}"
+                "the results file has {count} value{plural}, but these responses are needed: \
+                 {names}"
             ));
         }
         let mut fields = Fields::new();
-        for (place, &(word, label)) in found.iter().enumerate() {
+        for (index, &(word, label)) in found.iter().enumerate() {
             let name = match label {
                 Some(label) if is_labelled && !fields.contains_key(label) => label.to_owned(),
                 None if is_labelled && found.len() == 1 => "value".to_owned(),
-                _ if is_labelled => format!("response_fn_{}", place + 1),
+                _ if is_labelled => format!("response_fn_{}", index + 1),
                 Some(label)
-                    if label != responses[place] && responses.iter().any(|name| name == label) =>
+                    if label != responses[index] && responses.iter().any(|name| name == label) =>
                 {
-                    let (label, name) = (quote(label), &responses[place]);
+                    let (label, name) = (quote(label), &responses[index]);
                     return Err(format!("the results file has {label} in the place of `{name}`"));
                 }
-                _ => responses[place].clone(),
+                _ => responses[index].clone(),
             };
-            // A name that is made up must not displace a label.
+            // A generated name must not replace a label.
             if label == Some(&name) || !is_labelled || labelled(&name) == 0 {
                 fields.insert(name, Field::bare(word));
             }
@@ -216,7 +220,7 @@ impl Dakota {
     }
 }
 
-/// The `E+03` of `1.5 E+03`, which must not pass for a label.
+/// Whether `word` is the `E+03` of `1.5 E+03`, which must not be read as a label.
 fn is_exponent(word: &str) -> bool {
     word.contains(['+', '-']) && number::parse(&format!("1{word}")).is_some()
 }

@@ -1,4 +1,4 @@
-//! One evaluation of a recipe: fill a fresh folder, run the commands, and read the results.
+//! Runs one evaluation: fills a new work folder, runs the commands, and reads the results.
 
 use std::collections::HashSet;
 use std::ffi::OsString;
@@ -8,10 +8,9 @@ use std::sync::Arc;
 use std::{fs, io};
 
 use saea_core::study::Record;
-use saea_proto::world::off_thread;
 use tokio_util::sync::CancellationToken;
 
-use super::outputs::Reading;
+use super::outputs::Extraction;
 use super::template::Context;
 use super::{FileDriver, STDERR, STDOUT, extract, text};
 use crate::deadline::Deadline;
@@ -21,35 +20,39 @@ use crate::message::quote;
 use crate::process::completion::Files;
 use crate::process::output::CapturedOutput;
 use crate::process::temporary::matching_line;
+use crate::task::off_thread;
 use crate::work_folder::{ParentFolder, WORK_FOLDER};
 
-/// Of a longer deck, a trace shows only the lines that were filled in.
+/// A trace shows a deck in full up to this many lines. Of a longer one, it shows only the lines
+/// that were filled in.
 const SHOWN_LINES: usize = 200;
 
-/// The largest log that is searched for the signs of a temporary failure.
+/// The largest log that is searched for the patterns of a temporary failure.
 const MAX_LOG_MIB: u64 = 1024;
 
-/// All that depends on a point.
+/// The inputs that depend on the point.
 pub(super) struct Inputs {
-    /// One for each deck.
+    /// The text of each deck.
     pub(super) decks: Vec<String>,
     pub(super) parameters: Option<String>,
-    /// One list for each step.
+    /// The arguments of each step.
     pub(super) arguments: Vec<Vec<OsString>>,
 }
 
 impl FileDriver {
-    /// The folder for a job, within its slot's.
+    /// Returns the work folder for a job, within the folder of its slot.
     pub(in crate::driver) fn folder(slot: &Path, job: &Job) -> std::path::PathBuf {
         slot.join(format!("{WORK_FOLDER}{}", job.number))
     }
 
-    /// Dakota's work folders lie in the study's, and so drivers say `../solver` and `../history`.
+    /// Dakota puts work folders inside the project's folder, so drivers use paths such as
+    /// `../solver`.
     pub(in crate::driver) fn parent(&self, slot: &Path) -> ParentFolder {
         ParentFolder::new(slot, &self.base)
     }
 
-    /// A `trace` gets the inputs, the commands with their output, and what each rule matched.
+    /// Runs one job. If there is a `trace`, it receives the inputs, the commands with their output,
+    /// and what each rule matched.
     pub(in crate::driver) async fn simulate(
         self: &Arc<Self>,
         folder: &Path,
@@ -64,20 +67,20 @@ impl FileDriver {
         let prepared = off_thread(move || own.0.prepare(&own.1, &own.2, &own.3));
         let inputs = prepared.await.map_err(crashed)??;
         if let Some(trace) = trace {
-            self.show(&inputs, job, trace);
+            self.trace_inputs(&inputs, job, trace);
         }
-        // Files that were to be copied are missing if the job was called off meanwhile.
+        // Files that were to be copied are missing if the job was aborted meanwhile.
         if abort.is_cancelled() {
             return Err(Failure::Aborted);
         }
         let mut deadline = Deadline::for_process(job, abort);
-        for (place, (step, arguments)) in self.steps.iter().zip(&inputs.arguments).enumerate() {
-            if place > 0 {
+        for (index, (step, arguments)) in self.steps.iter().zip(&inputs.arguments).enumerate() {
+            if index > 0 {
                 fingerprinter.renew(model_state, &step.outside_files()).await;
             }
             deadline.check()?;
             let before = trace.as_ref().map(|_| captured.log());
-            let files = self.files_after(place, folder, job);
+            let files = self.files_after(index, folder, job);
             let exit = step.run((self, job), (arguments, files), &mut deadline, captured).await;
             if let (Some(trace), Some(before)) = (&mut *trace, before) {
                 let words: String =
@@ -98,23 +101,24 @@ impl FileDriver {
             }
         }
         let read = off_thread(move || shared.0.read(&shared.1, &shared.2));
-        let Reading { outputs, found, notes } = read.await.map_err(crashed)?;
+        let Extraction { outputs, found, notes } = read.await.map_err(crashed)?;
         notes.iter().for_each(|note| captured.add_note(note));
         if let Some(trace) = trace.as_mut().filter(|_| !found.is_empty()) {
             *trace += &format!("--- outputs\n{found}");
         }
         outputs.map_err(|cause| {
             let hint = self.hint(folder, job, &inputs.arguments.concat());
-            let words = captured.explain("");
-            let words = if words.is_empty() { words } else { format!("; its last words{words}") };
-            Failure::Failed(format!("{cause}{words}{hint}"))
+            let tail = captured.explain("");
+            let tail =
+                if tail.is_empty() { tail } else { format!("; the solver's last output{tail}") };
+            Failure::Failed(format!("{cause}{tail}{hint}"))
         })
     }
 
-    /// What the command at `place` is to write.
-    fn files_after(self: &Arc<Self>, place: usize, folder: &Path, job: &Job) -> Files {
-        let (folder, streams) = (folder.to_owned(), self.steps[place].streams());
-        if place + 1 < self.steps.len() {
+    /// Returns the files that the command at `index` is expected to write.
+    fn files_after(self: &Arc<Self>, index: usize, folder: &Path, job: &Job) -> Files {
+        let (folder, streams) = (folder.to_owned(), self.steps[index].streams());
+        if index + 1 < self.steps.len() {
             return Files {
                 folder,
                 names: Vec::new(),
@@ -124,16 +128,17 @@ impl FileDriver {
         }
         let results = self.dakota.iter().map(|dakota| dakota.files(job.number)[1].clone().into());
         let names = results.chain(self.result_files.iter().cloned()).collect();
-        let (file_driver, place, job) = (self.clone(), folder.clone(), job.clone());
+        let (file_driver, work_folder, job) = (self.clone(), folder.clone(), job.clone());
         Files {
             folder,
             names,
             streams,
-            read: Arc::new(move || file_driver.read(&place, &job).outputs.ok()),
+            read: Arc::new(move || file_driver.read(&work_folder, &job).outputs.ok()),
         }
     }
 
-    /// The line by which a log in the work folder shows that a failure is temporary.
+    /// Returns the line of a log in the work folder that shows a temporary failure, if there is
+    /// one.
     pub(in crate::driver) fn temporary_line(&self, folder: &Path) -> Option<String> {
         let search = |file: &Path, find: &dyn Fn(&str) -> Option<String>| {
             let line = find(&text::read(&folder.join(file), MAX_LOG_MIB).ok()?.0)?;
@@ -161,7 +166,7 @@ impl FileDriver {
         let arguments = self.steps.iter().map(|step| step.arguments(&self.templates, &context));
         let mut arguments = arguments.collect::<Result<Vec<_>, _>>()?;
         let parameters = self.dakota.as_ref().map(|dakota| {
-            arguments.iter_mut().for_each(|arguments| dakota.complete(arguments, number));
+            arguments.iter_mut().for_each(|arguments| dakota.add_file_arguments(arguments, number));
             dakota.parameters(point, &self.without_derived(required), number)
         });
         Ok(Inputs { decks, parameters, arguments })
@@ -178,7 +183,7 @@ impl FileDriver {
         abort: &CancellationToken,
     ) -> Result<Inputs, Failure> {
         let inputs = self.fill(&job.point, &job.required, job.number).map_err(Failure::Failed)?;
-        Self::create(folder).map_err(|error| {
+        Self::create_empty_folder(folder).map_err(|error| {
             Failure::Temporary(format!("cannot make the work folder {}: {error}", folder.display()))
         })?;
         self.staged.stage_into(folder, abort)?;
@@ -198,7 +203,8 @@ impl FileDriver {
             let (bytes, _, is_lossy) = deck.encoding.encode(text);
             if is_lossy {
                 return Err(Failure::Failed(format!(
-                    "a value has a letter that {} cannot hold; save it as UTF-8",
+                    "a value has a character that the encoding of {} lacks; save that file as \
+                     UTF-8",
                     deck.template.title
                 )));
             }
@@ -219,38 +225,39 @@ impl FileDriver {
         Ok(inputs)
     }
 
-    /// Fails rather than use a folder that holds anything.
-    fn create(folder: &Path) -> io::Result<()> {
+    /// Creates an empty folder. It removes an old one first, and fails if it cannot.
+    fn create_empty_folder(folder: &Path) -> io::Result<()> {
         fs::create_dir(folder)
             .or_else(|_| fs::remove_dir_all(folder).and_then(|()| fs::create_dir(folder)))
     }
 
-    /// The usual first mistake is a file that did not come along.
+    /// Returns a hint about a common error: a file that was not copied or linked to the work
+    /// folder.
     fn hint(&self, folder: &Path, job: &Job, arguments: &[OsString]) -> String {
-        let is_left = |word: &&OsString| {
+        let is_unstaged = |word: &&OsString| {
             let is_result = self
                 .rules
                 .iter()
                 .any(|rule| rule.source.as_ref().is_some_and(|(file, _)| file == *word));
             self.base.join(word).is_file() && !folder.join(word).exists() && !is_result
         };
-        match (arguments.iter().find(is_left), &self.dakota) {
+        match (arguments.iter().find(is_unstaged), &self.dakota) {
             (Some(word), None) => format!(
-                "; `{}` is not in the work folder, unless `copy` or `link` lists it",
+                "; `{}` is not in the work folder; list it under `copy` or `link`",
                 word.display()
             ),
             (_, Some(dakota))
                 if self.staged.is_empty()
                     && !folder.join(&dakota.files(job.number)[1]).exists() =>
             {
-                "; the driver runs in a folder of its own, to which --copy and --link bring files"
+                "; the driver runs in its own folder; use --copy or --link to put files there"
                     .to_owned()
             }
             _ => String::new(),
         }
     }
 
-    fn show(&self, inputs: &Inputs, job: &Job, trace: &mut String) {
+    fn trace_inputs(&self, inputs: &Inputs, job: &Job, trace: &mut String) {
         for (deck, text) in self.decks.iter().zip(&inputs.decks) {
             let (name, count) = (deck.target.display(), text.lines().count());
             if count <= SHOWN_LINES {
@@ -263,7 +270,8 @@ impl FileDriver {
             let filled = text.lines().zip(1..).filter(|(line, _)| !unchanged.contains(line));
             let _ = writeln!(
                 trace,
-                "--- {name}: of {count} lines, those filled in (at most {SHOWN_LINES})"
+                "--- {name}: {count} lines; only those that were filled in are shown (at most \
+                 {SHOWN_LINES})"
             );
             trace.extend(
                 filled.take(SHOWN_LINES).map(|(line, number)| format!("{number:>6} | {line}\n")),

@@ -1,4 +1,4 @@
-//! From a driver file to a recipe, or to every mistake in it.
+//! Reads a driver file, and reports every error in it with its line number.
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -11,7 +11,7 @@ use toml::Spanned;
 
 use super::dakota::Dakota;
 use super::extract::{self, Output};
-use super::staging::{Staging, expand, inside};
+use super::staging::{Staging, expand, relative_path};
 use super::step::Step;
 use super::{Deck, FileDriver, text};
 use crate::process::temporary;
@@ -22,8 +22,8 @@ const MAX_TEMPLATE_MIB: u64 = 256;
 #[serde(deny_unknown_fields)]
 struct File {
     templates: Option<Spanned<Decks>>,
-    copy: Option<Spanned<Several<PathBuf>>>,
-    link: Option<Spanned<Several<PathBuf>>>,
+    copy: Option<Spanned<OneOrMany<PathBuf>>>,
+    link: Option<Spanned<OneOrMany<PathBuf>>>,
     run: Spanned<Commands>,
     #[serde(default)]
     env: BTreeMap<String, Setting>,
@@ -36,7 +36,7 @@ struct File {
     dakota: Option<Spanned<Dakota>>,
     temporary_exit: Option<Spanned<Statuses>>,
     temporary_pattern: Option<Spanned<Patterns>>,
-    model_files: Option<Spanned<Several<PathBuf>>>,
+    model_files: Option<Spanned<OneOrMany<PathBuf>>>,
     settle: Option<Spanned<String>>,
     #[serde(default)]
     helpers: Vec<String>,
@@ -45,16 +45,17 @@ struct File {
 #[derive(Deserialize)]
 #[serde(untagged, expecting = "an exit status such as 75, or a list of them")]
 enum Statuses {
-    Given(Several<i64>),
+    Given(OneOrMany<i64>),
 }
 
 #[derive(Deserialize)]
 #[serde(
     untagged,
-    expecting = "a regular expression in quotes, a table with `file` and `regex`, or a list of these"
+    expecting = "a regular expression in quotes, a table with `file` and `regex`, or a list of \
+        these"
 )]
 enum Patterns {
-    Given(Several<Pattern>),
+    Given(OneOrMany<Pattern>),
 }
 
 #[derive(Deserialize)]
@@ -66,7 +67,7 @@ enum Pattern {
 
 #[derive(Deserialize)]
 #[serde(untagged, expecting = "a path in quotes, or a list of them")]
-enum Several<T> {
+enum OneOrMany<T> {
     Many(Vec<T>),
     One(T),
 }
@@ -77,14 +78,15 @@ enum Several<T> {
     expecting = r#"a list such as ["deck.inp"], or a table such as { "deck.inp" = "deck.template" }"#
 )]
 enum Decks {
-    Same(Several<String>),
+    Same(OneOrMany<String>),
     Renamed(IndexMap<String, String>),
 }
 
 #[derive(Deserialize)]
 #[serde(
     untagged,
-    expecting = "a command in quotes, a table with `command` and perhaps `ok` and `built`, or a list of these"
+    expecting = "a command in quotes, a table with `command` and perhaps `ok` and `built`, or a \
+        list of these"
 )]
 enum Commands {
     Many(Vec<Command>),
@@ -98,7 +100,7 @@ enum Command {
     Table {
         command: String,
         ok: Option<Vec<i32>>,
-        /// An earlier command makes the program.
+        /// Whether an earlier command builds the program.
         #[serde(default)]
         built: bool,
     },
@@ -118,7 +120,7 @@ struct FailurePattern {
     regex: String,
 }
 
-/// Each with its place in the file.
+/// The errors in a driver file, each with its byte offset.
 type Errors = Vec<(usize, String)>;
 
 pub(super) fn read(path: &Path, file_driver: FileDriver) -> Result<FileDriver, String> {
@@ -148,15 +150,15 @@ pub(super) fn parse(text: &str, mut file_driver: FileDriver) -> Result<FileDrive
         )]
     })?;
     let mut errors = Errors::new();
-    let mut note = |span: &Range<usize>, outcome: Result<(), String>| {
+    let mut record_error = |span: &Range<usize>, outcome: Result<(), String>| {
         errors.extend(outcome.err().map(|cause| (span.start, cause)));
     };
     file_driver.allowed = file.allow;
     file_driver.background.helpers.extend(file.helpers);
-    if let Some((span, time)) = file.settle.map(open) {
+    if let Some((span, time)) = file.settle.map(split_span) {
         let time = humantime::parse_duration(&time)
-            .map_err(|_| "`settle` is a time such as \"30s\" or \"10m\"".to_owned());
-        note(&span, time.map(|time| _ = file_driver.background.settle.get_or_insert(time)));
+            .map_err(|_| "`settle` must be a time such as \"30s\" or \"10m\"".to_owned());
+        record_error(&span, time.map(|time| _ = file_driver.background.settle.get_or_insert(time)));
     }
     file_driver.settings = text.parse().unwrap_or_default();
     for (name, setting) in file.env {
@@ -169,82 +171,84 @@ pub(super) fn parse(text: &str, mut file_driver: FileDriver) -> Result<FileDrive
         );
     }
     for (list, staging) in [(file.copy, Staging::Copy), (file.link, Staging::Link)] {
-        let Some((span, list)) = list.map(open) else { continue };
-        list.all()
-            .iter()
-            .for_each(|path| note(&span, file_driver.staged.add(&file_driver.base, path, staging)));
+        let Some((span, list)) = list.map(split_span) else { continue };
+        list.all().iter().for_each(|path| {
+            record_error(&span, file_driver.staged.add(&file_driver.base, path, staging))
+        });
     }
-    if let Some((span, decks)) = file.templates.map(open) {
+    if let Some((span, decks)) = file.templates.map(split_span) {
         let pairs = match decks {
             Decks::Same(names) => {
                 names.all().into_iter().map(|name| (name.clone(), name)).collect()
             }
             Decks::Renamed(pairs) => pairs,
         };
-        pairs.iter().for_each(|(target, source)| note(&span, file_driver.add_deck(target, source)));
+        pairs
+            .iter()
+            .for_each(|(target, source)| record_error(&span, file_driver.add_deck(target, source)));
     }
-    let (span, commands) = open(file.run);
+    let (span, commands) = split_span(file.run);
     let commands = match commands {
         Commands::Many(commands) => commands,
         Commands::One(command) => vec![command],
     };
-    if let Some((place, dakota)) = file.dakota.map(open) {
-        note(&place, file_driver.use_dakota(dakota));
+    if let Some((dakota_span, dakota)) = file.dakota.map(split_span) {
+        record_error(&dakota_span, file_driver.use_dakota(dakota));
     } else if file.outputs.is_empty() {
-        note(
+        record_error(
             &(0..0),
-            Err("it has no [outputs]; add a rule such as `mass = { regex = 'mass = {}' }`"
+            Err("the file has no [outputs]; add a rule such as `mass = { regex = 'mass = {}' }`"
                 .to_owned()),
         );
     }
     if commands.is_empty() {
-        note(&span, Err("`run` has no command".to_owned()));
+        record_error(&span, Err("`run` has no command".to_owned()));
     }
-    commands.into_iter().for_each(|command| note(&span, file_driver.add_command(command)));
-    for (span, FailurePattern { file, regex }) in file.fail_if.into_iter().map(open) {
+    commands.into_iter().for_each(|command| record_error(&span, file_driver.add_command(command)));
+    for (span, FailurePattern { file, regex }) in file.fail_if.into_iter().map(split_span) {
         let failure_pattern = file_driver
             .result_file(file.as_deref())
             .and_then(|file| Ok((file, extract::compile(&regex)?)));
-        note(
+        record_error(
             &span,
             failure_pattern
                 .map(|failure_pattern| file_driver.failure_patterns.push(failure_pattern)),
         );
     }
-    if let Some((span, Statuses::Given(statuses))) = file.temporary_exit.map(open) {
+    if let Some((span, Statuses::Given(statuses))) = file.temporary_exit.map(split_span) {
         for status in statuses.all().into_iter().map(temporary::exit_status) {
-            note(
+            record_error(
                 &span,
                 status.map(|status| file_driver.temporary_rules.exit_statuses.push(status)),
             );
         }
     }
-    if let Some((span, Patterns::Given(patterns))) = file.temporary_pattern.map(open) {
+    if let Some((span, Patterns::Given(patterns))) = file.temporary_pattern.map(split_span) {
         patterns
             .all()
             .into_iter()
-            .for_each(|pattern| note(&span, file_driver.add_pattern(pattern)));
+            .for_each(|pattern| record_error(&span, file_driver.add_pattern(pattern)));
     }
-    if let Some((span, patterns)) = file.model_files.map(open) {
+    if let Some((span, patterns)) = file.model_files.map(split_span) {
         for pattern in patterns.all() {
             let paths = expand(&file_driver.base, &pattern);
-            note(&span, paths.map(|paths| file_driver.model_files.push((pattern, paths))));
+            record_error(&span, paths.map(|paths| file_driver.model_files.push((pattern, paths))));
         }
     }
     let names: Vec<String> = file.outputs.keys().cloned().collect();
-    for (place, (name, output)) in file.outputs.into_iter().enumerate() {
-        let (span, output) = open(output);
-        let added = file_driver.add_rule(&name, output, &names[place + 1..]);
-        note(&span, added.map_err(|cause| format!("the output `{name}`: {cause}")));
+    for (index, (name, output)) in file.outputs.into_iter().enumerate() {
+        let (span, output) = split_span(output);
+        let added = file_driver.add_rule(&name, output, &names[index + 1..]);
+        record_error(&span, added.map_err(|cause| format!("the output `{name}`: {cause}")));
     }
     if errors.is_empty() { Ok(file_driver) } else { Err(errors) }
 }
 
-fn open<T>(spanned: Spanned<T>) -> (Range<usize>, T) {
+fn split_span<T>(spanned: Spanned<T>) -> (Range<usize>, T) {
     (spanned.span(), spanned.into_inner())
 }
 
-impl<T> Several<T> {
+impl<T> OneOrMany<T> {
     fn all(self) -> Vec<T> {
         match self {
             Self::Many(all) => all,
@@ -255,7 +259,7 @@ impl<T> Several<T> {
 
 impl FileDriver {
     fn add_deck(&mut self, target: &str, source: &str) -> Result<(), String> {
-        let (title, target) = (source.to_owned(), inside(target)?);
+        let (title, target) = (source.to_owned(), relative_path(target)?);
         let source = self.base.join(source);
         let unreadable = |error| format!("cannot read the template {}: {error}", source.display());
         let (text, encoding) = text::read(&source, MAX_TEMPLATE_MIB).map_err(unreadable)?;

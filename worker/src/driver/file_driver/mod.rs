@@ -1,4 +1,9 @@
-//! A solver that reads and writes files, as a driver file or `--dakota` describes it.
+//! The file driver, which runs a solver that reads input files and writes result files. A driver
+//! file or `--dakota` describes it.
+//!
+//! `load` reads the driver file, and `validate` checks it against a study. For each point,
+//! `evaluate` stages the files, fills in the templates and runs the steps. `outputs` then applies
+//! the rules in `extract`.
 
 mod command_line;
 mod dakota;
@@ -33,26 +38,26 @@ use super::args::DriverArgs;
 use crate::process::completion::BackgroundPolicy;
 use crate::process::temporary::TemporaryRules;
 
-/// What the commands print, in the work folder.
+/// The files in the work folder that receive what the commands print.
 const STDOUT: &str = "saea.stdout";
 const STDERR: &str = "saea.stderr";
 
 #[derive(Debug)]
 pub(super) struct FileDriver {
-    /// The driver file's folder, from which its paths count.
+    /// The driver file's folder. Relative paths start there.
     base: PathBuf,
     staged: StagedFiles,
     templates: Templates,
     decks: Vec<Deck>,
     steps: Vec<Step>,
     environment: BTreeMap<String, String>,
-    /// Text values that the driver's author vouches for.
+    /// The text values that the driver file allows in commands and decks.
     allowed: Vec<String>,
-    /// What in a file shows that the solver has failed.
+    /// The `fail_if` entries. The evaluation fails if the pattern matches in the file.
     failure_patterns: Vec<(PathBuf, Regex)>,
     rules: Vec<Rule>,
     dakota: Option<Dakota>,
-    /// All that is read when the commands have ended, within the work folder.
+    /// The files in the work folder that are read after the last command.
     result_files: Vec<PathBuf>,
     background: BackgroundPolicy,
     pub(super) temporary_rules: TemporaryRules,
@@ -65,7 +70,7 @@ pub(super) struct FileDriver {
 /// An input file that is filled in for each point.
 #[derive(Debug)]
 struct Deck {
-    /// Within the work folder.
+    /// Its path within the work folder.
     target: PathBuf,
     source: PathBuf,
     template: Template,
@@ -74,7 +79,7 @@ struct Deck {
 }
 
 impl FileDriver {
-    /// The recipe that `--driver` or `--dakota` describes, or all that is wrong with it.
+    /// Creates the file driver for `--driver` or `--dakota`, or reports all errors in it.
     pub(super) fn new(args: &DriverArgs) -> Result<Self, String> {
         let here = std::env::current_dir()
             .map_err(|error| format!("cannot find the current folder: {error}"))?;
@@ -126,10 +131,10 @@ impl FileDriver {
     fn use_dakota(&mut self, dakota: Dakota) -> Result<(), String> {
         let files = [dakota.parameters_file.clone(), dakota.results_file.clone()];
         self.dakota = Some(dakota);
-        files.iter().try_for_each(|name| self.staged.reserve(&staging::inside(name)?))
+        files.iter().try_for_each(|name| self.staged.reserve(&staging::relative_path(name)?))
     }
 
-    /// A program that `is_built` by an earlier command cannot be looked for yet.
+    /// Adds a command. If an earlier command builds its program, that cannot be checked yet.
     fn add_step(&mut self, mut step: Step, is_built: bool) -> Result<(), String> {
         let written = [STDOUT, STDERR].map(Path::new).into_iter().chain(step.output.as_deref());
         written.into_iter().try_for_each(|path| self.staged.reserve(path))?;
@@ -154,22 +159,25 @@ impl FileDriver {
         Ok(())
     }
 
-    /// Where a file that the work folder starts with comes from.
+    /// Returns the original of a file that the work folder starts with.
     fn source(&self, path: &Path) -> Option<PathBuf> {
-        let path = staging::inside(path.to_str()?).ok()?;
+        let path = staging::relative_path(path.to_str()?).ok()?;
         let deck = self.decks.iter().find(|deck| deck.target == path);
         deck.map(|deck| deck.source.clone()).or_else(|| self.staged.source(&path))
     }
 
+    /// Registers a file that is read after the last command, and returns its path in the work
+    /// folder.
     fn result_file(&mut self, name: Option<&str>) -> Result<PathBuf, String> {
         let file = match name {
             None | Some("stdout") => STDOUT.into(),
             Some("stderr") => STDERR.into(),
-            Some(name) => staging::inside(name)?,
+            Some(name) => staging::relative_path(name)?,
         };
         if self.decks.iter().any(|deck| deck.target == file) {
             return Err(format!(
-                "`{}` is a template, which would be there even if the solver wrote nothing",
+                "`{}` is a template, so it would exist even if the solver wrote nothing; read \
+                 another file",
                 file.display()
             ));
         }

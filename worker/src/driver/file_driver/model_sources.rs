@@ -1,4 +1,4 @@
-//! What a recipe's model is made of, for its fingerprint.
+//! Collects the settings and the files that make up the fingerprint of a file driver's model.
 
 use toml::Value;
 
@@ -6,7 +6,8 @@ use super::FileDriver;
 use crate::driver::args::DriverArgs;
 use crate::fingerprint::Sources;
 
-/// The driver file's keys that decide a result. Those that list files count by the files.
+/// The driver file's keys that affect a result. For the keys that list files, the files themselves
+/// are hashed.
 const SETTINGS: [&str; 5] = ["run", "env", "fail_if", "outputs", "dakota"];
 
 impl FileDriver {
@@ -27,14 +28,15 @@ impl FileDriver {
         for deck in decks {
             sources.add_deck(&deck.target, &deck.source, &self.templates.source(&deck.template));
         }
-        self.steps.iter().for_each(|step| step.describe(&mut sources));
-        self.staged.describe(&mut sources);
+        self.steps.iter().for_each(|step| step.add_to(&mut sources));
+        self.staged.add_to(&mut sources);
         self.model_files.iter().for_each(|(pattern, paths)| sources.add_listed(pattern, paths));
         sources
     }
 }
 
-/// Adds a value by its meaning. The order of keys, and a list of one, make no difference.
+/// Adds a value in a normal form. The order of keys makes no difference, and a list of one value is
+/// the same as that value.
 fn add(sources: &mut Sources, key: &str, value: &Value) {
     match value {
         Value::Table(table) => {

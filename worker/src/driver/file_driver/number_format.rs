@@ -1,17 +1,18 @@
-//! Numbers as input decks need them. One that does not fit its field is an error, never asterisks.
+//! Formats numbers for input decks. A number that does not fit its field is an error, where Fortran
+//! would write asterisks.
 
 use saea_core::study::Value;
 
 const MAX_WIDTH: usize = 200;
 
-/// The fewest digits that read back to the same bits. There is always a point, since without one
-/// Fortran's `F10.3` would divide the number by 1000.
+/// Formats `x` with the fewest digits that read back to the same bits. There is always a decimal
+/// point, because without one Fortran's `F10.3` would divide the number by 1000.
 pub(super) fn exact(x: f64) -> String {
     let text = format!("{x:?}");
     if text.contains('.') { text } else { text.replace('e', ".0e") }
 }
 
-/// As many digits as `width` characters hold, to the right.
+/// Formats a number with as many digits as fit in `width` characters, aligned to the right.
 pub(super) fn fit(value: &Value, width: usize) -> Result<String, String> {
     let width = width.min(MAX_WIDTH);
     let nearest = match *value {
@@ -24,7 +25,7 @@ pub(super) fn fit(value: &Value, width: usize) -> Result<String, String> {
                 [plain.clone(), without_leading_zero(&plain), scientific]
             });
             let error = |text: &String| (text.parse().unwrap_or(f64::INFINITY) - x).abs();
-            // A number must not shrink to nothing.
+            // A small number must not be rounded to zero.
             let forms = std::iter::once(exact(x)).chain(forms);
             forms
                 .filter(|text| text.len() <= width && error(text) <= x.abs() / 2.0)
@@ -51,9 +52,9 @@ enum Kind {
     Text,
     Integer,
     Fixed,
-    /// `0.1234E+03`, with this letter.
+    /// The form `0.1234E+03`, with this letter before the exponent.
     Fraction(char),
-    /// `1.234E+02`.
+    /// The form `1.234E+02`.
     Scientific,
 }
 
@@ -84,7 +85,7 @@ impl<'a> Descriptor<'a> {
     pub(super) fn write(self, value: &Value) -> Result<String, String> {
         let Self { text: descriptor, kind, width, digits } = self;
         let text = match (kind, value, value.as_f64()) {
-            // To the left, where a program that reads it looks.
+            // Text is aligned to the left, where a Fortran program reads it.
             (Kind::Text, ..) => format!("{:<width$}", value.to_string()),
             (_, _, None) => return Err(format!("{descriptor} needs a number, not `{value}`")),
             (Kind::Integer, Value::Integer(n), _) => n.to_string(),
@@ -97,13 +98,18 @@ impl<'a> Descriptor<'a> {
             (Kind::Fixed, _, Some(x)) => fixed(x, digits),
             (Kind::Scientific, _, Some(x)) => {
                 let (sign, figures, exponent) = split(x, digits);
-                format!("{sign}{}.{}{}", &figures[..1], &figures[1..], power('E', exponent))
+                format!(
+                    "{sign}{}.{}{}",
+                    &figures[..1],
+                    &figures[1..],
+                    format_exponent('E', exponent)
+                )
             }
             (Kind::Fraction(letter), _, Some(x)) => {
                 let (sign, figures, exponent) = split(x, digits - 1);
                 format!(
                     "{sign}0.{figures}{}",
-                    power(letter, if x == 0.0 { 0 } else { exponent + 1 })
+                    format_exponent(letter, if x == 0.0 { 0 } else { exponent + 1 })
                 )
             }
         };
@@ -125,7 +131,7 @@ fn without_leading_zero(text: &str) -> String {
     if has_one { text.replacen("0.", ".", 1) } else { text.to_owned() }
 }
 
-/// The sign, the figures with `digits` after the first, and the first one's power of ten.
+/// Returns the sign, the significant figures (`digits` after the first), and the decimal exponent.
 pub(super) fn split(x: f64, digits: usize) -> (&'static str, String, i32) {
     let text = format!("{:.digits$e}", x.abs());
     let (mantissa, exponent) = text.split_once('e').unwrap_or((&text, "0"));
@@ -133,8 +139,8 @@ pub(super) fn split(x: f64, digits: usize) -> (&'static str, String, i32) {
     (sign, mantissa.replace('.', ""), exponent.parse().unwrap_or(0))
 }
 
-/// A third digit pushes the letter out.
-fn power(letter: char, exponent: i32) -> String {
+/// Formats an exponent. Fortran leaves out the letter when the exponent has three digits.
+fn format_exponent(letter: char, exponent: i32) -> String {
     if exponent.abs() < 100 { format!("{letter}{exponent:+03}") } else { format!("{exponent:+}") }
 }
 

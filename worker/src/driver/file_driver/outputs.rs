@@ -1,4 +1,4 @@
-//! From a work folder whose commands have ended to its outputs, or to why there are none.
+//! Reads the outputs from a work folder after its commands have ended.
 
 use std::collections::BTreeMap;
 use std::fmt::Write;
@@ -7,36 +7,37 @@ use std::path::Path;
 use saea_core::study::Record;
 
 use super::FileDriver;
-use super::extract::{self, Results};
+use super::extract::{self, ResultFiles};
 use crate::job::Job;
 use crate::message::quote;
 use crate::parse::json_object::{Field, Fields};
 use crate::parse::result_line;
+use crate::process::temporary::matching_line;
 
-pub(super) struct Reading {
+pub(super) struct Extraction {
     pub(super) outputs: Result<Record, String>,
     /// What each rule matched.
     pub(super) found: String,
-    /// For the log: why outputs that the study can do without are missing.
+    /// Lines for the log that say why optional outputs are missing.
     pub(super) notes: Vec<String>,
 }
 
 impl FileDriver {
-    /// An output that the study does not need cannot spoil those that it does.
-    pub(super) fn read(&self, folder: &Path, job: &Job) -> Reading {
-        let mut reading =
-            Reading { outputs: Ok(Record::new()), found: String::new(), notes: Vec::new() };
-        let mut results = Results::new(folder);
+    /// Applies all rules. An error in an output that the study does not need is only logged.
+    pub(super) fn read(&self, folder: &Path, job: &Job) -> Extraction {
+        let mut extraction =
+            Extraction { outputs: Ok(Record::new()), found: String::new(), notes: Vec::new() };
+        let mut results = ResultFiles::new(folder);
         let mut fields = match self
             .check_failure_patterns(&mut results)
             .and_then(|()| self.responses(&mut results, job))
         {
             Ok(fields) => fields,
-            Err(cause) => return Reading { outputs: Err(cause), ..reading },
+            Err(cause) => return Extraction { outputs: Err(cause), ..extraction },
         };
-        let (mut known, mut missed) = (job.point.clone(), BTreeMap::<&String, String>::new());
+        let (mut known, mut missing) = (job.point.clone(), BTreeMap::<&String, String>::new());
         for (name, field) in &fields {
-            let _ = writeln!(reading.found, "{name} = {}", field.describe().replace('`', ""));
+            let _ = writeln!(extraction.found, "{name} = {}", field.describe().replace('`', ""));
             if let Field::Plain(value) = field {
                 known.insert(name.clone(), value.clone());
             }
@@ -45,7 +46,7 @@ impl FileDriver {
             let name = &rule.name;
             let is_needed = job.required.is_empty() || job.required.contains(name);
             let mut needs = rule.formula.iter().flat_map(|formula| &formula.needs);
-            let applied = match needs.find_map(|name| missed.get(name)) {
+            let applied = match needs.find_map(|name| missing.get(name)) {
                 Some(cause) => Err(cause.clone()),
                 None => match rule.apply(&mut results, &self.templates, &known) {
                     Ok((Field::Plain(value), origin))
@@ -60,38 +61,36 @@ impl FileDriver {
             };
             match applied {
                 Ok((value, origin)) => {
-                    let _ = writeln!(reading.found, "{name} = {value}\n    {origin}");
+                    let _ = writeln!(extraction.found, "{name} = {value}\n    {origin}");
                     fields.insert(name.clone(), Field::Plain(value.clone()));
                     known.insert(name.clone(), value);
                 }
                 Err(cause) => {
-                    let _ = writeln!(reading.found, "{name} is missing\n    {cause}");
+                    let _ = writeln!(extraction.found, "{name} is missing\n    {cause}");
                     if !is_needed {
-                        reading.notes.push(cause.clone());
-                    } else if reading.outputs.is_ok() {
-                        reading.outputs = Err(cause.clone());
+                        extraction.notes.push(cause.clone());
+                    } else if extraction.outputs.is_ok() {
+                        extraction.outputs = Err(cause.clone());
                     }
-                    missed.insert(name, cause);
+                    missing.insert(name, cause);
                 }
             }
         }
-        reading.outputs =
-            reading.outputs.and_then(|_| result_line::validate(fields, &job.required));
-        reading
+        extraction.outputs =
+            extraction.outputs.and_then(|_| result_line::validate(fields, &job.required));
+        extraction
     }
 
-    fn check_failure_patterns(&self, results: &mut Results<'_>) -> Result<(), String> {
+    fn check_failure_patterns(&self, results: &mut ResultFiles<'_>) -> Result<(), String> {
         self.failure_patterns.iter().try_for_each(|(file, regex)| {
             // A solver may write its file of errors only when it has one.
             let text = results.text(file).unwrap_or_default();
-            let Some(found) = regex.find(text) else { return Ok(()) };
-            let start = text[..found.start()].rfind('\n').map_or(0, |end| end + 1);
-            let line = text[start..].lines().next().unwrap_or_default();
-            Err(format!("{} says {}", extract::title(file), quote(line.trim())))
+            let Some(line) = matching_line(regex, text) else { return Ok(()) };
+            Err(format!("{} says {}", extract::title(file), quote(&line)))
         })
     }
 
-    fn responses(&self, results: &mut Results<'_>, job: &Job) -> Result<Fields, String> {
+    fn responses(&self, results: &mut ResultFiles<'_>, job: &Job) -> Result<Fields, String> {
         let Some(dakota) = &self.dakota else { return Ok(Fields::new()) };
         let [_, file] = dakota.files(job.number);
         dakota.results(results.text(file.as_ref())?, &self.without_derived(&job.required))

@@ -1,4 +1,5 @@
-//! The files that every work folder starts with, listed once.
+//! The staged files, which are copied or linked into every work folder. They are listed once, at
+//! startup.
 
 use std::path::{Component, Path, PathBuf};
 use std::{fs, io};
@@ -11,15 +12,15 @@ use crate::os;
 use crate::work_folder::DEFAULT_ARCHIVE;
 
 #[derive(Debug, Default)]
-pub(super) struct StagedFiles(Vec<Item>);
+pub(super) struct StagedFiles(Vec<StagedFile>);
 
 #[derive(Debug)]
-struct Item {
+struct StagedFile {
     source: PathBuf,
-    /// Within the work folder.
+    /// Its path within the work folder.
     target: PathBuf,
     staging: Staging,
-    /// The pattern that matched it, or a folder above it.
+    /// The wildcard that matched this file or a folder above it.
     wildcard: Option<String>,
 }
 
@@ -30,13 +31,13 @@ pub(super) enum Staging {
     Folder,
 }
 
-/// `path` in its plainest form, if it stays within the work folder.
-pub(super) fn inside(path: &str) -> Result<PathBuf, String> {
+/// Normalises `path`, and fails unless it stays within the work folder.
+pub(super) fn relative_path(path: &str) -> Result<PathBuf, String> {
     let parts = Path::new(path).components().filter(|part| *part != Component::CurDir);
     let plain: PathBuf = parts.collect();
     let is_inside = plain.components().all(|part| matches!(part, Component::Normal(_)));
     if path.contains("{{") {
-        Err(format!("`{path}` names a file, and so cannot hold a variable"))
+        Err(format!("`{path}` is a file name, so it cannot hold a variable"))
     } else if !is_inside || plain.as_os_str().is_empty() {
         Err(format!(
             "`{path}` is not within the work folder; write a path with no `..` and no leading `/`"
@@ -76,7 +77,8 @@ impl StagedFiles {
         Ok(())
     }
 
-    /// Links within a copied folder are followed, so that no solver writes through one.
+    /// Lists the files below `source`. Symbolic links within a copied folder are followed, so that
+    /// no solver can write to the originals.
     fn walk(
         &mut self,
         source: PathBuf,
@@ -87,29 +89,38 @@ impl StagedFiles {
         let wildcard = pattern.map(str::to_owned);
         let is_folder = fs::metadata(&source)?.is_dir();
         if staging == Staging::Link || !is_folder {
-            self.0.push(Item { source, target, staging, wildcard });
+            self.0.push(StagedFile { source, target, staging, wildcard });
             return Ok(());
         }
         let inner = entries(&source)?;
-        self.0.push(Item { source, target: target.clone(), staging: Staging::Folder, wildcard });
+        self.0.push(StagedFile {
+            source,
+            target: target.clone(),
+            staging: Staging::Folder,
+            wildcard,
+        });
         inner.into_iter().try_for_each(|path| {
             let target = target.join(path.file_name().unwrap_or_default());
             self.walk(path, target, staging, pattern)
         })
     }
 
-    /// Leaves out a file that each evaluation makes anew, so that an old one cannot pass for it.
+    /// Stops staging a file that each evaluation writes, so that an old copy is not read as a
+    /// result.
     pub(super) fn reserve(&mut self, path: &Path) -> Result<(), String> {
         self.0.retain(|item| item.target != path || item.staging == Staging::Folder);
         let is_shared =
-            |item: &&Item| item.staging == Staging::Link && path.starts_with(&item.target);
-        self.0.iter().find(is_shared).map_or(Ok(()), |Item { target, .. }| {
+            |item: &&StagedFile| item.staging == Staging::Link && path.starts_with(&item.target);
+        self.0.iter().find(is_shared).map_or(Ok(()), |StagedFile { target, .. }| {
             let (path, target) = (path.display(), target.display());
-            Err(format!("`{path}` lies in the linked folder `{target}`, which all evaluations share; copy that instead"))
+            Err(format!(
+                "`{path}` lies in the linked folder `{target}`, which all evaluations \
+                share; copy that instead"
+            ))
         })
     }
 
-    /// Where the work folder's file `path` comes from.
+    /// Returns the original of the file `path` in the work folder.
     pub(super) fn source(&self, path: &Path) -> Option<PathBuf> {
         self.0.iter().find_map(|item| match path.strip_prefix(&item.target).ok()? {
             rest if rest.as_os_str().is_empty() => Some(item.source.clone()),
@@ -122,7 +133,7 @@ impl StagedFiles {
         self.0.is_empty()
     }
 
-    pub(super) fn describe(&self, sources: &mut Sources) {
+    pub(super) fn add_to(&self, sources: &mut Sources) {
         for item in self.0.iter().filter(|item| item.staging != Staging::Folder) {
             let wildcard = item.wildcard.as_deref();
             sources.add_staged(
@@ -139,7 +150,7 @@ impl StagedFiles {
         abort: &CancellationToken,
     ) -> Result<(), Failure> {
         self.0.iter().take_while(|_| !abort.is_cancelled()).try_for_each(
-            |Item { source, target, staging, .. }| {
+            |StagedFile { source, target, staging, .. }| {
                 let target = folder.join(target);
                 let done = match staging {
                     Staging::Copy => fs::copy(source, target).map(drop),
@@ -162,7 +173,7 @@ pub(in crate::driver) fn expand(base: &Path, pattern: &Path) -> Result<Vec<PathB
     let (path, shown) = (base.join(pattern), pattern.display());
     let (Some(parent), Some(name)) = (path.parent(), pattern.file_name()) else {
         return Err(format!(
-            "`{shown}` has no name of its own; for all that is in it, write `{shown}/*`"
+            "`{shown}` does not end in a name; to select everything in it, write `{shown}/*`"
         ));
     };
     let (name, unreadable) = (name.to_string_lossy(), |error| unreadable(base, pattern, &error));
@@ -181,7 +192,7 @@ fn unreadable(base: &Path, pattern: &Path, error: &io::Error) -> String {
     format!("cannot read `{}` (as {}): {error}", pattern.display(), base.join(pattern).display())
 }
 
-/// What a folder holds, in order.
+/// Returns the entries of a folder, sorted.
 pub(super) fn entries(folder: &Path) -> io::Result<Vec<PathBuf>> {
     let paths = fs::read_dir(folder)?.map(|entry| Ok(entry?.path()));
     let mut paths = paths.collect::<io::Result<Vec<_>>>()?;
@@ -189,7 +200,7 @@ pub(super) fn entries(folder: &Path) -> io::Result<Vec<PathBuf>> {
     Ok(paths)
 }
 
-/// As in a shell, a leading `*` passes over hidden files.
+/// Matches a wildcard. As in a shell, a leading `*` does not match hidden files.
 fn matches(pattern: &str, name: &str) -> bool {
     let pieces: Vec<_> = pattern.split('*').map(regex::escape).collect();
     let is_match =

@@ -1,8 +1,9 @@
-//! One command of an evaluation. No shell sees it, and a value only ever fills part of one word.
+//! One step of an evaluation, which is one command. No shell is involved, so a variable's value can
+//! only fill part of one argument.
 
 use std::ffi::OsString;
 use std::fs::{self, File};
-use std::io::{self, Read, Seek, SeekFrom};
+use std::io::{self};
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
 
@@ -16,60 +17,64 @@ use crate::os::{self, Exit};
 use crate::process::child::Process;
 use crate::process::completion::{Completion, Files, Results};
 use crate::process::executable;
-use crate::process::output::{CapturedOutput, LOG_BYTES};
+use crate::process::output::{CapturedOutput, LOG_BYTES, read_tail};
 
 #[derive(Debug)]
 pub(super) struct Step {
-    /// As the user wrote it.
+    /// The program's name as the user wrote it.
     pub(super) name: String,
-    /// Absolute, or else within the work folder.
+    /// An absolute path, or a path within the work folder.
     program: PathBuf,
-    words: Vec<Word>,
+    arguments: Vec<Argument>,
     pub(super) input: Option<PathBuf>,
     pub(super) output: Option<PathBuf>,
-    /// The exit statuses that are no failure.
+    /// The exit statuses that count as success.
     pub(super) ok: Vec<i32>,
 }
 
 #[derive(Debug)]
-enum Word {
-    Plain(OsString),
-    /// With whether it begins with a value.
-    Filled(Template, bool),
+enum Argument {
+    Literal(OsString),
+    /// A template, and whether it begins with a placeholder.
+    Template(Template, bool),
 }
 
 impl Step {
-    /// A command whose words are all meant as they stand.
+    /// Creates a step whose arguments are all literal.
     pub(super) fn plain(name: &OsString, arguments: &[OsString]) -> Self {
-        let words = arguments.iter().cloned().map(Word::Plain).collect();
+        let arguments = arguments.iter().cloned().map(Argument::Literal).collect();
         let (name, program) = (name.display().to_string(), name.into());
-        Self { name, program, words, input: None, output: None, ok: vec![0] }
+        Self { name, program, arguments, input: None, output: None, ok: vec![0] }
     }
 
     pub(super) fn parse(text: &str, templates: &mut Templates) -> Result<Self, String> {
-        let command_line::Line { words, input, output } = command_line::split(text)?;
+        let command_line::CommandLine { words, input, output } = command_line::split(text)?;
         let (name, arguments) = words.split_first().ok_or("the command is empty")?;
         if name.contains("{{") {
             return Err("a variable cannot choose the program".to_owned());
         } else if name.starts_with('-') {
             return Err(format!(
-                "`{name}` is no program; write each command with all its arguments as one string"
+                "`{name}` is not a program; write each command with all its arguments as one string"
             ));
         }
         let mut step = Self::plain(&name.into(), &[]);
         for word in arguments {
-            step.words.push(match word.split_once("{{") {
-                None => Word::Plain(word.into()),
+            step.arguments.push(match word.split_once("{{") {
+                None => Argument::Literal(word.into()),
                 Some(("-" | "--" | "+", _)) => {
-                    return Err(format!("in `{word}` a variable would choose the option; write `--name={{{{ value }}}}`"));
+                    return Err(format!(
+                        "in `{word}` a variable would choose the option; write \
+                        `--name={{{{ value }}}}`"
+                    ));
                 }
-                Some((start, _)) => {
-                    Word::Filled(templates.add(format!("the argument `{word}`"), word.clone())?, start.is_empty())
-                }
+                Some((start, _)) => Argument::Template(
+                    templates.add(format!("the argument `{word}`"), word.clone())?,
+                    start.is_empty(),
+                ),
             });
         }
-        step.input = input.as_deref().map(staging::inside).transpose()?;
-        step.output = output.as_deref().map(staging::inside).transpose()?;
+        step.input = input.as_deref().map(staging::relative_path).transpose()?;
+        step.output = output.as_deref().map(staging::relative_path).transpose()?;
         Ok(step)
     }
 
@@ -98,24 +103,24 @@ impl Step {
         executable::check_file(&path, true)?;
         self.program = std::path::absolute(&path).unwrap_or(path);
 
-        let plain = self.words.iter().map_while(|word| match word {
-            Word::Plain(word) => Some(word.clone()),
-            Word::Filled(..) => None,
+        let plain = self.arguments.iter().map_while(|word| match word {
+            Argument::Literal(word) => Some(word.clone()),
+            Argument::Template(..) => None,
         });
         let plain: Vec<_> = plain.collect();
-        if let Some(place) = executable::script_place(&name, &plain)
-            && file_driver.source(plain[place].as_ref()).is_none()
+        if let Some(index) = executable::script_index(&name, &plain)
+            && file_driver.source(plain[index].as_ref()).is_none()
         {
-            let beside = file_driver.base.join(&plain[place]).into_os_string();
+            let beside = file_driver.base.join(&plain[index]).into_os_string();
             executable::check_script(&name, std::slice::from_ref(&beside))?;
             if Path::new(&beside).exists() {
-                self.words[place] = Word::Plain(beside);
+                self.arguments[index] = Argument::Literal(beside);
             }
         }
         Ok(())
     }
 
-    /// Lets pass a program or a script that an earlier command will make in the work folder.
+    /// Accepts a program or a script that an earlier command will create in the work folder.
     pub(super) fn expect_built(&mut self, file_driver: &FileDriver) -> Result<(), String> {
         if file_driver.steps.is_empty() {
             return Err(format!("no command before `{}` could have built it", self.name));
@@ -128,29 +133,29 @@ impl Step {
         Ok(())
     }
 
-    /// The arguments that hold no variable, with an empty word in the place of each that does.
-    fn plain_words(&self) -> Vec<OsString> {
-        let plain = |word: &Word| match word {
-            Word::Plain(word) => word.clone(),
-            Word::Filled(..) => OsString::new(),
+    /// Returns the arguments, with an empty one in place of each template.
+    fn literal_arguments(&self) -> Vec<OsString> {
+        let plain = |word: &Argument| match word {
+            Argument::Literal(word) => word.clone(),
+            Argument::Template(..) => OsString::new(),
         };
-        self.words.iter().map(plain).collect()
+        self.arguments.iter().map(plain).collect()
     }
 
-    pub(super) fn describe(&self, sources: &mut Sources) {
-        sources.add_command_files(&self.program, &self.plain_words());
+    pub(super) fn add_to(&self, sources: &mut Sources) {
+        sources.add_command_files(&self.program, &self.literal_arguments());
     }
 
     /// The files outside the work folder that it runs or names.
     pub(super) fn outside_files(&self) -> Vec<PathBuf> {
-        let words = self.plain_words().into_iter().map(PathBuf::from);
-        words.chain([self.program.clone()]).filter(|path| path.is_absolute()).collect()
+        let arguments = self.literal_arguments().into_iter().map(PathBuf::from);
+        arguments.chain([self.program.clone()]).filter(|path| path.is_absolute()).collect()
     }
 
     pub(super) fn templates(&self) -> impl Iterator<Item = &Template> {
-        self.words.iter().filter_map(|word| match word {
-            Word::Filled(template, _) => Some(template),
-            Word::Plain(_) => None,
+        self.arguments.iter().filter_map(|word| match word {
+            Argument::Template(template, _) => Some(template),
+            Argument::Literal(_) => None,
         })
     }
 
@@ -159,21 +164,22 @@ impl Step {
         templates: &Templates,
         context: &Context,
     ) -> Result<Vec<OsString>, String> {
-        let fill = |word: &Word| match word {
-            Word::Plain(word) => Ok(word.clone()),
-            Word::Filled(template, begins_with_value) => {
+        let fill = |word: &Argument| match word {
+            Argument::Literal(word) => Ok(word.clone()),
+            Argument::Template(template, begins_with_value) => {
                 let text = templates.fill(template, context)?;
                 let digits =
                     text.strip_prefix('-').filter(|_| *begins_with_value).unwrap_or_default();
-                // C, Fortran and Python read a number past a blank, and no parser of options does.
+                // A leading blank keeps a negative number from being read as an option. C, Fortran
+                // and Python skip it when they parse the number.
                 let is_negative = digits.starts_with(|c: char| c.is_ascii_digit() || c == '.');
                 Ok(if is_negative { format!(" {text}") } else { text }.into())
             }
         };
-        self.words.iter().map(fill).collect()
+        self.arguments.iter().map(fill).collect()
     }
 
-    /// Its stdout and stderr, within the work folder.
+    /// The paths of its stdout and stderr within the work folder.
     pub(super) fn streams(&self) -> [PathBuf; 2] {
         [self.output.clone().unwrap_or(STDOUT.into()), STDERR.into()]
     }
@@ -190,7 +196,7 @@ impl Step {
                 && !file_driver.temporary_rules.has(exit))
     }
 
-    /// Runs it, with its output in files, until `files` are complete.
+    /// Runs the command with its output redirected to files, and waits until `files` are complete.
     pub(super) async fn run(
         &self,
         (file_driver, job): (&FileDriver, &Job),
@@ -199,11 +205,11 @@ impl Step {
         captured: &mut CapturedOutput<'_>,
     ) -> Result<Exit, Failure> {
         let folder = &files.folder;
-        let unstarted =
+        let start_failure =
             |error: io::Error| Failure::from_io(&format!("start `{}`", self.name), &error);
         let stdout = folder.join(self.output.as_deref().unwrap_or(STDOUT.as_ref()));
-        let stdout = Sink::open(&stdout, self.output.is_some()).map_err(unstarted)?;
-        let stderr = Sink::open(&folder.join(STDERR), false).map_err(unstarted)?;
+        let stdout = OutputFile::open(&stdout, self.output.is_some()).map_err(start_failure)?;
+        let stderr = OutputFile::open(&folder.join(STDERR), false).map_err(start_failure)?;
         let mut command = executable::command(folder.join(&self.program).as_ref());
         command.args(arguments).current_dir(folder).stdin(Stdio::null());
         command.env("PWD", folder).env("SAEA_WORKDIR", folder).envs(&file_driver.environment);
@@ -216,9 +222,9 @@ impl Step {
             });
             command.stdin(file?);
         }
-        command.stdout(stdout.file.try_clone().map_err(unstarted)?);
-        command.stderr(stderr.file.try_clone().map_err(unstarted)?);
-        let process = Process::spawn(command).map_err(unstarted)?;
+        command.stdout(stdout.file.try_clone().map_err(start_failure)?);
+        command.stderr(stderr.file.try_clone().map_err(start_failure)?);
+        let process = Process::spawn(command).map_err(start_failure)?;
         let accepts = &|exit| self.accepts(file_driver, exit);
         let completion = Completion {
             results: Results::Files(files),
@@ -227,20 +233,20 @@ impl Step {
         };
         let exit = completion.wait(process, deadline, captured).await;
         captured.reset_result();
-        captured.add_stdout(&stdout.end().unwrap_or_default());
-        captured.add_stderr(&stderr.end().unwrap_or_default());
+        captured.add_stdout(&stdout.tail().unwrap_or_default());
+        captured.add_stderr(&stderr.tail().unwrap_or_default());
         exit.map_err(|interruption| interruption.explained(captured))
     }
 }
 
 /// A file that a command prints to.
-struct Sink {
+struct OutputFile {
     file: File,
-    /// How much earlier commands have put there.
+    /// The number of bytes that earlier commands have written to it.
     before: u64,
 }
 
-impl Sink {
+impl OutputFile {
     fn open(path: &Path, is_replaced: bool) -> io::Result<Self> {
         if is_replaced {
             let _ = fs::remove_file(path);
@@ -250,12 +256,9 @@ impl Sink {
         Ok(Self { before: file.metadata()?.len(), file })
     }
 
-    /// As much of what the command printed as a log holds.
-    fn end(mut self) -> io::Result<Vec<u8>> {
-        let (most, mut bytes) = (LOG_BYTES as u64, Vec::new());
-        let from = self.before.max(self.file.metadata()?.len().saturating_sub(most));
-        self.file.seek(SeekFrom::Start(from))?;
-        self.file.take(most).read_to_end(&mut bytes)?;
-        Ok(bytes)
+    /// Returns the end of what the command printed, up to the size of a log.
+    fn tail(self) -> io::Result<Vec<u8>> {
+        let printed = self.file.metadata()?.len().saturating_sub(self.before);
+        read_tail(self.file, printed.min(LOG_BYTES as u64))
     }
 }

@@ -1,4 +1,4 @@
-//! Templates, in the language of Jinja: decks, the words of commands, and formulas.
+//! Jinja templates, which are used for input decks, command arguments and formulas.
 
 use std::collections::BTreeSet;
 use std::sync::LazyLock;
@@ -10,7 +10,8 @@ use saea_core::study::Value;
 
 use super::number_format::{self, Descriptor};
 
-/// The map of all variables, for names that are computed, or are not plain words.
+/// The name of the map of all variables. A template needs it for a name that is computed, or is not
+/// an identifier.
 const VARIABLES: &str = "variables";
 
 type Function = fn(f64) -> f64;
@@ -36,8 +37,8 @@ const FUNCTIONS: [(&str, Function); 18] = [
     ("abs", f64::abs),
 ];
 
-/// `variables["name"]`, and `{% set name`. The compiler's own list lacks the first, and takes a
-/// name that is set within an `if` for a variable.
+/// Matches `variables["name"]` and `{% set name`. MiniJinja's list of undeclared variables lacks
+/// the first, and wrongly includes a name that is set within an `if`.
 static MENTIONS: LazyLock<Option<Regex>> = LazyLock::new(|| {
     Regex::new(r#"variables\[ *(?:"([^"]*)"|'([^']*)') *\]|\{%[-+ ]*set +([A-Za-z0-9_]+)"#).ok()
 });
@@ -45,15 +46,15 @@ static MENTIONS: LazyLock<Option<Regex>> = LazyLock::new(|| {
 #[derive(Debug)]
 pub(super) struct Templates(Environment<'static>);
 
-/// One of [`Templates`].
+/// A compiled template in [`Templates`].
 #[derive(Debug)]
 pub(super) struct Template {
     key: String,
-    /// What messages call it.
+    /// Its name in messages.
     pub(super) title: String,
     /// The names that it needs a value for.
     pub(super) needs: BTreeSet<String>,
-    /// Names that have a meaning already, which a variable of that name would take over.
+    /// The names that it uses, including built-in ones such as `pi` that a variable would override.
     shadows: BTreeSet<String>,
     /// Whether it may reach variables that it does not name.
     may_use_any: bool,
@@ -63,7 +64,7 @@ pub(super) struct Template {
 pub(super) struct Context(minijinja::Value);
 
 impl Context {
-    /// Of two values with one name, the later counts.
+    /// If two values have the same name, the later one counts.
     pub(super) fn new<'a>(values: impl IntoIterator<Item = (&'a String, &'a Value)>) -> Self {
         let pair = |(name, value): (&String, &Value)| {
             let value = match value {
@@ -90,24 +91,27 @@ impl Templates {
         jinja.set_lstrip_blocks(true);
         jinja.set_debug(false);
         jinja.set_formatter(|out, _, value| {
-            let text = match plain(value)? {
+            let text = match to_study_value(value)? {
                 Value::Double(x) => number_format::exact(x),
                 other => other.to_string(),
             };
             Ok(out.write_str(&text)?)
         });
         jinja.add_filter("fit", |value: &minijinja::Value, width: usize| {
-            number_format::fit(&plain(value)?, width).map_err(invalid)
+            number_format::fit(&to_study_value(value)?, width).map_err(invalid)
         });
         jinja.add_filter("fortran", |value: &minijinja::Value, descriptor: &str| {
             let wrong = || {
                 let known = "F10.3, E12.5, ES12.5, D20.12, I5 or A8";
                 Error::new(
                     ErrorKind::SyntaxError,
-                    format!("`{descriptor}` is no format like {known}"),
+                    format!("`{descriptor}` is not a Fortran format such as {known}"),
                 )
             };
-            Descriptor::parse(descriptor).ok_or_else(wrong)?.write(&plain(value)?).map_err(invalid)
+            Descriptor::parse(descriptor)
+                .ok_or_else(wrong)?
+                .write(&to_study_value(value)?)
+                .map_err(invalid)
         });
         jinja.add_global("pi", std::f64::consts::PI);
         for (name, function) in FUNCTIONS {
@@ -142,7 +146,7 @@ impl Templates {
                 None => template.needs.remove(&found[3]),
             };
         }
-        // Filters are only looked up as they are used.
+        // Filters are resolved only when they run, so a trial run finds the unknown ones.
         let one = Value::Integer(1);
         let trial = compiled.render(Context::new(template.needs.iter().map(|name| (name, &one))).0);
         use ErrorKind::{MissingArgument, SyntaxError, TemplateNotFound, TooManyArguments};
@@ -186,8 +190,8 @@ impl Template {
     }
 }
 
-/// A value that a deck can hold.
-fn plain(value: &minijinja::Value) -> Result<Value, Error> {
+/// Converts a Jinja value to one that a deck can hold.
+fn to_study_value(value: &minijinja::Value) -> Result<Value, Error> {
     match value.kind() {
         ValueKind::Bool => Ok(Value::Boolean(value.is_true())),
         ValueKind::String => Ok(Value::Text(value.to_string())),
@@ -201,7 +205,7 @@ fn plain(value: &minijinja::Value) -> Result<Value, Error> {
     }
 }
 
-/// NaN is not passed over, as `f64::max` would.
+/// Reduces with `pick`. Unlike `f64::max`, it returns NaN if any value is NaN.
 fn extreme(values: &[f64], pick: fn(f64, f64) -> f64) -> f64 {
     let pick = |a: f64, b: f64| if a.is_nan() || b.is_nan() { f64::NAN } else { pick(a, b) };
     values.iter().copied().reduce(pick).unwrap_or(f64::NAN)

@@ -1,4 +1,4 @@
-//! The text of a driver file, a template or a result, however it was saved.
+//! Reads a driver file, a template or a result file as text, whatever its encoding.
 
 use std::fs::{self, File};
 use std::io::{self, Read};
@@ -19,8 +19,8 @@ pub(super) fn read(path: &Path, max_mib: u64) -> io::Result<(String, &'static En
     Ok(decode(&bytes))
 }
 
-/// With plain line ends. What is not Unicode is read as Windows-1252, which has a character for
-/// every byte, and so gives the same bytes back.
+/// Decodes `bytes`, and converts all line ends to LF. Text that is not Unicode is read as
+/// Windows-1252, which has a character for every byte, so that it can be written back unchanged.
 pub(super) fn decode(bytes: &[u8]) -> (String, &'static Encoding) {
     let unmarked = match bytes {
         [0, 1..=255, 0, 1..=255, ..] => UTF_16BE,
@@ -39,7 +39,7 @@ pub(super) fn decode(bytes: &[u8]) -> (String, &'static Encoding) {
     (text, encoding)
 }
 
-/// Gives the line numbers, from 1, of offsets that never go back.
+/// Converts byte offsets to line numbers, counted from 1. The offsets must not decrease.
 pub(super) struct Lines<'a> {
     text: &'a [u8],
     offset: usize,

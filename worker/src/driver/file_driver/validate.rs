@@ -1,4 +1,4 @@
-//! Whether a recipe and a study fit each other, as far as that shows without a simulation.
+//! Checks that a file driver matches a study, as far as that is possible without a simulation.
 
 use saea_core::study::{Domain, Record, Spec, Value, Variable, nearest};
 use tracing::warn;
@@ -8,7 +8,7 @@ use super::template::Template;
 use crate::message::quote;
 
 impl FileDriver {
-    /// Checks every choice, and fills the templates at the bounds and between them.
+    /// Checks every choice, and fills in the templates at the variables' bounds and between them.
     pub(in crate::driver) fn check_study(&self, spec: &Spec) -> Result<(), String> {
         let samples: Vec<_> = spec.variables.iter().map(|v| (&v.name, samples(v))).collect();
         let values = samples
@@ -16,18 +16,18 @@ impl FileDriver {
             .flat_map(|(name, values)| values.iter().map(move |value| (*name, value)));
         self.check(&values.collect::<Vec<_>>(), &spec.required_outputs())?;
 
-        let rounds = samples.iter().map(|(_, values)| values.len()).max().unwrap_or(1);
-        let point = |round: usize| -> Record {
+        let sample_count = samples.iter().map(|(_, values)| values.len()).max().unwrap_or(1);
+        let point = |index: usize| -> Record {
             let pick = |(name, values): &(&String, Vec<Value>)| {
-                Some(((*name).clone(), values.iter().cycle().nth(round)?.clone()))
+                Some(((*name).clone(), values.iter().cycle().nth(index)?.clone()))
             };
             samples.iter().filter_map(pick).collect()
         };
-        let rounds = rounds.min(20);
+        let sample_count = sample_count.min(20);
         let errors: Vec<_> =
-            (0..rounds).filter_map(|round| self.fill(&point(round), &[], 1).err()).collect();
+            (0..sample_count).filter_map(|index| self.fill(&point(index), &[], 1).err()).collect();
         match errors.first() {
-            Some(error) if errors.len() == rounds => return Err(error.clone()),
+            Some(error) if errors.len() == sample_count => return Err(error.clone()),
             Some(error) => warn!("some designs within the bounds will fail: {error}"),
             None => {}
         }
@@ -35,7 +35,7 @@ impl FileDriver {
             if self.dakota.is_none()
                 && !self.inputs().chain(self.formulas()).any(|template| template.may_use(name))
             {
-                warn!("the driver makes no use of the variable {}", quote(name));
+                warn!("the driver does not use the variable {}", quote(name));
             }
         }
         Ok(())
@@ -49,7 +49,7 @@ impl FileDriver {
         self.check(&point.iter().collect::<Vec<_>>(), required)
     }
 
-    /// `values` may have several for one variable.
+    /// Checks names and text values. `values` may have several entries for one variable.
     fn check(&self, values: &[(&String, &Value)], required: &[String]) -> Result<(), String> {
         let mut known: Vec<&str> = values.iter().map(|(name, _)| name.as_str()).collect();
         known.dedup();
@@ -61,9 +61,9 @@ impl FileDriver {
             let responses = if dakota.responses.is_empty() { required } else { &dakota.responses };
             outputs
                 .extend(responses.iter().map(String::as_str).filter(|&name| !self.derives(name)));
-            let odd = known.iter().chain(&outputs).filter(|name| !is_word(name));
-            errors.extend(odd.map(|name| {
-                format!("Dakota's files cannot hold the name {}; use {WORD}", quote(name))
+            let invalid = known.iter().chain(&outputs).filter(|name| !is_plain_word(name));
+            errors.extend(invalid.map(|name| {
+                format!("Dakota's files cannot hold the name {}; use {PLAIN_WORD}", quote(name))
             }));
         }
         for rule in &self.rules {
@@ -87,25 +87,26 @@ impl FileDriver {
         if errors.is_empty() { Ok(()) } else { Err(errors.join("\n")) }
     }
 
-    /// Whoever submits a study chooses its text, and must not get to run anything by it. A deck may
-    /// be a script, and so takes only a plain word. In a command even that may be too much.
+    /// Prevents command injection: whoever submits a study chooses its text values. A deck may be a
+    /// script, so it accepts only a plain word. A command accepts only values listed under `allow`.
     fn check_text(&self, name: &str, value: &Value) -> Result<(), String> {
         let Value::Text(text) = value else { return Ok(()) };
         let mut arguments = self.steps.iter().flat_map(|step| step.templates());
-        let place = if self.allowed.contains(text) {
+        let destination = if self.allowed.contains(text) {
             return Ok(());
         } else if arguments.any(|template| template.may_use(name)) {
             "a command".to_owned()
-        } else if !is_word(text)
+        } else if !is_plain_word(text)
             && (self.dakota.is_some() || self.decks.iter().any(|deck| deck.template.may_use(name)))
         {
-            format!("a file, and is not {WORD}")
+            format!("a file, and is not {PLAIN_WORD}")
         } else {
             return Ok(());
         };
         let (text, name) = (quote(text), quote(name));
         Err(format!(
-            "the value {text} of {name} would go into {place}; if it is meant to, list it under `allow` in the driver file"
+            "the value {text} of {name} would go into {destination}; if that is intended, list \
+             it under `allow` in the driver file"
         ))
     }
 
@@ -120,26 +121,27 @@ impl FileDriver {
     }
 }
 
-const WORD: &str = "one word of letters, digits and `_.+-`";
+const PLAIN_WORD: &str = "one word of letters, digits and `_.+-`";
 
-/// It can be no option, no path, and nothing that a shell or a deck would read as syntax.
-fn is_word(text: &str) -> bool {
+/// Whether `text` is a plain word, which cannot be an option, a path, or syntax of a shell or a
+/// deck.
+fn is_plain_word(text: &str) -> bool {
     let is_letter = |c: char| c.is_alphanumeric() || c == '_';
     text.starts_with(is_letter) && text.chars().all(|c| is_letter(c) || ".+-".contains(c))
 }
 
 fn unknown(template: &Template, known: &[&str]) -> Vec<String> {
-    let complain = |name: &String| {
+    let describe = |name: &String| {
         let fix = match nearest(name, known) {
             Some(near) => format!("did you mean {}?", quote(near)),
-            None => format!("there are {}", crate::message::list(known)),
+            None => format!("the variables are {}", crate::message::list(known)),
         };
         format!("{} names the unknown variable `{name}`; {fix}", template.title)
     };
-    template.needs.iter().filter(|name| !known.contains(&name.as_str())).map(complain).collect()
+    template.needs.iter().filter(|name| !known.contains(&name.as_str())).map(describe).collect()
 }
 
-/// A usual value first, and then the extreme ones.
+/// Returns values to test a variable with: a typical one first, and then its bounds.
 fn samples(variable: &Variable) -> Vec<Value> {
     let number =
         |x: f64, is_whole| if is_whole { Value::Integer(x as i64) } else { Value::Double(x) };
@@ -152,6 +154,6 @@ fn samples(variable: &Variable) -> Vec<Value> {
         }
         _ => (1.0, 1.0, false),
     };
-    let usual = variable.start.clone().unwrap_or(number(min.midpoint(max), is_whole));
-    vec![usual, number(min, is_whole), number(max, is_whole)]
+    let typical = variable.start.clone().unwrap_or(number(min.midpoint(max), is_whole));
+    vec![typical, number(min, is_whole), number(max, is_whole)]
 }

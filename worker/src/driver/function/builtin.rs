@@ -1,10 +1,9 @@
-//! The simulators that come with saea.
+//! Runs the built-in simulators.
 
 use std::sync::Arc;
 
 use saea_core::study::{Record, Value, nearest};
 use saea_simulators::{Builtin, names};
-use tokio::task::spawn_blocking;
 use tokio_util::sync::CancellationToken;
 
 use crate::Error;
@@ -13,36 +12,37 @@ use crate::job::{Failure, Job, JobResult};
 use crate::message::quote;
 use crate::parse::json_object::{Field, Fields};
 use crate::parse::result_line;
+use crate::task::spawn_blocking;
 
 pub(crate) fn named(name: &str) -> Result<Arc<Builtin>, Error> {
     let known = names();
     if known.contains(&name) {
         return Builtin::named(name).map(Arc::new).map_err(|e| Error::Setting(e.to_string()));
     }
-    let guess = match nearest(name, &known) {
+    let hint = match nearest(name, &known) {
         Some(near) => format!("did you mean `{near}`?"),
-        None => format!("there are {}.", known.join(", ")),
+        None => format!("the built-in simulators are {}.", known.join(", ")),
     };
     Err(Error::UnknownSimulator(format!(
-        "no built-in simulator is called {}; {guess} To run your own, end the command line with \
+        "no built-in simulator is called {}; {hint} To run your own, end the command line with \
          `-- COMMAND`, such as `-- python3 simulate.py`, or give a --driver",
         quote(name)
     )))
 }
 
-pub(crate) fn check(builtin: &Builtin, point: &Record, wanted: &[String]) -> Result<(), Error> {
+pub(crate) fn check(builtin: &Builtin, point: &Record, required: &[String]) -> Result<(), Error> {
     let outputs = builtin.outputs();
-    let unknown = wanted.iter().filter(|name| !outputs.contains(name)).map(|name| {
+    let unknown = required.iter().filter(|name| !outputs.contains(name)).map(|name| {
         let (name, outputs) = (quote(name), outputs.join(", "));
         format!("the built-in simulator has no output {name}; its outputs are: {outputs}")
     });
     let variables: Vec<_> = point.keys().map(String::as_str).collect();
-    let misfit = builtin.check_variables(&variables).err().map(|error| error.to_string());
-    let mistakes: Vec<_> = misfit.into_iter().chain(numbers(point).err()).chain(unknown).collect();
-    if mistakes.is_empty() { Ok(()) } else { Err(Error::Mismatch(mistakes.join("\n"))) }
+    let mismatch = builtin.check_variables(&variables).err().map(|error| error.to_string());
+    let errors: Vec<_> = mismatch.into_iter().chain(numbers(point).err()).chain(unknown).collect();
+    if errors.is_empty() { Ok(()) } else { Err(Error::Mismatch(errors.join("\n"))) }
 }
 
-/// A function cannot be killed: past the timeout it runs to its end, unheeded.
+/// A function cannot be killed. After a timeout it runs to its end, and its result is ignored.
 pub(crate) async fn simulate(
     builtin: &Arc<Builtin>,
     job: &Job,

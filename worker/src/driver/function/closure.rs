@@ -1,37 +1,37 @@
-//! A simulator that is a function of this program.
+//! Runs a simulator that is a Rust closure.
 
 use std::error::Error;
 use std::fmt;
 use std::sync::Arc;
 
 use saea_core::study::Record;
-use tokio::task::spawn_blocking;
 use tokio_util::sync::CancellationToken;
 
 use crate::deadline::Deadline;
 use crate::job::{Failure, Job, JobResult};
+use crate::task::spawn_blocking;
 
-type Simulated = Result<Record, Box<dyn Error>>;
+type ClosureResult = Result<Record, Box<dyn Error>>;
 
 #[derive(Clone)]
-pub(crate) struct Closure(pub(crate) Arc<dyn Fn(&Record) -> Simulated + Send + Sync>);
+pub(crate) struct Closure(pub(crate) Arc<dyn Fn(&Record) -> ClosureResult + Send + Sync>);
 
 /// An error whose cause is not the design, such as a licence server that is down.
 ///
 /// A [function](Driver::from_fn) returns it, or an error that has it among its sources. The point
-/// is then tried again later, at no cost to the budget.
+/// is then tried again later, without using more budget.
 #[derive(Debug, thiserror::Error)]
 #[error("a temporary failure")]
 pub struct Temporary(#[source] Cause);
 
-/// This is what is looked for in a chain. Wrappers such as `io::Error` and `anyhow::Error` hide the
-/// type of the error that they hold, but pass on its source.
+/// The marker that is searched for in an error's chain of sources. Wrappers such as `io::Error` and
+/// `anyhow::Error` hide the type of the error that they hold, but pass on its source.
 #[derive(Debug, thiserror::Error)]
 #[error(transparent)]
 struct Cause(Box<dyn Error + Send + Sync>);
 
 impl Temporary {
-    /// From a message, or from another error.
+    /// Creates one from a message, or from another error.
     pub fn new(cause: impl Into<Box<dyn Error + Send + Sync>>) -> Self {
         Self(Cause(cause.into()))
     }
@@ -46,7 +46,7 @@ impl Closure {
     }
 }
 
-/// The error with its causes.
+/// Converts an error to a failure whose message includes the error's causes.
 fn failure(error: &(dyn Error + 'static)) -> Failure {
     let mut chain = std::iter::successors(Some(error), |&error| error.source());
     let message = chain.clone().map(ToString::to_string).collect::<Vec<_>>().join(": ");

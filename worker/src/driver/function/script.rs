@@ -1,4 +1,4 @@
-//! A simulator that is a future of this process, and so can run on a virtual clock.
+//! Runs a simulator that is a future, so that it can use a simulated clock.
 
 use std::fmt::Debug;
 use std::pin::Pin;
@@ -9,9 +9,9 @@ use tokio_util::sync::CancellationToken;
 use crate::deadline::Deadline;
 use crate::job::{Failure, Job, JobResult};
 
-/// A simulator for the trials in `trials/`; no promise to other programs.
+/// A simulator for the deterministic simulation in `trials/`. It is not a stable interface.
 pub trait Script: Debug + Send + Sync {
-    /// The outputs, or why there are none. Dropping the future calls the simulation off.
+    /// Returns the outputs, or a failure message. Dropping the future aborts the simulation.
     fn run(&self, point: Record) -> Pin<Box<dyn Future<Output = Result<Record, String>> + Send>>;
 
     /// Whether the failure that `run` gave with this message is temporary.

@@ -1,9 +1,10 @@
 //! Decides when a command's work is complete, for every kind of driver.
 //!
-//! Its exit is not enough. What it leaves running may be the job itself, which must not be cut
-//! short, or a helper such as a licence daemon, which never ends. A job uses the processor, or
-//! changes the results. So the work is complete when all processes have ended, or when those that
-//! are left have done neither for a while.
+//! The command's exit is not enough. A background process that it leaves may be the solver's job,
+//! which must not be interrupted. It may also be a helper such as a licence daemon, which never
+//! ends. A job uses the processor or changes the results. So the work is complete when all
+//! processes have ended, or when the remaining ones have been quiet for a while, which means that
+//! they have done neither.
 
 mod observer;
 
@@ -23,41 +24,45 @@ use crate::job::Failure;
 use crate::message::{list, quote};
 use crate::os::{Exit, ProcessState};
 
-/// How long leftovers that cannot change the results may take to end by themselves.
+/// How long background processes that cannot change the results may take to end by themselves.
 const EXIT_GRACE: Duration = Duration::from_millis(500);
-/// How long leftovers must be still if they wait for requests, as daemons do.
+/// How long background processes must be quiet if they wait for requests, as daemons do.
 const QUIET_FOR_DAEMON: Duration = Duration::from_secs(2);
-/// How long others must be still, if the command has printed its answer.
+/// How long other background processes must be quiet, if the command has printed its result.
 const QUIET_AFTER_RESULT: Duration = Duration::from_secs(5);
-/// How long others must be still, if the results are files or have changed since the exit.
+/// How long other background processes must be quiet, if the results are files or have changed
+/// since the exit.
 const QUIET_FOR_JOB: Duration = Duration::from_secs(15);
-/// How long leftovers may be still while the results are missing or open, before that is a failure.
+/// How long background processes may be quiet while the results are missing or open, before that is
+/// a failure.
 const QUIET_WITHOUT_RESULT: Duration = Duration::from_secs(60);
 /// How long a driver's first results are watched for a job that no process here belongs to.
 const FIRST_WATCH: Duration = Duration::from_secs(1);
-/// A job must be still for this many times its longest pause so far.
+/// A job must be quiet for this many times its longest pause so far.
 const PAUSE_FACTOR: u32 = 5;
-/// The shortest and longest times between two looks.
+/// The shortest and longest times between two polls.
 const POLL_RANGE: (Duration, Duration) = (Duration::from_millis(100), Duration::from_secs(1));
-/// Processes are at work once they have used this much CPU time, and one part in 20 of a core.
+/// Processes count as busy once they have used this much CPU time plus one twentieth of the elapsed
+/// time.
 const BUSY_THRESHOLD: (Duration, u32) = (Duration::from_millis(50), 20);
 
-const HINT: &str = "have the command wait for its job, or name a mere helper with `helpers`";
+const HINT: &str = "make the command wait for its job, or list the program under `helpers` if it \
+    does not affect the result";
 
-/// What is known of the processes that a driver's commands leave.
+/// How the background processes of a driver's commands are treated.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct BackgroundPolicy {
-    /// How long all must be still after an exit, if the user says so.
+    /// The quiet period after an exit, if the user has set one with `settle`.
     pub(crate) settle: Option<Duration>,
     /// The names of programs that are never the job.
     pub(crate) helpers: Vec<String>,
-    pub(crate) learned: Arc<Learned>,
+    pub(crate) history: Arc<BackgroundHistory>,
 }
 
 #[derive(Debug, Default)]
-pub(crate) struct Learned {
+pub(crate) struct BackgroundHistory {
     has_watched: AtomicBool,
-    /// Results have changed with no process in sight, as when a job runs on another machine.
+    /// Whether results have changed with no visible process, as when a job runs on another machine.
     has_unseen_jobs: AtomicBool,
 }
 
@@ -79,14 +84,15 @@ struct Evidence {
     longest_pause: Duration,
     /// Whether the results have changed.
     is_job: bool,
-    /// The `sleep` processes that scripts have been waiting for since the first look.
-    pauses: Vec<u32>,
+    /// The `sleep` processes that scripts have been waiting for since the first poll.
+    sleeps: Vec<u32>,
     /// A file that the outputs were read from, and that has changed since.
     outdated: Option<String>,
 }
 
 impl<'a> Completion<'_, 'a> {
-    /// The exit that the results go with. When this returns, all the command's processes have ended.
+    /// Waits until the work is complete, and returns the command's exit. All its processes have
+    /// ended by then.
     pub(crate) async fn wait(
         self,
         mut process: Process,
@@ -122,8 +128,8 @@ impl<'a> Completion<'_, 'a> {
         self.settle(process, deadline, captured).await.map(|()| exit)
     }
 
-    /// The exit of a command that is interrupted, if it has come. One that has printed its answer
-    /// may be about to exit, and gets a moment for that before any signal.
+    /// Returns the exit of an interrupted command, if it has ended. A command that has printed its
+    /// result may be about to exit, so it gets a grace period before any signal.
     async fn last_exit(
         &self,
         process: &mut Process,
@@ -148,18 +154,18 @@ impl<'a> Completion<'_, 'a> {
         deadline: &mut Deadline<'_>,
         captured: &mut CapturedOutput<'a>,
     ) -> Result<(), Failure> {
-        let learned = &self.background.learned;
+        let history = &self.background.history;
         let is_first =
-            self.results.are_last_files() && !learned.has_watched.load(Ordering::Relaxed);
+            self.results.are_last_files() && !history.has_watched.load(Ordering::Relaxed);
         let mut observer = Observer::new(&self.results, &self.background.helpers, is_first);
         let mut observation = observer.observe(process, captured).await;
-        let mut seen = Evidence { pauses: observation.pauses().collect(), ..Evidence::default() };
-        // Whether the last leftovers that were seen could be taken for helpers at once.
-        let (mut were_harmless, mut is_announced) = (false, false);
+        let mut seen = Evidence { sleeps: observation.sleeps().collect(), ..Evidence::default() };
+        // Whether the last background processes that were seen could be taken for helpers at once.
+        let (mut were_helpers, mut is_announced) = (false, false);
         loop {
             if let Some(last) = process.tree().background_exit().filter(|_| observation.is_finished)
             {
-                if !were_harmless && Failure::is_due_to_stop(last, deadline.abort).await {
+                if !were_helpers && Failure::is_due_to_stop(last, deadline.abort).await {
                     return Err(Failure::Aborted);
                 } else if (seen.is_job || last.has_crashed())
                     && !last.is_success()
@@ -180,8 +186,8 @@ impl<'a> Completion<'_, 'a> {
             let has_printed_result =
                 matches!(self.results, Results::Printed { .. }) && needed <= QUIET_AFTER_RESULT;
             if !observation.is_finished {
-                were_harmless = !seen.is_job
-                    && seen.pauses.is_empty()
+                were_helpers = !seen.is_job
+                    && seen.sleeps.is_empty()
                     && (needed <= QUIET_FOR_DAEMON || has_printed_result);
             }
             let is_quiet = !seen.quiet.is_zero();
@@ -190,7 +196,8 @@ impl<'a> Completion<'_, 'a> {
                 Ok(()) => {}
                 // A helper that is just starting looks like a job.
                 Err(_) if seen.elapsed < EXIT_GRACE => {}
-                // The timeout is for the solver's work. Only more work shows that it was not done.
+                // The timeout limits the solver's work. A quiet process is not working, so it does
+                // not time out.
                 Err(Failure::TimedOut(_)) if is_quiet && !is_open && !lacks_outputs => {}
                 Err(Failure::TimedOut(message)) => {
                     let left = describe(&observation);
@@ -198,7 +205,7 @@ impl<'a> Completion<'_, 'a> {
                         "{message} (the command had exited, but left {left}; {HINT})"
                     )));
                 }
-                Err(_) if is_quiet && (were_harmless || needed <= QUIET_FOR_DAEMON) => {
+                Err(_) if is_quiet && (were_helpers || needed <= QUIET_FOR_DAEMON) => {
                     if seen.quiet >= QUIET_FOR_DAEMON {
                         break;
                     }
@@ -221,13 +228,13 @@ impl<'a> Completion<'_, 'a> {
             let _ = timeout(pause, process.serve_until_change(captured)).await;
             let next = observer.observe(process, captured).await;
             if observation.is_finished && next.version != observation.version {
-                learned.has_unseen_jobs.store(true, Ordering::Relaxed);
+                history.has_unseen_jobs.store(true, Ordering::Relaxed);
             }
             seen.add(&observation, &next, pause);
             observation = next;
         }
         if is_first && observer.has_outputs(captured).await {
-            learned.has_watched.store(true, Ordering::Relaxed);
+            history.has_watched.store(true, Ordering::Relaxed);
         }
         if let Some(file) = seen.outdated.filter(|_| !seen.is_job) {
             return Err(Failure::Failed(format!(
@@ -242,7 +249,7 @@ impl<'a> Completion<'_, 'a> {
         } else if !observation.all.is_empty() {
             let names = describe(&observation);
             captured.add_remark(format!(
-                "the command left {names}, which was not waited for any longer"
+                "the command left {names}, and the worker stopped waiting for that"
             ));
         }
         Ok(())
@@ -259,7 +266,7 @@ impl<'a> Completion<'_, 'a> {
         match (self.background.settle, observation.state()) {
             _ if is_printed && observation.is_finished => Duration::ZERO,
             (Some(settle), _) => settle,
-            _ if self.background.learned.has_unseen_jobs.load(Ordering::Relaxed) => of_job,
+            _ if self.background.history.has_unseen_jobs.load(Ordering::Relaxed) => of_job,
             (_, None | Some(ProcessState::OrphanedSleep)) if is_first => FIRST_WATCH,
             _ if observation.is_finished => Duration::ZERO,
             (_, None | Some(ProcessState::OrphanedSleep)) => EXIT_GRACE,
@@ -272,14 +279,15 @@ impl<'a> Completion<'_, 'a> {
 }
 
 impl Evidence {
-    /// It counts the planned `pause`, since the real one may have included a suspension.
+    /// Adds an observation. It counts the planned `pause`, because the worker may have been
+    /// suspended during the real one.
     fn add(&mut self, before: &Observation, now: &Observation, pause: Duration) {
         self.elapsed += pause;
         self.quiet += pause;
         self.cpu_time += now.cpu_time_since(before);
         let has_changed = now.version != before.version;
-        let was_paused = !self.pauses.is_empty() && self.elapsed < QUIET_WITHOUT_RESULT;
-        self.pauses.retain(|id| was_paused && now.pauses().any(|pause| pause == *id));
+        let was_paused = !self.sleeps.is_empty() && self.elapsed < QUIET_WITHOUT_RESULT;
+        self.sleeps.retain(|id| was_paused && now.sleeps().any(|pause| pause == *id));
         if has_changed {
             self.is_job = true;
             self.longest_pause = self.longest_pause.max(self.quiet);

@@ -1,20 +1,20 @@
-//! One look at a command's results, and at the processes that it has left.
+//! Observes the results of a command that has exited, and its background processes.
 
 use std::fs::{self, File, Metadata};
-use std::io::{Read, Seek, SeekFrom};
+
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use saea_core::study::Record;
-use saea_proto::world::off_thread;
 
 use crate::os::{BackgroundProcess, FileVersion, ProcessSearch, ProcessState};
 use crate::parse::{number, result_line};
 use crate::process::child::Process;
-use crate::process::output::CapturedOutput;
+use crate::process::output::{CapturedOutput, read_tail};
+use crate::task::off_thread;
 
-/// How many levels of a work folder are looked at.
+/// How many levels of a work folder are scanned.
 const MAX_DEPTH: usize = 4;
 /// How much of a file's end is searched for an output's value, in bytes.
 const TAIL_BYTES: u64 = 16 << 10;
@@ -23,7 +23,7 @@ const TIME_LAG: Duration = Duration::from_millis(20);
 
 /// Where a command puts its results.
 pub(crate) enum Results<'a> {
-    /// On stdout.
+    /// The command prints them on stdout.
     Printed {
         required: &'a [String],
         work_folder: Option<PathBuf>,
@@ -34,17 +34,18 @@ pub(crate) enum Results<'a> {
 #[derive(Clone)]
 pub(crate) struct Files {
     pub(crate) folder: PathBuf,
-    /// Within the folder. There are none if another command follows, which may read any file.
+    /// The result files within the folder. The list is empty if another command follows, because
+    /// that may read any file.
     pub(crate) names: Vec<PathBuf>,
     /// The command's stdout and stderr, which a helper inherits as well as a job.
     pub(crate) streams: [PathBuf; 2],
-    /// The outputs that the files give at present.
+    /// Reads the outputs that the files hold at present.
     pub(crate) read: Arc<dyn Fn() -> Option<Record> + Send + Sync>,
 }
 
 type Versions = Vec<(PathBuf, FileVersion)>;
 
-/// What changes when the results do.
+/// A value that changes whenever the results do.
 #[derive(Clone, Default, PartialEq)]
 pub(super) struct Version {
     files: Versions,
@@ -57,9 +58,9 @@ pub(super) struct Observation {
     /// Whether the command's processes have all ended, and no other is at work for it.
     pub(super) is_finished: bool,
     pub(super) all: Vec<BackgroundProcess>,
-    /// Those that could change the results.
+    /// The processes that could change the results.
     relevant: Vec<BackgroundProcess>,
-    /// The result files that the command did not get open.
+    /// The result files, except the command's stdout and stderr.
     result_files: Vec<PathBuf>,
     /// The files that the command seems to have taken its results from.
     sources: Versions,
@@ -72,7 +73,7 @@ pub(super) struct Observer<'o, 'a> {
     is_thorough: bool,
     is_new: bool,
     version: Version,
-    /// Those of `version`, once they have been read.
+    /// The outputs of `version`, once they have been read.
     outputs: Option<Option<Record>>,
     sources: Option<Vec<PathBuf>>,
 }
@@ -131,7 +132,7 @@ impl<'o, 'a> Observer<'o, 'a> {
         }
         let stdout = process.stdout_name().filter(|_| observation.sources.is_empty());
         let can_print = |process: &BackgroundProcess| {
-            // What a process has open may be hidden.
+            // The open files of a process may be hidden from this user.
             process.open_files.is_empty()
                 || stdout.is_none_or(|name| process.open_files.contains(name))
         };
@@ -153,7 +154,7 @@ impl<'o, 'a> Observer<'o, 'a> {
                         .map(Into::into)
                         .or(captured.open_line())
                         .or(captured.last_line());
-                    // An error in the simulator's own words is an answer too.
+                    // An error that the simulator reports is a result too.
                     let line = line.filter(|line| result_line::is_result_line(line, required));
                     line.map(|line| result_line::read(&line, required).unwrap_or_default())
                 }
@@ -166,7 +167,8 @@ impl<'o, 'a> Observer<'o, 'a> {
         self.outputs.as_ref()?.as_ref()
     }
 
-    /// A wrapper that does not wait for its job takes its result from a file that is half written.
+    /// Finds the files that the command may have read its results from. A wrapper that does not
+    /// wait for its job reads a file that is only partly written.
     async fn find_sources(
         &mut self,
         started: SystemTime,
@@ -202,12 +204,12 @@ impl<'o, 'a> Observer<'o, 'a> {
 }
 
 impl Observation {
-    /// The most that a process which could change the results may do.
+    /// Returns the most active state among the processes that could change the results.
     pub(super) fn state(&self) -> Option<ProcessState> {
         self.relevant.iter().map(|process| process.state).max()
     }
 
-    pub(super) fn pauses(&self) -> impl Iterator<Item = u32> {
+    pub(super) fn sleeps(&self) -> impl Iterator<Item = u32> {
         self.relevant
             .iter()
             .filter(|process| process.state == ProcessState::ScriptSleep)
@@ -220,7 +222,8 @@ impl Observation {
         writers.flat_map(|process| &process.open_files).any(|file| self.result_files.contains(file))
     }
 
-    /// On a crowded machine, a job may get too little CPU time to be told by that.
+    /// Whether a process was runnable at both observations. On a busy machine, a job may get too
+    /// little CPU time to be detected by that.
     pub(super) fn is_running_since(&self, before: &Self) -> bool {
         let was_running = |now| before.find(now).is_some_and(|then| then.is_running);
         self.relevant.iter().any(|now| now.is_running && was_running(now))
@@ -234,7 +237,8 @@ impl Observation {
         self.relevant.iter().map(used).sum()
     }
 
-    /// The name of a source that has changed, unless the leftovers cannot have changed it.
+    /// Returns the name of a source file that has changed, unless the background processes cannot
+    /// have changed it.
     pub(super) fn source_written_since(&self, before: &Self) -> Option<String> {
         let has_written = |now: &BackgroundProcess| {
             now.bytes_written > before.find(now).map_or(0, |then| then.bytes_written)
@@ -293,7 +297,7 @@ fn versions(paths: impl IntoIterator<Item = PathBuf>) -> Versions {
     paths.into_iter().filter_map(version).collect()
 }
 
-/// The plain files in `depth` levels of a folder, in order. Links are not followed.
+/// Returns the regular files in `depth` levels of a folder, sorted. Links are not followed.
 fn walk(folder: &Path, depth: usize) -> Vec<(PathBuf, Metadata)> {
     let mut files = Vec::new();
     for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
@@ -309,11 +313,7 @@ fn walk(folder: &Path, depth: usize) -> Vec<(PathBuf, Metadata)> {
 
 /// Whether one of `values` is a word near the end of the file.
 fn ends_with_any(path: &Path, values: &[f64]) -> bool {
-    let mut end = Vec::new();
-    let _ = File::open(path).and_then(|mut file| {
-        file.seek(SeekFrom::Start(file.metadata()?.len().saturating_sub(TAIL_BYTES)))?;
-        file.take(TAIL_BYTES).read_to_end(&mut end)
-    });
+    let end = File::open(path).and_then(|file| read_tail(file, TAIL_BYTES)).unwrap_or_default();
     let text = String::from_utf8_lossy(&end);
     let words = text.split(|c: char| c.is_whitespace() || ",;=".contains(c));
     words.filter_map(|word| number::parse(word)?.as_f64()).any(|value| values.contains(&value))

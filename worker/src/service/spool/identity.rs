@@ -1,7 +1,7 @@
 //! A worker's id, which it takes over from an earlier worker if that one has certainly ended.
 //!
 //! With the same id, the coordinator frees the earlier worker's points at once, and need not wait
-//! for their leases. But two living workers with one id would end each other's attempts, so any
+//! for their leases. But two running workers with one id would end each other's attempts, so any
 //! doubt means a new id.
 //!
 //! Each id is an empty file, `ROOT/workers/ID.INCARNATION.SCOPE.PROCESS`. The scope is a digest of
@@ -10,7 +10,7 @@
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 use std::time::Duration;
 use std::{fs, io, process};
 
@@ -19,22 +19,20 @@ use saea_proto::world;
 use super::{digest, entries};
 use crate::os::{self, uninherited};
 use crate::service::random_id;
+use crate::sync::lock;
 
-/// The file of another scope is removed after this long, since nodes and containers come and go.
-/// That does no harm to a worker that still lives.
+/// The file of another scope is removed after this long, because nodes and containers come and go.
+/// That does not harm a worker that is still running.
 const MAX_FILE_AGE: Duration = Duration::from_secs(7 * 24 * 3600);
 
-/// The files of this process's living workers, which its process id cannot tell apart.
+/// The files of this process's running workers, which its process id cannot tell apart.
 static IN_USE: Mutex<BTreeSet<PathBuf>> = Mutex::new(BTreeSet::new());
 
-fn in_use() -> MutexGuard<'static, BTreeSet<PathBuf>> {
-    IN_USE.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// No other worker takes the id until this is dropped.
+/// A worker's id and incarnation. No other worker takes the id until this is dropped.
 pub(in crate::service) struct Identity {
     pub(in crate::service) id: String,
-    /// The time in microseconds, or more if an earlier worker of this id had a clock that was ahead.
+    /// The fencing token that tells this process from earlier ones with the same id. It is the time
+    /// in microseconds, or more if an earlier worker's clock was ahead.
     pub(in crate::service) incarnation: i64,
     file: Option<PathBuf>,
 }
@@ -42,7 +40,7 @@ pub(in crate::service) struct Identity {
 impl Drop for Identity {
     fn drop(&mut self) {
         if let Some(file) = &self.file {
-            in_use().remove(file);
+            lock(&IN_USE).remove(file);
         }
     }
 }
@@ -53,12 +51,13 @@ impl Identity {
         Self { id: random_id(), incarnation: now, file: None }
     }
 
-    /// Without the claim to a file.
+    /// Copies the identity, but not its claim to a file.
     pub(super) fn copy(&self) -> Self {
         Self { id: self.id.clone(), incarnation: self.incarnation, file: None }
     }
 
-    /// The identity of a worker that has ended, or else this one. It waits for the disk.
+    /// Takes over the identity of a worker that has ended, or else records this one. It blocks on
+    /// the disk.
     pub(super) fn record_in(self, spool: &Path) -> io::Result<Self> {
         let folder = spool.join("workers");
         os::create_folder(&folder, os::Readers::Owner)?;
@@ -67,7 +66,7 @@ impl Identity {
         // `None` if another worker of this process is taking that very file.
         let claim = |id: &str, incarnation: i64| {
             let file = folder.join(format!("{id}.{incarnation}.{scope}.{}", process::id()));
-            let is_free = in_use().insert(file.clone());
+            let is_free = lock(&IN_USE).insert(file.clone());
             is_free
                 .then(|| (Self { id: id.to_owned(), incarnation, file: Some(file.clone()) }, file))
         };
@@ -93,7 +92,7 @@ impl Identity {
 }
 
 fn has_ended(process: u32, file: &Path) -> bool {
-    if process == process::id() { !in_use().contains(file) } else { os::has_ended(process) }
+    if process == process::id() { !lock(&IN_USE).contains(file) } else { os::has_ended(process) }
 }
 
 fn parse(path: &Path) -> Option<(&str, i64, &str, u32)> {

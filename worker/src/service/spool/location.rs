@@ -1,21 +1,22 @@
-//! The files of one folder that holds results. The async thread reaches them only through
+//! One folder that holds spooled results. The async thread reaches its files only through
 //! [`Location::call`].
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 use std::{fs, mem};
 
 use prost::Message;
-use saea_proto::world::on_drive;
 use tokio::sync::Semaphore;
 use tracing::warn;
 
 use super::{digest, drive_timeout, entries};
 use crate::os::{self, uninherited};
 use crate::service::envelope::Envelope;
+use crate::sync::lock;
+use crate::task::on_drive;
 
 const RESULT: &str = "result";
 const DRAFT: &str = "draft";
@@ -31,22 +32,22 @@ const MAX_DRAFT_AGE: Duration = Duration::from_secs(24 * 3600);
 #[derive(Clone)]
 pub(in crate::service) struct Spooled {
     pub(in crate::service) envelope: Arc<Envelope>,
-    files: Arc<Mutex<Files>>,
+    files: Arc<Mutex<SpoolFiles>>,
 }
 
-/// All by the root of their location.
+/// The files of one result. Every key is the root of a location.
 #[derive(Default)]
-struct Files {
+struct SpoolFiles {
     written: BTreeMap<PathBuf, PathBuf>,
     flushed: BTreeSet<PathBuf>,
-    /// Where a thread is at work on the file.
+    /// The locations where a thread is writing the file.
     busy: BTreeSet<PathBuf>,
     /// Whether the result needs no file any more.
-    is_settled: bool,
+    is_done: bool,
 }
 
 impl Spooled {
-    /// A result that has no file yet.
+    /// Wraps a result that has no file yet.
     pub(in crate::service) fn new(envelope: Envelope) -> Self {
         Self { envelope: Arc::new(envelope), files: Arc::default() }
     }
@@ -61,20 +62,21 @@ impl Spooled {
     }
 
     /// Returns the files to remove. A write that is still under way removes its own.
-    pub(super) fn settle(&self) -> BTreeMap<PathBuf, PathBuf> {
+    pub(super) fn mark_done(&self) -> BTreeMap<PathBuf, PathBuf> {
         let mut files = self.files();
-        files.is_settled = true;
+        files.is_done = true;
         mem::take(&mut files.written)
     }
 
-    fn files(&self) -> MutexGuard<'_, Files> {
-        self.files.lock().unwrap_or_else(PoisonError::into_inner)
+    fn files(&self) -> MutexGuard<'_, SpoolFiles> {
+        lock(&self.files)
     }
 }
 
 pub(in crate::service) struct Location {
     root: PathBuf,
-    /// In a temporary folder, which all users can write to: the parent of `root`.
+    /// For a location in a temporary folder that all users can write to, the private parent of
+    /// `root`.
     private_parent: Option<PathBuf>,
     threads: Arc<Semaphore>,
 }
@@ -84,7 +86,8 @@ impl Location {
         Self { root, private_parent: None, threads: Arc::new(Semaphore::new(MAX_THREADS)) }
     }
 
-    /// The place in `folder` where every worker of this user and of `spool` looks.
+    /// Returns the fallback location in `folder`, which is the same for every worker of this user
+    /// and of `spool`.
     pub(super) fn temporary(folder: &Path, spool: &Path) -> Self {
         let parent = folder.join(format!("saea-spool-{}", os::user_id()));
         let root = parent.join(digest(spool.as_os_str().as_encoded_bytes()));
@@ -95,7 +98,8 @@ impl Location {
         &self.root
     }
 
-    /// Does `job` on another thread. It may never end; once begun, it goes on if this is dropped.
+    /// Runs `job` on another thread. It may never end. Once it has started, it continues even if
+    /// this future is dropped.
     pub(in crate::service) async fn call<T: Send + 'static>(
         self: &Arc<Self>,
         job: impl FnOnce(&Self) -> io::Result<T> + Send + 'static,
@@ -109,10 +113,10 @@ impl Location {
         .await?
     }
 
-    /// Writes the result unless its file is there. It fails if an earlier call is still at it.
+    /// Writes the result unless its file exists. It fails if an earlier call is still writing.
     pub(super) fn save(&self, spooled: &Spooled, flush: bool) -> io::Result<()> {
         let mut files = spooled.files();
-        if files.is_settled {
+        if files.is_done {
             return Ok(());
         } else if !files.busy.insert(self.root.clone()) {
             return Err(drive_timeout());
@@ -122,7 +126,7 @@ impl Location {
         let outcome = self.write_and_flush(spooled, &path, flush);
         let mut files = spooled.files();
         files.busy.remove(&self.root);
-        if files.is_settled || outcome.is_err() {
+        if files.is_done || outcome.is_err() {
             files.written.remove(&self.root);
             drop(files);
             // After a failed flush, the drive may hold less than the file seems to.
@@ -183,7 +187,7 @@ impl Location {
         Ok(())
     }
 
-    /// Returns the copy that people can read.
+    /// Moves a rejected result out of the way, and returns the path of its JSON copy.
     pub(super) fn set_aside(&self, envelope: &Envelope) -> io::Result<PathBuf> {
         let path = self.root.join(ASIDE).join(file_name(envelope));
         let readable = path.with_extension("json");
@@ -192,7 +196,8 @@ impl Location {
         Ok(readable)
     }
 
-    /// The files of results. A worker that was killed before the renaming has left a draft.
+    /// Lists the files of results, including the drafts of workers that were killed before renaming
+    /// them.
     pub(in crate::service) fn list(&self) -> Vec<PathBuf> {
         let is_numbered = |folder: &PathBuf| {
             folder.file_name().is_some_and(|name| name.to_string_lossy().parse::<u64>().is_ok())
@@ -206,14 +211,14 @@ impl Location {
         self.list().into_iter().filter_map(|path| self.load(path)).collect()
     }
 
-    /// `None` if the file has gone, or holds no whole result.
+    /// Returns `None` if the file has gone, or does not hold a complete result.
     pub(in crate::service) fn load(&self, path: PathBuf) -> Option<Spooled> {
         let bytes = uninherited::read(&path).ok()?;
         let envelope = Envelope::decode_length_delimited(bytes.as_slice()).ok();
         let envelope =
             envelope.filter(|it| path.file_stem() == Some(it.report.attempt_id.as_ref()));
         let Some(envelope) = envelope else {
-            // If this fails, the file is only looked at again.
+            // If this fails, the file is only read again at the next scan.
             let _ = self.clear_away(&path);
             return None;
         };

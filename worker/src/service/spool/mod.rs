@@ -1,14 +1,15 @@
-//! Results on disk, from the end of their simulation to their acknowledgement.
+//! The spool, which keeps each result on disk from the end of its simulation until the coordinator
+//! acknowledges it.
 //!
 //! ```text
-//! ROOT/0/ATTEMPT.result   a length-prefixed `Parcel`; any numbered folder is read
+//! ROOT/0/ATTEMPT.result   a length-prefixed `Envelope`; any numbered folder is read
 //! ROOT/0/ATTEMPT.draft    the same, while it is being written
 //! ROOT/workers/…          the ids of workers, see `identity`
-//! ROOT/aside/…            results that the coordinator would not take
+//! ROOT/aside/…            results that the coordinator did not accept
 //! ```
 //!
-//! No file has an owner, so nothing needs a lock. A report is safe to repeat: any worker may
-//! deliver any result, and remove its file once the coordinator has acknowledged it.
+//! No file has an owner, so nothing needs a lock. Reports are idempotent, so any worker may deliver
+//! any result, and remove its file once the coordinator has acknowledged it.
 //!
 //! While the spool fails or hangs, results go to a location of the same layout in a temporary
 //! folder. Every call to a drive is made on another thread, and no wait for one is unlimited.
@@ -40,11 +41,11 @@ const DRIVE_TIMEOUT: Duration = Duration::from_secs(2);
 /// How long a result waits for its acknowledgement before it is flushed to the disk. The
 /// coordinator's commit normally comes sooner, and makes the flush needless.
 const FLUSH_AFTER: Duration = Duration::from_millis(50);
-/// From one check of a waiting result's file to the next.
+/// The interval between two checks that a waiting result's file still exists.
 const CHECK_INTERVAL: Duration = Duration::from_secs(1);
 
 pub(super) struct Spool {
-    /// The spool itself, and then those in temporary folders.
+    /// The spool itself, followed by the fallback locations in temporary folders.
     locations: Vec<Arc<Location>>,
     removals: TaskTracker,
     /// Whether the user has been told that the spool fails.
@@ -65,7 +66,8 @@ impl Spool {
         &self.locations
     }
 
-    /// The results that are there already, and the worker's identity if it `needs_id`.
+    /// Returns the worker's identity and the results that are already spooled. The identity is
+    /// recorded on disk only if `needs_id`.
     pub(super) async fn open(&self, needs_id: bool) -> (Identity, Vec<Spooled>) {
         let fresh = Identity::fresh();
         let candidate = needs_id.then(|| fresh.copy());
@@ -101,7 +103,7 @@ impl Spool {
         }
     }
 
-    /// In the first location that works. The first try began at `start`.
+    /// Writes the result to the first location that works. The first try began at `start`.
     async fn save(&self, spooled: &Spooled, flush: bool, start: Instant) {
         for (rank, location) in self.locations.iter().enumerate() {
             let (spooled, token) = (spooled.clone(), self.removals.token());
@@ -124,15 +126,15 @@ impl Spool {
         }
     }
 
-    /// The spool itself if it has the result, or else the temporary location that does.
-    pub(super) fn holder(&self, spooled: &Spooled) -> Option<PathBuf> {
-        let holder = self.locations.iter().find(|location| spooled.is_in(location));
-        holder.map(|location| location.root().to_owned())
+    /// Returns the first location that has the result.
+    pub(super) fn folder_of(&self, spooled: &Spooled) -> Option<PathBuf> {
+        let folder_of = self.locations.iter().find(|location| spooled.is_in(location));
+        folder_of.map(|location| location.root().to_owned())
     }
 
     /// Removes the result's files in the background. One that stays is only delivered again.
     pub(super) fn discard(&self, spooled: &Spooled) {
-        let mut files = spooled.settle();
+        let mut files = spooled.mark_done();
         for location in &self.locations {
             if let Some(path) = files.remove(location.root()) {
                 let location = location.clone();
@@ -143,7 +145,7 @@ impl Spool {
         }
     }
 
-    /// Keeps a result that the coordinator refused, and returns the copy that people can read.
+    /// Keeps a result that the coordinator rejected, and returns the path of its JSON copy.
     pub(super) async fn set_aside(&self, spooled: &Spooled) -> Option<PathBuf> {
         for location in &self.locations {
             let envelope = spooled.envelope.clone();
@@ -166,7 +168,7 @@ impl Spool {
         if !self.is_failing.swap(true, Ordering::Relaxed) {
             warn!(
                 "cannot write to the spool {} ({error}); until that works again, results wait in a \
-                 temporary folder or in memory; make room, or mend the drive",
+                 temporary folder or in memory; free some space, or repair the drive",
                 self.locations[0].root().display()
             );
         }
@@ -178,16 +180,17 @@ async fn within<T>(limit: Duration, call: impl Future<Output = io::Result<T>>) -
 }
 
 fn drive_timeout() -> io::Error {
-    io::Error::new(ErrorKind::TimedOut, "its drive does not answer")
+    io::Error::new(ErrorKind::TimedOut, "its drive does not respond")
 }
 
-/// FNV-1a, which is the same in every build.
+/// Returns the FNV-1a hash, which is the same in every build.
 fn digest(bytes: &[u8]) -> String {
     let mix = |hash: u64, &byte: &u8| (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3);
     format!("{:016x}", bytes.iter().fold(0xcbf2_9ce4_8422_2325, mix))
 }
 
-/// In order, so that a simulated run is repeatable. None if the folder cannot be read.
+/// Lists a folder in sorted order, so that a simulated run is repeatable. The list is empty if the
+/// folder cannot be read.
 fn entries(folder: &Path) -> Vec<PathBuf> {
     let entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
     let mut paths: Vec<_> = entries.map(|entry| entry.path()).collect();

@@ -1,4 +1,4 @@
-//! The parts of a result that `after` and `until` mark.
+//! Finds the parts of a result file that a rule's `after` and `until` select.
 
 use std::ops::Range;
 
@@ -15,7 +15,7 @@ pub(super) struct Bounds {
 
 /// The whole lines between a match of `after` and the next match of either bound.
 pub(super) struct Section {
-    /// From 0.
+    /// The line numbers, counted from 0.
     pub(super) lines: Range<usize>,
     /// Whether both bounds matched.
     pub(super) is_closed: bool,
@@ -26,7 +26,7 @@ impl Bounds {
         Ok(Self { after: after.map(compile).transpose()?, until: until.map(compile).transpose()? })
     }
 
-    /// The bytes from each match of `after` to the next of `until`.
+    /// Returns the byte range from each match of `after` to the next match of `until`.
     pub(super) fn spans(&self, text: &str) -> Vec<Range<usize>> {
         let (mut spans, mut from) = (Vec::new(), 0);
         loop {

@@ -1,71 +1,76 @@
-//! Finding values by a path into JSON, as programs really print it: with `NaN`, and among chatter.
+//! Finds values by a JSON path. The JSON may contain `NaN`, and may stand among other lines of a
+//! log.
 
 use saea_core::study::Value;
 
 use super::Match;
-use super::units::Word;
+use super::units::Token;
 use crate::driver::file_driver::text::Lines;
 use crate::message::quote;
 use crate::parse::json_object::{self, Field};
 
-/// Such as `$.cases[*].stress["von Mises"]`.
+/// A path such as `$.cases[*].stress["von Mises"]`.
 #[derive(Debug)]
-pub(in crate::driver::file_driver) struct JsonPath(Vec<Part>);
+pub(in crate::driver::file_driver) struct JsonPath(Vec<Segment>);
 
 #[derive(Debug)]
-enum Part {
+enum Segment {
     Key(String),
-    /// From 0, or back from −1.
+    /// An index counted from 0, or backwards from −1.
     Index(isize),
     All,
 }
 
 impl JsonPath {
     pub(in crate::driver::file_driver) fn new(source: &str) -> Result<Self, String> {
-        let (mut rest, mut parts) = (source.strip_prefix('$').unwrap_or(source), Vec::new());
+        let (mut rest, mut segments) = (source.strip_prefix('$').unwrap_or(source), Vec::new());
         while !rest.is_empty() {
-            let (part, tail) = Self::part(rest, parts.is_empty()).ok_or_else(|| {
+            let (segment, tail) = Self::segment(rest, segments.is_empty()).ok_or_else(|| {
                 let like = r#"`mass`, `cases[0].stress`, `cases[*].stress` or `["von Mises"]`"#;
                 format!(
-                    "the JSON path {} goes wrong at {}; write one like {like}",
+                    "the JSON path {} is not valid at {}; write one like {like}",
                     quote(source),
                     quote(rest)
                 )
             })?;
-            parts.push(part);
+            segments.push(segment);
             rest = tail;
         }
-        if parts.is_empty() { Err("the JSON path is empty".to_owned()) } else { Ok(Self(parts)) }
+        if segments.is_empty() {
+            Err("the JSON path is empty".to_owned())
+        } else {
+            Ok(Self(segments))
+        }
     }
 
-    fn part(text: &str, is_first: bool) -> Option<(Part, &str)> {
+    fn segment(text: &str, is_first: bool) -> Option<(Segment, &str)> {
         for (open, close) in [("[\"", "\"]"), ("['", "']")] {
             if let Some(inner) = text.strip_prefix(open) {
                 return inner
                     .split_once(close)
-                    .map(|(key, tail)| (Part::Key(key.to_owned()), tail));
+                    .map(|(key, tail)| (Segment::Key(key.to_owned()), tail));
             }
         }
         if let Some(inner) = text.strip_prefix('[') {
             let (index, tail) = inner.split_once(']')?;
             return Some((
-                if index == "*" { Part::All } else { Part::Index(index.parse().ok()?) },
+                if index == "*" { Segment::All } else { Segment::Index(index.parse().ok()?) },
                 tail,
             ));
         }
         let text = text.strip_prefix('.').or(is_first.then_some(text))?;
         match text.split_at(text.find(['.', '[']).unwrap_or(text.len())) {
             ("", _) => None,
-            ("*", tail) => Some((Part::All, tail)),
-            (key, tail) => Some((Part::Key(key.to_owned()), tail)),
+            ("*", tail) => Some((Segment::All, tail)),
+            (key, tail) => Some((Segment::Key(key.to_owned()), tail)),
         }
     }
 
-    /// A document is all of the text, or begins a line. If none of those has the value, it may follow
-    /// a label such as `Result:`.
+    /// Finds the values in `text`. A JSON document is either the whole text, or begins a line. If
+    /// no such document has the value, one that follows a label such as `Result:` is used.
     pub(super) fn find(&self, text: &str) -> Result<Vec<Match>, String> {
         let (mut lines, mut rest) = (Lines::new(text), text.trim_start());
-        let (mut hits, mut labelled) = (Vec::new(), Ok(Vec::new()));
+        let (mut matches, mut labelled) = (Vec::new(), Ok(Vec::new()));
         let is_array =
             rest.starts_with('[') && json_object::first(rest).is_ok_and(|all| all == text.trim());
         while !rest.is_empty() {
@@ -73,19 +78,19 @@ impl JsonPath {
                 let line = lines.at(text.len() - rest.len());
                 let document = json_object::first(&rest[start..]);
                 let length = document.as_ref().map_or(0, |document| document.len());
-                let hit = |field| Match {
+                let matched = |field| Match {
                     line,
-                    words: vec![Word::new(&word(field))],
+                    tokens: vec![Token::new(&word(field))],
                     problem: None,
                     ends_file: false,
                 };
                 let found = document
                     .and_then(|document| self.follow(Field::Nested(document.to_owned())))
-                    .map(|fields| fields.into_iter().map(hit).collect::<Vec<_>>())
+                    .map(|fields| fields.into_iter().map(matched).collect::<Vec<_>>())
                     .map_err(|cause| format!("the JSON at line {line} is not valid: {cause}"));
                 match (found, &mut labelled) {
-                    (found, _) if start == 0 => hits.extend(found?),
-                    // The rest of the text is within it.
+                    (found, _) if start == 0 => matches.extend(found?),
+                    // The document never closes, so the rest of the text is inside it.
                     (Err(cause), _) if length == 0 => return Err(cause),
                     (Ok(found), Ok(labelled)) => labelled.extend(found),
                     (Err(cause), _) => labelled = Err(cause),
@@ -95,14 +100,14 @@ impl JsonPath {
             }
             rest = rest.split_once('\n').map_or("", |(_, rest)| rest.trim_start());
         }
-        if hits.is_empty() { labelled } else { Ok(hits) }
+        if matches.is_empty() { labelled } else { Ok(matches) }
     }
 
-    /// Where a document begins in the first line of `text`. A log has brackets of its own, as in
+    /// Finds where a document begins in the first line of `text`. A log has other brackets, as in
     /// `[INFO]` and `[3/10]`.
     fn start(&self, text: &str) -> Option<usize> {
         let line = text.lines().next()?.trim_end();
-        let takes_array = !matches!(self.0.first(), Some(Part::Key(_)));
+        let takes_array = !matches!(self.0.first(), Some(Segment::Key(_)));
         let opens = |&(at, bracket): &(usize, &str)| {
             let inner = text[at + 1..].trim_start();
             let is_closed = || json_object::first(&line[at..]).is_ok();
@@ -120,22 +125,22 @@ impl JsonPath {
 
     fn follow(&self, document: Field) -> Result<Vec<Field>, String> {
         let mut fields = vec![document];
-        for part in &self.0 {
+        for segment in &self.0 {
             for field in std::mem::take(&mut fields) {
                 let Field::Nested(text) = field else { continue };
-                match (part, text.starts_with('{')) {
-                    (Part::Key(key), true) => {
+                match (segment, text.starts_with('{')) {
+                    (Segment::Key(key), true) => {
                         fields.extend(json_object::parse(&text)?.swap_remove(key))
                     }
-                    (Part::All, true) => fields.extend(json_object::parse(&text)?.into_values()),
-                    (Part::All, false) => fields.extend(json_object::items(&text)?),
-                    (&Part::Index(index), false) => {
+                    (Segment::All, true) => fields.extend(json_object::parse(&text)?.into_values()),
+                    (Segment::All, false) => fields.extend(json_object::items(&text)?),
+                    (&Segment::Index(index), false) => {
                         let mut items = json_object::items(&text)?.into_iter();
-                        let place = index.unsigned_abs();
+                        let distance = index.unsigned_abs();
                         fields.extend(if index < 0 {
-                            items.nth_back(place - 1)
+                            items.nth_back(distance - 1)
                         } else {
-                            items.nth(place)
+                            items.nth(distance)
                         });
                     }
                     _ => {}

@@ -1,4 +1,4 @@
-//! The rules by which outputs are read from what a solver wrote.
+//! Extraction rules, which read an output from a file that a solver wrote.
 
 mod bounds;
 mod column;
@@ -20,7 +20,7 @@ use self::json::JsonPath;
 use self::pattern::Pattern;
 pub(super) use self::placeholder::compile;
 pub(super) use self::rule_keys::Output;
-use self::units::{Units, Word};
+use self::units::{Token, Units};
 use super::template::{Context, Template, Templates};
 use super::{STDOUT, text};
 use crate::message::quote;
@@ -33,9 +33,9 @@ const MAX_RESULT_MIB: u64 = 1024;
 #[derive(Debug)]
 pub(super) struct Rule {
     pub(super) name: String,
-    /// A rule without one has a formula.
+    /// The file, and how to find the value in it. A rule without a source has a formula.
     pub(super) source: Option<(PathBuf, Finder)>,
-    /// Worked out for each match.
+    /// A formula that is evaluated for each match.
     pub(super) formula: Option<Template>,
     pub(super) take: Take,
     units: Units,
@@ -50,14 +50,14 @@ pub(super) enum Finder {
     Whole,
 }
 
-/// One match.
+/// One place where a rule matches.
 struct Match {
     line: usize,
-    /// One for each of the finder's names.
-    words: Vec<Word>,
-    /// Why it cannot be trusted.
+    /// One token for each of the finder's names.
+    tokens: Vec<Token>,
+    /// Why the match cannot be trusted, if it cannot.
     problem: Option<String>,
-    /// Whether the file ends with its last word, and not with a line's end.
+    /// Whether the file ends directly after the last token, with no line end.
     ends_file: bool,
 }
 
@@ -68,14 +68,14 @@ struct Match {
     expecting = "`take` to be first, last, min, max, max_abs, sum, mean, or a match's number"
 )]
 pub(super) enum Take {
-    Word(Choice),
-    /// From 1, or back from −1.
-    Place(std::num::NonZeroIsize),
+    Named(Selection),
+    /// A match counted from 1, or backwards from −1.
+    Index(std::num::NonZeroIsize),
 }
 
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(super) enum Choice {
+pub(super) enum Selection {
     First,
     Last,
     Min,
@@ -86,12 +86,12 @@ pub(super) enum Choice {
 }
 
 /// The files of one evaluation, each read once.
-pub(super) struct Results<'a> {
+pub(super) struct ResultFiles<'a> {
     folder: &'a Path,
     texts: BTreeMap<PathBuf, Result<String, String>>,
 }
 
-impl<'a> Results<'a> {
+impl<'a> ResultFiles<'a> {
     pub(super) fn new(folder: &'a Path) -> Self {
         Self { folder, texts: BTreeMap::new() }
     }
@@ -113,7 +113,7 @@ pub(super) fn title(file: &Path) -> String {
 }
 
 impl Finder {
-    /// What a formula calls the values of a match.
+    /// Returns the names that a formula uses for the values of a match.
     pub(super) fn names(&self) -> Vec<String> {
         match self {
             Self::Pattern(pattern) => pattern.names(),
@@ -128,7 +128,7 @@ impl Finder {
             Self::Column(column) => column.find(text),
             Self::Whole => Ok(vec![Match {
                 line: 1,
-                words: vec![Word::new(text.trim())],
+                tokens: vec![Token::new(text.trim())],
                 problem: None,
                 ends_file: false,
             }]),
@@ -137,10 +137,11 @@ impl Finder {
 }
 
 impl Rule {
-    /// The output, and where it was found. `known` has the variables and the earlier outputs.
+    /// Returns the output, and a description of where it was found. `known` has the variables and
+    /// the earlier outputs.
     pub(super) fn apply(
         &self,
-        results: &mut Results<'_>,
+        results: &mut ResultFiles<'_>,
         templates: &Templates,
         known: &Record,
     ) -> Result<(Field, String), String> {
@@ -154,32 +155,32 @@ impl Rule {
         };
         let (text, title, names) = (results.text(file)?, title(file), finder.names());
         let within = |cause| format!("in {title}, {cause}");
-        let mut hits = finder.find(text).map_err(within)?;
-        reject_truncated_number(&mut hits);
-        if hits.is_empty() {
+        let mut matches = finder.find(text).map_err(within)?;
+        reject_truncated_number(&mut matches);
+        if matches.is_empty() {
             return Err(if text.trim().is_empty() {
                 format!("{title} is empty")
             } else {
                 format!("nothing in {title} matches")
             });
         }
-        let place = |hit: &Match| {
-            let line = text.lines().nth(hit.line - 1).unwrap_or_default();
+        let location = |matched: &Match| {
+            let line = text.lines().nth(matched.line - 1).unwrap_or_default();
             let words: Vec<_> = line.split_whitespace().collect();
-            format!("{title}, line {}: {}", hit.line, quote(&words.join(" ")))
+            format!("{title}, line {}: {}", matched.line, quote(&words.join(" ")))
         };
-        let read = |word: &Word| self.units.read(word).map(|word| field(&word));
+        let read = |word: &Token| self.units.read(word).map(|word| field(&word));
         let compare_units = || {
-            let words = |at: usize| hits.iter().map(move |hit| &hit.words[at]);
+            let words = |at: usize| matches.iter().map(move |matched| &matched.tokens[at]);
             (0..names.len()).try_for_each(|at| self.units.compare(at, words(at))).map_err(within)
         };
-        let value = |hit: &Match| {
-            let found = match (&hit.problem, &self.formula) {
+        let value = |matched: &Match| {
+            let found = match (&matched.problem, &self.formula) {
                 (Some(problem), _) => Err(problem.clone()),
-                (None, None) => read(&hit.words[0]),
+                (None, None) => read(&matched.tokens[0]),
                 (None, Some(formula)) => {
                     let named =
-                        names.iter().zip(&hit.words).map(|(name, word)| match read(word)? {
+                        names.iter().zip(&matched.tokens).map(|(name, word)| match read(word)? {
                             Field::Plain(value) => Ok((name.clone(), value)),
                             other => Err(unusable(&other)),
                         });
@@ -188,17 +189,17 @@ impl Rule {
                         .and_then(|own| evaluate(formula, &own))
                 }
             };
-            found.map_err(|cause| format!("{cause} ({})", place(hit)))
+            found.map_err(|cause| format!("{cause} ({})", location(matched)))
         };
-        let real = |hit: &Match| match value(hit)? {
+        let real = |matched: &Match| match value(matched)? {
             Field::Plain(value) if let Some(x) = value.as_f64() => Ok(x),
-            other => Err(format!("{} ({})", unusable(&other), place(hit))),
+            other => Err(format!("{} ({})", unusable(&other), location(matched))),
         };
-        let count = hits.len();
+        let count = matches.len();
         let index = match self.take {
-            Take::Word(Choice::First) => 0,
-            Take::Word(Choice::Last) => count - 1,
-            Take::Place(n) => {
+            Take::Named(Selection::First) => 0,
+            Take::Named(Selection::Last) => count - 1,
+            Take::Index(n) => {
                 let index = if n.get() > 0 {
                     Some(n.get().unsigned_abs() - 1)
                 } else {
@@ -208,31 +209,35 @@ impl Rule {
                     .filter(|&index| index < count)
                     .ok_or_else(|| format!("{title} has no match {n}, only {count}"))?
             }
-            Take::Word(choice) => {
-                let all = hits.iter().map(real).collect::<Result<Vec<f64>, String>>()?;
+            Take::Named(selection) => {
+                let all = matches.iter().map(real).collect::<Result<Vec<f64>, String>>()?;
                 compare_units()?;
-                let (x, index) = reduce(choice, &all);
+                let (x, index) = reduce(selection, &all);
                 let origin = index.map_or_else(
                     || format!("from {count} matches in {title}"),
-                    |index| format!("match {} of {count}, in {}", index + 1, place(&hits[index])),
+                    |index| {
+                        format!("match {} of {count}, in {}", index + 1, location(&matches[index]))
+                    },
                 );
                 return Ok((field(&format!("{x:?}")), origin));
             }
         };
-        let origin = format!("match {} of {count}, in {}", index + 1, place(&hits[index]));
-        let found = value(&hits[index])?;
+        let origin = format!("match {} of {count}, in {}", index + 1, location(&matches[index]));
+        let found = value(&matches[index])?;
         compare_units().map(|()| (found, origin))
     }
 }
 
-/// A file may lack its last line's end. But if its last number is also shorter than all those before
-/// it, which have one format, then the solver stopped while it wrote.
-fn reject_truncated_number(hits: &mut [Match]) {
-    fn form(hit: &Match) -> (usize, usize) {
-        let (decimals, exponent) = number::form(hit.words.last().map_or("", |word| &word.text));
+/// Detects a file that ends in the middle of a number. A missing line end alone is harmless. But if
+/// the last number is also shorter than all earlier ones, and those share one format, the solver
+/// stopped while writing.
+fn reject_truncated_number(matches: &mut [Match]) {
+    fn form(matched: &Match) -> (usize, usize) {
+        let (decimals, exponent) =
+            number::form(matched.tokens.last().map_or("", |word| &word.text));
         (decimals, exponent.len())
     }
-    let [earlier @ .., last] = hits else { return };
+    let [earlier @ .., last] = matches else { return };
     let Some(usual) = earlier.first().map(form).filter(|_| last.ends_file) else { return };
     let (decimals, exponent) = form(last);
     let is_shorter = match usual {
@@ -241,27 +246,28 @@ fn reject_truncated_number(hits: &mut [Match]) {
         (usual, 0) => earlier.len() > 1 && exponent == 0 && decimals + 1 < usual,
         (_, usual) => exponent < usual,
     };
-    if is_shorter && earlier.iter().all(|hit| form(hit) == usual) {
+    if is_shorter && earlier.iter().all(|matched| form(matched) == usual) {
         last.problem.get_or_insert_with(|| "the file ends in the middle of a number".to_owned());
     }
 }
 
-/// The result, with its place if it is one of `all`, which is not empty.
-fn reduce(choice: Choice, all: &[f64]) -> (f64, Option<usize>) {
+/// Reduces `all`, which is not empty. If the result is one of the values, its index is returned
+/// too.
+fn reduce(selection: Selection, all: &[f64]) -> (f64, Option<usize>) {
     let greatest = |key: fn(f64) -> f64| {
         (0..all.len()).rev().max_by(|&a, &b| key(all[a]).total_cmp(&key(all[b]))).unwrap_or(0)
     };
-    let index = match choice {
-        Choice::Sum => return (all.iter().sum(), None),
-        Choice::Mean => return (all.iter().sum::<f64>() / all.len() as f64, None),
-        Choice::MaxAbs => return (all[greatest(f64::abs)].abs(), Some(greatest(f64::abs))),
-        Choice::Min => greatest(|x| -x),
+    let index = match selection {
+        Selection::Sum => return (all.iter().sum(), None),
+        Selection::Mean => return (all.iter().sum::<f64>() / all.len() as f64, None),
+        Selection::MaxAbs => return (all[greatest(f64::abs)].abs(), Some(greatest(f64::abs))),
+        Selection::Min => greatest(|x| -x),
         _ => greatest(|x| x),
     };
     (all[index], Some(index))
 }
 
-/// Words such as `converged` are text. What looks like a broken number is not.
+/// Classifies a token. A word such as `converged` is text, but a malformed number is unusable.
 fn field(word: &str) -> Field {
     match Field::bare(word) {
         Field::Unusable(word)

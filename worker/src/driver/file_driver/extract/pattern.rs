@@ -1,4 +1,4 @@
-//! Finding numbers by a regular expression.
+//! Finds numbers with a regular expression, and detects a capture that is only part of a number.
 
 use std::ops::Range;
 use std::sync::LazyLock;
@@ -8,13 +8,14 @@ use regex::{Captures, Regex};
 use super::Match;
 use super::bounds::Bounds;
 use super::placeholder::{compile, literal};
-use super::units::{self, Position, Suffix, Word};
+use super::units::{self, Position, Suffix, Token};
 use crate::driver::file_driver::text::Lines;
 use crate::message::quote;
 use crate::parse::number;
 
-/// What shows that a number goes on after a capture, that it began before one, and that it goes on
-/// in a form which `{}` does not read: `1.5x10^3`, `1.0 e 6`, `1.5-3`, `1'000`, `1:30`, `1.#INF`.
+/// Three patterns that show that a capture is only part of a number: the number continues after it,
+/// began before it, or continues in a form that `{}` does not read (`1.5x10^3`, `1.0 e 6`, `1.5-3`,
+/// `1'000`, `1:30`, `1.#INF`).
 static PARTIAL_NUMBER: LazyLock<Option<[Regex; 3]>> = LazyLock::new(|| {
     let after = Regex::new(r"^(?:\.|[EeDd][+-]?)?[0-9]").ok()?;
     let before = Regex::new(r"(?:[0-9]\.?|[0-9.][EeDd][+-]?|[ \t\n=:,;(][-−]\.?|[ \t]\.)$").ok()?;
@@ -33,8 +34,8 @@ pub(in crate::driver::file_driver) struct Pattern {
     /// For each group, the letters that the pattern has directly after it.
     spelled: Vec<Vec<String>>,
     bounds: Bounds,
-    /// Whether it counts characters, as for fields of a fixed width that touch.
-    counts: bool,
+    /// Whether the pattern counts characters, as it does for adjacent fields of a fixed width.
+    counts_characters: bool,
     /// Whether it captures such a field, which may end anywhere.
     captures_field: bool,
     has_comma: bool,
@@ -56,7 +57,8 @@ impl Pattern {
             }
             (0, count) => {
                 return Err(format!(
-                    "{} captures {count} things; write `{{_}}` for a number to pass over, and `(?:…)` for a mere group",
+                    "{} has {count} captures; write `{{_}}` for a number to skip, and `(?:…)` \
+                     for a group that captures nothing",
                     quote(source)
                 ));
             }
@@ -72,7 +74,7 @@ impl Pattern {
             spelled: groups.iter().map(spelled).collect(),
             groups,
             bounds,
-            counts: source.contains(".{"),
+            counts_characters: source.contains(".{"),
             captures_field: source.contains("(.{") || source.contains(">.{"),
             has_comma: source.contains(','),
         })
@@ -83,7 +85,7 @@ impl Pattern {
     }
 
     pub(super) fn find(&self, text: &str) -> Vec<Match> {
-        let (mut lines, mut hits) = (Lines::new(text), Vec::new());
+        let (mut lines, mut matches) = (Lines::new(text), Vec::new());
         for section in self.bounds.spans(text) {
             let (part, mut from) = (&text[..section.end], section.start);
             while let Some(found) = self.regex.captures_at(part, from) {
@@ -92,41 +94,42 @@ impl Pattern {
                     self.groups.iter().map(|&(index, _)| found.get(index)).collect();
                 let start =
                     groups.iter().flatten().next().map_or(whole.start(), |group| group.start());
-                let (mut words, mut problem) = (Vec::new(), None);
-                for (place, group) in groups.iter().enumerate() {
-                    let mut word = Word::new(group.map_or("", |group| group.as_str().trim()));
+                let (mut tokens, mut problem) = (Vec::new(), None);
+                for (group_index, group) in groups.iter().enumerate() {
+                    let mut word = Token::new(group.map_or("", |group| group.as_str().trim()));
                     if let Some(capture) = group.map(|group| group.range()) {
                         problem = problem.or_else(|| self.problem(text, capture, whole.end()));
-                        word.suffix = self.suffix(text, &found, place, &word);
+                        word.suffix = self.suffix(text, &found, group_index, &word);
                     }
-                    words.push(word);
+                    tokens.push(word);
                 }
                 let ends_file =
                     groups.last().copied().flatten().is_some_and(|last| last.end() == text.len());
-                hits.push(Match { line: lines.at(start), words, problem, ends_file });
+                matches.push(Match { line: lines.at(start), tokens, problem, ends_file });
                 if whole.end() == part.len() {
                     break;
                 }
                 from = text.ceil_char_boundary(whole.end().max(whole.start() + 1));
             }
         }
-        hits
+        matches
     }
 
-    /// The letters that belong to the number which the group at `place` has captured.
+    /// Returns the suffix of the number that the group at `group_index` has captured.
     fn suffix(
         &self,
         text: &str,
         found: &Captures<'_>,
-        place: usize,
-        word: &Word,
+        group_index: usize,
+        word: &Token,
     ) -> Option<Suffix> {
-        let capture = found.get(self.groups[place].0)?;
+        let capture = found.get(self.groups[group_index].0)?;
         let end = capture.start() + capture.as_str().trim_end().len();
-        if let Some(inside) = &word.suffix {
+        if let Some(relative_path) = &word.suffix {
             // The capture may end within the letters, as `(\d+m)` does in `3meg`.
             let letters =
-                units::letters(text.get(end.checked_sub(inside.letters.len())?..)?).to_owned();
+                units::letters(text.get(end.checked_sub(relative_path.letters.len())?..)?)
+                    .to_owned();
             return Some(Suffix { letters, position: Position::Inside });
         } else if self.captures_field || number::split(&word.text).is_none() {
             return None;
@@ -141,7 +144,7 @@ impl Pattern {
         if letters.is_empty() || is_captured || is_next_name {
             return None;
         }
-        let (stem, spelled) = (units::stem(letters), &self.spelled[place]);
+        let (stem, spelled) = (units::stem(letters), &self.spelled[group_index]);
         let is_matched = found.get_match().end() >= start + letters.len()
             || !letters[stem.len()..].starts_with(|c: char| c.is_ascii_digit());
         let position = if start > end {
@@ -158,14 +161,14 @@ impl Pattern {
         Some(Suffix { letters: letters.to_owned(), position })
     }
 
-    /// Why a capture is only part of a number, as `([0-9.]+)` takes 1.5 from `-1.5D+03`. The whole
-    /// match ends at `end`.
+    /// Returns an error if a capture is only part of a number, as when `([0-9.]+)` takes 1.5 from
+    /// `-1.5D+03`. The whole match ends at `end`.
     fn problem(&self, text: &str, capture: Range<usize>, end: usize) -> Option<String> {
         let (before, raw, after) =
             (&text[..capture.start], &text[capture.clone()], &text[capture.end..]);
         let word = raw.trim();
         number::split(word.trim_start_matches('−')).filter(|_| !self.captures_field)?;
-        let [continues_on, began, foreign] = PARTIAL_NUMBER.as_ref()?;
+        let [continues, began, foreign] = PARTIAL_NUMBER.as_ref()?;
         if (end == capture.end || after.starts_with('#')) && foreign.is_match(after) {
             return Some(format!(
                 "the number goes on after {}; match each part, and add a `formula`",
@@ -181,11 +184,12 @@ impl Pattern {
                 .is_some_and(|rest| digits(rest) == 3 && !rest[3..].starts_with('.'));
         let tail =
             format!("\n{}", &before[before.floor_char_boundary(before.len().saturating_sub(8))..]);
-        if (raw.ends_with(is_figure) && (continues_on.is_match(after) || has_bare_exponent))
-            || (raw.starts_with(is_figure) && !self.counts && began.is_match(&tail))
+        if (raw.ends_with(is_figure) && (continues.is_match(after) || has_bare_exponent))
+            || (raw.starts_with(is_figure) && !self.counts_characters && began.is_match(&tail))
         {
             return Some(format!(
-                "the pattern takes {} out of a longer number; write `{{}}` for a number, and `.*?` rather than `.*` before it",
+                "the pattern takes {} out of a longer number; write `{{}}` for a number, and \
+                 `.*?` rather than `.*` before it",
                 quote(word)
             ));
         }
@@ -194,7 +198,11 @@ impl Pattern {
             || (raw.starts_with(is_figure)
                 && before.strip_suffix(',').is_some_and(|rest| rest.ends_with(is_figure)));
         (is_split && !self.has_comma).then(|| {
-            format!("the comma beside {} may be part of the number; if it parts two, write it in the pattern", quote(word))
+            format!(
+                "the comma beside {} may be part of the number; if it separates two numbers, \
+                write it in the pattern",
+                quote(word)
+            )
         })
     }
 }

@@ -3,26 +3,24 @@
 use regex::{Regex, RegexBuilder};
 
 use super::units::{self, SCALE_LETTERS};
-use crate::message::quote;
+use crate::message::invalid_regex;
 
-/// NaN and Fortran's asterisks match too. Otherwise a run that diverged would seem to have ended
-/// at its last good line.
+/// An unsigned number. NaN and Fortran's asterisks match too, because otherwise a run that diverged
+/// would seem to have ended at its last good line.
 const UNSIGNED: &str = r"(?:(?:[0-9]+\.[0-9]*|\.[0-9]+)(?:[EeDdQq][+-]?[0-9]+|[+-][0-9]{3})?|[0-9]+(?:[EeDd][+-]?[0-9]+)?|(?i-u:nan[qs]?|inf(?:inity)?)(?-u:\b)|\*{3,})";
 
-/// What a solver writes after `name =` when it has no value, or the end of a file that is cut short.
+/// What follows `name =` when the solver has no value, or when the file is truncated.
 const ABSENT: &str = r"|(?i-u:failed|undefined|n/a|none|null)(?-u:\b)|[+-]?\n?\z";
 
-/// `^` and `$` stand for the ends of a line.
+/// Compiles a pattern, in which `^` and `$` match at the ends of each line.
 pub(in crate::driver::file_driver) fn compile(source: &str) -> Result<Regex, String> {
-    RegexBuilder::new(&expand(source)).multi_line(true).build().map_err(|error| {
-        // The message's first lines draw the expanded pattern.
-        let error = error.to_string();
-        let cause = error.lines().last().unwrap_or_default().trim_start_matches("error: ");
-        format!("the regular expression {} is not valid: {cause}", quote(source))
-    })
+    RegexBuilder::new(&expand(source))
+        .multi_line(true)
+        .build()
+        .map_err(|error| invalid_regex(source, &error))
 }
 
-/// Writes out `{}`, `{name}` and `{_}`, which each stand for blanks and a number.
+/// Expands the placeholders `{}`, `{name}` and `{_}`. Each matches optional blanks and a number.
 fn expand(mut rest: &str) -> String {
     let (mut regex, mut needs_gap) = (String::new(), false);
     while let Some(c) = rest.chars().next() {
@@ -38,7 +36,7 @@ fn expand(mut rest: &str) -> String {
                     "_" => "?:".to_owned(),
                     name => format!("?P<{name}>"),
                 };
-                // One number must not pass for two.
+                // One number must not be matched as two.
                 let start =
                     if needs_gap { r"\*{3,}|(?:[ \t][-+−]?|[-+−])" } else { "[-+−]?" };
                 let absent = if regex.ends_with(['=', ':']) && !regex.ends_with("(?:") {
@@ -46,7 +44,7 @@ fn expand(mut rest: &str) -> String {
                 } else {
                     ""
                 };
-                // A line must not cease to match because its number has a scale or is cut short.
+                // A line must still match if its number has a scale suffix or is truncated.
                 let suffix = format!(
                     r"(?:(?i-u:meg|mil)|[{SCALE_LETTERS}](?-u:[0-9A-Za-z]){{0,3}}?|[EeDd][+-]?$)??"
                 );
@@ -73,13 +71,13 @@ fn expand(mut rest: &str) -> String {
     regex
 }
 
-/// The letters that a pattern begins with, unless the last of them may be left out.
+/// Returns the letters that a pattern begins with, unless the last of them is optional.
 pub(super) fn literal(pattern: &str) -> &str {
     let letters = units::stem(pattern);
     if pattern[letters.len()..].starts_with(['?', '*']) { "" } else { letters }
 }
 
-/// The name in the braces that `text` begins with, unless they hold a count.
+/// Returns the name in the braces that `text` begins with, unless they hold a repetition count.
 fn placeholder(text: &str) -> Option<&str> {
     let (name, _) = text.strip_prefix('{')?.split_once('}')?;
     let is_name = name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');

@@ -1,4 +1,4 @@
-//! From the keys of an entry of `[outputs]` to its rule.
+//! Validates the keys of an entry of `[outputs]`, and builds its rule.
 
 use serde::Deserialize;
 
@@ -7,7 +7,7 @@ use super::column::{Column, Heading};
 use super::json::JsonPath;
 use super::pattern::Pattern;
 use super::units::{Scale, Units};
-use super::{Choice, Finder, Rule, Take};
+use super::{Finder, Rule, Selection, Take};
 use crate::driver::file_driver::FileDriver;
 
 #[derive(Deserialize)]
@@ -39,9 +39,9 @@ impl FileDriver {
         let Output { file, regex, after, until, json, column, row, formula, take, scale, unit } =
             output;
         if regex.is_none() && column.is_none() && (after.is_some() || until.is_some()) {
-            return Err("`after` and `until` go with `regex` or `column`".to_owned());
+            return Err("`after` and `until` can only be used with `regex` or `column`".to_owned());
         } else if column.is_none() && row.is_some() {
-            return Err("`row` goes with `column`".to_owned());
+            return Err("`row` can only be used with `column`".to_owned());
         }
         let bounds = Bounds::new(after.as_deref(), until.as_deref())?;
         let finder = match (regex, json, column) {
@@ -57,7 +57,9 @@ impl FileDriver {
             }
         };
         if finder.is_none() && (scale.is_some() || unit.is_some()) {
-            return Err("`scale` and `unit` go with a rule that reads a file".to_owned());
+            return Err(
+                "`scale` and `unit` can only be used in a rule that reads a file".to_owned()
+            );
         }
         let captured = finder.as_ref().map(Finder::names).unwrap_or_default();
         let compile = |text: String| {
@@ -71,7 +73,7 @@ impl FileDriver {
             }
         } else if captured.len() > 1 {
             return Err(format!(
-                "its pattern captures {}; add a `formula` of them",
+                "its pattern captures {}; add a `formula` that combines them",
                 captured.join(", ")
             ));
         }
@@ -79,7 +81,7 @@ impl FileDriver {
             Some(finder) => Some((self.result_file(file.as_deref())?, finder)),
             None => None,
         };
-        let take = take.unwrap_or(Take::Word(Choice::Last));
+        let take = take.unwrap_or(Take::Named(Selection::Last));
         self.rules.push(Rule {
             name: name.to_owned(),
             source,

@@ -1,21 +1,23 @@
-//! The letters after a number: a unit, which leaves its size alone, or a scale, which does not.
+//! Interprets the suffix of a number. A unit such as `kg` leaves the value unchanged, and a scale
+//! prefix such as `k` multiplies it.
 
 use std::collections::BTreeMap;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use serde::Deserialize;
 
 use crate::message::quote;
-use crate::parse::number;
+use crate::parse::{has_word, number};
+use crate::sync::lock;
 
-/// The first letter of each of SPICE's scales, which have either case, and of SI's.
+/// The first letters of the scale prefixes of SPICE, in both cases, and of SI.
 pub(super) const SCALE_LETTERS: &str = "afpnuµμmkxgtAFPNUMKXGT";
 
 /// The units that programs put a scale letter before, in lower case.
 const SCALABLE: &str = "s sec secs seconds hz v volt volts a amp amps f h ohm ohms ω w wh ah va \
     j ev c k t n nm m g pa bar l mol rad b ib byte bytes bit bits bps";
 
-/// Units whose first letter is no scale, though it looks like one.
+/// Units whose first letter looks like a scale prefix, but is not one.
 const PLAIN: &str = "kg kgf A Ah amp amps atm N Nm Nmm Ns Pa psi psf ksi ft feet fps gal gram \
     grams kelvin kn knots kt meter meters metre metres mi mile miles min mins minutes mol mph \
     newton newtons pct percent ppm ton tons tonne tonnes";
@@ -26,7 +28,7 @@ const CUSTOMARY: &str = "mm MPa";
 /// Multiples of the second that have no scale letter.
 const TIMES: &str = "sec secs seconds min mins minutes h hr hrs hours";
 
-/// Whose scale letters a rule reads.
+/// The convention for scale prefixes that a rule uses.
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(super) enum Scale {
@@ -35,7 +37,7 @@ pub(super) enum Scale {
 }
 
 /// A value as it was printed.
-pub(super) struct Word {
+pub(super) struct Token {
     pub(super) text: String,
     pub(super) suffix: Option<Suffix>,
 }
@@ -48,13 +50,13 @@ pub(super) struct Suffix {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Position {
-    /// Within a cell, a JSON value or a capture, all of which must make sense.
+    /// Within a cell, a JSON value or a capture, where every character must be understood.
     Inside,
     /// Directly after what a pattern captured.
     Attached,
-    /// The same, and the pattern spells them.
+    /// Directly after the capture, and the pattern contains these letters.
     Spelled,
-    /// The same, and the pattern spells others.
+    /// Directly after the capture, but the pattern contains other letters there.
     Unexpected,
     /// After a blank, so that they may be any word.
     Detached,
@@ -69,7 +71,7 @@ pub(super) struct Units {
     earlier: Mutex<BTreeMap<usize, Suffix>>,
 }
 
-impl Word {
+impl Token {
     pub(super) fn new(token: &str) -> Self {
         let signed = token.replace('−', "-");
         match number::split(&signed).map(|(text, rest)| (text, rest.trim_start())) {
@@ -101,51 +103,48 @@ pub(super) fn stem(text: &str) -> &str {
     &text[..text.find(|c: char| !c.is_alphabetic()).unwrap_or(text.len())]
 }
 
-fn is_in(list: &str, word: &str) -> bool {
-    list.split(' ').any(|entry| entry == word)
-}
-
 fn is_scalable(unit: &str) -> bool {
-    is_in(SCALABLE, &unit.to_lowercase())
+    has_word(SCALABLE, &unit.to_lowercase())
 }
 
-/// The ways to part a scale from what follows it, the longest scale first.
+/// Returns the ways to split a scale prefix from the rest, the longest prefix first.
 fn prefixes(letters: &str) -> impl Iterator<Item = (&str, &str)> {
     let first = letters.chars().next().map_or(0, char::len_utf8);
     [3, first].into_iter().filter_map(|at| letters.split_at_checked(at))
 }
 
-/// A known unit without its scale: `s` for `ns`, and for `s`.
+/// Returns a known unit without its scale prefix: `s` for both `ns` and `s`.
 pub(super) fn unscaled(unit: &str) -> Option<&str> {
     let scaled = prefixes(unit).find(|(prefix, rest)| {
-        Scale::Spice.factor(prefix).is_some() && is_scalable(rest) && !is_in("Pa Nm", unit)
+        Scale::Spice.factor(prefix).is_some() && is_scalable(rest) && !has_word("Pa Nm", unit)
     });
     scaled.map(|(_, rest)| rest).or(is_scalable(unit).then_some(unit))
 }
 
 /// Whether both are known units of one quantity.
 pub(super) fn are_same_quantity(a: &str, b: &str) -> bool {
-    let quantity = |unit| if is_in(TIMES, unit) { Some("s") } else { unscaled(unit) };
+    let quantity = |unit| if has_word(TIMES, unit) { Some("s") } else { unscaled(unit) };
     quantity(stem(a)).is_some_and(|first| Some(first) == quantity(stem(b)))
 }
 
 /// Whether digits follow the letters other than as a length's power, as in `4k7` or `1h30`.
 fn splits_number(letters: &str) -> bool {
     let (stem, rest) = letters.split_at(stem(letters).len());
-    let is_power = is_in("m mm cm in ft", stem)
-        && rest.split('/').next().is_some_and(|power| is_in("2 3 4", power));
+    let is_power = has_word("m mm cm in ft", stem)
+        && rest.split('/').next().is_some_and(|power| has_word("2 3 4", power));
     rest.starts_with(|c: char| c.is_ascii_digit()) && !is_power
 }
 
 fn is_plain(letters: &str) -> bool {
     // `m/s` and `m2` cannot be a bare scale.
-    is_in(PLAIN, stem(letters))
+    has_word(PLAIN, stem(letters))
         || (stem(letters) == "m" && letters != "m")
         || !letters.starts_with(|c| SCALE_LETTERS.contains(c))
 }
 
 impl Scale {
-    /// A multiplier and a power of ten. The `x` is HSPICE's, and other simulators never print it.
+    /// Returns a prefix's multiplier and power of ten. HSPICE prints `x` for mega, and other
+    /// simulators never print it.
     fn factor(self, prefix: &str) -> Option<(f64, i32)> {
         let prefix = if self == Self::Spice { prefix.to_lowercase() } else { prefix.to_owned() };
         let power = match (self, prefix.as_str()) {
@@ -165,11 +164,13 @@ impl Scale {
         Some((1.0, power))
     }
 
-    /// The scale, which may be empty, and the unit, when the rule names no unit.
-    fn part(self, letters: &str) -> Result<(&str, &str), String> {
-        if is_in(if self == Self::Spice { "A F" } else { "m K T" }, letters) {
+    /// Splits a suffix into a scale prefix, which may be empty, and a unit. It is used when the
+    /// rule names no unit.
+    fn split_prefix(self, letters: &str) -> Result<(&str, &str), String> {
+        if has_word(if self == Self::Spice { "A F" } else { "m K T" }, letters) {
             return Err(format!(
-                "may be a scale or a unit; add `unit = \"{letters}\"`, or `unit = \"\"` for the scale"
+                "may be a scale or a unit; add `unit = \"{letters}\"`, or `unit = \"\"` for the \
+                 scale"
             ));
         }
         let is_nano = self == Self::Spice && letters == "N";
@@ -184,7 +185,7 @@ impl Scale {
         })
     }
 
-    /// Scales in decimal, so that `850p` is exactly what `850e-12` is.
+    /// Applies the prefix in decimal, so that `850p` is exactly the same number as `850e-12`.
     fn apply(self, number: &str, prefix: &str, unit: &str) -> Result<String, String> {
         if prefix.is_empty() {
             return Ok(number.to_owned());
@@ -211,8 +212,8 @@ impl Units {
         Self { scale, unit, earlier: Mutex::default() }
     }
 
-    /// The word as a bare number of its true size, if it is a number.
-    pub(super) fn read(&self, word: &Word) -> Result<String, String> {
+    /// Returns the token as a number without a suffix, scaled if the rule asks for that.
+    pub(super) fn read(&self, word: &Token) -> Result<String, String> {
         let Some(suffix) = self.suffix(word) else { return Ok(word.text.clone()) };
         self.resolve(&word.text, suffix).map(|(number, _)| number).map_err(|cause| {
             let letters = &suffix.letters;
@@ -224,34 +225,35 @@ impl Units {
         })
     }
 
-    /// Refuses a unit that changes among `words`, which the rule's name at `place` matched, or since
-    /// an earlier evaluation: 950 kg must not beat 1.2 t.
+    /// Fails if the unit differs among `tokens`, which the rule's name at `index` matched, or from
+    /// an earlier evaluation. Otherwise 950 kg would count as more than 1.2 t.
     pub(super) fn compare<'a>(
         &self,
-        place: usize,
-        words: impl Iterator<Item = &'a Word>,
+        index: usize,
+        tokens: impl Iterator<Item = &'a Token>,
     ) -> Result<(), String> {
-        let mut earlier = self.earlier.lock().unwrap_or_else(PoisonError::into_inner);
-        let mut first = earlier.get(&place).cloned();
-        for unit in words.filter_map(|word| self.unit_of(word)) {
+        let mut earlier = lock(&self.earlier);
+        let mut first = earlier.get(&index).cloned();
+        for unit in tokens.filter_map(|word| self.unit_of(word)) {
             let first = first.get_or_insert_with(|| unit.clone());
             let are_units = ![first.position, unit.position].contains(&Position::Detached);
             if first.letters != unit.letters
                 && (are_units || are_same_quantity(&first.letters, &unit.letters))
             {
                 return Err(format!(
-                    "the unit changes from {} to {}; add `scale = \"si\"` and the `unit` without its scale",
+                    "the unit changes from {} to {}; add `scale = \"si\"` and the `unit` without \
+                     its scale",
                     quote(&first.letters),
                     quote(&unit.letters)
                 ));
             }
         }
-        earlier.extend(first.map(|first| (place, first)));
+        earlier.extend(first.map(|first| (index, first)));
         Ok(())
     }
 
-    /// What is left of a suffix without its scale, unless the rule has said what it must be.
-    fn unit_of(&self, word: &Word) -> Option<Suffix> {
+    /// Returns the unit without its scale prefix, unless the rule fixes the unit.
+    fn unit_of(&self, word: &Token) -> Option<Suffix> {
         let suffix = self.suffix(word).filter(|_| self.unit.is_none())?;
         let letters = match self.scale {
             Some(_) => self.resolve(&word.text, suffix).ok()?.1,
@@ -264,7 +266,7 @@ impl Units {
     }
 
     /// A word after a blank counts only if it is a known unit, or a scale that the rule asks for.
-    fn suffix<'a>(&self, word: &'a Word) -> Option<&'a Suffix> {
+    fn suffix<'a>(&self, word: &'a Token) -> Option<&'a Suffix> {
         word.suffix.as_ref().filter(|Suffix { letters, position }| {
             let unit = self.unit.as_deref().unwrap_or(letters);
             let prefix = self.unit.as_ref().and_then(|unit| letters.strip_suffix(unit));
@@ -274,7 +276,7 @@ impl Units {
         })
     }
 
-    /// The number and its unit, or the end of a sentence about the suffix.
+    /// Returns the number and its unit. An error is the end of a sentence about the suffix.
     fn resolve(&self, number: &str, suffix: &Suffix) -> Result<(String, String), String> {
         let Suffix { letters, position } = suffix;
         let unchanged = Ok((number.to_owned(), letters.clone()));
@@ -299,7 +301,7 @@ impl Units {
             Some(unit) => {
                 letters.strip_suffix(unit).map_or((&*letters, ""), |rest| (rest, &**unit))
             }
-            None => scale.part(&letters)?,
+            None => scale.split_prefix(&letters)?,
         };
         if prefix.is_empty() {
             check_unit(unit, *position)?;
@@ -316,10 +318,13 @@ impl Units {
         } else if matches!(position, Position::Spelled | Position::Detached) {
             Ok(())
         } else if position == Position::Unexpected {
-            Err("is not what the pattern has there; add `scale = \"spice\"` or `scale = \"si\"` to apply it".to_owned())
-        } else if !is_plain(letters) && !is_in(CUSTOMARY, stem(letters)) {
+            Err("is not what the pattern has there; add `scale = \"spice\"` or `scale = \"si\"` \
+                to apply it"
+                .to_owned())
+        } else if !is_plain(letters) && !has_word(CUSTOMARY, stem(letters)) {
             Err(format!(
-                "may change the number's size; add `scale = \"spice\"` or `scale = \"si\"` to apply it, \
+                "may change the number's size; add `scale = \"spice\"` or `scale = \"si\"` to \
+                 apply it, \
                  or `unit = \"{letters}\"` if it is a unit that never changes"
             ))
         } else {
@@ -331,18 +336,20 @@ impl Units {
 const IN_THE_MIDDLE: &str =
     "is in the middle of a number; match each part with a pattern, and add a `formula`";
 
-/// Refuses letters that are no scale, but no unit either.
+/// Fails for letters that are neither a scale prefix nor a unit.
 fn check_unit(letters: &str, position: Position) -> Result<(), String> {
     let stem = stem(letters);
     let is_known = stem.is_empty()
         || unscaled(stem).is_some()
-        || [PLAIN, TIMES, "cm in lb lbf deg dB dBi dBm rpm"].iter().any(|list| is_in(list, stem));
-    if is_in("e E d D", letters) {
+        || [PLAIN, TIMES, "cm in lb lbf deg dB dBi dBm rpm"]
+            .iter()
+            .any(|list| has_word(list, stem));
+    if has_word("e E d D", letters) {
         Err("is an exponent that was cut short".to_owned())
     } else if splits_number(letters) {
         Err(IN_THE_MIDDLE.to_owned())
     } else if position == Position::Inside && !is_known {
-        Err(format!("is no known unit; if it is a unit, add `unit = \"{letters}\"`"))
+        Err(format!("is not a known unit; if it is one, add `unit = \"{letters}\"`"))
     } else {
         Ok(())
     }

@@ -1,4 +1,4 @@
-//! Templates, commands and Dakota's files, short of running anything.
+//! Tests of templates, command lines and Dakota's files that run no process.
 
 mod rules;
 mod tables;
@@ -52,7 +52,7 @@ fn templates_compute_and_lose_no_digit() {
     for (source, words) in [
         ("a\n{{ 1 / (ribs - 3) }}\n", "deck, line 2: the result is inf"),
         ("{{ width | fortran('F4.2') }}", "40.1 does not fit F4.2"),
-        ("{{ width | fortran('X9') }}", "`X9` is no format"),
+        ("{{ width | fortran('X9') }}", "`X9` is not a Fortran format"),
         ("{{ width | fourtran }}", "fourtran is unknown"),
         ("{{ sqrt }}", "not a number or text"),
         ("{{ widht }}", "undefined"),

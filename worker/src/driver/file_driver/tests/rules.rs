@@ -1,4 +1,4 @@
-//! Each rule, on results as solvers write them.
+//! Tests of each kind of extraction rule, on results as solvers write them.
 
 use std::fs;
 
@@ -171,8 +171,8 @@ fn fuzz_results() {
         "regex = '={}ns', scale = 'spice'",
         "regex = '=(\\S+)', unit = 'Ω', scale = 'si'",
     ];
-    let (recipes, folder) = (rules.map(file_driver), tempfile::tempdir().unwrap());
-    let mut turns = recipes.iter().cycle();
+    let (file_drivers, folder) = (rules.map(file_driver), tempfile::tempdir().unwrap());
+    let mut turns = file_drivers.iter().cycle();
     saea_testkit::fuzz(
         &[
             LOG,

@@ -1,4 +1,4 @@
-//! Tables in the shapes that solvers give them.
+//! Tests of column rules, on tables in the shapes that solvers print.
 
 use super::rules::check;
 

@@ -1,4 +1,4 @@
-//! Letters after a number, in each kind of rule.
+//! Tests of units and scale prefixes, in each kind of rule.
 
 use super::rules::{apply, check, file_driver};
 
@@ -39,7 +39,7 @@ fn a_plain_unit_leaves_the_number_alone() {
     }
     check_everywhere(", unit = 'm'", "12m", Ok(12.0));
     check_everywhere(", unit = 'ns'", "850ps", Err("not the rule's unit"));
-    check(&[("column = 'f'", "t,f\n1,5 errors\n", Err("no known unit"))]);
+    check(&[("column = 'f'", "t,f\n1,5 errors\n", Err("not a known unit"))]);
 }
 
 #[test]

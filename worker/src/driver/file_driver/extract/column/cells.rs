@@ -1,4 +1,4 @@
-//! Cutting a line of a table into cells, and telling what kind of line it is.
+//! Splits a line of a table into cells, and classifies lines as comments, rulers and so on.
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -7,24 +7,25 @@ use crate::parse::number;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Separator {
-    Mark(u8),
+    Delimiter(u8),
     Blanks,
     /// Blanks and the brackets of OpenFOAM's vectors, so that each component is a cell.
     Vectors,
 }
 
-/// In order of trust: a comma may be part of a number, and a blank part of a name.
+/// The separators in order of reliability. A comma may be part of a number, and a blank part of a
+/// name.
 pub(super) const SEPARATORS: [Separator; 5] = [
-    Separator::Mark(b';'),
-    Separator::Mark(b'\t'),
-    Separator::Mark(b'|'),
-    Separator::Mark(b','),
+    Separator::Delimiter(b';'),
+    Separator::Delimiter(b'\t'),
+    Separator::Delimiter(b'|'),
+    Separator::Delimiter(b','),
     Separator::Blanks,
 ];
 
 pub(super) struct Cell<'a> {
     pub(super) text: Cow<'a, str>,
-    /// The characters that it covers, if it stands between blanks.
+    /// The range of characters that it covers, in a table separated by blanks.
     pub(super) span: Range<usize>,
 }
 
@@ -52,33 +53,33 @@ pub(super) fn is_numeric(cell: &str) -> bool {
 }
 
 impl Separator {
-    pub(super) fn is_mark(self) -> bool {
-        matches!(self, Self::Mark(_))
+    pub(super) fn is_delimiter(self) -> bool {
+        matches!(self, Self::Delimiter(_))
     }
 
-    pub(super) fn cut(self, line: &str) -> Vec<Cell<'_>> {
+    pub(super) fn split(self, line: &str) -> Vec<Cell<'_>> {
         let cell = |text| Cell { text, span: 0..0 };
         match self {
             Self::Blanks => words(line, char::is_whitespace),
             Self::Vectors => words(line, |c| c.is_whitespace() || "(),".contains(c)),
-            Self::Mark(mark) if line.contains('"') => {
+            Self::Delimiter(delimiter) if line.contains('"') => {
                 let mut reader = csv::ReaderBuilder::new();
                 let mut reader =
-                    reader.delimiter(mark).has_headers(false).from_reader(line.as_bytes());
+                    reader.delimiter(delimiter).has_headers(false).from_reader(line.as_bytes());
                 let record = reader.records().flatten().next();
                 record.iter().flatten().map(|text| cell(unquoted(text).to_owned().into())).collect()
             }
-            Self::Mark(mark) => {
-                line.split(char::from(mark)).map(|text| cell(text.trim().into())).collect()
+            Self::Delimiter(delimiter) => {
+                line.split(char::from(delimiter)).map(|text| cell(text.trim().into())).collect()
             }
         }
     }
 
-    /// The cell with a decimal comma made a point, where that cannot be a separator of thousands.
-    pub(super) fn plain(self, cell: &str) -> String {
+    /// Replaces a decimal comma with a point, unless the comma could separate thousands.
+    pub(super) fn with_decimal_point(self, cell: &str) -> String {
         let Some((_, rest)) = cell.split_once(',') else { return cell.to_owned() };
         let decimals = rest.bytes().take_while(u8::is_ascii_digit).count();
-        let is_decimal = decimals > 0 && (self == Self::Mark(b';') || decimals != 3);
+        let is_decimal = decimals > 0 && (self == Self::Delimiter(b';') || decimals != 3);
         let corrected = cell.replace('−', "-").replacen(',', ".", 1);
         let is_number =
             number::split(&corrected).is_some_and(|(_, rest)| !rest.contains(['.', ',']));
@@ -90,12 +91,12 @@ fn unquoted(cell: &str) -> &str {
     cell.trim().trim_matches('"').trim()
 }
 
-fn words(line: &str, parts: impl Fn(char) -> bool) -> Vec<Cell<'_>> {
+fn words(line: &str, is_separator: impl Fn(char) -> bool) -> Vec<Cell<'_>> {
     let (mut cells, mut start, mut is_quoted) = (Vec::new(), None, false);
     let has_pairs = line.matches('"').count().is_multiple_of(2);
     for (column, (at, c)) in line.char_indices().chain([(line.len(), ' ')]).enumerate() {
         is_quoted ^= c == '"' && has_pairs;
-        if is_quoted || !parts(c) {
+        if is_quoted || !is_separator(c) {
             start.get_or_insert((column, at));
         } else if let Some((first, from)) = start.take() {
             cells.push(Cell { text: unquoted(&line[from..at]).into(), span: first..column });
@@ -104,10 +105,10 @@ fn words(line: &str, parts: impl Fn(char) -> bool) -> Vec<Cell<'_>> {
     cells
 }
 
-/// The line's words, with those joined that have one blank between them.
+/// Splits a line into phrases. Words with a single blank between them belong to one phrase.
 pub(super) fn phrases(line: &str) -> Vec<Cell<'_>> {
     let (mut phrases, has_tabs) = (Vec::<Cell<'_>>::new(), line.contains('\t'));
-    for word in Separator::Blanks.cut(line) {
+    for word in Separator::Blanks.split(line) {
         match phrases.last_mut() {
             Some(last) if last.span.end + 1 == word.span.start && !has_tabs => {
                 last.text.to_mut().extend([" ", &word.text]);
@@ -122,7 +123,7 @@ pub(super) fn phrases(line: &str) -> Vec<Cell<'_>> {
 /// Whether `header` names every cell of `row` but the first, as gnucap's does with its bare `#`.
 pub(super) fn has_unnamed_first(header: &str, row: &str) -> bool {
     let text = uncommented(header);
-    let (names, cells) = (Separator::Blanks.cut(&text), Separator::Blanks.cut(row));
+    let (names, cells) = (Separator::Blanks.split(&text), Separator::Blanks.split(row));
     let ([name, ..], [first, second, ..]) = (&names[..], &cells[..]) else { return false };
     // A long name pushes those after it to the right.
     let is_above = |(name, cell): (&Cell<'_>, &Cell<'_>)| {
@@ -136,12 +137,12 @@ pub(super) fn has_unnamed_first(header: &str, row: &str) -> bool {
         && names.iter().zip(&cells[1..]).all(is_above)
 }
 
-/// Whether its words are set out in columns, as those of a sentence are not.
+/// Whether the line's words are spaced like columns, and not like a sentence.
 pub(super) fn is_spaced(line: &str) -> bool {
     line.trim().contains("  ") || line.trim().contains('\t')
 }
 
-/// The count of cells up to the last that is not empty.
+/// Returns the number of cells up to the last one that is not empty.
 pub(super) fn filled(cells: &[Cell<'_>]) -> usize {
     cells.iter().rposition(|cell| !cell.text.is_empty()).map_or(0, |last| last + 1)
 }
@@ -151,18 +152,18 @@ pub(super) fn is_assignment(cells: &[Cell<'_>]) -> bool {
     cells.iter().any(|cell| !cell.is_numeric() && cell.text.ends_with([':', '=']))
 }
 
-/// A spreadsheet's errors, such as `#N/A` and `#DIV/0!`, are no comments.
+/// Whether the line is a comment. A spreadsheet's errors, such as `#N/A` and `#DIV/0!`, are not.
 pub(super) fn is_comment(line: &str) -> bool {
     line.trim_start().starts_with(['#', '%']) && !line.contains("#N/A") && !line.contains('!')
 }
 
-/// The line with blanks for the marks that make it a comment.
+/// Replaces the comment marks with blanks, so that the columns stay in place.
 pub(super) fn uncommented(line: &str) -> String {
     let rest = line.trim_start_matches(['#', '%', ' ']);
     " ".repeat(line.len() - rest.len()) + rest
 }
 
-/// A comment, a blank row or a ruler.
+/// Whether the line is a comment, a blank row or a ruler.
 pub(super) fn is_filler(line: &str) -> bool {
     is_comment(line) || line.chars().all(|c| c.is_whitespace() || ",;|-=+:\"_─═┼".contains(c))
 }

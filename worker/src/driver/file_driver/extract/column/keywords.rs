@@ -1,4 +1,4 @@
-//! The words by which the lines around a table show what they are.
+//! Keywords that classify the lines around a table.
 
 use std::sync::LazyLock;
 
@@ -24,20 +24,20 @@ pub(super) static PAGE_HEADING: Keywords = keywords!(r"(?i)\x0c.*\w|\bpage:? +[0
 /// Nastran's page heading, which shows that the first column holds a printer's control codes.
 pub(super) static CARRIAGE_CONTROL: Keywords = keywords!(r"(?m)^1 .* PAGE +[0-9]+ *$");
 
-/// What a solver says while its table goes on.
+/// A message that a solver prints between the rows of a table.
 pub(super) static MESSAGE: Keywords =
     keywords!(r"(?i)^\W*(?:warn|note\b|info\b|writing|saving|restart)|\bwarning\b");
 
-/// What a solver says in place of a row.
+/// An error that a solver prints in place of a row.
 pub(super) static FAILURE: Keywords = keywords!(
     r"\bERROR\b|(?i)^\W*(?:error *[:!]|fatal)|\b(?:diverged|aborted|failed|exception|segmentation|killed|nan|not been completed)\b"
 );
 
-/// What stands in a cell in place of a value.
+/// A word that a cell holds in place of a value.
 pub(super) static NO_VALUE: Keywords =
     keywords!(r"(?i)^(?:#|(?:fail\w*|err\w*|diverged|n/?a|none|null|undefined)$)");
 
-/// The name of a column that only grows.
+/// The name of a column whose values only increase, such as the time.
 pub(super) static COUNTER: Keywords =
     keywords!(r"(?i)^\W*(?:t\b|it\b|(?:\w+_)?(?:iter|time|step|index|cycle|inc))");
 

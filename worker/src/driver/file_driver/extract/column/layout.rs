@@ -1,4 +1,4 @@
-//! Where a table begins, and which cell of its rows belongs to the column.
+//! Finds the header of a table, and decides which cell of each row belongs to the wanted column.
 
 use std::ops::Range;
 
@@ -14,32 +14,32 @@ use crate::message::quote;
 
 /// How far below its header a table's first row may be.
 const HEADER_LINES: usize = 200;
-/// How many lines of units, or of names that go on, may follow a header.
+/// How many lines of units, or of continued names, may follow a header.
 const UNIT_LINES: usize = 3;
 
 #[derive(Clone)]
 pub(super) struct Layout {
     pub(super) separator: Separator,
-    /// From 0, in a row that is as wide as the table.
+    /// The index of the column, counted from 0, in a row that is as wide as the table.
     pub(super) column: usize,
-    /// Where the column's name stands, if names and cells cannot be paired by counting.
-    pub(super) place: Option<Place>,
-    /// The cells that a row needs, and those that it may have.
+    /// The position of the column's name, if names and cells cannot be paired by counting.
+    pub(super) alignment: Option<Alignment>,
+    /// The number of cells that a row needs. It may have up to `max_width`.
     pub(super) width: usize,
-    pub(super) most: usize,
+    pub(super) max_width: usize,
     /// Whether the first column is a time or a count of iterations.
     pub(super) is_history: bool,
 }
 
-/// A name's place in a line of aligned columns, in characters.
+/// The position of a name in a line of aligned columns, in characters.
 #[derive(Clone)]
-pub(super) struct Place {
+pub(super) struct Alignment {
     name: Range<usize>,
-    /// Halfway to the names on each side.
+    /// The range that extends halfway to the names on each side.
     zone: Range<usize>,
 }
 
-impl Place {
+impl Alignment {
     fn new(name: &Range<usize>, words: &[Cell<'_>]) -> Self {
         let before = words.iter().map(|word| word.span.end).rfind(|&end| end <= name.start);
         let after = words.iter().map(|word| word.span.start).find(|&start| start >= name.end);
@@ -50,7 +50,8 @@ impl Place {
         }
     }
 
-    /// The one cell below the name, or else beside it, as Nastran's short `0.0` is.
+    /// Returns the only cell below the name. If there is none, it takes the only cell near it,
+    /// because Nastran's short `0.0` is not aligned.
     pub(super) fn find(&self, cells: &[Cell<'_>]) -> Option<usize> {
         let all = |is_there: &dyn Fn(&Cell<'_>) -> bool| -> Vec<usize> {
             (0..cells.len()).filter(|&at| is_there(&cells[at])).collect()
@@ -71,10 +72,10 @@ pub(super) struct Header {
     pub(super) is_ambiguous: bool,
 }
 
-/// How sure it is that a line is a header, from the most to the least.
+/// How certain it is that a line is a header, from the most certain to the least.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Rank {
-    Marks,
+    Delimited,
     Blanks,
     /// It has numbers in it, as a row has.
     Numbers,
@@ -91,17 +92,19 @@ struct Candidate {
 
 impl Layout {
     fn counted(separator: Separator, column: usize, cells: &[Cell<'_>]) -> Self {
-        let (width, most) = (filled(cells), cells.len());
-        Self { separator, column, place: None, width, most, is_history: false }
+        let (width, max_width) = (filled(cells), cells.len());
+        Self { separator, column, alignment: None, width, max_width, is_history: false }
     }
 
-    /// Whether `line` is a row like `model` that has no good number, and so could not begin a table.
+    /// Whether `line` has the shape of `reference_row` but no valid number, so that it could not
+    /// begin a table.
     pub(super) fn is_broken_row(&self, line: &str, reference_row: &str) -> bool {
-        let (cells, reference_row) = (self.separator.cut(line), self.separator.cut(reference_row));
+        let (cells, reference_row) =
+            (self.separator.split(line), self.separator.split(reference_row));
         if is_filler(line) {
             return false;
         } else if cells.len() != reference_row.len() {
-            // Numbers that run together.
+            // The numbers may have run together.
             return cells.len() < reference_row.len()
                 && line.contains(['.', '*'])
                 && line.contains(|c: char| c.is_ascii_digit())
@@ -119,28 +122,32 @@ impl Layout {
     /// The layout of a table that `line` would begin, if it has a number in that column.
     pub(super) fn of_row(line: &str, column: usize) -> Result<Option<Self>, String> {
         let layout = |separator: Separator| {
-            let cells = separator.cut(line);
+            let cells = separator.split(line);
             cells.get(column)?.is_numeric().then(|| Self::counted(separator, column, &cells))
         };
-        let parts = |separator: &Separator| separator.cut(line).len() > 1;
+        let parts = |separator: &Separator| separator.split(line).len() > 1;
         let separator = SEPARATORS.into_iter().find(parts).unwrap_or(Separator::Blanks);
         if !vectors::has_vector(line) {
             return Ok(layout(separator));
         }
-        let cell = |cut: Separator| cut.cut(line).into_iter().nth(column).filter(Cell::is_numeric);
+        let cell =
+            |split: Separator| split.split(line).into_iter().nth(column).filter(Cell::is_numeric);
         let is_after_vector = line.split('\t').take(column).any(vectors::has_vector);
-        if separator == Separator::Mark(b'\t') && is_after_vector && cell(separator).is_some() {
+        if separator == Separator::Delimiter(b'\t') && is_after_vector && cell(separator).is_some()
+        {
             return Err(format!(
                 "column {} may count a vector as one cell or as several; give the column's name",
                 column + 1
             ));
         }
-        let is_outside = separator.is_mark() && cell(separator).is_some() && !line.contains(",(");
+        let is_outside =
+            separator.is_delimiter() && cell(separator).is_some() && !line.contains(",(");
         Ok(layout(if is_outside && !line.contains('\t') { separator } else { Separator::Vectors }))
     }
 }
 
-/// Every header that has the column. Its case matters only if some header has it exactly.
+/// Returns every header that has the column. Upper and lower case matter only if some header has
+/// the exact name.
 pub(super) fn headers(lines: &[&str], name: &str) -> Result<Vec<Header>, String> {
     let best = |all: &[Candidate]| all.iter().map(|candidate| candidate.rank).min();
     let mut all = candidates(lines, name, false);
@@ -150,7 +157,7 @@ pub(super) fn headers(lines: &[&str], name: &str) -> Result<Vec<Header>, String>
             all = folded;
         }
     }
-    let rank = best(&all).ok_or_else(|| missing(lines, name))?;
+    let rank = best(&all).ok_or_else(|| missing_column_message(lines, name))?;
     // A title that mentions the name stands above the true header, and shares its first row.
     let is_title = |at: usize| {
         let (this, next) = (&all[at], all.get(at + 1));
@@ -170,10 +177,10 @@ pub(super) fn headers(lines: &[&str], name: &str) -> Result<Vec<Header>, String>
     if distinct.iter().any(|candidate| candidate.is_repeated) {
         return Err(format!("several columns are called {}; give the number of one", quote(name)));
     }
-    // A header that comes again is one, whatever follows it.
+    // A line that repeats a header is a header too, whatever follows it.
     let header = |candidate: &Candidate| {
         let Some(first) = distinct.iter().find(|first| words(first).eq(words(candidate))) else {
-            return candidate.lesser_header(lines);
+            return candidate.weaker_header(lines);
         };
         let source = if candidate.rank == rank { candidate } else { first };
         let layout = source.header.layout.clone();
@@ -182,13 +189,13 @@ pub(super) fn headers(lines: &[&str], name: &str) -> Result<Vec<Header>, String>
     Ok(all.iter().filter_map(header).collect())
 }
 
-fn candidates(lines: &[&str], name: &str, folds: bool) -> Vec<Candidate> {
-    let fold = |text: &str| if folds { text.to_lowercase() } else { text.to_owned() };
+fn candidates(lines: &[&str], name: &str, ignores_case: bool) -> Vec<Candidate> {
+    let fold = |text: &str| if ignores_case { text.to_lowercase() } else { text.to_owned() };
     let name = fold(name);
     // A component's name, such as `U_x`, is not written out.
     let start = name.split('_').next().unwrap_or_default();
     let mentions =
-        |line: &str| if folds { fold(line).contains(start) } else { line.contains(start) };
+        |line: &str| if ignores_case { fold(line).contains(start) } else { line.contains(start) };
     let is_name = |cell: &str| fold(cell) == name;
     let candidate = |line: usize| {
         let cuts = [Separator::Vectors].into_iter().chain(SEPARATORS);
@@ -207,7 +214,7 @@ impl Candidate {
     ) -> Option<Self> {
         let text = uncommented(lines[line]);
         let find_row = || first_row(lines, line + 1..lines.len(), separator);
-        let mut names = separator.cut(&text);
+        let mut names = separator.split(&text);
         if separator == Separator::Vectors {
             let row = Some(lines[find_row()?]).filter(|row| vectors::has_vector(row))?;
             let all = vectors::names(&text, row).into_iter();
@@ -223,12 +230,12 @@ impl Candidate {
         let row = first_row.map_or("", |row| lines[row]);
         let is_shifted = has_unnamed_first(lines[line], row);
         // A single column has no separator, and a comma in it could be a decimal one.
-        let lone = if is_shifted { Separator::Blanks } else { Separator::Mark(b'\t') };
+        let lone = if is_shifted { Separator::Blanks } else { Separator::Delimiter(b'\t') };
         if names.len() == 1 && separator != lone {
             return None;
         }
         let (cells, column) =
-            (separator.cut(row), names.iter().position(|cell| is_name(&cell.text)));
+            (separator.split(row), names.iter().position(|cell| is_name(&cell.text)));
         let counted = Layout::counted(separator, column.unwrap_or(usize::MAX), &names);
         let fitted = if separator == Separator::Blanks {
             let shifted = column.filter(|_| is_shifted);
@@ -238,14 +245,14 @@ impl Candidate {
             let fits = filled(&cells) <= names.len() && cells.len() >= filled(&names);
             fits.then(|| counted.clone())
         };
-        let is_bare_name = names.len() == 1 && Separator::Blanks.cut(row).len() > 2;
+        let is_bare_name = names.len() == 1 && Separator::Blanks.split(row).len() > 2;
         let rank = match &fitted {
             None => Rank::Mismatch,
             Some(_) if is_bare_name || first_row.is_none() => Rank::Mismatch,
             Some(_) if names.iter().any(Cell::is_numeric) && !is_probe_header(lines[line]) => {
                 Rank::Numbers
             }
-            Some(_) if separator.is_mark() && names.len() > 1 => Rank::Marks,
+            Some(_) if separator.is_delimiter() && names.len() > 1 => Rank::Delimited,
             Some(_) => Rank::Blanks,
         };
         let is_history = COUNTER.is_in(&text) && !is_shifted;
@@ -259,7 +266,7 @@ impl Candidate {
         let (line, separator, row) =
             (self.header.line, self.header.layout.separator, self.first_row?);
         let text = uncommented(lines[line]);
-        let (names, cells) = (separator.cut(&text), separator.cut(lines[row]));
+        let (names, cells) = (separator.split(&text), separator.split(lines[row]));
         let numbers = |cells: &[Cell<'_>]| cells.iter().filter(|cell| cell.is_numeric()).count();
         let is_row = |cells: &[Cell<'_>]| numbers(cells) > 0 && numbers(cells) + 1 >= filled(cells);
         let is_units = |line: &&str| {
@@ -273,7 +280,7 @@ impl Candidate {
             && !MESSAGE.is_in(&text)
             && !PAGE_HEADING.is_in(&text);
         // A sentence between two rows of one shape is a remark.
-        let above = separator.cut(line.checked_sub(1).map_or("", |above| lines[above]));
+        let above = separator.split(line.checked_sub(1).map_or("", |above| lines[above]));
         let is_remark =
             is_row(&above) && above.len() == cells.len() && names.len() + 1 != cells.len();
         let is_header = is_names
@@ -283,8 +290,9 @@ impl Candidate {
         is_header.then_some(cells)
     }
 
-    /// Its header, though the file has a surer one. To pass over it would give another table's value.
-    fn lesser_header(&self, lines: &[&str]) -> Option<Header> {
+    /// Returns this header although the file has a more certain one. Skipping it would give a value
+    /// from another table.
+    fn weaker_header(&self, lines: &[&str]) -> Option<Header> {
         let (cells, Header { line, layout, .. }) = (self.row_below(lines)?, &self.header);
         let is_ambiguous = self.rank > Rank::Blanks || self.is_repeated;
         let layout = if is_ambiguous {
@@ -296,15 +304,15 @@ impl Candidate {
     }
 }
 
-/// OpenFOAM names its probes by their numbers, and lists their places in brackets above.
+/// OpenFOAM names its probes by their numbers, and lists their positions in brackets above.
 fn is_probe_header(line: &str) -> bool {
     is_comment(line) && !line.contains(['(', ':', '='])
 }
 
-/// Pairs names with cells by counting words or phrases, or else by what stands below what.
+/// Pairs names with cells by counting words or phrases, or else by their alignment.
 fn between_blanks(header: &str, row: &str, is_name: &impl Fn(&str) -> bool) -> Option<Layout> {
-    let (mut words, groups) = (Separator::Blanks.cut(header), phrases(header));
-    let cells = Separator::Blanks.cut(row);
+    let (mut words, groups) = (Separator::Blanks.split(header), phrases(header));
+    let cells = Separator::Blanks.split(row);
     let span = groups.iter().chain(&words).find(|cell| is_name(&cell.text))?.span.clone();
     let below = |span: &Range<usize>| cells.iter().filter(|cell| cell.overlaps(span)).count();
     let is_named = |cell: &Cell<'_>| words.iter().any(|word| word.overlaps(&cell.span));
@@ -316,27 +324,27 @@ fn between_blanks(header: &str, row: &str, is_name: &impl Fn(&str) -> bool) -> O
         && cells
             .iter()
             .all(|cell| !cell.text.contains('.') || cell.text == "0.0" || is_named(cell));
-    let own = Place::new(&span, &words);
+    let own = Alignment::new(&span, &words);
     let aligned = own.find(&cells).filter(|_| is_aligned);
     let layout = |column| Layout::counted(Separator::Blanks, column, &cells);
-    let by_place = aligned.map(|column| Layout { place: Some(own), ..layout(column) });
+    let by_alignment = aligned.map(|column| Layout { alignment: Some(own), ..layout(column) });
     let is_each_above_one = groups.iter().all(|group| below(&group.span) == 1);
-    if groups.len() < words.len() && is_each_above_one && by_place.is_some() {
-        return by_place;
+    if groups.len() < words.len() && is_each_above_one && by_alignment.is_some() {
+        return by_alignment;
     }
     if words.len() != cells.len() {
         words.retain(|word| !word.text.starts_with(['(', '[']));
     }
-    let place = |names: &[Cell<'_>]| {
+    let column_among = |names: &[Cell<'_>]| {
         let column = names.iter().position(|name| name.overlaps(&span));
         column.filter(|_| names.len() == cells.len())
     };
-    let by_word = place(&words).filter(|&column| words[column].span == span);
-    match (by_word, place(&groups)) {
+    let by_word = column_among(&words).filter(|&column| words[column].span == span);
+    match (by_word, column_among(&groups)) {
         (Some(column), _) => Some(layout(column)),
         (None, Some(column)) if aligned.is_none() => Some(layout(column)),
         (None, Some(column)) if aligned != Some(column) => None,
-        (None, _) => by_place,
+        (None, _) => by_alignment,
     }
 }
 
@@ -352,7 +360,7 @@ pub(super) fn first_row(
             is_adjacent &= !lines[line].trim().is_empty();
             continue;
         }
-        let cells = separator.cut(lines[line]);
+        let cells = separator.split(lines[line]);
         // The unit of a pure number may be written as 1.
         let is_units = cells.iter().all(|cell| cell.text == "1" || !cell.is_numeric())
             && cells.iter().any(|cell| cell.text.starts_with(['[', '(']));
@@ -362,14 +370,14 @@ pub(super) fn first_row(
             return Some(line);
         }
         passed += 1;
-        if passed > UNIT_LINES || !(is_adjacent || separator.is_mark() && cells.len() > 1) {
+        if passed > UNIT_LINES || !(is_adjacent || separator.is_delimiter() && cells.len() > 1) {
             break;
         }
     }
     None
 }
 
-fn missing(lines: &[&str], name: &str) -> String {
+fn missing_column_message(lines: &[&str], name: &str) -> String {
     let mut names: Vec<String> = Vec::new();
     for (at, line) in lines.iter().enumerate().take(HEADER_LINES) {
         let text = uncommented(line);
@@ -380,7 +388,9 @@ fn missing(lines: &[&str], name: &str) -> String {
             let all = vectors::names(&text, row).join(" ");
             return format!("no column is called {}; they are {}", quote(name), quote(&all));
         }
-        names.extend(SEPARATORS.iter().flat_map(|cut| cut.cut(&text)).map(|cell| cell.text.into()));
+        names.extend(
+            SEPARATORS.iter().flat_map(|split| split.split(&text)).map(|cell| cell.text.into()),
+        );
     }
     let near = nearest(name, &names.iter().map(String::as_str).collect::<Vec<_>>());
     let hint = near.map(|near| format!("; did you mean {}?", quote(near))).unwrap_or_default();

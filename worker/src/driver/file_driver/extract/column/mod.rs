@@ -1,5 +1,8 @@
-//! Finding values in a column of a table, among the titles, page headings and other tables of a
+//! Finds the values in one column of a table, among the titles, page headings and other tables of a
 //! solver's listing.
+//!
+//! `layout` finds headers, `reader` reads the rows below them, `summary` removes rows such as
+//! totals, and `table` joins the pages of one table.
 
 mod cells;
 mod keywords;
@@ -22,7 +25,7 @@ use self::row::Row;
 use self::table::{Page, Table};
 use super::Match;
 use super::bounds::Bounds;
-use super::units::Word;
+use super::units::Token;
 
 #[derive(Debug, Deserialize)]
 #[serde(untagged, expecting = "a column's name, or its number from 1")]
@@ -34,7 +37,7 @@ pub(super) enum Heading {
 #[derive(Debug)]
 pub(in crate::driver::file_driver) struct Column {
     pub(super) heading: Heading,
-    /// Only the rows whose first cell is this.
+    /// If this is set, only the rows with this first cell are read.
     pub(super) row: Option<String>,
     pub(super) bounds: Bounds,
 }
@@ -54,13 +57,13 @@ impl Column {
             }
         }
         tables.retain(|table| !table.rows.is_empty());
-        let hit = |row: &Row| Match {
+        let matched = |row: &Row| Match {
             line: row.line + 1,
-            words: vec![Word::new(&row.cell)],
+            tokens: vec![Token::new(&row.cell)],
             problem: row.problem.clone(),
             ends_file: row.line + 1 == lines.len() && lines[row.line].ends_with(&row.cell),
         };
-        Ok(self.choose(&tables, text)?.into_iter().map(hit).collect())
+        Ok(self.choose(&tables, text)?.into_iter().map(matched).collect())
     }
 
     fn by_name<'a>(&self, lines: &[&'a str], name: &str) -> Result<Vec<Table<'a>>, String> {
@@ -68,7 +71,7 @@ impl Column {
         for (at, Header { line, layout, is_ambiguous }) in headers.iter().enumerate() {
             let end = headers.get(at + 1).map_or(lines.len(), |next| next.line);
             let is_wanted = |&row: &usize| {
-                layout.separator.cut(lines[row]).first().map(|cell| &*cell.text)
+                layout.separator.split(lines[row]).first().map(|cell| &*cell.text)
                     == self.row.as_deref()
             };
             let first = layout::first_row(lines, line + 1..end, layout.separator);
@@ -84,7 +87,8 @@ impl Column {
                 let (mut rows, end) = Reader::read(lines, first..end, layout, self.row.as_deref());
                 for row in rows.iter_mut().filter(|_| *is_ambiguous) {
                     row.problem = Some(format!(
-                        "the names in line {} cannot be paired with the cells; give the column's number",
+                        "the names in line {} cannot be paired with the cells; give the column's \
+                         number",
                         line + 1
                     ));
                 }
@@ -111,7 +115,7 @@ impl Column {
             }
             let header = table::text_above(lines, &tables, line).next().filter(|&above| {
                 let text = uncommented(lines[above]);
-                let names = layout.separator.cut(&text);
+                let names = layout.separator.split(&text);
                 let has_columns = cells::filled(&names) == layout.width
                     || phrases(&text).len() > 2
                     || cells::has_unnamed_first(lines[above], reference_row);
@@ -131,12 +135,14 @@ impl Column {
 
     /// Whether the first of `lines` only happens to have a number, as `Version 2.1` does.
     fn is_banner(&self, lines: &[&str], layout: &Layout) -> bool {
-        let first = layout.separator.cut(lines[0]);
+        let first = layout.separator.split(lines[0]);
         if first.iter().any(|cell| self.row.as_deref() == Some(&cell.text)) {
             return false;
         }
-        let second =
-            lines[1..].iter().find(|line| !is_filler(line)).map(|line| layout.separator.cut(line));
+        let second = lines[1..]
+            .iter()
+            .find(|line| !is_filler(line))
+            .map(|line| layout.separator.split(line));
         if is_assignment(&first)
             && second.is_some_and(|cells| {
                 !is_assignment(&cells) && cells.last().is_some_and(Cell::is_numeric)
@@ -145,7 +151,7 @@ impl Column {
             return true;
         }
         let shape = |line: &str| -> Vec<bool> {
-            let cells = layout.separator.cut(line);
+            let cells = layout.separator.split(line);
             let is_value = |cell: &Cell<'_>| cell.is_numeric() || cell.text.is_empty();
             cells[..cells::filled(&cells)].iter().map(is_value).collect()
         };
@@ -165,12 +171,12 @@ impl Column {
                 && 2 * words(&next) < next.len()
                 && words(&next) < words(&own)
         } else {
-            // A count of the rows.
+            // The line may be a count of the rows that follow.
             own.len() < next.len() && !lines[0].contains('.') && below.next() == Some(next)
         }
     }
 
-    /// The rows within the bounds, if they are all of one table.
+    /// Returns the rows within the bounds, and fails unless they all belong to one table.
     fn choose<'a>(&self, tables: &'a [Table<'a>], text: &str) -> Result<Vec<&'a Row>, String> {
         let (sections, has_after) = (self.bounds.sections(text), self.bounds.after.is_some());
         if sections.is_empty() {
@@ -194,7 +200,8 @@ impl Column {
                     && (self.row.is_none() || page.table.is_tabular() || first.table.is_tabular())
                 {
                     return Err(format!(
-                        "the tables at lines {} and {} both have the column; choose with `after` and `until`",
+                        "the tables at lines {} and {} both have the column; choose with `after` \
+                         and `until`",
                         first.table.start + 1,
                         page.table.start + 1
                     ));
@@ -209,7 +216,8 @@ impl Column {
     }
 }
 
-/// A listing for a line printer has `0` before a line that is to have an empty one above it.
+/// Removes printer control codes. A listing for a line printer has `0` before each line that gets
+/// an empty line above it.
 fn without_carriage_control(text: &str) -> Cow<'_, str> {
     if CARRIAGE_CONTROL.is_in(text) { text.replace("\n0 ", "\n  ").into() } else { text.into() }
 }

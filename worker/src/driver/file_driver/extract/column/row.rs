@@ -1,13 +1,14 @@
 //! One row of a table, reduced to its label and the cell in the wanted column.
 
 pub(super) struct Row {
-    /// From 0.
+    /// The line number, counted from 0.
     pub(super) line: usize,
     /// The first cell, which is empty if the row leaves it out.
     pub(super) label: String,
     pub(super) cell: String,
     pub(super) problem: Option<String>,
-    /// Whether a ruler, or in a table between blanks an empty line, parts it from the row above.
+    /// Whether a ruler separates it from the row above. In a table separated by blanks, an empty
+    /// line does too.
     pub(super) is_apart: bool,
     pub(super) is_below_ruler: bool,
     /// Whether a later cell has a word such as `Total`.
@@ -15,7 +16,7 @@ pub(super) struct Row {
 }
 
 impl Row {
-    /// Stands for a row that should be there.
+    /// Creates a placeholder for a row that should be there.
     pub(super) fn missing(line: usize, cause: &str) -> Self {
         let (label, cell) = (String::new(), String::new());
         Self {

@@ -1,12 +1,12 @@
-//! Telling the rows that sum up a table from those that make it.
+//! Detects summary rows, such as totals and maxima, so that they are not read as data.
 
 use super::cells::is_numeric;
 use super::row::Row;
-use crate::parse::number;
+use crate::parse::{has_word, number};
 
 const TOTALS: &str = "total totals subtotal sum sums summary summe gesamt somme totale σ ∑ \
     mean average avg median std stdev stddev sd variance rms overall";
-/// These may also name a load case.
+/// Words for extreme values. These may also name a load case.
 const EXTREMES: &str = "max min maximum minimum maxima minima count range all";
 const QUALIFIERS: &str = "grand sub abs absolute dev deviation standard value values of";
 
@@ -20,13 +20,13 @@ const AMBIGUOUS_SUMMARY: &str =
 #[derive(Clone, Copy, PartialEq)]
 enum Label {
     Ordinary,
-    /// `Total`, `Grand total:`
+    /// Such as `Total` or `Grand total:`.
     Total,
-    /// `Max`
+    /// Such as `Max`.
     Extreme,
-    /// `Total mass`
+    /// Such as `Total mass`.
     WithTotal,
-    /// `Max gust`
+    /// Such as `Max gust`.
     WithExtreme,
 }
 
@@ -38,9 +38,7 @@ impl Label {
         let label = label.to_lowercase();
         let words = label.split(|c: char| !c.is_alphanumeric() && c != '∑');
         let words: Vec<&str> = words.filter(|word| !word.is_empty()).collect();
-        let count = |list: &str| {
-            words.iter().filter(|&&word| list.split(' ').any(|entry| entry == word)).count()
-        };
+        let count = |list: &str| words.iter().filter(|&&word| has_word(list, word)).count();
         let (totals, extremes) = (count(TOTALS), count(EXTREMES));
         match (totals, extremes, totals + extremes + count(QUALIFIERS) == words.len()) {
             _ if count(BOOKKEEPING) > 0 => Self::Total,
@@ -57,7 +55,7 @@ pub(super) fn is_label(label: &str) -> bool {
     Label::of(label) != Label::Ordinary
 }
 
-/// Whether `text` has nothing but words of a summary.
+/// Whether `text` consists only of summary words.
 pub(super) fn is_bare_label(text: &str) -> bool {
     matches!(Label::of(text), Label::Total | Label::Extreme)
 }
@@ -66,16 +64,16 @@ fn value(row: &Row) -> Option<f64> {
     number::parse(number::split(&row.cell)?.0)?.as_f64()
 }
 
-/// The values of the rows that certainly are no summary.
+/// The values of the rows that are certainly data.
 struct Values(Vec<f64>);
 
 impl Values {
-    /// Whether `row` is one of `results`, but for the rounding of the printed numbers.
-    fn gives(&self, row: &Row, results: &[f64]) -> bool {
+    /// Whether `row` equals one of `results`, within the rounding of the printed numbers.
+    fn matches_any(&self, row: &Row, results: &[f64]) -> bool {
         let Some(x) = value(row) else { return false };
         let rounding = number::resolution(&row.cell) * (self.0.len() + 1) as f64 / 2.0;
         let tolerance = rounding.min(1e-2 * x.abs()).max(1e-9 * x.abs());
-        results.iter().any(|is_summary_row| (is_summary_row - x).abs() <= tolerance)
+        results.iter().any(|result| (result - x).abs() <= tolerance)
     }
 
     fn sum(&self) -> f64 {
@@ -88,21 +86,21 @@ impl Values {
 
     fn extremes(&self) -> [f64; 5] {
         let all = || self.0.iter().copied();
-        let (least, most) = (all().fold(f64::NAN, f64::min), all().fold(f64::NAN, f64::max));
-        [least, most, most.max(-least), most - least, self.0.len() as f64]
+        let (min, max) = (all().fold(f64::NAN, f64::min), all().fold(f64::NAN, f64::max));
+        [min, max, max.max(-min), max - min, self.0.len() as f64]
     }
 
     /// Whether `row` equals the sum too closely for chance.
     fn is_surely_sum(&self, row: &Row) -> bool {
         value(row).is_some_and(|x| {
             x.abs() >= 1e3 * number::resolution(&row.cell)
-                && self.gives(row, &[self.sum()])
-                && !self.gives(row, &self.0)
+                && self.matches_any(row, &[self.sum()])
+                && !self.matches_any(row, &self.0)
         })
     }
 }
 
-/// Removes the summary rows, and puts a doubt on those that may be.
+/// Removes the summary rows, and marks the rows that may be summaries as ambiguous.
 pub(super) fn remove(rows: &mut Vec<Row>) {
     let labels: Vec<Label> = rows.iter().map(|row| Label::of(&row.label)).collect();
     let is_ordinary = |at: &usize| labels[*at] == Label::Ordinary;
@@ -121,10 +119,10 @@ pub(super) fn remove(rows: &mut Vec<Row>) {
     let is_summary_row = |(at, row): (usize, &Row)| match labels[at] {
         _ if row.is_missing() => Some(false),
         Label::Total => Some(true),
-        Label::Ordinary if at >= footer => body.gives(row, &totals).then_some(true),
-        // Rulers may also part a long table into blocks.
+        Label::Ordinary if at >= footer => body.matches_any(row, &totals).then_some(true),
+        // Rulers may also divide a long table into blocks.
         Label::Ordinary
-            if at == last && is_lone_ruler && above_last.gives(row, &above_last.totals()) =>
+            if at == last && is_lone_ruler && above_last.matches_any(row, &above_last.totals()) =>
         {
             (row.label == row.cell || row.label.contains('.')).then_some(true)
         }
@@ -133,11 +131,11 @@ pub(super) fn remove(rows: &mut Vec<Row>) {
         }
         Label::Ordinary => (at < last || !above_last.is_surely_sum(row)).then_some(false),
         _ if is_numbered => Some(true),
-        Label::Extreme if body.gives(row, &extremes) => Some(true),
-        Label::WithTotal if body.gives(row, &totals) => Some(true),
-        Label::WithExtreme if at > last && body.gives(row, &extremes[..3]) => None,
+        Label::Extreme if body.matches_any(row, &extremes) => Some(true),
+        Label::WithTotal if body.matches_any(row, &totals) => Some(true),
+        Label::WithExtreme if at > last && body.matches_any(row, &extremes[..3]) => None,
         Label::Extreme | Label::WithTotal if at > last && !is_short => {
-            (labels[at] == Label::Extreme && body.gives(row, &totals)).then_some(true)
+            (labels[at] == Label::Extreme && body.matches_any(row, &totals)).then_some(true)
         }
         _ => Some(false),
     };
@@ -151,7 +149,7 @@ pub(super) fn remove(rows: &mut Vec<Row>) {
     });
 }
 
-/// Where the last few rows begin, if they alone have no label, stand apart or have a word such as `Total`.
+/// Finds a footer: a few last rows that have no label, stand apart, or have a word such as `Total`.
 fn footer(rows: &[Row]) -> Option<usize> {
     const MAX_ROWS: usize = 3;
     let is_labelled = !rows.first()?.label.is_empty();

@@ -1,4 +1,4 @@
-//! Whether rows that stand apart are the next page of a table, or another table.
+//! Decides whether a separate block of rows is the next page of a table, or another table.
 
 use std::ops::Range;
 
@@ -11,12 +11,12 @@ use crate::parse::number;
 /// How many lines of text above a table are kept as its title.
 const TITLE_LINES: usize = 6;
 
-/// Rows that follow one another, with what stands above them.
+/// Consecutive rows, with the text above them.
 pub(super) struct Table<'a> {
     /// The line of its header, or else of its first row.
     pub(super) start: usize,
     header: Option<&'a str>,
-    /// The nearest line is first.
+    /// The lines of text above it, the nearest first.
     title: Vec<&'a str>,
     /// The text below the earlier rows, as far as the end of their page.
     closing: Vec<&'a str>,
@@ -42,7 +42,7 @@ impl<'a> Table<'a> {
     ) -> Self {
         let start = header.or(rows.first().map(|row| row.line)).unwrap_or_default();
         let mut title = Vec::new();
-        // A title such as `Step 1` has a number, and so may have passed for a table.
+        // A title such as `Step 1` has a number, so it may have been read as a table.
         let earlier = match earlier {
             [rest @ .., last] if last.rows.len() == 1 && !last.is_tabular() => rest,
             all => all,
@@ -63,12 +63,13 @@ impl<'a> Table<'a> {
         Self { start, header, title, closing, is_apart, is_history: layout.is_history, rows }
     }
 
-    /// Lines such as `Nodes 120` are a table only in a file that has no better one.
+    /// Whether it has a header or numbered rows. Lines such as `Nodes 120` count as a table only in
+    /// a file that has no better one.
     pub(super) fn is_tabular(&self) -> bool {
         self.header.is_some() || self.rows.first().is_some_and(|row| is_numeric(&row.label))
     }
 
-    /// Whether it goes on from `last`, the latest page of the table that began with `first`.
+    /// Whether it continues `last`, the latest page of the table that began with `first`.
     pub(super) fn continues(&self, first: &Self, last: &Self) -> bool {
         self.follows_in_time(last) || (self.has_header_of(first) && self.has_title_of(first))
     }
@@ -85,7 +86,7 @@ impl<'a> Table<'a> {
             && times.is_some_and(|(this, latest)| this > latest)
     }
 
-    /// Whether its times fail to go on from those of `last`, which grew with each row.
+    /// Whether its times start again, although those of `last` increased with each row.
     fn begins_again(&self, last: &Self) -> bool {
         let times: Vec<f64> = last.rows.iter().filter_map(time).collect();
         self.is_history
@@ -123,7 +124,7 @@ impl<'a> Table<'a> {
     }
 }
 
-/// What `tables`, which all have rows, have within `lines`.
+/// Returns the rows of `tables` that are within `lines`. Every table must have rows.
 pub(super) fn within<'a>(tables: &'a [Table<'a>], lines: &Range<usize>) -> Vec<Page<'a>> {
     let is_above = |table: &Table<'_>| table.rows.last().is_some_and(|row| row.line < lines.start);
     let page = |table: &'a Table<'a>| {
@@ -135,7 +136,7 @@ pub(super) fn within<'a>(tables: &'a [Table<'a>], lines: &Range<usize>) -> Vec<P
     below.iter().take_while(|table| table.start < lines.end).filter_map(page).collect()
 }
 
-/// Drops the pages of other tables than the first, and fails at a page that may be of either.
+/// Keeps only the pages of the first table. It fails at a page that may or may not belong to it.
 pub(super) fn keep_first(pages: &mut Vec<Page<'_>>) -> Result<(), String> {
     let first = pages.first().map(|page| page.table);
     // A line such as `Nodes 120` may be the table that is meant, or a part of its banner.
@@ -147,7 +148,7 @@ pub(super) fn keep_first(pages: &mut Vec<Page<'_>>) -> Result<(), String> {
         if begins_again && !table.closing.is_empty() {
             break;
         }
-        // Rows below a mere remark may be either, and are left for the caller to refuse.
+        // Rows below a remark are ambiguous, and the caller rejects them.
         let has_own_start = table.header.is_some() || table.is_apart;
         has_ended |= is_renumbered || (has_own_start && !continues);
         if has_ended && (is_renumbered || !table.follows_in_time(last)) {
@@ -155,7 +156,8 @@ pub(super) fn keep_first(pages: &mut Vec<Page<'_>>) -> Result<(), String> {
         }
         if has_ended || begins_again || (continues && table.has_new_text(first)) {
             return Err(format!(
-                "the table at line {} may or may not go on at line {}; say where it ends with `until`",
+                "the table at line {} may or may not continue at line {}; say where it ends with \
+                 `until`",
                 first.start + 1,
                 table.start + 1
             ));
@@ -180,7 +182,7 @@ pub(super) fn end_of(tables: &[Table<'_>]) -> usize {
     tables.last().and_then(|table| table.rows.last()).map_or(0, |row| row.line + 1)
 }
 
-/// The lines that have letters, from above `line` back to the `earlier` tables.
+/// Returns the lines that have letters, from above `line` back to the `earlier` tables.
 pub(super) fn text_above(
     lines: &[&str],
     earlier: &[Table<'_>],

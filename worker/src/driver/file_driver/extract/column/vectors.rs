@@ -1,4 +1,4 @@
-//! Names for the components of OpenFOAM's vectors and tensors.
+//! Names the components of OpenFOAM's vectors and tensors.
 
 use super::cells::Separator;
 use crate::parse::number;
@@ -7,22 +7,22 @@ use crate::parse::number;
 pub(super) fn has_vector(line: &str) -> bool {
     line.contains('(')
         && items(line).iter().any(|item| {
-            let cells = Separator::Vectors.cut(item);
+            let cells = Separator::Vectors.split(item);
             item.starts_with('(')
                 && cells.len() > 1
                 && cells.iter().all(|cell| number::parse(&cell.text).is_some())
         })
 }
 
-/// One name for each number of `row`.
+/// Returns one name for each number in `row`.
 pub(super) fn names(header: &str, row: &str) -> Vec<String> {
     let (header, row) = (items(header), items(row));
     let is_paired = header.len() == row.len();
-    let size = |at: usize| is_paired.then(|| Separator::Vectors.cut(row[at]).len());
+    let size = |at: usize| is_paired.then(|| Separator::Vectors.split(row[at]).len());
     header.iter().enumerate().flat_map(|(at, item)| expand(item, size(at))).collect()
 }
 
-/// The words of a line, where brackets hold a word together.
+/// Splits a line into words. Text in brackets stays in one word.
 fn items(line: &str) -> Vec<&str> {
     let mut depth = 0usize;
     let parts = |c: char| {
@@ -33,10 +33,11 @@ fn items(line: &str) -> Vec<&str> {
     line.split(parts).filter(|item| !item.is_empty()).collect()
 }
 
-/// `U`, `sum(U)`, `(total_x total_y total_z)` or `forces(pressure viscous)`, for `size` numbers.
+/// Expands a name such as `U`, `sum(U)`, `(total_x total_y total_z)` or `forces(pressure viscous)`
+/// to the names of `size` numbers.
 fn expand(item: &str, size: Option<usize>) -> Vec<String> {
     let (outer, inner) = item.split_once(['(', '[']).unwrap_or((item, ""));
-    let inner = Separator::Vectors.cut(inner.trim_end_matches(']'));
+    let inner = Separator::Vectors.split(inner.trim_end_matches(']'));
     let is_list = item.contains([' ', ',', '\t']);
     let joint = if outer.is_empty() { "" } else { "_" };
     let names = if is_list {
