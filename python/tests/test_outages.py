@@ -75,7 +75,8 @@ def test_so_does_one_with_workers():
     with pytest.raises(saea.Error, match="all 3 evaluations failed"):
         run()
     Path("licence").touch()
-    assert run().nfail == 0
+    result = run()
+    assert (result.nfev, result.nfail, result.success) == (3, 0, True)
 
 
 @pytest.mark.parametrize("interrupt", [6, 9, 10])

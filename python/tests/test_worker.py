@@ -158,7 +158,7 @@ def test_slots_run_at_once_and_each_loads_its_model_once():
     study, bystander = client.submit(spec(8)), client.submit(spec(8, name="bystander"))
     assert study.run(lambda point: model() and point["x"], workers=2).failed == 0
     assert len(lines("loads")) == 2 and all(map(has_ended, lines("loads")))
-    assert all(e.outputs["y"] == e.variables["x"] for e in study.evaluations())
+    assert [e.outputs["y"] - e.variables["x"] for e in study.evaluations()] == [0] * 8
     assert bystander.evaluations() == []
 
 

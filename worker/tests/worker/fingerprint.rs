@@ -35,7 +35,8 @@ async fn of_a_driver_file() {
     let with =
         async |edits: Files<'_>| fingerprint(&[&project, edits], "--driver driver.toml").await;
     let original = with(&[]).await;
-    assert_eq!(original.len(), 12);
+    // Studies store fingerprints, so the value must not change between releases.
+    assert_eq!(original, "8d8d94bbc9d7");
     let restated = "# Again.\nrun = ['sh solve.sh']\ncopy = ['*']\ntemplates = ['deck']\n\
         temporary_exit = 75\n[outputs]\nf = { regex = \"{}\" }";
     let beside = [
@@ -69,6 +70,7 @@ async fn of_a_command() {
     let project = [("model.py", script), ("parts/beam.py", ""), ("wing.inp", "1"), ("lib/a", "1")];
     let line = "--model-files lib -- python3 -S model.py wing.inp n.txt";
     let original = fingerprint(&[&project], line).await;
+    assert_eq!(original, "2f5388c12f30");
     let absolute = "--model-files HERE/lib -- python3 -S HERE/model.py HERE/wing.inp HERE/n.txt";
     assert_eq!(fingerprint(&[&project, &[("n.txt", "...")]], absolute).await, original);
     assert_ne!(fingerprint(&[&project], &format!("{line} --fine")).await, original);
