@@ -135,7 +135,7 @@ def _from_dict(study: Mapping[str, object]) -> Message:
         except BadInput:
             if not (report := _programs.client("check", "--json", str(file)).stdout):
                 raise
-    errors = [f"{m['cause']}; {m['hint']}" for m in json.loads(report)["mistakes"]]
+    errors = [f"{m['cause']}; {m['mend']}" for m in json.loads(report)["mistakes"]]
     raise BadInput("\n  ".join(["the study is not valid:", *errors]))
 
 

@@ -51,7 +51,7 @@ def validator():
 def mistakes(study):
     Path("study.toml").write_text(tomli_w.dumps(study))
     return [
-        f"{m['cause']}; {m['hint']}" for m in command("check", "study.toml")["mistakes"]
+        f"{m['cause']}; {m['mend']}" for m in command("check", "study.toml")["mistakes"]
     ]
 
 
