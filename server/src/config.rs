@@ -1,4 +1,4 @@
-//! How to run a coordinator.
+//! A coordinator's configuration.
 
 use std::net::{Ipv4Addr, SocketAddr};
 use std::time::Duration;
@@ -8,34 +8,36 @@ use crate::net::{Security, Tls, Tokens};
 use crate::scope::Scope;
 use crate::store::Database;
 
-/// How to run a coordinator.
+/// The settings of a coordinator.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Config {
-    /// Where the studies are.
+    /// The database that holds the studies.
     pub database: Database,
     /// Where to serve gRPC. By default, a free port of the loopback address.
     pub listen: SocketAddr,
     /// Where to serve the dashboard, health, readiness and metrics. By default, nowhere.
     pub http: Option<SocketAddr>,
-    /// How long a worker may be silent before its points go to others: 30 s by default.
+    /// How long a worker may send no heartbeat before its leases expire, and its points go to other
+    /// workers. The default is 30 s.
     pub lease: Duration,
-    /// How long another coordinator may be silent before this one takes its studies: 5 s by default.
+    /// How long another coordinator may send no heartbeat before this one takes over its studies.
+    /// The default is 5 s.
     pub ownership: Duration,
     /// Which studies to run: all, by default.
     pub scope: Scope,
     /// How many studies the database may hold: 10,000 by default.
     pub max_studies: u32,
-    /// Who may do what.
+    /// The accepted tokens, with their roles.
     pub tokens: Tokens,
-    /// Whether to listen beyond the loopback address even with no token.
+    /// Whether to listen on an address that other machines can reach, even with no token.
     pub allow_anonymous: bool,
-    /// With it, both addresses are served by TLS alone.
+    /// If given, both addresses accept only TLS.
     pub tls: Option<Tls>,
 }
 
 impl Config {
-    /// The defaults, on `database`.
+    /// The default settings, for `database`.
     pub fn new(database: Database) -> Self {
         Self {
             database,
@@ -61,7 +63,7 @@ impl Config {
         for (name, time, usual) in [("lease", self.lease, 30), ("ownership", self.ownership, 5)] {
             if !range.contains(&time) {
                 return Err(Error::Invalid(format!(
-                    "the {name} must be from 100ms to 30 days; {usual}s suits most"
+                    "the {name} must be from 100ms to 30 days; the default is {usual}s"
                 )));
             }
         }

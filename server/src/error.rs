@@ -1,6 +1,7 @@
-//! Why a coordinator could not do what was asked.
+//! The coordinator's errors.
 
-/// The message of each variant is complete, and fit to show to a user.
+/// Why a coordinator could not do what was asked. Each message is complete, and can be shown to a
+/// user.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -16,13 +17,13 @@ pub enum Error {
     /// The state of the study, or of the database, forbids it.
     #[error("{0}")]
     Refused(String),
-    /// The request is beyond a limit of the service.
+    /// The request exceeds a limit of the service.
     #[error("{0}")]
     Limit(String),
     /// A pull names an attempt that has ended.
     #[error("that attempt has ended; pull with a new id")]
     UsedAttempt,
-    /// The database or the network is out of reach. It may work later.
+    /// The database or the network cannot be reached. The call may work later.
     #[error("{0}")]
     Unavailable(String),
     /// The database cannot be used until somebody removes the cause.
@@ -38,7 +39,7 @@ impl Error {
         Self::Unavailable("the coordinator is stopping".into())
     }
 
-    /// An error of the database, with its message changed.
+    /// Changes the message if this is a database error.
     pub(crate) fn reworded(self, reword: impl FnOnce(&str) -> String) -> Self {
         match self {
             Self::Unavailable(cause) => Self::Unavailable(reword(&cause)),

@@ -1,6 +1,6 @@
 //! The coordinator: it runs the algorithms, owns the budgets and stores every evaluation.
 //!
-//! It serves saea's own programs, and is no promise to others.
+//! This library is for saea's own programs. Its API is not stable.
 
 mod config;
 mod coordinator;
@@ -14,6 +14,7 @@ pub mod sandbox;
 mod scope;
 mod service;
 mod store;
+mod tasks;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -32,11 +33,11 @@ use service::Service;
 pub use store::Database;
 use store::Store;
 
-/// How long a stop waits for commits and calls under way.
-const GRACE: Duration = Duration::from_secs(5);
+/// How long a stop waits for the commits and calls in progress.
+const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// How long a permanent error of the database is tried again, in case somebody is removing it.
-const PERMANENT_ERROR_RETRIES: Duration = Duration::from_secs(30);
+/// How long a permanent error of the database is retried, in case somebody is fixing its cause.
+const PERMANENT_ERROR_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// A running coordinator.
 pub struct Server {
@@ -99,7 +100,7 @@ impl Server {
         let lasting = async {
             loop {
                 tokio::time::sleep(Duration::from_secs(1)).await;
-                if let Some(error) = self.service.lasting_failure(PERMANENT_ERROR_RETRIES) {
+                if let Some(error) = self.service.lasting_failure(PERMANENT_ERROR_TIMEOUT) {
                     return error;
                 }
             }
@@ -108,10 +109,11 @@ impl Server {
         failure.unwrap_or_else(|| Error::Unavailable("the coordinator can no longer serve".into()))
     }
 
-    /// Stops serving, and frees the studies for the next coordinator. Nothing is lost without it.
+    /// Stops serving, and releases the studies to the next coordinator. No result is lost if the
+    /// process ends without this call.
     pub async fn stop(self) {
         let stopped = async { tokio::join!(self.service.shut_down(), self.listeners.join_all()) };
-        tokio::time::timeout(GRACE, stopped).await.ok();
+        tokio::time::timeout(SHUTDOWN_TIMEOUT, stopped).await.ok();
     }
 }
 
@@ -121,7 +123,7 @@ pub async fn migrate(database: &Database) -> Result<(), Error> {
     Ok(())
 }
 
-/// Copies the studies `names`, or all, as they stand at one moment: all of them or none.
+/// Copies the studies `names`, or all, as they are at one moment. The copy is atomic.
 /// Returns each one's name and its number of evaluations.
 pub async fn copy(
     from: &Database,

@@ -17,47 +17,47 @@ use tracing_subscriber::EnvFilter;
 struct Args {
     #[command(subcommand)]
     action: Option<Action>,
-    /// A postgres:// URL, or the path of a SQLite file
+    /// The database: a postgres:// URL, or the path of a SQLite file
     #[arg(long, global = true, env = "SAEA_DB", hide_env_values = true)]
     #[arg(value_name = "PATH|URL", default_value = "saea.db")]
     db: String,
-    /// The file that holds the password of Postgres
+    /// The file that holds the Postgres password
     #[arg(long, global = true, env = "SAEA_DB_PASSWORD_FILE", value_name = "FILE")]
     db_password_file: Option<PathBuf>,
-    /// Where to serve gRPC
+    /// The address on which workers and clients connect (gRPC)
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:50051")]
     listen: SocketAddr,
-    /// Where to serve the dashboard, /healthz, /readyz and /metrics
+    /// The address for the dashboard, /healthz, /readyz and /metrics
     #[arg(long, value_name = "ADDRESS")]
     http: Option<SocketAddr>,
-    /// How long a worker may be silent before its points go to others
+    /// How long a worker may send no heartbeat before its points go to other workers
     #[arg(long, value_name = "TIME", default_value = "30s", value_parser = humantime::parse_duration)]
     lease: Duration,
-    /// How long another coordinator may be silent before this one takes its studies
+    /// How long another coordinator may send no heartbeat before this one takes over its studies
     #[arg(long, value_name = "TIME", default_value = "5s", value_parser = humantime::parse_duration)]
     ownership: Duration,
-    /// How long to wait at the start for a database that is not up yet
+    /// How long to wait at the start for a database that does not answer yet
     #[arg(long, value_name = "TIME", default_value = "10s", value_parser = humantime::parse_duration)]
     wait_for_db: Duration,
     /// How many studies the database may hold
     #[arg(long, value_name = "N", default_value_t = 10_000)]
     max_studies: u32,
-    /// A file with a role and a token on each line [default: SAEA_TOKEN, if set, as a user's]
+    /// A file with a role and a token on each line [default: SAEA_TOKEN, if set, with the user role]
     #[arg(long, value_name = "FILE")]
     tokens: Option<PathBuf>,
-    /// Listen beyond loopback even with no token, and so let anyone do anything
+    /// Allow an address that other machines can reach even with no token. Anyone can then do anything
     #[arg(long)]
     allow_anonymous: bool,
-    /// Serve by TLS, with this certificate
+    /// Encrypt connections with TLS, using this certificate
     #[arg(long, value_name = "FILE.pem", requires = "tls_key")]
     tls_cert: Option<PathBuf>,
-    /// The key of that certificate
+    /// The private key for --tls-cert
     #[arg(long, value_name = "FILE.pem", requires = "tls_cert")]
     tls_key: Option<PathBuf>,
-    /// Let in only callers with a certificate from this authority
+    /// Accept only callers that have a certificate from this certificate authority
     #[arg(long, value_name = "FILE.pem", requires = "tls_cert")]
     tls_client_ca: Option<PathBuf>,
-    /// The form of the log on stderr
+    /// The format of the log on stderr
     #[arg(long, value_name = "FORMAT", env = "SAEA_LOG_FORMAT", default_value = "text")]
     #[arg(value_parser = ["text", "json"])]
     log_format: String,
@@ -65,23 +65,23 @@ struct Args {
 
 #[derive(Subcommand)]
 enum Action {
-    /// Make tokens, certificates and a database password, keeping those that are there
+    /// Create tokens, certificates and a database password, and keep those that already exist
     Secrets {
-        /// Where to put them
+        /// The folder to write them to
         folder: PathBuf,
         /// A name or address by which other machines reach the coordinator
         #[arg(long, value_name = "HOST", value_delimiter = ',')]
         host: Vec<String>,
     },
-    /// Copy studies from --db to another database: for a backup, a restore or a move
+    /// Copy studies from --db to another database, to back up, restore or move them
     Copy {
-        /// The database that gets them
+        /// The database to copy to
         #[arg(long, value_name = "PATH|URL")]
         to: String,
-        /// The studies [default: all]
+        /// The names of the studies [default: all]
         names: Vec<String>,
     },
-    /// Create or upgrade the tables of --db, for coordinators whose role may not
+    /// Create or upgrade the tables of --db, if the coordinator's own database role is not allowed to
     Migrate,
     /// Print a script that completes this program's options in a shell
     Completions {
@@ -95,7 +95,7 @@ fn main() -> ExitCode {
     let filter = EnvFilter::try_from_default_env()
         .unwrap_or_else(|_| "info,sqlx=error,tokio_postgres=warn".into());
     let logs = tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr);
-    // A closed stderr, or a full disk behind it, must not end a coordinator.
+    // A coordinator must keep running if stderr is closed or its disk is full.
     let logs = logs.with_target(false).log_internal_errors(false);
     match args.log_format.as_str() {
         "json" => logs.json().flatten_event(true).init(),
@@ -103,7 +103,7 @@ fn main() -> ExitCode {
     }
     let result = tokio::runtime::Runtime::new().map_err(cannot_start).and_then(|runtime| {
         let result = runtime.block_on(args.run());
-        // A model that is still being fitted has paid for nothing, and need not be waited for.
+        // A model that is still being fitted holds no result, so there is no need to wait for it.
         runtime.shutdown_background();
         result
     });
@@ -167,21 +167,23 @@ impl Args {
     }
 }
 
-async fn serve(config: Config, patience: Duration) -> Result<(), Error> {
-    // Each worker takes a file, and the usual soft limit is 1,024.
+async fn serve(config: Config, wait_for_db: Duration) -> Result<(), Error> {
+    // Each worker's connection takes a file descriptor, and the usual soft limit is 1,024.
     saea_os::raise_open_file_limit();
-    let mut told_to_stop = std::pin::pin!(saea_os::stop_signal());
+    let mut stop_requested = std::pin::pin!(saea_os::stop_signal());
     let server = tokio::select! {
-        server = start(&config, patience) => server?,
-        () = &mut told_to_stop => return Ok(()),
+        server = start(&config, wait_for_db) => server?,
+        () = &mut stop_requested => return Ok(()),
     };
     tracing::info!("listening on {} with the database {}", server.address(), config.database);
     if let Some(address) = server.http_address() {
         let scheme = if config.tls.is_some() { "https" } else { "http" };
-        tracing::info!("the dashboard, the probes and the metrics are on {scheme}://{address}");
+        tracing::info!(
+            "the dashboard, the health checks and the metrics are on {scheme}://{address}"
+        );
     }
     let result = tokio::select! {
-        () = told_to_stop => Ok(()),
+        () = stop_requested => Ok(()),
         error = server.failure() => Err(error),
     };
     server.stop().await;
@@ -189,16 +191,17 @@ async fn serve(config: Config, patience: Duration) -> Result<(), Error> {
     result
 }
 
-async fn start(config: &Config, patience: Duration) -> Result<Server, Error> {
+/// Starts the coordinator, and keeps trying for the time `wait_for_db` if the database is unavailable.
+async fn start(config: &Config, wait_for_db: Duration) -> Result<Server, Error> {
     let started = std::time::Instant::now();
     let mut warned = false;
     loop {
         match Server::start(config).await {
-            Err(Error::Unavailable(cause)) if started.elapsed() < patience => {
+            Err(Error::Unavailable(cause)) if started.elapsed() < wait_for_db => {
                 if !std::mem::replace(&mut warned, true) {
                     tracing::warn!(
                         "{cause}; trying again for {}",
-                        humantime::format_duration(patience)
+                        humantime::format_duration(wait_for_db)
                     );
                 }
                 tokio::time::sleep(Duration::from_millis(250)).await;

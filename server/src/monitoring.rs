@@ -1,4 +1,4 @@
-//! The pages for an orchestrator's probes and for Prometheus.
+//! The HTTP endpoints for monitoring: `/healthz`, `/readyz` and `/metrics`.
 
 use std::sync::Arc;
 
@@ -16,7 +16,7 @@ use crate::service::Service;
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
 pub(crate) fn routes(service: Arc<Service>, tokens: Arc<Tokens>) -> Router {
-    // The probes come after the layer, and so need no token.
+    // The health checks are added after the layer, so they need no token.
     Router::new()
         .route("/metrics", get(metrics))
         .layer(from_fn_with_state(tokens, readers_only))
@@ -40,7 +40,10 @@ async fn readiness(State(service): State<Arc<Service>>) -> impl IntoResponse {
     if service.is_ready() {
         (StatusCode::OK, "ready\n")
     } else {
-        (StatusCode::SERVICE_UNAVAILABLE, "stopping, or the database does not answer\n")
+        (
+            StatusCode::SERVICE_UNAVAILABLE,
+            "the coordinator is stopping, or the database does not answer\n",
+        )
     }
 }
 

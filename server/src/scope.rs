@@ -5,11 +5,11 @@
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Scope {
-    /// Every unfinished one.
+    /// Every unfinished study.
     All,
-    /// The one of this name.
+    /// Only the study of this name.
     Study(String),
-    /// None.
+    /// No study.
     Nothing,
 }
 

@@ -1,26 +1,20 @@
-//! Points that a user takes and answers by hand. Each is an attempt that has no worker behind it,
-//! and so no lease.
+//! Ask and tell: a user takes a point, and later gives its result by hand.
+//!
+//! Such an attempt has no worker, so it gets no heartbeats and its lease never expires.
 
 use saea_core::study::Spec;
 
-use super::results::{missing_output, storable_outputs};
-use super::{
-    Attempt, Evaluation, EvaluationState, Millis, Pull, Report, ReportedOutcome, StudyState,
-};
-use super::{Lifecycle, Worker};
+use super::evaluation::{BY_HAND, Evaluation, EvaluationState};
+use super::results::{Report, ReportedOutcome};
+use super::sanitize::{missing_output, storable_outputs};
+use super::study::Lifecycle;
+use super::study_state::StudyState;
+use super::time::Millis;
+use super::worker::{Pull, Worker};
 use crate::error::{Error, Result};
 
-/// The worker id of such an attempt. No worker can register it, or report under it.
-pub(crate) const BY_HAND: &str = "";
-
-impl Attempt {
-    pub(crate) fn is_by_hand(&self) -> bool {
-        self.worker_id == BY_HAND
-    }
-}
-
 impl Pull {
-    /// One that only the study `spec` may serve.
+    /// A user's pull, which only the study `spec` may serve.
     pub(crate) fn by_hand(spec: &Spec, name: String, attempt_id: String) -> Self {
         let worker = Worker {
             id: BY_HAND.into(),
@@ -38,8 +32,10 @@ impl Pull {
 }
 
 impl StudyState {
-    /// Takes the result of evaluation `number`. Its user is there to mend a slip, so one is
-    /// refused, where a worker's would fail the evaluation.
+    /// Stores the result of evaluation `number`. Telling the same result again is idempotent.
+    ///
+    /// A missing or invalid output is refused, because the user can correct it. From a worker, the
+    /// same report would fail the evaluation.
     pub(crate) fn tell(&mut self, number: u32, report: &Report, now: Millis) -> Result<Evaluation> {
         let (spec, has_value) =
             (self.study.spec.clone(), report.outcome == ReportedOutcome::Succeeded);
@@ -48,24 +44,24 @@ impl StudyState {
         }
         self.on_report(report, now);
         let stored = self.evaluations.get(&number).ok_or_else(Error::deleted)?;
-        let is_as_told = match stored.state {
+        let matches_report = match stored.state {
             EvaluationState::Succeeded => {
                 has_value && stored.outputs == storable_outputs(&spec, &report.outputs)
             }
             _ => !has_value,
         };
         match stored.state {
-            _ if is_as_told => Ok(stored.clone()),
+            _ if matches_report => Ok(stored.clone()),
             EvaluationState::Succeeded => Err(Error::Refused(format!(
-                "evaluation {number} has another result already, and that one stays"
+                "evaluation {number} already has a different result, which is kept"
             ))),
             _ => Err(Error::Refused(format!(
-                "evaluation {number} was told to have failed; after `retry`, ask for it again"
+                "evaluation {number} was reported as failed; run `retry`, and then ask for it again"
             ))),
         }
     }
 
-    /// Why the study bids for no slot.
+    /// Explains why the study has no point to hand out.
     pub(crate) fn why_no_point(&self, now: Millis) -> String {
         let (study, running) = (&self.study, self.study.tally.counts.running);
         if study.lifecycle != Lifecycle::Running {
@@ -73,11 +69,11 @@ impl StudyState {
         } else if let Some(reason) = study.stop_reason(self.elapsed(now)) {
             reason.into()
         } else if study.issued >= study.spec.budget && study.tally.counts.queued == 0 {
-            "every unit of the budget is taken".into()
+            "all evaluations of the budget have been handed out".into()
         } else if self.is_suspended(now) {
-            "it waits for its workers' simulator to work again".into()
+            "it is waiting until the workers' simulator works again".into()
         } else if running > 0 {
-            format!("it first needs a result, of the {running} that are out")
+            format!("it first needs a result from one of the {running} running evaluations")
         } else {
             "this coordinator does not run it".into()
         }

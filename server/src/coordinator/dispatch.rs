@@ -1,42 +1,31 @@
-//! Taking points from the algorithm, and handing them to workers.
+//! Takes new points from the algorithm, and leases them to workers.
 
 use std::sync::Arc;
 
 use saea_core::study::{Origin, Record, Spec};
 use saea_core::{End, Proposal};
 
-use super::{
-    Attempt, AttemptState, BY_HAND, EvaluationState, Lifecycle, Millis, Study, StudyState, Worker,
-};
-
-/// A free slot of a worker.
-#[derive(Clone, Debug)]
-pub(crate) struct Pull {
-    pub(crate) worker: Worker,
-    /// The id that its attempt will have.
-    pub(crate) attempt_id: String,
-    /// The only study that may serve it, if there is one.
-    pub(crate) study: Option<String>,
-    /// Whether it names its worker's process. A worker that does not may be the user's own, and
-    /// pull for more slots than it has registered.
-    pub(crate) has_incarnation: bool,
-}
+use super::evaluation::{Attempt, AttemptState, BY_HAND, EvaluationState};
+use super::study::{Lifecycle, Study};
+use super::study_state::StudyState;
+use super::time::Millis;
+use super::worker::{Pull, Worker};
 
 /// A point that is leased to a worker.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Work {
     pub(crate) spec: Arc<Spec>,
-    /// Of the study.
+    /// When the study was created.
     pub(crate) created_at: Millis,
     pub(crate) number: u32,
     pub(crate) point: Record,
 }
 
-/// A study's claim to free slots.
+/// How many free slots a study could use, and which workers it accepts.
 #[derive(Clone, Debug)]
 pub(crate) struct Demand {
     pub(crate) spec: Arc<Spec>,
-    /// The ids of the workers that are set aside, or wait after a temporary failure.
+    /// The ids of the workers that are in quarantine, or in backoff after a temporary failure.
     pub(crate) blocked_workers: Vec<String>,
     /// How many more simulations it could start.
     pub(crate) capacity: u32,
@@ -45,11 +34,11 @@ pub(crate) struct Demand {
 
 impl Demand {
     pub(crate) fn admits(&self, worker: &Worker) -> bool {
-        worker.suits(&self.spec) && !self.blocked_workers.contains(&worker.id)
+        worker.can_run(&self.spec) && !self.blocked_workers.contains(&worker.id)
     }
 }
 
-/// Of one study, whose simulator never changes.
+/// This compares two demands of one study. It skips `spec`, because the simulator never changes.
 impl PartialEq for Demand {
     fn eq(&self, other: &Self) -> bool {
         (self.capacity, self.running, &self.blocked_workers)
@@ -57,15 +46,15 @@ impl PartialEq for Demand {
     }
 }
 
-/// What the algorithm did, all of which must commit together or not at all.
+/// One step of the algorithm. Its points and its snapshot are committed together, or not at all.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Step {
-    /// The owner's term when it read the algorithm's state.
+    /// The study's fencing token at the time when the algorithm's state was read.
     pub(crate) fencing_token: i64,
     /// How many evaluations the study had before this step.
     pub(crate) size: u32,
     pub(crate) proposals: Vec<Proposal>,
-    /// `None` if the stored one is still good.
+    /// `None` if the stored snapshot is still current.
     pub(crate) snapshot: Option<Vec<u8>>,
     pub(crate) end: Option<End>,
     /// Whether the stored snapshot could not be used.
@@ -73,9 +62,10 @@ pub(crate) struct Step {
 }
 
 impl StudyState {
-    /// Makes this coordinator the owner, if the study is still with the one that was seen gone.
-    pub(crate) fn take_ownership(&mut self, gone: Option<i64>) -> bool {
-        let is_free = self.study.owner == gone && !self.is_owner();
+    /// Makes this coordinator the owner, unless another has already replaced `former_owner`. The
+    /// new fencing token invalidates every step that the former owner has not yet committed.
+    pub(crate) fn take_ownership(&mut self, former_owner: Option<i64>) -> bool {
+        let is_free = self.study.owner == former_owner && !self.is_owner();
         if is_free {
             self.study.owner = Some(self.coordinator_id);
             self.study.fencing_token += 1;
@@ -83,7 +73,8 @@ impl StudyState {
         is_free
     }
 
-    fn is_serving(&self, now: Millis) -> bool {
+    /// Whether new simulations may start at all.
+    fn is_dispatching(&self, now: Millis) -> bool {
         let study = &self.study;
         study.lifecycle == Lifecycle::Running
             && !study.is_held_by_early_failures()
@@ -92,20 +83,35 @@ impl StudyState {
 
     /// How many more simulations may run now.
     pub(super) fn parallel_capacity(&self, now: Millis) -> u32 {
-        let seats = self.study.spec.simulator.max_parallel.unwrap_or(u32::MAX);
+        let max_parallel = self.study.spec.simulator.max_parallel.unwrap_or(u32::MAX);
+        // A probe of a closed evaluation is running, but the counts do not include it.
         let uncounted = self.running_probe().is_some_and(|probe| !probe.state.is_open());
         let running = self.study.tally.counts.running + u32::from(uncounted);
-        if self.is_serving(now) { seats.saturating_sub(running) } else { 0 }
+        if self.is_dispatching(now) { max_parallel.saturating_sub(running) } else { 0 }
     }
 
-    /// How many simulations could start now with no new point.
+    /// How many simulations could start now without asking the algorithm.
     pub(crate) fn ready_count(&self, now: Millis) -> u32 {
         let queued = if self.is_suspended(now) { 0 } else { self.study.tally.counts.queued };
         self.parallel_capacity(now).min(queued + u32::from(self.due_probe(now).is_some()))
     }
 
     pub(super) fn admits(&self, worker: &Worker, now: Millis) -> bool {
-        worker.suits(&self.study.spec) && !self.study.tally.worker_health.blocks(&worker.id, now)
+        worker.can_run(&self.study.spec) && !self.study.tally.worker_health.blocks(&worker.id, now)
+    }
+
+    /// Releases the workers in quarantine if no other live worker could run the study.
+    pub(crate) fn release_if_all_quarantined(&mut self, live_workers: &[Worker]) {
+        let health = &mut self.study.tally.worker_health;
+        let mut able = live_workers.iter().filter(|it| it.can_run(&self.study.spec)).peekable();
+        if able.peek().is_some() && able.all(|worker| health.is_quarantined(&worker.id)) {
+            health.release_all();
+        }
+    }
+
+    /// Ends the quarantine or backoff of a worker that has restarted, because it may be fixed now.
+    pub(crate) fn release(&mut self, worker_id: &str) {
+        self.study.tally.worker_health.release(worker_id);
     }
 
     /// `has_more` says whether the algorithm may have points to give now.
@@ -123,19 +129,21 @@ impl StudyState {
         }
     }
 
-    /// Takes a unit for each new point. `false`, with nothing changed, if the step is stale
-    /// or its points would never be simulated.
+    /// Queues the points of `step`, and counts them against the budget.
+    ///
+    /// Returns `false` and changes nothing if the points would never be simulated, or if the step is
+    /// stale. It is stale if its fencing token is old, or if evaluations were added since it began.
     pub(crate) fn apply_step(&mut self, step: &Step, now: Millis) -> bool {
-        let current = self.is_owner()
+        let is_current = self.is_owner()
             && (step.fencing_token, step.size) == (self.study.fencing_token, self.study.size());
-        let affordable =
+        let is_within_budget =
             self.study.issued as usize + step.proposals.len() <= self.study.spec.budget as usize;
-        if !(current && affordable && self.is_serving(now)) {
+        if !(is_current && is_within_budget && self.is_dispatching(now)) {
             return false;
         }
         for proposal in &step.proposals {
             self.append(Origin::Algorithm, proposal.point.clone(), now);
-            // A coordinator that is alive and still has pulls to serve asks again.
+            // A live coordinator whose pulls still wait will ask again.
             self.study.tally.remote_pulls.clear();
         }
         if step.snapshot.is_some() {
@@ -147,23 +155,25 @@ impl StudyState {
         self.study.tally.exhausted = match step.end {
             None | Some(End::Budget) => None,
             Some(End::Space) => Some("every point of the space has been evaluated".into()),
-            Some(_) => Some("the algorithm has met its own rule to stop".into()),
+            Some(_) => Some("the algorithm has met its own stopping criterion".into()),
         };
         true
     }
 
-    /// Records that the algorithm broke down in `term`.
+    /// Fails the study, unless the crash happened under an old fencing token.
     pub(crate) fn on_algorithm_crash(&mut self, fencing_token: i64, cause: &str) {
         if self.is_owner()
             && self.study.fencing_token == fencing_token
             && self.study.lifecycle == Lifecycle::Running
         {
-            self.set_lifecycle(Lifecycle::Failed, format!("the algorithm broke down: {cause}"));
+            self.set_lifecycle(Lifecycle::Failed, format!("the algorithm crashed: {cause}"));
         }
     }
 
-    /// Leases a probe to a pull, or else the oldest queued point, the user's own first. A repeated
-    /// pull gets its point again.
+    /// Starts an attempt for `pull`, and gives it the lease of an evaluation. A probe comes first,
+    /// then the designs that the user has queued, and then the algorithm's oldest point.
+    ///
+    /// This is idempotent: a repeated pull gets the same point again.
     pub(crate) fn hand_out(&mut self, pull: &Pull, now: Millis) -> Option<Work> {
         if let Some((number, ordinal)) = self.find_attempt(&pull.attempt_id) {
             let attempt = &self.evaluation(number).attempts[ordinal];

@@ -198,7 +198,7 @@ impl PageCache {
             cached.pages.clear();
             cached.data.set_study(status.into()).map_err(damaged)?;
             let workers = if study.is_active() { self.service.workers().await? } else { vec![] };
-            let suited = workers.iter().filter(|worker| worker.suits(&study.spec));
+            let suited = workers.iter().filter(|worker| worker.can_run(&study.spec));
             cached.data.slots = study.is_active().then(|| suited.map(|it| it.slots).sum());
             self.read_changes(&mut cached, &study).await?;
             self.find_starts(&mut cached, study.id).await?;

@@ -1,4 +1,4 @@
-//! The coordinator's records as messages.
+//! Converts the coordinator's types to the messages of `saea.v1`.
 
 use std::time::Duration;
 
@@ -9,7 +9,7 @@ use saea_proto::v1;
 
 use crate::coordinator::{
     Attempt, AttemptState, Counts, Evaluation, EvaluationState, ImportReport, Lifecycle, Millis,
-    Reason, Status, StoredRecommendation, Work, Worker,
+    OmissionReason, Status, StoredRecommendation, Work, Worker,
 };
 
 fn timestamp(time: Millis) -> Timestamp {
@@ -70,7 +70,7 @@ impl From<Status> for v1::Study {
             best: incumbent_evaluations.best.map(Into::into),
             nearest: incumbent_evaluations.nearest.map(Into::into),
             luckiest: incumbent_evaluations.best_observed.map(Into::into),
-            forecast: forecast(study.tally.incumbents.recommendation),
+            forecast: encode_recommendation(study.tally.incumbents.recommendation),
             front,
             create_time: Some(timestamp(study.created_at)),
             elapsed: Some(encode_duration(Duration::from_millis(elapsed.unsigned_abs()))),
@@ -78,7 +78,8 @@ impl From<Status> for v1::Study {
     }
 }
 
-fn forecast(
+/// The protocol calls the expected values of the recommendation a `Forecast`.
+fn encode_recommendation(
     StoredRecommendation { results, design }: StoredRecommendation,
 ) -> Option<v1::Forecast> {
     let estimates = design?.expected.into_iter().map(|(output, estimate)| v1::Estimate {
@@ -90,14 +91,14 @@ fn forecast(
 }
 
 impl From<ImportReport> for v1::ImportReport {
-    fn from(ImportReport { taken, left }: ImportReport) -> Self {
-        let omissions = left.into_iter().map(|(reason, omission)| {
+    fn from(ImportReport { taken, omissions }: ImportReport) -> Self {
+        let omissions = omissions.into_iter().map(|(reason, omission)| {
             let reason = match reason {
-                Reason::Known => v1::OmissionReason::Known,
-                Reason::Outside => v1::OmissionReason::Outside,
-                Reason::Failed => v1::OmissionReason::Failed,
+                OmissionReason::Known => v1::OmissionReason::Known,
+                OmissionReason::Outside => v1::OmissionReason::Outside,
+                OmissionReason::Failed => v1::OmissionReason::Failed,
             };
-            v1::Omission { reason: reason.into(), places: omission.places, causes: omission.causes }
+            v1::Omission { reason: reason.into(), places: omission.rows, causes: omission.causes }
         });
         Self { taken, omissions: omissions.collect() }
     }

@@ -1,4 +1,4 @@
-//! The front door: listening, TLS, tokens, and the pages for probes and for Prometheus.
+//! Networking and access control: listening sockets, TLS, tokens, and generating secrets.
 
 mod listener;
 mod secrets;

@@ -17,16 +17,16 @@ use crate::error::{Error, Result};
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Tls {
-    /// Its certificate, and then any that lead to the authority.
+    /// Its certificate, followed by any intermediate certificates.
     pub certificate: PathBuf,
     /// The certificate's key.
     pub key: PathBuf,
-    /// If given, only callers with a certificate from this authority get in.
+    /// If given, only callers with a certificate from this certificate authority may connect.
     pub client_ca: Option<PathBuf>,
 }
 
 impl Tls {
-    /// With no demand for client certificates.
+    /// Creates settings that require no client certificate.
     pub fn new(certificate: PathBuf, key: PathBuf) -> Self {
         Self { certificate, key, client_ca: None }
     }
@@ -47,7 +47,12 @@ impl Tls {
                 roots.add_parsable_certificates(read::<CertificateDer>(path, "certificate")?);
                 let verifier =
                     WebPkiClientVerifier::builder_with_provider(Arc::new(roots), provider).build();
-                let wrong = |e| Error::Invalid(format!("{} is no authority: {e}", path.display()));
+                let wrong = |e| {
+                    Error::Invalid(format!(
+                        "{} is not a certificate authority: {e}",
+                        path.display()
+                    ))
+                };
                 builder.with_client_cert_verifier(verifier.map_err(wrong)?)
             }
         };
@@ -62,10 +67,10 @@ impl Tls {
     }
 }
 
-/// At least one.
+/// Reads all items of type `T` from a PEM file. It is an error if there is none.
 fn read<T: PemObject>(path: &Path, what: &str) -> Result<Vec<T>> {
     let text = read_secret(path).map_err(Error::Invalid)?;
     let found = T::pem_slice_iter(text.as_bytes()).collect::<Result<Vec<T>, _>>().ok();
-    let none = || Error::Invalid(format!("{} holds no {what} in PEM form", path.display()));
+    let none = || Error::Invalid(format!("{} holds no {what} in PEM format", path.display()));
     found.filter(|found| !found.is_empty()).ok_or_else(none)
 }

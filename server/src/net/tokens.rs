@@ -1,4 +1,4 @@
-//! Who may do what.
+//! Authentication by bearer tokens, and the roles that tokens grant.
 
 use std::path::Path;
 
@@ -13,9 +13,9 @@ use crate::error::{Error, Result};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Role {
-    /// Take points, and report on them.
+    /// Pull points, and report their results.
     Worker,
-    /// Everything.
+    /// Do everything.
     User,
     /// See studies, workers and metrics.
     ReadOnly,
@@ -24,7 +24,7 @@ pub enum Role {
 impl Role {
     pub(super) const ALL: [Self; 3] = [Self::Worker, Self::User, Self::ReadOnly];
 
-    pub(super) fn word(self) -> &'static str {
+    pub(super) fn name(self) -> &'static str {
         match self {
             Self::Worker => "worker",
             Self::User => "user",
@@ -33,18 +33,18 @@ impl Role {
     }
 }
 
-/// The tokens that a coordinator takes. With none, anyone may do anything.
+/// The tokens that a coordinator accepts. If there is none, anyone may do anything.
 #[derive(Clone, Debug, Default)]
 pub struct Tokens(Vec<(Role, Token)>);
 
 impl Tokens {
-    /// From a file with a role and a token on each line.
+    /// Reads a file with a role and a token on each line.
     pub fn read(path: &Path) -> Result<Self> {
         let parsed = Self::parse(&read_secret(path).map_err(Error::Invalid)?);
         parsed.map_err(|cause| Error::Invalid(format!("{}: {cause}", path.display())))
     }
 
-    /// An error quotes nothing, since any word may be a secret.
+    /// An error never quotes the file, because any word may be a secret.
     fn parse(text: &str) -> Result<Self, String> {
         let mut tokens = Self::default();
         for (line, number) in text.lines().zip(1..) {
@@ -54,7 +54,7 @@ impl Tokens {
                 [role, token] => (role, token),
                 _ => return Err(format!("line {number} must be a role, a space and a token")),
             };
-            let role = Role::ALL.into_iter().find(|known| role.eq_ignore_ascii_case(known.word()));
+            let role = Role::ALL.into_iter().find(|known| role.eq_ignore_ascii_case(known.name()));
             let role =
                 role.ok_or(format!("line {number} must begin with worker, user or read-only"))?;
             tokens.add(role, token.parse().map_err(|cause| format!("line {number}: {cause}"))?);
@@ -62,12 +62,12 @@ impl Tokens {
         if tokens.is_empty() { Err("it holds no token".into()) } else { Ok(tokens) }
     }
 
-    /// Lets the bearer of `token` act in `role`, besides any that it has.
+    /// Lets the bearer of `token` act in `role`, in addition to its other roles.
     pub fn add(&mut self, role: Role, token: Token) {
         self.0.push((role, token));
     }
 
-    /// Those that may see studies.
+    /// The tokens that may see studies.
     pub(crate) fn readers(&self) -> impl Iterator<Item = &Token> {
         self.0.iter().filter(|(role, _)| *role != Role::Worker).map(|(_, token)| token)
     }
@@ -77,14 +77,16 @@ impl Tokens {
     }
 }
 
-/// Why a caller is turned away, in words for that caller.
+/// Why a request is denied, with a message for the caller.
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) enum Denial {
+    /// The token is missing or unknown.
     Unknown(&'static str),
+    /// The token is known, but does not have the required role.
     OtherRole(String),
 }
 
-/// Whether a request with these `headers` may act in `role`.
+/// Checks that a request with these `headers` may act in `role`.
 pub(crate) fn require(tokens: &Tokens, headers: &HeaderMap, role: Role) -> Result<(), Denial> {
     if tokens.is_empty() {
         return Ok(());
@@ -93,7 +95,7 @@ pub(crate) fn require(tokens: &Tokens, headers: &HeaderMap, role: Role) -> Resul
     let Some((_, given)) = given.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")) else {
         return Err(Denial::Unknown("it needs a token; set SAEA_TOKEN, or give --token-file"));
     };
-    // Every token is compared, each in a time that does not depend on how much of it is right.
+    // Every token is compared in constant time, so the timing reveals nothing about any of them.
     let matches = |token: &Token| bool::from(token.expose().as_bytes().ct_eq(given.as_bytes()));
     let held: Vec<Role> = tokens.0.iter().filter(|(_, t)| matches(t)).map(|pair| pair.0).collect();
     match held.first() {
@@ -101,8 +103,8 @@ pub(crate) fn require(tokens: &Tokens, headers: &HeaderMap, role: Role) -> Resul
         Some(_) if held.contains(&role) || held.contains(&Role::User) => Ok(()),
         Some(other) => Err(Denial::OtherRole(format!(
             "this needs a {} token, and a {} token was given",
-            role.word(),
-            other.word()
+            role.name(),
+            other.name()
         ))),
     }
 }
@@ -115,7 +117,7 @@ mod tests {
         "# The lab\r\n\r\nWorker\t0123456789abcdef # node 1\r\nread-only fedcba9876543210\r\n";
 
     #[test]
-    fn only_the_whole_token_opens_and_only_for_its_role() {
+    fn only_the_whole_token_is_accepted_and_only_for_its_role() {
         let tokens = Tokens::parse(FILE).unwrap();
         let ask = |header: &str, role| {
             require(

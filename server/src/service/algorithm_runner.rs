@@ -1,4 +1,4 @@
-//! Running a study's algorithm: off the async threads, and with no connection held.
+//! Runs a study's algorithm on a blocking thread, while no database connection is held.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -6,21 +6,22 @@ use std::time::Duration;
 
 use saea_core::study::Outcome;
 use saea_core::{Optimizer, Resumed};
-use saea_proto::world::off_thread;
-use tokio::task::{JoinError, JoinHandle};
+use tokio::task::JoinError;
 use tokio::time::Instant;
 
 use super::Service;
 use crate::coordinator::{Step, Study};
 use crate::error::{Error, Result};
+use crate::tasks::{self, Task};
 
-/// After this long, the points found so far go out, and the other free slots get theirs next.
-const BATCH_TIME: Duration = Duration::from_millis(20);
+/// A step ends after this long, so that its points can be handed out. The next step serves the
+/// remaining free slots.
+const MAX_STEP_TIME: Duration = Duration::from_millis(20);
 
-/// What became of a request for points.
+/// How a request for points ended.
 pub(super) enum StepResult {
     Step(Step),
-    /// The algorithm panicked, or cannot take the stored study.
+    /// The algorithm panicked, or cannot run the stored study.
     Crashed {
         fencing_token: i64,
         cause: String,
@@ -29,27 +30,29 @@ pub(super) enum StepResult {
     ReadFailed(Error),
 }
 
-/// The algorithm as it stands after the last step.
-struct Loaded {
+/// The algorithm in memory, after its last step.
+struct LoadedAlgorithm {
     optimizer: Optimizer,
     fencing_token: i64,
-    /// How many evaluations it knows of.
+    /// How many evaluations it knows.
     size: u32,
-    /// The optimiser's revision at the last snapshot; `None` if the stored one is of no use.
-    saved: Option<u64>,
+    /// The optimiser's revision at the last snapshot. `None` if the stored snapshot is unusable.
+    saved_revision: Option<u64>,
 }
 
-type Job = JoinHandle<Result<(Loaded, Step), StepResult>>;
+type Job = Task<Result<(LoadedAlgorithm, Step), StepResult>>;
 
-/// The owner's side of one study's algorithm.
+/// Only the study's owner uses this.
 #[derive(Default)]
 pub(super) struct AlgorithmRunner {
-    idle: Option<Loaded>,
+    /// The algorithm, while no step is running.
+    idle: Option<LoadedAlgorithm>,
+    /// The step that is running, with its fencing token.
     job: Option<(i64, Job)>,
-    /// How evaluations stand, where the algorithm may not know yet.
-    news: BTreeMap<usize, Outcome>,
-    /// The algorithm gave all that it could, and has had no result since.
-    waiting: bool,
+    /// The outcomes that the algorithm may not know yet, by index in its history.
+    new_outcomes: BTreeMap<usize, Outcome>,
+    /// Whether the algorithm has given all points that it can, and has had no new result since.
+    needs_results: bool,
 }
 
 impl AlgorithmRunner {
@@ -59,7 +62,7 @@ impl AlgorithmRunner {
 
     /// Whether the algorithm may have a point to give.
     pub(super) fn has_more(&self) -> bool {
-        self.is_busy() || !self.waiting
+        self.is_busy() || !self.needs_results
     }
 
     /// Forgets the algorithm, so that the next step starts from what the database holds.
@@ -67,44 +70,44 @@ impl AlgorithmRunner {
         *self = Self::default();
     }
 
-    pub(super) fn on_outcomes(&mut self, news: Vec<(usize, Outcome)>) {
+    pub(super) fn on_outcomes(&mut self, outcomes: Vec<(usize, Outcome)>) {
         if self.idle.is_some() || self.is_busy() {
-            self.waiting &= news.iter().all(|(_, outcome)| *outcome == Outcome::Pending);
-            self.news.extend(news);
+            self.needs_results &= outcomes.iter().all(|(_, outcome)| *outcome == Outcome::Pending);
+            self.new_outcomes.extend(outcomes);
         }
     }
 
-    /// Starts to work out up to `count` points, unless that is under way or in vain.
+    /// Starts a step for up to `count` points, unless one is running or the algorithm needs results.
     pub(super) fn ask(&mut self, service: &Arc<Service>, study: &Study, count: u32) {
-        if count == 0 || self.is_busy() || self.waiting {
+        if count == 0 || self.is_busy() || self.needs_results {
             return;
         }
-        let (news, budget) = (std::mem::take(&mut self.news), study.spec.budget);
-        let (fits, started) = (service.metrics.fits.clone(), Instant::now());
+        let (outcomes, budget) = (std::mem::take(&mut self.new_outcomes), study.spec.budget);
+        let (service, started) = (service.clone(), Instant::now());
         // After an import or a queued design, the algorithm resumes on the longer history.
-        let is_current = |loaded: &Loaded| {
+        let is_current = |loaded: &LoadedAlgorithm| {
             (loaded.fencing_token, loaded.size) == (study.fencing_token, study.size())
         };
         let job = match self.idle.take().filter(is_current) {
-            Some(loaded) => off_thread(move || {
-                let stepped = loaded.step(news, budget, count);
-                fits.observe(started.elapsed().as_secs_f64());
+            Some(loaded) => tasks::spawn_blocking(move || {
+                let stepped = loaded.step(outcomes, budget, count);
+                service.metrics.step_time.observe(started.elapsed());
                 Ok(stepped)
             }),
-            None => tokio::spawn(load_and_step(service.clone(), study.clone(), count)),
+            None => tasks::spawn(load_and_step(service, study.clone(), count)),
         };
         self.job = Some((study.fencing_token, job));
-        self.waiting = true;
+        self.needs_results = true;
     }
 
-    /// Waits for the work under way; for ever, if there is none. Safe to cancel.
+    /// Waits for the running step, or for ever if there is none. This is safe to cancel.
     pub(super) async fn step_result(&mut self) -> StepResult {
         let Some((fencing_token, job)) = &mut self.job else { return std::future::pending().await };
         let result = job.await.unwrap_or_else(|error| Err(from_join_error(*fencing_token, error)));
         self.job = None;
         match result {
             Ok((loaded, step)) => {
-                self.waiting &= step.proposals.is_empty();
+                self.needs_results &= step.proposals.is_empty();
                 self.idle = Some(loaded);
                 StepResult::Step(step)
             }
@@ -116,23 +119,23 @@ impl AlgorithmRunner {
     }
 }
 
-impl Loaded {
-    fn step(mut self, news: BTreeMap<usize, Outcome>, budget: u32, count: u32) -> (Self, Step) {
+impl LoadedAlgorithm {
+    fn step(mut self, outcomes: BTreeMap<usize, Outcome>, budget: u32, count: u32) -> (Self, Step) {
         let optimizer = &mut self.optimizer;
         optimizer.extend(budget);
-        for (index, outcome) in &news {
+        for (index, outcome) in &outcomes {
             optimizer.tell(*index, outcome);
         }
         let started = Instant::now();
         let mut proposals = Vec::new();
         while proposals.len() < count as usize
-            && (proposals.is_empty() || started.elapsed() < BATCH_TIME)
+            && (proposals.is_empty() || started.elapsed() < MAX_STEP_TIME)
         {
             let Some(proposal) = optimizer.ask() else { break };
             proposals.push(proposal);
         }
-        let saved = self.saved.replace(optimizer.revision());
-        let snapshot = (saved != self.saved).then(|| optimizer.snapshot());
+        let saved = self.saved_revision.replace(optimizer.revision());
+        let snapshot = (saved != self.saved_revision).then(|| optimizer.snapshot());
         let size = self.size;
         self.size += proposals.len() as u32;
         let step = Step {
@@ -151,7 +154,7 @@ async fn load_and_step(
     service: Arc<Service>,
     study: Study,
     count: u32,
-) -> Result<(Loaded, Step), StepResult> {
+) -> Result<(LoadedAlgorithm, Step), StepResult> {
     let snapshot = service.store.snapshot(study.id).await.map_err(StepResult::ReadFailed)?;
     let evaluations = service.store.history(&study).await.map_err(StepResult::ReadFailed)?;
     let fencing_token = study.fencing_token;
@@ -165,14 +168,17 @@ async fn load_and_step(
         if saved.is_none() {
             tracing::warn!(
                 study = study.spec.name,
-                "the algorithm's snapshot cannot be used; it restarts from the {} evaluations",
+                "the algorithm's snapshot cannot be used, so it restarts from the study's {} evaluations",
                 study.size()
             );
         }
-        let loaded = Loaded { optimizer, fencing_token, size: study.size(), saved };
+        let loaded =
+            LoadedAlgorithm { optimizer, fencing_token, size: study.size(), saved_revision: saved };
         Ok(loaded.step(BTreeMap::new(), study.spec.budget, count))
     };
-    off_thread(work).await.unwrap_or_else(|error| Err(from_join_error(fencing_token, error)))
+    tasks::spawn_blocking(work)
+        .await
+        .unwrap_or_else(|error| Err(from_join_error(fencing_token, error)))
 }
 
 fn from_join_error(fencing_token: i64, error: JoinError) -> StepResult {

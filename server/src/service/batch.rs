@@ -1,4 +1,5 @@
-//! Answering many calls with one statement, so that a thousand workers are light on the database.
+//! Combines many calls into one SQL statement, so that a thousand workers put little load on the
+//! database.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -7,50 +8,54 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::time::{sleep, timeout};
 
 use crate::error::{Error, Result};
+use crate::tasks;
 
-const MOST_QUESTIONS: usize = 1000;
-/// A batch waits no longer for the one before it, whose connection may be dead.
-const LONGEST_WAIT: Duration = Duration::from_millis(250);
+const MAX_BATCH_SIZE: usize = 1000;
+/// A batch waits at most this long for the previous one, whose connection may be dead.
+const MAX_WAIT: Duration = Duration::from_millis(250);
 
-pub(super) struct Batcher<Q, A>(mpsc::UnboundedSender<(Q, oneshot::Sender<Result<A>>)>);
+type Call<Request, Response> = (Request, oneshot::Sender<Result<Response>>);
 
-impl<Q: Send + 'static, A: Send + 'static> Batcher<Q, A> {
-    /// `answer_all` gives an answer for each question, in order. After a batch, the questions
-    /// gather for `rest`.
+pub(super) struct Batcher<Request, Response>(mpsc::UnboundedSender<Call<Request, Response>>);
+
+impl<Request: Send + 'static, Response: Send + 'static> Batcher<Request, Response> {
+    /// `handle_batch` returns one response for each request, in the same order. After each batch,
+    /// new requests are collected for the time `pause`.
     pub(super) fn new<F>(
-        rest: Duration,
-        answer_all: impl Fn(Vec<Q>) -> F + Send + Sync + 'static,
+        pause: Duration,
+        handle_batch: impl Fn(Vec<Request>) -> F + Send + Sync + 'static,
     ) -> Self
     where
-        F: Future<Output = Result<Vec<A>>> + Send,
+        F: Future<Output = Result<Vec<Response>>> + Send,
     {
-        let (sender, mut inbox) = mpsc::unbounded_channel::<(Q, oneshot::Sender<Result<A>>)>();
-        let (answer_all, mut batch) = (Arc::new(answer_all), Vec::new());
-        tokio::spawn(async move {
-            while inbox.recv_many(&mut batch, MOST_QUESTIONS).await > 0 {
-                let (questions, askers): (Vec<_>, Vec<_>) = batch.drain(..).unzip();
-                let answer_all = answer_all.clone();
-                let work = tokio::spawn(async move {
-                    let mut answers = answer_all(questions).await.map(Vec::into_iter);
-                    for asker in askers {
-                        let answer = answers.as_mut().map_err(|error| error.clone());
-                        asker
-                            .send(answer.and_then(|all| all.next().ok_or_else(Error::stopping)))
-                            .ok();
+        let (sender, mut inbox) = mpsc::unbounded_channel::<Call<Request, Response>>();
+        let (handle_batch, mut batch) = (Arc::new(handle_batch), Vec::new());
+        tasks::spawn(async move {
+            while inbox.recv_many(&mut batch, MAX_BATCH_SIZE).await > 0 {
+                let (requests, callers): (Vec<_>, Vec<_>) = batch.drain(..).unzip();
+                let handle_batch = handle_batch.clone();
+                let task = tasks::spawn(async move {
+                    let mut responses = handle_batch(requests).await.map(Vec::into_iter);
+                    for caller in callers {
+                        let response = match &mut responses {
+                            Ok(responses) => responses.next().ok_or_else(Error::stopping),
+                            Err(error) => Err(error.clone()),
+                        };
+                        caller.send(response).ok();
                     }
                 });
-                timeout(LONGEST_WAIT, work).await.ok();
-                if !rest.is_zero() && inbox.len() < MOST_QUESTIONS {
-                    sleep(rest).await;
+                timeout(MAX_WAIT, task).await.ok();
+                if !pause.is_zero() && inbox.len() < MAX_BATCH_SIZE {
+                    sleep(pause).await;
                 }
             }
         });
         Self(sender)
     }
 
-    pub(super) async fn ask(&self, question: Q) -> Result<A> {
-        let (asker, answer) = oneshot::channel();
-        self.0.send((question, asker)).ok();
-        answer.await.unwrap_or_else(|_| Err(Error::stopping()))
+    pub(super) async fn call(&self, request: Request) -> Result<Response> {
+        let (caller, response) = oneshot::channel();
+        self.0.send((request, caller)).ok();
+        response.await.unwrap_or_else(|_| Err(Error::stopping()))
     }
 }

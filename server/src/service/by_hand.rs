@@ -1,33 +1,33 @@
-//! Ask and tell: a user in the place of a worker.
+//! Handles ask and tell, where a user takes the place of a worker.
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::oneshot;
 use tokio::time::{Instant, sleep, sleep_until};
 
 use super::Service;
-use super::command::Message;
 use crate::coordinator::{BY_HAND, Evaluation, Pull, Report};
 use crate::error::{Error, Result};
 use crate::store::Needs;
 
-/// How often a user who waits for a point is checked for waiting in vain.
-const LOOK: Duration = Duration::from_millis(50);
+/// How often a waiting `ask` checks whether the study can still give a point.
+const CHECK_INTERVAL: Duration = Duration::from_millis(50);
 
 impl Service {
-    /// A point of the study `name`, or `None` if none came within `wait`.
+    /// Takes a point of the study `name`. Returns `None` if none came within `wait`. This is
+    /// idempotent: the same `attempt_id` gets the same point.
     pub(crate) async fn ask(
         self: &Arc<Self>,
         name: &str,
-        asker: String,
+        user_name: String,
         attempt_id: String,
         wait: Duration,
     ) -> Result<Option<Evaluation>> {
         let (study, deadline) = (self.study(name).await?, Instant::now() + wait);
         let mut refusal = None;
         loop {
-            // Also before a refusal, since an earlier copy of this call may have got the last point.
+            // This also comes before a refusal, because an earlier copy of this call may have got
+            // the last point.
             let earlier = self.store.find_attempts(std::slice::from_ref(&attempt_id)).await?.pop();
             if let Some(found) = earlier {
                 if found.study_id != study.id || found.worker_id != BY_HAND {
@@ -37,25 +37,25 @@ impl Service {
             } else if let Some(refusal) = refusal {
                 return Err(refusal);
             }
-            let pull = Pull::by_hand(&study.spec, asker.clone(), attempt_id.clone());
-            let mut answer = self.dispatcher.enqueue(pull);
-            let answered;
-            (answered, refusal) = tokio::select! {
+            let pull = Pull::by_hand(&study.spec, user_name.clone(), attempt_id.clone());
+            let mut reply = self.dispatcher.enqueue(pull);
+            let replied;
+            (replied, refusal) = tokio::select! {
                 biased;
-                answered = &mut answer => (Some(answered), None),
+                replied = &mut reply => (Some(replied), None),
                 () = self.stop.cancelled() => return Err(Error::stopping()),
                 () = sleep_until(deadline) => (None, None),
-                refusal = self.runs_dry(study.id, name) => (None, Some(refusal)),
+                refusal = self.until_out_of_points(study.id, name) => (None, Some(refusal)),
             };
-            // If the desk has taken the pull, its commit is under way: wait for that.
-            self.dispatcher.dismiss(|pull| pull.attempt_id == attempt_id);
-            let answered = match answered {
-                Some(answered) => answered,
-                None => answer.await,
+            // If the study actor has taken the pull, its commit is in progress, so wait for that.
+            self.dispatcher.remove_pulls(|pull| pull.attempt_id == attempt_id);
+            let replied = match replied {
+                Some(replied) => replied,
+                None => reply.await,
             };
-            match answered.ok().transpose()? {
+            match replied.ok().transpose()? {
                 Some(Some(work)) => return self.evaluation(name, work.number).await.map(Some),
-                // A copy of this call has taken its place.
+                // A copy of this call has replaced it in the dispatcher.
                 Some(None) => return Ok(None),
                 None if refusal.is_none() && Instant::now() >= deadline => return Ok(None),
                 None => {}
@@ -63,20 +63,19 @@ impl Service {
         }
     }
 
-    /// Resolves when the study has no point to give, until a result or its user changes that.
-    async fn runs_dry(self: &Arc<Self>, id: i64, name: &str) -> Error {
+    /// Resolves with a refusal once the study cannot give a point without a new result or an action
+    /// of its user.
+    async fn until_out_of_points(self: &Arc<Self>, id: i64, name: &str) -> Error {
         loop {
-            sleep(LOOK).await;
+            sleep(CHECK_INTERVAL).await;
             if self.dispatcher.has_capacity(id) {
                 continue;
             }
-            // The bid may be about to change. The desk renews it after each round, so by the end of
-            // the next one it is as current as the database.
+            // The study's demand may be about to change. Its actor publishes the demand after each
+            // transaction, so after the next one it is as current as the database.
             let why =
                 self.execute(id, Needs::default(), |state, now| state.why_no_point(now)).await;
-            let (barrier, passed) = oneshot::channel();
-            self.send(id, Message::Barrier(barrier));
-            passed.await.ok();
+            self.wait_for_actor(id).await;
             match why {
                 Err(error) => return error,
                 Ok(_) if self.dispatcher.has_capacity(id) => {}
@@ -85,7 +84,7 @@ impl Service {
         }
     }
 
-    /// Stores the result of a point that was asked for. `report` lacks its attempt.
+    /// Stores the result of a point that was asked for. This fills in the attempt id of `report`.
     pub(crate) async fn tell(
         self: &Arc<Self>,
         name: &str,

@@ -1,4 +1,4 @@
-//! What can be sent to a study's desk.
+//! The messages that a study actor takes.
 
 use std::sync::Arc;
 
@@ -10,53 +10,59 @@ use crate::store::Needs;
 
 pub(super) enum Message {
     Command(Command),
-    /// The study's revision in the database; `None` if it is no longer active.
+    /// The study's revision in the database, or `None` if the study is no longer active.
     Revision(Option<i64>),
-    /// Time has passed. If any study has set a worker aside, these are the live ones, so that none
-    /// is left with only such workers.
+    /// Time has passed. If any study is blocking a worker, this lists the live workers, so that a
+    /// study can see whether all of its workers are in quarantine.
     Tick(Arc<[Worker]>),
-    /// Dropped once the commits before it have ended.
+    /// The actor drops this sender when the commits of all earlier messages have ended.
     Barrier(oneshot::Sender<()>),
 }
 
-/// A decision, and who waits for it. It is made again if the book turns out to be stale.
+/// A decision to make on a study's state, with the caller that waits for its result.
 pub(super) struct Command {
+    /// Which evaluations must be loaded for the decision.
     pub(super) needs: Needs,
     pub(super) decision: Box<dyn Decision>,
 }
 
 pub(super) trait Decision: Send {
+    /// The actor calls this again if the state turns out to be stale.
     fn make(&mut self, state: &mut StudyState, now: Millis);
 
-    /// Gives the latest answer, or the `failure` of its commit.
+    /// Sends the caller the latest result of `make`, or the `failure` of the commit.
     fn reply(self: Box<Self>, failure: Option<&Error>);
 }
 
+/// This is boxed so that the code around it is compiled once for each `T`, and not for each closure.
+pub(super) type Decide<T> = Box<dyn FnMut(&mut StudyState, Millis) -> T + Send>;
+
 impl Command {
-    pub(super) fn new<T, F>(needs: Needs, decide: F) -> (Self, oneshot::Receiver<Result<T>>)
-    where
-        T: Send + 'static,
-        F: FnMut(&mut StudyState, Millis) -> T + Send + 'static,
-    {
-        let (caller, answer) = oneshot::channel();
-        (Self { needs, decision: Box::new(Awaited { decide, answer: None, caller }) }, answer)
+    /// Returns the command, and a future that gives its result after the commit.
+    pub(super) fn new<T: Send + 'static>(
+        needs: Needs,
+        decide: Decide<T>,
+    ) -> (Self, impl Future<Output = Result<T>> + use<T>) {
+        let (caller, reply) = oneshot::channel();
+        let decision = Box::new(PendingDecision { decide, result: None, caller });
+        (Self { needs, decision }, async { reply.await.unwrap_or_else(|_| Err(Error::stopping())) })
     }
 }
 
-struct Awaited<T, F> {
-    decide: F,
-    answer: Option<T>,
+struct PendingDecision<T> {
+    decide: Decide<T>,
+    result: Option<T>,
     caller: oneshot::Sender<Result<T>>,
 }
 
-impl<T: Send, F: FnMut(&mut StudyState, Millis) -> T + Send> Decision for Awaited<T, F> {
+impl<T: Send> Decision for PendingDecision<T> {
     fn make(&mut self, state: &mut StudyState, now: Millis) {
-        self.answer = Some((self.decide)(state, now));
+        self.result = Some((self.decide)(state, now));
     }
 
     fn reply(self: Box<Self>, failure: Option<&Error>) {
-        let reply = failure.cloned().map_or(self.answer.ok_or_else(Error::stopping), Err);
-        // A caller that has hung up will ask again.
+        let reply = failure.cloned().map_or(self.result.ok_or_else(Error::stopping), Err);
+        // A caller that has disconnected will repeat its call.
         self.caller.send(reply).ok();
     }
 }

@@ -1,8 +1,9 @@
-//! Where pulls wait, by simulator, and how the studies share them.
+//! The dispatcher: one queue of waiting pulls for each simulator, shared fairly among the studies.
 //!
-//! Each study bids for as many slots as it could use. A free slot is offered to the bidder with
-//! the fewest simulations running, and among equals to the one that was served longest ago. Only
-//! that study's algorithm sets to work. If it is slow, the slot is offered to the next as well.
+//! Each study publishes its *demand*, which is how many slots it could use. A free slot is *offered*
+//! to the study with the fewest running simulations. Among equals, the one that was served longest
+//! ago comes first. Only that study's algorithm starts to compute a point. If it is slow, the slot
+//! is also offered to the next study.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::{Arc, Mutex};
@@ -11,14 +12,15 @@ use std::time::Duration;
 use tokio::sync::{Notify, oneshot};
 use tokio::time::Instant;
 
-use super::admission::VALID_FOR;
+use super::admission::ADMISSION_LIFETIME;
 use super::locked;
 use crate::coordinator::{Demand, Pull, WaitingPulls, Work};
 use crate::error::Result;
 
-/// How long a slot waits for one study before another may have it.
-const PATIENCE: Duration = Duration::from_millis(500);
+/// How long a slot is offered to one study before it is also offered to the next.
+const EXCLUSIVE_OFFER_TIME: Duration = Duration::from_millis(500);
 
+/// The queues, by the name of the simulator.
 #[derive(Default)]
 pub(super) struct Dispatcher(Mutex<BTreeMap<String, Queue>>);
 
@@ -27,36 +29,39 @@ struct Queue {
     pulls: VecDeque<WaitingPull>,
     /// By study id.
     consumers: BTreeMap<i64, Consumer>,
+    /// How often any study has taken slots. This orders the studies by when they were last served.
     turns: u64,
 }
 
+/// A study that wants slots.
 struct Consumer {
     demand: Demand,
-    /// Rung when it is offered a slot.
+    /// Wakes its study actor when it is offered a slot.
     wakeup: Arc<Notify>,
     offers: u32,
     last_turn: u64,
 }
 
-/// Dropping it sends the pull round again. A reply of `None` ends it with no point.
+/// If this is dropped, the pull goes through admission again. A reply of `None` ends the pull with
+/// no point.
 pub(super) struct WaitingPull {
     pub(super) pull: Pull,
     pub(super) reply: oneshot::Sender<Result<Option<Work>>>,
     /// The studies that may take it.
     offered: Vec<i64>,
-    /// From when it may be offered to one more.
-    due: Instant,
-    admitted: Instant,
+    /// When it may be offered to one more study.
+    next_offer_at: Instant,
+    admitted_at: Instant,
 }
 
 impl Dispatcher {
     /// Lets a pull wait until the receiver is dropped. It replaces an earlier copy of itself.
     pub(super) fn enqueue(&self, pull: Pull) -> oneshot::Receiver<Result<Option<Work>>> {
-        let (reply, answer) = oneshot::channel();
+        let (reply, receiver) = oneshot::channel();
         let mut queues = locked(&self.0);
         let queue = queues.entry(pull.worker.simulator.clone()).or_default();
         let copy = queue.pulls.iter().position(|other| other.pull.attempt_id == pull.attempt_id);
-        if let Some(copy) = copy.and_then(|place| queue.pulls.remove(place)) {
+        if let Some(copy) = copy.and_then(|index| queue.pulls.remove(index)) {
             copy.reply.send(Ok(None)).ok();
         }
         let now = Instant::now();
@@ -64,31 +69,31 @@ impl Dispatcher {
             pull,
             reply,
             offered: Vec::new(),
-            due: now,
-            admitted: now,
+            next_offer_at: now,
+            admitted_at: now,
         });
         if !queue.consumers.is_empty() {
-            queue.allot();
+            queue.update_offers();
         }
-        answer
+        receiver
     }
 
-    /// Takes out those pulls that are `leaving`.
-    pub(super) fn dismiss(&self, leaving: impl Fn(&Pull) -> bool) {
+    /// Removes the pulls that `matches` selects.
+    pub(super) fn remove_pulls(&self, matches: impl Fn(&Pull) -> bool) {
         for queue in locked(&self.0).values_mut() {
-            queue.pulls.retain(|waiting| !leaving(&waiting.pull));
+            queue.pulls.retain(|waiting| !matches(&waiting.pull));
         }
     }
 
-    /// Offers on the slots that have waited too long.
-    pub(super) fn review(&self) {
+    /// Offers the slots that have waited too long to further studies.
+    pub(super) fn on_tick(&self) {
         locked(&self.0).retain(|_, queue| {
-            queue.allot();
+            queue.update_offers();
             !queue.pulls.is_empty() || !queue.consumers.is_empty()
         });
     }
 
-    /// Sets the bid of `study`, and gives the pulls that it is offered.
+    /// Sets the demand of `study`, and returns the pulls that it is offered.
     pub(super) fn set_demand(
         &self,
         study: i64,
@@ -102,24 +107,26 @@ impl Dispatcher {
             queue
                 .consumers
                 .insert(study, Consumer { demand, wakeup: wakeup.clone(), offers: 0, last_turn });
-            queue.allot();
+            queue.update_offers();
         }
         queue.expire_offers(study);
         let mut offered = WaitingPulls::new();
         for WaitingPull { pull, .. } in queue.offers(study) {
             let pulls = offered.entry(pull.worker.id.clone()).or_default();
             pulls.waiting += 1;
-            let has_more =
+            // A worker that pulls for more slots than it has registered is taken at its word.
+            let exceeds_slots =
                 !pull.has_incarnation && pulls.waiting + pull.worker.running > pull.worker.slots;
-            pulls.slots = if has_more { u32::MAX } else { pulls.slots.max(pull.worker.slots) };
+            pulls.slots = if exceeds_slots { u32::MAX } else { pulls.slots.max(pull.worker.slots) };
         }
         offered
     }
 
+    /// Removes the demand of `study`.
     pub(super) fn withdraw(&self, study: i64) {
         for queue in locked(&self.0).values_mut() {
             if queue.consumers.remove(&study).is_some() {
-                queue.allot();
+                queue.update_offers();
             }
         }
     }
@@ -132,10 +139,10 @@ impl Dispatcher {
     pub(super) fn has_capacity(&self, study: i64) -> bool {
         locked(&self.0)
             .values()
-            .any(|queue| queue.consumers.get(&study).is_some_and(|b| b.demand.capacity > 0))
+            .any(|queue| queue.consumers.get(&study).is_some_and(|it| it.demand.capacity > 0))
     }
 
-    /// Whether any study has set a worker aside.
+    /// Whether any study has a worker in quarantine or in backoff.
     pub(super) fn blocks_any_worker(&self) -> bool {
         let blocks = |queue: &Queue| {
             queue.consumers.values().any(|consumer| !consumer.demand.blocked_workers.is_empty())
@@ -143,14 +150,14 @@ impl Dispatcher {
         locked(&self.0).values().any(blocks)
     }
 
-    /// Takes up to `most` of the slots that `study` is offered, from those that have waited longest.
-    pub(super) fn take(&self, simulator: &str, study: i64, most: u32) -> Vec<WaitingPull> {
+    /// Takes up to `limit` of the pulls that `study` is offered, starting with the oldest.
+    pub(super) fn take(&self, simulator: &str, study: i64, limit: u32) -> Vec<WaitingPull> {
         let mut queues = locked(&self.0);
         let Some(queue) = queues.get_mut(simulator) else { return Vec::new() };
         queue.expire_offers(study);
-        let places: Vec<usize> = queue.offered_to(study).take(most as usize).collect();
-        let remove = |(gone, place): (usize, usize)| queue.pulls.remove(place - gone);
-        let taken: Vec<WaitingPull> = places.into_iter().enumerate().filter_map(remove).collect();
+        let indices: Vec<usize> = queue.offered_to(study).take(limit as usize).collect();
+        let remove = |(removed, index): (usize, usize)| queue.pulls.remove(index - removed);
+        let taken: Vec<WaitingPull> = indices.into_iter().enumerate().filter_map(remove).collect();
         if let Some(consumer) = queue.consumers.get_mut(&study).filter(|_| !taken.is_empty()) {
             queue.turns += 1;
             consumer.last_turn = queue.turns;
@@ -163,8 +170,13 @@ impl Dispatcher {
 
 impl Queue {
     fn offered_to(&self, study: i64) -> impl Iterator<Item = usize> {
-        let is_offered = move |w: &WaitingPull| w.offered.contains(&study) && !w.reply.is_closed();
-        self.pulls.iter().enumerate().filter(move |(_, w)| is_offered(w)).map(|(place, _)| place)
+        let is_offered =
+            move |pull: &WaitingPull| pull.offered.contains(&study) && !pull.reply.is_closed();
+        self.pulls
+            .iter()
+            .enumerate()
+            .filter(move |(_, pull)| is_offered(pull))
+            .map(|(index, _)| index)
     }
 
     fn offers(&self, study: i64) -> impl Iterator<Item = &WaitingPull> {
@@ -172,21 +184,23 @@ impl Queue {
         consumer
             .into_iter()
             .flat_map(move |_| self.offered_to(study))
-            .map(|place| &self.pulls[place])
+            .map(|index| &self.pulls[index])
     }
 
     fn expire_offers(&mut self, study: i64) {
         let now = Instant::now();
         if self.offers(study).any(|waiting| waiting.has_expired(now)) {
-            self.allot();
+            self.update_offers();
         }
     }
 
-    /// Takes back the offers that the bids no longer cover, and makes new ones. A pull whose
-    /// admission has expired is sent back in place of an offer.
-    fn allot(&mut self) {
+    /// Withdraws the offers that exceed the studies' demands, and makes new ones. If a study wants
+    /// a pull whose admission has expired, that pull is sent back and not offered.
+    fn update_offers(&mut self) {
         let (Self { pulls, consumers, .. }, now) = (self, Instant::now());
-        pulls.retain(|w| !w.reply.is_closed() && (w.offered.is_empty() || !w.has_expired(now)));
+        pulls.retain(|pull| {
+            !pull.reply.is_closed() && (pull.offered.is_empty() || !pull.has_expired(now))
+        });
         consumers.values_mut().for_each(|consumer| consumer.offers = 0);
         for WaitingPull { pull, offered, .. } in pulls.iter_mut() {
             offered.retain(|study| {
@@ -195,20 +209,21 @@ impl Queue {
                 consumer.map(|consumer| consumer.offers += 1).is_some()
             });
         }
-        let mut hungry: Vec<_> =
-            consumers.iter_mut().filter(|(_, b)| b.offers < b.demand.capacity).collect();
-        let is_due =
-            |w: &WaitingPull| !w.has_expired(now) && (w.offered.is_empty() || w.due <= now);
+        let mut unsatisfied: Vec<_> =
+            consumers.iter_mut().filter(|(_, it)| it.offers < it.demand.capacity).collect();
+        let is_due = |pull: &WaitingPull| {
+            !pull.has_expired(now) && (pull.offered.is_empty() || pull.next_offer_at <= now)
+        };
         for waiting in pulls.iter_mut().filter(|waiting| is_due(waiting)) {
-            let next = hungry
+            let next = unsatisfied
                 .iter_mut()
-                .filter(|(id, b)| !waiting.offered.contains(id) && b.would_take(&waiting.pull))
+                .filter(|(id, it)| !waiting.offered.contains(id) && it.would_take(&waiting.pull))
                 .min_by_key(|(_, consumer)| {
                     (consumer.demand.running + consumer.offers, consumer.last_turn)
                 });
             if let Some((study, consumer)) = next {
                 waiting.offered.push(**study);
-                waiting.due = now + PATIENCE;
+                waiting.next_offer_at = now + EXCLUSIVE_OFFER_TIME;
                 consumer.offers += 1;
                 consumer.wakeup.notify_one();
             }
@@ -218,7 +233,7 @@ impl Queue {
                 return true;
             }
             let consumer =
-                hungry.iter_mut().find(|(_, consumer)| consumer.would_take(&waiting.pull));
+                unsatisfied.iter_mut().find(|(_, consumer)| consumer.would_take(&waiting.pull));
             consumer.map(|(_, consumer)| consumer.offers += 1).is_none()
         });
     }
@@ -226,14 +241,15 @@ impl Queue {
 
 impl WaitingPull {
     fn has_expired(&self, now: Instant) -> bool {
-        now >= self.admitted + VALID_FOR
+        now >= self.admitted_at + ADMISSION_LIFETIME
     }
 }
 
 impl Consumer {
     fn would_take(&self, pull: &Pull) -> bool {
-        let is_meant = pull.study.as_ref().is_none_or(|name| *name == self.demand.spec.name);
-        is_meant && self.offers < self.demand.capacity && self.demand.admits(&pull.worker)
+        let is_for_this_study =
+            pull.study.as_ref().is_none_or(|name| *name == self.demand.spec.name);
+        is_for_this_study && self.offers < self.demand.capacity && self.demand.admits(&pull.worker)
     }
 }
 
@@ -264,9 +280,10 @@ mod tests {
 
     #[test]
     fn slots_even_out_the_running_simulations_and_what_one_study_cannot_use_goes_to_the_others() {
-        let (dispatcher, bids) = (Dispatcher::default(), [(1, 99, 4), (2, 99, 0), (3, 1, 0)]);
-        let offers =
-            || bids.map(|(study, capacity, running)| demand(&dispatcher, study, capacity, running));
+        let (dispatcher, demands) = (Dispatcher::default(), [(1, 99, 4), (2, 99, 0), (3, 1, 0)]);
+        let offers = || {
+            demands.map(|(study, capacity, running)| demand(&dispatcher, study, capacity, running))
+        };
         offers();
         let _waiting = pulls(&dispatcher, 9);
         assert_eq!(offers(), [2, 6, 1]);
@@ -293,12 +310,13 @@ mod tests {
             study: None,
             has_incarnation: true,
         };
-        let mut answers: Vec<_> = (0..3).map(|k| dispatcher.enqueue(pull(k))).collect();
-        tokio::time::advance(VALID_FOR).await;
-        answers.push(dispatcher.enqueue(pull(3)));
+        let mut receivers: Vec<_> = (0..3).map(|k| dispatcher.enqueue(pull(k))).collect();
+        tokio::time::advance(ADMISSION_LIFETIME).await;
+        receivers.push(dispatcher.enqueue(pull(3)));
         assert_eq!(demand(&dispatcher, 1, 3, 0), 1);
         let closed = oneshot::error::TryRecvError::Closed;
-        let are_sent_back = answers.iter_mut().map(|it| it.try_recv().is_err_and(|e| e == closed));
+        let are_sent_back =
+            receivers.iter_mut().map(|it| it.try_recv().is_err_and(|e| e == closed));
         assert_eq!(are_sent_back.collect::<Vec<_>>(), [true, true, false, false]);
     }
 
@@ -308,10 +326,10 @@ mod tests {
         let offers = || [1, 2].map(|study| demand(&dispatcher, study, 9, 0));
         offers();
         let _waiting = pulls(&dispatcher, 1);
-        dispatcher.review();
+        dispatcher.on_tick();
         assert_eq!(offers(), [1, 0]);
-        tokio::time::advance(PATIENCE).await;
-        dispatcher.review();
+        tokio::time::advance(EXCLUSIVE_OFFER_TIME).await;
+        dispatcher.on_tick();
         assert_eq!(offers(), [1, 1]);
     }
 }

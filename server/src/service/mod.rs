@@ -1,4 +1,11 @@
-//! The running coordinator: tasks that carry its decisions to the database and to waiting workers.
+//! The running coordinator: the tasks that make the decisions of [`crate::coordinator`], commit them
+//! to the database, and answer the callers.
+//!
+//! - [`users`], [`workers`] and [`by_hand`] handle the calls.
+//! - Every change to a study is a [`command`] to its [`study_actor`], which has an
+//!   [`algorithm_runner`].
+//! - A pull passes [`admission`], and waits in the [`dispatcher`] until a study actor takes it.
+//! - [`lease_expiry`], [`ownership`] and [`study_polling`] are the background tasks.
 
 mod admission;
 mod algorithm_runner;
@@ -6,11 +13,14 @@ mod batch;
 mod by_hand;
 mod command;
 mod dispatcher;
-mod maintenance;
+mod lease_expiry;
 mod metrics;
+mod open_metrics;
+mod ownership;
 mod recommendation;
 mod status;
 mod study_actor;
+mod study_polling;
 mod users;
 mod workers;
 
@@ -20,7 +30,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::Duration;
 
 use saea_proto::world;
-use tokio::sync::{mpsc, watch};
+use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
@@ -28,8 +38,8 @@ use tokio_util::task::TaskTracker;
 use batch::Batcher;
 use command::{Command, Message};
 use dispatcher::Dispatcher;
-pub(crate) use maintenance::this_process;
 use metrics::Metrics;
+pub(crate) use ownership::this_process;
 pub(crate) use users::Page;
 pub(crate) use workers::PullResult;
 
@@ -38,49 +48,59 @@ use crate::coordinator::{Millis, StoredRecommendation, StudyState, Worker};
 use crate::error::{Error, Result};
 use crate::scope::Scope;
 use crate::store::{Beat, Needs, Process, Store};
+use crate::tasks::{self, BoxFuture};
 
-/// The share of their interval for which heartbeats gather, to be committed together.
+/// Heartbeats are committed in this many batches per heartbeat interval.
 const HEARTBEAT_BATCHES: u32 = 20;
+/// At its start, a coordinator deletes the rows of workers that have been gone for this long.
+const WORKER_RETENTION: Duration = Duration::from_secs(7 * 86_400);
 
 pub(crate) struct Service {
     store: Store,
+    /// This coordinator.
     me: Process,
     scope: Scope,
+    /// How long an attempt's lease lasts without a heartbeat.
     lease: Duration,
+    /// How long a coordinator keeps its studies without a heartbeat.
     ownership: Duration,
     max_studies: u32,
     dispatcher: Dispatcher,
-    /// By study id, the task through which every change to that study goes.
+    /// The inbox of each study actor, by study id.
     actors: Mutex<BTreeMap<i64, mpsc::UnboundedSender<Message>>>,
-    /// For a pull's worker and attempt: the worker if it is registered, and whether the attempt exists.
+    /// Takes a pull's worker id and attempt id. Returns the worker if it is registered, and whether
+    /// the attempt exists.
     admissions: Batcher<(String, String), Option<(Worker, bool)>>,
     heartbeats: Batcher<Beat, Option<Vec<String>>>,
-    /// The study of each attempt lately handed out here, which spares its report a query.
-    handed_out: Mutex<HashMap<String, i64>>,
-    /// The noisy studies whose advice is being worked out in the background, or just was.
+    /// The study id of each attempt that was recently handed out here. This saves a query when its
+    /// report arrives.
+    study_of_attempt: Mutex<HashMap<String, i64>>,
+    /// The noisy studies whose recommendation is being refitted, or has just been.
     refitting: Mutex<HashSet<i64>>,
     /// Recommendations that a read-only database cannot store, by study id, with the study's revision.
     unstored_recommendations: Mutex<BTreeMap<i64, (i64, StoredRecommendation)>>,
-    /// Rung when a study comes to rest, so that its watchers need not wait for their next look.
+    /// Signals that a study has become inactive, so that its watchers need not wait for their next
+    /// poll.
     study_became_inactive: watch::Sender<()>,
     started: Instant,
     /// When the database last answered, unless it has failed since.
-    last_contact: Mutex<Option<Instant>>,
-    /// Whether it has failed since the last look at the leases, so that heartbeats may have been lost.
+    last_database_contact: Mutex<Option<Instant>>,
+    /// Whether the database has failed since the leases were last checked. If so, heartbeats may
+    /// have been lost.
     had_database_error: AtomicBool,
-    pub(crate) metrics: Metrics,
+    metrics: Metrics,
     stop: CancellationToken,
     tasks: TaskTracker,
 }
 
 impl Service {
-    /// Starts the background work, once the studies that wait for an owner have one.
+    /// Takes over the studies that have no owner, and starts the background tasks.
     pub(crate) async fn start(store: Store, me: Process, config: &Config) -> Result<Arc<Self>> {
-        let rest = workers::heartbeat_interval(config.lease) / HEARTBEAT_BATCHES;
+        let pause = workers::heartbeat_interval(config.lease) / HEARTBEAT_BATCHES;
         let service = Arc::new_cyclic(|this: &Weak<Self>| {
             let this = this.clone();
             let this = move || this.upgrade().ok_or_else(Error::stopping);
-            let again = this.clone();
+            let this_again = this.clone();
             Self {
                 store,
                 me,
@@ -94,16 +114,16 @@ impl Service {
                     let service = this();
                     async move { service?.store.admissions(&pulls).await }
                 }),
-                heartbeats: Batcher::new(rest, move |beats| {
-                    let service = again();
-                    async move { service?.on_heartbeats(beats).await }
+                heartbeats: Batcher::new(pause, move |heartbeats| {
+                    let service = this_again();
+                    async move { service?.on_heartbeats(heartbeats).await }
                 }),
-                handed_out: Mutex::default(),
+                study_of_attempt: Mutex::default(),
                 refitting: Mutex::default(),
                 unstored_recommendations: Mutex::default(),
                 study_became_inactive: watch::Sender::new(()),
                 started: Instant::now(),
-                last_contact: Mutex::new(Some(Instant::now())),
+                last_database_contact: Mutex::new(Some(Instant::now())),
                 had_database_error: AtomicBool::new(false),
                 metrics: Metrics::default(),
                 stop: CancellationToken::new(),
@@ -112,40 +132,47 @@ impl Service {
         });
         if service.scope != Scope::Nothing {
             let stop_unless_started = service.stop.clone().drop_guard();
-            service.start_maintenance().await?;
+            service.start_background_tasks().await?;
             stop_unless_started.disarm();
         }
         Ok(service)
     }
 
-    /// Whether it is worth calling: it is not stopping, and its database answers.
+    async fn start_background_tasks(self: &Arc<Self>) -> Result<()> {
+        self.register_coordinator().await?;
+        self.store.forget_workers(now() - millis(WORKER_RETENTION)).await?;
+        self.poll_studies().await?;
+        self.in_background(self.clone().run_study_polling());
+        self.in_background(self.clone().run_coordinator_heartbeat());
+        self.in_background(self.clone().run_lease_expiry());
+        Ok(())
+    }
+
+    /// Whether this coordinator can serve calls: it is not stopping, and its database answers.
     pub(crate) fn is_ready(&self) -> bool {
-        let in_contact = locked(&self.last_contact).is_some_and(|at| at.elapsed() < self.ownership);
+        let in_contact =
+            locked(&self.last_database_contact).is_some_and(|at| at.elapsed() < self.ownership);
         !self.stop.is_cancelled() && (in_contact || self.scope == Scope::Nothing)
     }
 
     /// Runs `work` until the coordinator stops. A panic in it stops the coordinator, which must not
-    /// seem alive with a part missing.
+    /// appear healthy when one of its tasks has died.
     pub(crate) fn in_background(&self, work: impl Future<Output = ()> + Send + 'static) {
-        let stop = self.stop.clone();
-        self.tasks.spawn(async move {
-            let stop_on_panic = stop.drop_guard_ref();
-            stop.run_until_cancelled(work).await;
-            stop_on_panic.disarm();
-        });
+        let work = run_until_stopped(Box::pin(work), self.stop.clone());
+        tasks::spawn(self.tasks.track_future(work));
     }
 
-    /// For reading only: every change goes through a desk.
+    /// Use this only to read. Every change to a study must go through its study actor.
     pub(crate) fn store(&self) -> &Store {
         &self.store
     }
 
-    /// Cancelled when long calls should end.
+    /// This is cancelled when the coordinator stops, so that long calls can end.
     pub(crate) fn stopping(&self) -> &CancellationToken {
         &self.stop
     }
 
-    /// Lets commits under way finish, and frees this coordinator's studies for the next one.
+    /// Lets the commits in progress finish, and releases this coordinator's studies for the next one.
     pub(crate) async fn shut_down(&self) {
         self.stop.cancel();
         self.tasks.close();
@@ -160,8 +187,10 @@ impl Service {
         self.store.close().await;
     }
 
-    /// Has `decide` applied to a study's book, and gives its answer once that is committed.
-    /// The errand is queued before this returns, so errands run in the order of the calls.
+    /// Lets the study's actor apply `decide` to the study's state. The future gives the result after
+    /// the commit.
+    ///
+    /// The command is queued before this returns, so commands run in the order of the calls.
     fn execute<T, F>(
         self: &Arc<Self>,
         study_id: i64,
@@ -172,31 +201,49 @@ impl Service {
         T: Send + 'static,
         F: FnMut(&mut StudyState, Millis) -> T + Send + 'static,
     {
-        let (command, answer) = Command::new(needs, decide);
+        let (command, result) = Command::new(needs, Box::new(decide));
         self.send(study_id, Message::Command(command));
-        async { answer.await.unwrap_or_else(|_| Err(Error::stopping())) }
+        result
     }
 
-    /// Sends to a study's desk, which opens if need be.
+    /// Waits until the study's actor has finished all that it was sent before.
+    async fn wait_for_actor(self: &Arc<Self>, study_id: i64) {
+        let (barrier, passed) = oneshot::channel();
+        self.send(study_id, Message::Barrier(barrier));
+        passed.await.ok();
+    }
+
+    /// The ids of the studies that have an actor now.
+    fn actor_ids(&self) -> Vec<i64> {
+        locked(&self.actors).keys().copied().collect()
+    }
+
+    /// Sends `message` to the study's actor, and starts that if it is not running.
     fn send(self: &Arc<Self>, study_id: i64, message: Message) {
         let mut actors = locked(&self.actors);
         let inbox = actors.entry(study_id).or_insert_with(|| study_actor::spawn(self, study_id));
         if inbox.is_closed() {
             *inbox = study_actor::spawn(self, study_id);
         }
-        // A closed inbox drops the message, and its sender hears that the coordinator is stopping.
+        // A closed inbox drops the message, and its sender is told that the coordinator is stopping.
         inbox.send(message).ok();
     }
 }
 
-/// No holder of these locks leaves its map half changed, so a panic elsewhere does not matter.
+async fn run_until_stopped(work: BoxFuture<()>, stop: CancellationToken) {
+    let stop_on_panic = stop.drop_guard_ref();
+    stop.run_until_cancelled(work).await;
+    stop_on_panic.disarm();
+}
+
+/// Ignores poisoning. That is safe, because no holder of these locks leaves its data half changed.
 fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Does `work` off the async threads.
-async fn computed<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
-    world::off_thread(work).await.map_err(|error| match error.try_into_panic() {
+/// Runs `work` on a blocking thread, and passes on its panic.
+async fn run_blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
+    tasks::spawn_blocking(work).await.map_err(|error| match error.try_into_panic() {
         Ok(panic) => std::panic::resume_unwind(panic),
         Err(_) => Error::stopping(),
     })

@@ -1,25 +1,27 @@
-//! Working out which design of a noisy study is expected to be best. The answer is stored with the
-//! study, so that a status only reads it.
+//! Computes a noisy study's recommendation: the design that its surrogate models expect to be best.
+//!
+//! The recommendation is stored with the study, so that a status only has to read it.
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use saea_core::Optimizer;
 use saea_core::study::Outcome;
-use saea_proto::world::off_thread;
 use tokio::time::Instant;
 
 use super::{Service, locked};
 use crate::coordinator::{StoredRecommendation, Study, StudyState};
 use crate::error::{Error, Result};
 use crate::store::Needs;
+use crate::tasks;
 
-/// While a study runs, a fit is followed by a rest this many times as long.
-const REST: u32 = 9;
-const SHORTEST_REST: Duration = Duration::from_millis(200);
+/// While a study runs, each fit is followed by a pause this many times as long. So fitting takes at
+/// most a tenth of the time.
+const PAUSE_FACTOR: u32 = 9;
+const MIN_PAUSE: Duration = Duration::from_millis(200);
 
 impl Service {
-    /// Brings a running study's advice up to date, unless that is under way or was just done.
+    /// Updates a running study's recommendation, unless that is in progress or was just done.
     pub(super) fn refit_recommendation_in_background(self: &Arc<Self>, study: &Study) {
         if !locked(&self.refitting).insert(study.id) {
             return;
@@ -27,14 +29,14 @@ impl Service {
         let (service, study) = (self.clone(), study.clone());
         self.in_background(async move {
             let started = Instant::now();
-            // The desk logs an outage, and asks again.
+            // If the database fails, the study actor logs that and calls this again.
             service.refit_recommendation(&study).await.ok();
-            tokio::time::sleep((started.elapsed() * REST).max(SHORTEST_REST)).await;
+            tokio::time::sleep((started.elapsed() * PAUSE_FACTOR).max(MIN_PAUSE)).await;
             locked(&service.refitting).remove(&study.id);
         });
     }
 
-    /// The study with its advice up to date, unless it has been deleted.
+    /// The study with a current recommendation, or `None` if it has been deleted.
     pub(super) async fn with_current_recommendation(
         self: &Arc<Self>,
         study: Study,
@@ -45,7 +47,7 @@ impl Service {
                 Err(error) => Err(error),
             };
         }
-        // A command that only reads must not write, so the advice stays in this process.
+        // A read-only command must not write, so the recommendation is kept in memory.
         let known = locked(&self.unstored_recommendations).get(&study.id).cloned();
         let recommendation = match known {
             Some((revision, recommendation)) if revision == study.revision => recommendation,
@@ -58,7 +60,7 @@ impl Service {
         Ok(Some(state.study().clone()))
     }
 
-    /// Fits the models to the study's results, and stores what they say.
+    /// Fits the models to the study's results, and stores their recommendation.
     async fn refit_recommendation(self: &Arc<Self>, study: &Study) -> Result<()> {
         let recommendation = self.fit_recommendation(study).await?;
         self.execute(study.id, Needs::default(), move |state, _| {
@@ -72,10 +74,13 @@ impl Service {
         let successes = history.iter().filter(|past| matches!(past.outcome, Outcome::Succeeded(_)));
         let results = successes.count() as u32;
         let fit = move || Optimizer::resume(&spec, history, None).ok()?.0.recommend();
-        let design = match off_thread(fit).await {
+        let design = match tasks::spawn_blocking(fit).await {
             Ok(design) => design,
             Err(error) if error.is_panic() => {
-                tracing::warn!(study = study.spec.name, "cannot smooth the results: {error}");
+                tracing::warn!(
+                    study = study.spec.name,
+                    "cannot fit a model to the noisy results: {error}"
+                );
                 None
             }
             Err(_) => return Err(Error::stopping()),

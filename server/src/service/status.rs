@@ -1,17 +1,17 @@
-//! Gathering how studies stand.
+//! Reads what is needed for the status of studies.
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::maintenance::is_known_dead;
-use super::{Service, computed, millis, now};
+use super::ownership::is_known_dead;
+use super::{Service, millis, now, run_blocking};
 use crate::coordinator::{IncumbentEvaluations, Status, Study, StudyState};
 use crate::error::{Error, Result};
 use crate::scope::Scope;
 use crate::store::Needs;
 
-/// A permanent error that recurs for this long is not that of one request.
-const LASTING: Duration = Duration::from_secs(1);
+/// A permanent error that repeats for this long is not caused by one request, so a status reports it.
+const LASTING_FAILURE_TIME: Duration = Duration::from_secs(1);
 
 impl Service {
     /// A permanent error of the database that has held up this coordinator's studies for `time`.
@@ -19,17 +19,17 @@ impl Service {
         self.store.lasting_failure(time).filter(|_| self.scope != Scope::Nothing)
     }
 
-    /// A study that is deleted meanwhile may be left out.
+    /// A study that is deleted during this call may be left out.
     pub(super) async fn statuses(self: &Arc<Self>, studies: Vec<Study>) -> Result<Vec<Status>> {
         let now = now();
-        let (mut workers, mut owners, mut active) = (Vec::new(), vec![self.me.id], 0);
+        let (mut workers, mut live_coordinators, mut active) = (Vec::new(), vec![self.me.id], 0);
         if studies.iter().any(Study::is_active) {
-            // Such a study will not get on, and whoever waits for it must learn why.
-            if let Some(error) = self.lasting_failure(LASTING) {
+            // An active study makes no progress then, and the user who waits for it must learn why.
+            if let Some(error) = self.lasting_failure(LASTING_FAILURE_TIME) {
                 return Err(error);
             }
             workers = self.store.live_workers(now).await?;
-            // Only a study with nothing running is told that others have its workers.
+            // Only a study with nothing running can be waiting for other studies.
             if studies.iter().any(|study| study.is_active() && study.tally.counts.running == 0) {
                 active = self.store.active_studies().await?.len();
             }
@@ -37,28 +37,27 @@ impl Service {
             let live = coordinators.filter(|(other, _, seen_at)| {
                 now - seen_at < millis(self.ownership * 2) && !is_known_dead(other, &self.me)
             });
-            owners.extend(live.map(|(other, ..)| other.id));
+            live_coordinators.extend(live.map(|(other, ..)| other.id));
         }
         let mut statuses = Vec::new();
         for mut study in studies {
             if study.has_outdated_incumbents() {
                 study = self.with_rebuilt_incumbents(study).await?;
             }
-            let attended = study.owner.is_some_and(|owner| owners.contains(&owner));
-            // Only while it runs does its owner see to that. Otherwise the first to ask waits, once.
-            if study.has_outdated_recommendation() && !(attended && study.is_active()) {
-                let Some(with_current_recommendation) =
-                    self.with_current_recommendation(study).await?
-                else {
+            let has_live_owner =
+                study.owner.is_some_and(|owner| live_coordinators.contains(&owner));
+            // The owner refits only while the study is active. Otherwise the first status does it.
+            if study.has_outdated_recommendation() && !(has_live_owner && study.is_active()) {
+                let Some(refitted) = self.with_current_recommendation(study).await? else {
                     continue;
                 };
-                study = with_current_recommendation;
+                study = refitted;
             }
             let incumbent_evaluations = self.incumbent_evaluations(&study).await?;
             statuses.push(Status::new(
                 study,
                 incumbent_evaluations,
-                attended,
+                has_live_owner,
                 &workers,
                 active > 1,
                 now,
@@ -67,7 +66,7 @@ impl Service {
         Ok(statuses)
     }
 
-    /// A command that only reads keeps them to itself.
+    /// Rebuilds the incumbents, and stores them unless the database is open only for reading.
     async fn with_rebuilt_incumbents(self: &Arc<Self>, study: Study) -> Result<Study> {
         let rebuild = |state: &mut StudyState| {
             state.rebuild_incumbents();
@@ -94,7 +93,7 @@ impl Service {
         let mut hypervolume = None;
         if study.spec.objectives.len() > 1 {
             let (front, spec) = (incumbents.front.clone(), study.spec.clone());
-            hypervolume = computed(move || front.hypervolume(&spec)).await?;
+            hypervolume = run_blocking(move || front.hypervolume(&spec)).await?;
         }
         Ok(IncumbentEvaluations { best, nearest, best_observed, hypervolume })
     }

@@ -1,5 +1,10 @@
-//! One task per study. Each round gathers all that has come in (results, commands, free slots, new
-//! points), decides it on the study's book, and commits it as one transaction.
+//! The study actor: one task for each study, through which every change to that study goes.
+//!
+//! The actor collects all that has arrived: results, commands, free slots and new points. It makes
+//! the decisions on the study's state, commits them as one transaction, and only then replies.
+//!
+//! It keeps the state in memory, and commits on condition that the study's revision has not changed
+//! (optimistic concurrency). If it has, the actor locks the row, reads the state and decides again.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -17,9 +22,10 @@ use crate::coordinator::{
 use crate::error::{Error, Result};
 use crate::scope::Scope;
 use crate::store::Needs;
+use crate::tasks;
 
-/// Bounds the size of a transaction.
-const MESSAGES_PER_ROUND: usize = 256;
+/// This limits the size of a transaction.
+const MAX_MESSAGES_PER_TRANSACTION: usize = 256;
 const PAUSE_AFTER_ERROR: Duration = Duration::from_millis(200);
 
 pub(super) fn spawn(service: &Arc<Service>, id: i64) -> mpsc::UnboundedSender<Message> {
@@ -33,9 +39,9 @@ pub(super) fn spawn(service: &Arc<Service>, id: i64) -> mpsc::UnboundedSender<Me
         wakeup: Arc::default(),
         is_serving: false,
         algorithm: AlgorithmRunner::default(),
-        failing: false,
+        is_failing: false,
     };
-    service.tasks.spawn(actor.run());
+    tasks::spawn(service.tasks.track_future(actor.run()));
     sender
 }
 
@@ -45,33 +51,33 @@ struct StudyActor {
     /// Empty until the study has been read.
     name: String,
     inbox: mpsc::UnboundedReceiver<Message>,
-    /// As last committed or read. Another coordinator may have moved on since.
+    /// The state as last committed or read. Another coordinator may have changed it since.
     state: Option<StudyState>,
-    /// Rung when the lobby offers a slot.
+    /// The dispatcher signals this when it offers a slot.
     wakeup: Arc<Notify>,
     /// Whether this coordinator gives the study's points to its workers.
     is_serving: bool,
     algorithm: AlgorithmRunner,
-    /// Whether the last round failed, so that an outage is logged once.
-    failing: bool,
+    /// Whether the last transaction failed, so that a series of failures is logged only once.
+    is_failing: bool,
 }
 
-/// What one transaction decides.
+/// The inputs of one transaction, and what it has decided.
 #[derive(Default)]
 struct Transaction {
     commands: Vec<Command>,
     step_result: Option<StepResult>,
-    /// Whether the database is known to be ahead of the book.
-    stale: bool,
+    /// Whether the database is known to be ahead of the state in memory.
+    is_stale: bool,
     workers: Option<Arc<[Worker]>>,
-    /// The pulls taken from the lobby, each with its point.
+    /// The pulls taken from the dispatcher, each with its point.
     pulls: Vec<(WaitingPull, Option<Work>)>,
-    step_is_recorded: bool,
+    step_was_applied: bool,
     barriers: Vec<oneshot::Sender<()>>,
 }
 
 impl Drop for StudyActor {
-    /// Also after a panic, so that no slot waits for a desk that is gone.
+    /// This also runs after a panic, so that no slot stays offered to an actor that is gone.
     fn drop(&mut self) {
         if self.is_serving {
             self.service.dispatcher.withdraw(self.id);
@@ -81,33 +87,33 @@ impl Drop for StudyActor {
 
 impl StudyActor {
     async fn run(mut self) {
-        while let Some(mut transaction) = self.gather().await {
+        while let Some(mut transaction) = self.next_transaction().await {
             let before = self.state.as_ref().map(|state| state.study().lifecycle);
             let result = self.transact(&mut transaction).await;
-            self.answer(transaction, result.as_ref().err());
+            self.reply(transaction, result.as_ref().err());
             match result {
-                Ok(()) => self.carry_on(before),
+                Ok(()) => self.after_commit(before),
                 Err(error) => self.recover(&error).await,
             }
-            if self.close_if_idle() {
+            if self.stop_if_idle() {
                 break;
             }
         }
     }
 
-    /// Waits for something to do. `None` when the coordinator stops.
-    async fn gather(&mut self) -> Option<Transaction> {
+    /// Waits for something to do. Returns `None` when the coordinator stops.
+    async fn next_transaction(&mut self) -> Option<Transaction> {
         let mut transaction = Transaction::default();
         let mut messages = Vec::new();
-        // Results that keep coming must not hold up the algorithm's points.
+        // The step comes first, so that a stream of results cannot hold up the algorithm's points.
         tokio::select! {
             biased;
             () = self.service.stop.cancelled() => return None,
             step_result = self.algorithm.step_result() => transaction.step_result = Some(step_result),
-            _ = self.inbox.recv_many(&mut messages, MESSAGES_PER_ROUND) => {}
+            _ = self.inbox.recv_many(&mut messages, MAX_MESSAGES_PER_TRANSACTION) => {}
             () = self.wakeup.notified() => {}
         }
-        while messages.len() < MESSAGES_PER_ROUND
+        while messages.len() < MAX_MESSAGES_PER_TRANSACTION
             && let Ok(message) = self.inbox.try_recv()
         {
             messages.push(message);
@@ -117,7 +123,7 @@ impl StudyActor {
             match message {
                 Message::Command(command) => transaction.commands.push(command),
                 Message::Revision(revision) => {
-                    transaction.stale |= revision.is_none() || revision > known
+                    transaction.is_stale |= revision.is_none() || revision > known
                 }
                 Message::Tick(workers) => transaction.workers = Some(workers),
                 Message::Barrier(barrier) => transaction.barriers.push(barrier),
@@ -141,21 +147,22 @@ impl StudyActor {
             all: transaction.commands.iter().any(|command| command.needs.all),
             since: self.state.as_ref().map(|state| state.study().revision),
         };
-        let suffices = |state: &StudyState| {
-            !transaction.stale
+        let is_sufficient = |state: &StudyState| {
+            !transaction.is_stale
                 && !needs.failures
                 && !needs.all
                 && needs.attempts.iter().all(|id| state.find_attempt(id).is_some())
         };
-        if let Some(mut state) = self.state.take().filter(suffices) {
+        if let Some(mut state) = self.state.take().filter(is_sufficient) {
             self.decide(&mut state, transaction);
-            // Only a commit proves that the book was current, so an errand's answer needs one.
-            let stands = if state.is_changed() {
+            // Only a commit proves that the state was current. A command that changed nothing is
+            // therefore decided again under the lock.
+            let was_current = if state.is_changed() {
                 service.store.commit_if_current(&state).await?
             } else {
                 transaction.commands.is_empty()
             };
-            if stands {
+            if was_current {
                 self.on_committed(state, false, started);
                 return Ok(());
             }
@@ -169,11 +176,11 @@ impl StudyActor {
         Ok(())
     }
 
-    /// Takes note of a commit.
+    /// Logs and counts what was committed, and passes the new outcomes to the algorithm.
     fn on_committed(&mut self, mut state: StudyState, just_read: bool, started: Instant) {
         let metrics = &self.service.metrics;
         if state.is_changed() {
-            metrics.commits.observe(started.elapsed().as_secs_f64());
+            metrics.commit_time.observe(started.elapsed());
         }
         for &(evaluation, ordinal) in &state.changes().attempts {
             let Attempt { id: attempt, worker_name: worker, state: attempt_state, message, .. } =
@@ -189,7 +196,7 @@ impl StudyActor {
                 AttemptState::Lost => tracing::warn!(study, evaluation, attempt, worker, "{name}"),
                 _ => tracing::info!(study, evaluation, attempt, worker, "{name}"),
             }
-            metrics.attempts.get_or_create(&vec![("state", name)]).inc();
+            metrics.attempts.add(&[("state", &name)], 1);
         }
         self.algorithm.on_outcomes(state.on_committed(just_read));
         self.state = Some(state);
@@ -205,7 +212,7 @@ impl StudyActor {
         }
         match &transaction.step_result {
             Some(StepResult::Step(step)) => {
-                transaction.step_is_recorded = state.apply_step(step, now)
+                transaction.step_was_applied = state.apply_step(step, now)
             }
             Some(StepResult::Crashed { fencing_token, cause }) => {
                 state.on_algorithm_crash(*fencing_token, cause)
@@ -213,11 +220,14 @@ impl StudyActor {
             Some(StepResult::ReadFailed(_)) | None => {}
         }
         if self.is_serving {
-            if let most @ 1.. =
+            if let limit @ 1.. =
                 state.ready_count(now).saturating_sub(transaction.pulls.len() as u32)
             {
-                let more =
-                    self.service.dispatcher.take(&state.study().spec.simulator.name, self.id, most);
+                let more = self.service.dispatcher.take(
+                    &state.study().spec.simulator.name,
+                    self.id,
+                    limit,
+                );
                 transaction.pulls.extend(more.into_iter().map(|waiting| (waiting, None)));
             }
             for (waiting, work) in &mut transaction.pulls {
@@ -230,16 +240,16 @@ impl StudyActor {
         state.prepare_commit(now);
     }
 
-    /// Tells the lobby how many slots the study could use, and learns which it is offered.
+    /// Tells the dispatcher how many slots the study could use. Returns the pulls that it is offered.
     fn publish_demand(&self, state: &StudyState) -> WaitingPulls {
         let demand = state.demand(!state.is_owner() || self.algorithm.has_more(), now());
         self.service.dispatcher.set_demand(self.id, demand, &self.wakeup)
     }
 
-    /// Nothing reaches a worker or a user before it is committed.
-    fn answer(&mut self, transaction: Transaction, failure: Option<&Error>) {
+    /// Replies to the callers. This comes after the commit, so that nobody sees uncommitted state.
+    fn reply(&mut self, transaction: Transaction, failure: Option<&Error>) {
         if matches!(transaction.step_result, Some(StepResult::Step(_)))
-            && !transaction.step_is_recorded
+            && !transaction.step_was_applied
         {
             self.algorithm.reset();
         }
@@ -247,13 +257,13 @@ impl StudyActor {
             command.decision.reply(failure);
         }
         for (WaitingPull { pull, reply, .. }, work) in transaction.pulls {
-            // A worker that has hung up gets its point when it repeats the pull.
+            // A worker that has disconnected gets its point when it repeats the pull.
             match (failure, work) {
                 (Some(error @ (Error::Unavailable(_) | Error::Database(_))), _) => {
                     drop(reply.send(Err(error.clone())))
                 }
                 (None, Some(work)) => {
-                    locked(&self.service.handed_out).insert(pull.attempt_id, self.id);
+                    locked(&self.service.study_of_attempt).insert(pull.attempt_id, self.id);
                     reply.send(Ok(Some(work))).ok();
                 }
                 _ => {}
@@ -261,11 +271,12 @@ impl StudyActor {
         }
     }
 
-    /// Sets the algorithm to work for the slots that are still free.
-    fn carry_on(&mut self, before: Option<Lifecycle>) {
+    /// Reacts to a change of the lifecycle from `before`, and asks the algorithm for points for the
+    /// slots that are still free.
+    fn after_commit(&mut self, before: Option<Lifecycle>) {
         let Some(state) = &self.state else { return };
         let study = state.study();
-        self.failing = false;
+        self.is_failing = false;
         if before.is_some_and(|before| before != study.lifecycle) {
             tracing::info!(
                 study = self.name,
@@ -288,7 +299,7 @@ impl StudyActor {
         }
     }
 
-    /// The commit may or may not have happened, so all that is in memory is read again.
+    /// The commit may or may not have happened, so everything in memory must be read again.
     async fn recover(&mut self, error: &Error) {
         self.state = None;
         self.algorithm.reset();
@@ -297,23 +308,23 @@ impl StudyActor {
             self.is_serving = false;
             return;
         }
-        // A command that serves no study gets the error as its answer.
-        if !std::mem::replace(&mut self.failing, true) && self.service.scope != Scope::Nothing {
+        // A process that runs no study returns the error to its user, and need not log it too.
+        if !std::mem::replace(&mut self.is_failing, true) && self.service.scope != Scope::Nothing {
             tracing::warn!(study = self.name, "{error}");
         }
         tokio::time::sleep(PAUSE_AFTER_ERROR).await;
     }
 
-    fn close_if_idle(&mut self) -> bool {
+    fn stop_if_idle(&mut self) -> bool {
         if self.is_serving && self.state.as_ref().is_none_or(|state| state.study().is_active()) {
             return false;
         }
-        // Messages are sent under this lock, so none can arrive between the look and the removal.
+        // Messages are sent under this lock, so none can arrive between the check and the removal.
         let mut actors = locked(&self.service.actors);
         if !self.inbox.is_empty() {
             return false;
         }
-        // Before a new desk can open and bid.
+        // This must happen before a new actor can start and publish its demand.
         self.service.dispatcher.withdraw(self.id);
         self.is_serving = false;
         actors.remove(&self.id);

@@ -1,4 +1,4 @@
-//! What users ask of the coordinator.
+//! Handles the calls of users: creating, changing and reading studies.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -7,37 +7,37 @@ use std::time::Duration;
 use saea_core::study::{Record, Spec, nearest};
 
 use super::command::Message;
-use super::{Service, computed, now, random_id};
+use super::{Service, now, random_id, run_blocking};
 use crate::coordinator::{
-    Action, Evaluation, Import, ImportReport, Results, Status, Study, StudyState,
+    Action, EarlierResults, Evaluation, Import, ImportReport, Status, Study, StudyState,
 };
 use crate::error::{Error, Result};
 use crate::store::Needs;
 
 /// How often a watcher's study is read.
-const WATCH: Duration = Duration::from_millis(200);
+const WATCH_INTERVAL: Duration = Duration::from_millis(200);
 
-/// About how many values are read at once to compare an import with a study's evaluations.
+/// About this many values are read at once when an import is compared with a study's evaluations.
 const VALUES_PER_QUERY: usize = 20_000;
 
-/// Some of a study's evaluations, in order.
+/// One page of a study's evaluations, in order.
 pub(crate) struct Page {
     pub(crate) evaluations: Vec<Evaluation>,
     /// The number with which the last page ends.
     pub(crate) last: u32,
-    /// The numbers on the Pareto front.
+    /// The numbers of the evaluations on the Pareto front.
     pub(crate) front: BTreeSet<u32>,
 }
 
 impl Service {
-    /// Creates the study or continues the stored one, and in the same commit imports `results`:
-    /// designs with their outputs. `true` if the study is new.
+    /// Creates the study or continues the stored one, and imports `results` in the same commit.
+    /// The returned flag is `true` if the study is new.
     pub(crate) async fn create(
         self: &Arc<Self>,
         spec: Spec,
-        results: impl Results,
+        results: Arc<dyn EarlierResults>,
     ) -> Result<(Status, bool, ImportReport)> {
-        let (spec, import) = computed(move || {
+        let (spec, import) = run_blocking(move || {
             spec.validate().map_err(|mistakes| Error::Invalid(mistakes.to_string()))?;
             Import::new(&spec, results).map(|import| (spec, import))
         })
@@ -64,19 +64,19 @@ impl Service {
         }
         let action = Action::Resubmit(Arc::new(spec));
         let report = self.commit_import(&self.study(&name).await?, import, Some(action)).await?;
-        self.follow().await?;
+        self.poll_studies().await?;
         Ok((self.status(&name).await?, false, report))
     }
 
-    /// Imports `results`: designs with their outputs.
+    /// Adds earlier results to the study `name`.
     pub(crate) async fn import(
         self: &Arc<Self>,
         name: &str,
-        results: impl Results,
+        results: Arc<dyn EarlierResults>,
     ) -> Result<(Status, ImportReport)> {
         let study = self.study(name).await?;
         let spec = study.spec.clone();
-        let import = computed(move || Import::new(&spec, results)).await??;
+        let import = run_blocking(move || Import::new(&spec, results)).await??;
         let report = self.commit_import(&study, import, None).await?;
         Ok((self.status(name).await?, report))
     }
@@ -92,15 +92,16 @@ impl Service {
         let limit = (VALUES_PER_QUERY / (study.spec.variables.len() + 10)).max(1) as u32;
         let (mut import, mut refused_at) = (Arc::new(import), None);
         loop {
-            while let Some(after) = import.compared() {
+            while let Some(after) = import.compared_up_to() {
                 let page = self.store.evaluations(study.id, after, limit).await?;
                 page.iter().for_each(|evaluation| Arc::make_mut(&mut import).compare(evaluation));
                 if page.len() < limit as usize {
                     break;
                 }
             }
-            if refused_at.replace(import.compared()) == Some(import.compared()) {
-                let cause = "the study counts other imported results than it holds";
+            if refused_at.replace(import.compared_up_to()) == Some(import.compared_up_to()) {
+                let cause =
+                    "the study's count of imported results does not match its stored evaluations";
                 return Err(Error::Damaged(cause.into()));
             }
             let (import, action) = (import.clone(), action.clone());
@@ -116,7 +117,7 @@ impl Service {
         }
     }
 
-    /// Has `design` evaluated next. Gives its evaluation, and whether that is new.
+    /// Queues `design` to be evaluated next. Returns its evaluation, and whether that is new.
     pub(crate) async fn queue(
         self: &Arc<Self>,
         name: &str,
@@ -127,7 +128,7 @@ impl Service {
         let needs = Needs { all: !spec.noisy, ..Needs::default() };
         let (evaluation, created) =
             self.execute(id, needs, move |state, now| state.queue(&design, budget, now)).await??;
-        self.follow().await?;
+        self.poll_studies().await?;
         Ok((self.status(name).await?, evaluation, created))
     }
 
@@ -138,7 +139,7 @@ impl Service {
         })
         .await??;
         // A study that runs again may need an owner.
-        self.follow().await?;
+        self.poll_studies().await?;
         self.status(name).await
     }
 
@@ -146,7 +147,7 @@ impl Service {
         if self.store.delete_idle_study(self.study(name).await?.id).await? {
             return Ok(());
         }
-        Err(Error::Refused(format!("the study `{name}` is under way; cancel it first")))
+        Err(Error::Refused(format!("the study `{name}` is still running; cancel it first")))
     }
 
     pub(crate) async fn status(self: &Arc<Self>, name: &str) -> Result<Status> {
@@ -160,13 +161,13 @@ impl Service {
     }
 
     /// Resolves when it is time to read a watched study again. Call it before the current read,
-    /// so that a study that comes to rest in between is not missed.
+    /// so that a study that becomes inactive in between is not missed.
     pub(crate) fn next_poll(&self) -> impl Future<Output = ()> + use<> {
         let mut study_became_inactive = self.study_became_inactive.subscribe();
-        async move { drop(tokio::time::timeout(WATCH, study_became_inactive.changed()).await) }
+        async move { drop(tokio::time::timeout(WATCH_INTERVAL, study_became_inactive.changed()).await) }
     }
 
-    /// Up to `limit` evaluations after number `after`: of all, or of the Pareto front.
+    /// Up to `limit` evaluations after number `after`: from all, or from the Pareto front.
     pub(crate) async fn evaluations(
         &self,
         name: &str,
@@ -184,7 +185,7 @@ impl Service {
             (self.store.numbered(study.id, &numbers).await?, front.last().copied().unwrap_or(0))
         } else {
             return Err(Error::Invalid(format!(
-                "the study `{name}` has one objective, and so no front; `best` shows its answer"
+                "the study `{name}` has one objective, so it has no Pareto front; `best` shows its best design"
             )));
         };
         self.store.add_attempts(study.id, &mut evaluations, false).await?;
@@ -206,7 +207,7 @@ impl Service {
     }
 
     pub(super) async fn study(&self, name: &str) -> Result<Study> {
-        // No study has such a name, and Postgres would refuse to look.
+        // No name has a NUL character, and Postgres would refuse the query.
         if !name.contains('\0')
             && let Some(study) = self.store.study(name).await?
         {
@@ -215,7 +216,7 @@ impl Service {
         let names = self.store.study_names().await?;
         let hint = match nearest(name, &names.iter().map(String::as_str).collect::<Vec<_>>()) {
             Some(near) => format!("did you mean `{near}`?"),
-            None => "`saea-client list` shows those there are".to_owned(),
+            None => "`saea-client list` shows all studies".to_owned(),
         };
         Err(Error::NotFound(format!("there is no study `{name}`; {hint}")))
     }

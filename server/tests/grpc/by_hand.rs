@@ -107,7 +107,10 @@ async fn an_ask_is_for_one_study_and_never_waits_in_vain() {
         }
         out += 1;
     };
-    assert!(refusal.message().contains(&format!("of the {out} that are out")), "{refusal}");
+    assert!(
+        refusal.message().contains(&format!("one of the {out} running evaluations")),
+        "{refusal}"
+    );
     for number in 1..=out {
         assert_eq!(rig.tell(number, "y", number.into()).await, Code::Ok);
     }

@@ -1,4 +1,6 @@
-//! The decisions, played on a book with no database and a clock that is just a number.
+//! Tests of the decisions, on a `StudyState` with no database and with the time as a plain number.
+
+mod outages;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -8,7 +10,7 @@ use saea_core::study::{
     AlgorithmSpec, Direction, LinearConstraint, Objective, Record, Spec, Value, Variable,
 };
 
-use super::free_slots::Pulls;
+use super::worker::PullCount;
 use super::*;
 use crate::error::Error;
 
@@ -52,12 +54,12 @@ pub(crate) fn step(state: &StudyState, count: usize) -> Step {
     Step { fencing_token, size, proposals, ..Step::default() }
 }
 
-/// Attempts are named `worker.anything`. Gives the number of the evaluation handed out.
+/// Attempts are named `worker.anything`. Returns the number of the evaluation handed out.
 pub(crate) fn pull(state: &mut StudyState, attempt: &str) -> Option<u32> {
     pull_at(state, attempt, 0)
 }
 
-pub(super) fn pull_at(state: &mut StudyState, attempt: &str, now: Millis) -> Option<u32> {
+fn pull_at(state: &mut StudyState, attempt: &str, now: Millis) -> Option<u32> {
     let pull = Pull {
         worker: worker(attempt.split('.').next()?),
         attempt_id: attempt.into(),
@@ -65,7 +67,7 @@ pub(super) fn pull_at(state: &mut StudyState, attempt: &str, now: Millis) -> Opt
         has_incarnation: true,
     };
     if state.admits(&pull.worker, now) {
-        let waiting = [(pull.worker.id.clone(), Pulls { waiting: 1, slots: u32::MAX })];
+        let waiting = [(pull.worker.id.clone(), PullCount { waiting: 1, slots: u32::MAX })];
         state.apply_step(&step(state, state.points_needed(&waiting.into(), now) as usize), now);
     }
     state.hand_out(&pull, now).map(|work| work.number)
@@ -89,13 +91,13 @@ fn design(z: f64) -> Record {
     [("z".to_owned(), Value::Double(z)), ("a".to_owned(), Value::Integer(1))].into()
 }
 
-/// Earlier results, each a `z` and its `y`.
+/// An import of earlier results, each of which is a `z` and its `y`.
 pub(crate) fn earlier(spec: &Spec, results: &[(f64, f64)]) -> Import {
     let result = |&(z, y)| (design(z), [("y".to_owned(), Value::Double(y))].into());
-    Import::new(spec, results.iter().map(result).collect::<Vec<_>>()).unwrap()
+    Import::new(spec, Arc::new(results.iter().map(result).collect::<Vec<_>>())).unwrap()
 }
 
-pub(super) fn new_state(spec: Spec) -> StudyState {
+fn new_state(spec: Spec) -> StudyState {
     StudyState::new(owned(spec), Vec::new(), ME)
 }
 
@@ -105,7 +107,7 @@ fn report(state: &mut StudyState, attempt: &str, y: Option<f64>) -> Receipt {
     receipt
 }
 
-/// Has `worker` pull and end `count` points, and says how many it got.
+/// Lets `worker` pull and report up to `count` points. Returns how many it got.
 fn evaluate(state: &mut StudyState, worker: &str, count: usize, y: Option<f64>) -> usize {
     let one = |_: &usize| {
         let attempt = format!(
@@ -138,7 +140,7 @@ fn the_budget_ends_the_study_and_a_larger_one_extends_it() {
 }
 
 #[test]
-fn a_step_from_an_earlier_term_is_refused() {
+fn a_step_with_an_old_fencing_token_is_refused() {
     let mut state = new_state(spec(9));
     let stale = step(&state, 1);
     state.study.owner = Some(8);
@@ -149,7 +151,7 @@ fn a_step_from_an_earlier_term_is_refused() {
 }
 
 #[test]
-fn a_repeated_pull_or_report_changes_nothing() {
+fn pulls_and_reports_are_idempotent() {
     let mut state = new_state(spec(1));
     assert_eq!([pull(&mut state, "a.1"), pull(&mut state, "a.1")], [Some(1), Some(1)]);
     assert_eq!(
@@ -170,16 +172,16 @@ fn a_repeated_pull_or_report_changes_nothing() {
 fn the_third_loss_is_final_and_handing_back_is_free() {
     let mut state = new_state(spec(1));
     for round in 0..3 {
-        assert_eq!(pull(&mut state, &format!("polite.{round}")), Some(1));
-        state.hand_back(&format!("polite.{round}"), 0);
-        assert_eq!(pull(&mut state, &format!("doomed.{round}")), Some(1));
-        state.on_attempt_lost(&format!("doomed.{round}"), 0);
+        assert_eq!(pull(&mut state, &format!("leaving.{round}")), Some(1));
+        state.hand_back(&format!("leaving.{round}"), 0);
+        assert_eq!(pull(&mut state, &format!("crashing.{round}")), Some(1));
+        state.on_attempt_lost(&format!("crashing.{round}"), 0);
     }
     assert_eq!(
         state.study().tally.counts,
         Counts { lost: 1, lost_attempts: 3, ..Counts::default() }
     );
-    assert_eq!(report(&mut state, "doomed.0", Some(4.0)), Receipt::Stored);
+    assert_eq!(report(&mut state, "crashing.0", Some(4.0)), Receipt::Stored);
     assert_eq!(
         state.study().tally.counts,
         Counts { succeeded: 1, lost_attempts: 3, ..Counts::default() }
@@ -191,12 +193,12 @@ fn a_late_result_counts_if_it_is_the_first() {
     let mut state = new_state(spec(1));
     pull(&mut state, "slow.1");
     state.on_attempt_lost("slow.1", 0);
-    pull(&mut state, "rival.1");
+    pull(&mut state, "other.1");
     assert_eq!(report(&mut state, "slow.1", Some(3.0)), Receipt::Stored);
     assert_eq!(attempts(&state, 1), [AttemptState::Succeeded, AttemptState::Cancelled]);
-    assert_eq!(report(&mut state, "rival.1", Some(1.0)), Receipt::Superseded);
+    assert_eq!(report(&mut state, "other.1", Some(1.0)), Receipt::Superseded);
     assert_eq!(state.study().tally.incumbents.best, Some((3.0, 1)));
-    assert_eq!(state.evaluation(1).attempts[1].outputs, Some(result("rival.1", Some(1.0)).outputs));
+    assert_eq!(state.evaluation(1).attempts[1].outputs, Some(result("other.1", Some(1.0)).outputs));
 }
 
 #[test]
@@ -221,7 +223,7 @@ fn a_value_that_is_not_finite_or_not_there_is_a_failure() {
 }
 
 #[test]
-fn ten_early_failures_pause_the_study_and_retry_wins_the_units_back() {
+fn ten_early_failures_pause_the_study_and_retry_reruns_them_without_more_budget() {
     let mut state = new_state(spec(12));
     assert_eq!(evaluate(&mut state, "a", 12, None), 10);
     assert_eq!(state.study().lifecycle, Lifecycle::Paused);
@@ -237,7 +239,7 @@ fn ten_early_failures_pause_the_study_and_retry_wins_the_units_back() {
 }
 
 #[test]
-fn a_running_success_lifts_the_hold_and_sets_the_failing_worker_aside() {
+fn a_running_success_ends_the_hold_and_quarantines_the_failing_worker() {
     let mut state = new_state(spec(99));
     pull(&mut state, "slow.first");
     assert_eq!(evaluate(&mut state, "broken", 20, None), 10);
@@ -258,27 +260,27 @@ fn a_running_success_lifts_the_hold_and_sets_the_failing_worker_aside() {
 #[test]
 fn a_worker_that_declines_costs_nothing_and_is_not_asked_again_until_it_restarts() {
     let mut state = new_state(spec(5));
-    assert_eq!(pull(&mut state, "unfit.1"), Some(1));
-    let declined = Report { outcome: ReportedOutcome::Declined, ..result("unfit.1", None) };
+    assert_eq!(pull(&mut state, "declining.1"), Some(1));
+    let declined = Report { outcome: ReportedOutcome::Declined, ..result("declining.1", None) };
     assert_eq!([0; 2].map(|now| state.on_report(&declined, now)), [Receipt::Stored; 2]);
-    state.release_if_all_quarantined(&[worker("unfit")]);
-    assert_eq!(pull(&mut state, "unfit.2"), None);
+    state.release_if_all_quarantined(&[worker("declining")]);
+    assert_eq!(pull(&mut state, "declining.2"), None);
     let status = Status::new(
         state.study().clone(),
         IncumbentEvaluations::default(),
         true,
-        &[worker("unfit")],
+        &[worker("declining")],
         false,
         0,
     );
     assert_eq!(status.waiting.as_deref(), Some("its workers decline it: no licence"));
     assert_eq!(state.study().tally.counts, Counts { queued: 1, ..Counts::default() });
-    state.release("unfit");
-    assert_eq!(pull(&mut state, "unfit.3"), Some(1));
+    state.release("declining");
+    assert_eq!(pull(&mut state, "declining.3"), Some(1));
 }
 
 #[test]
-fn a_lone_worker_is_never_set_aside() {
+fn a_lone_worker_is_never_quarantined() {
     let mut state = new_state(spec(99));
     evaluate(&mut state, "a", 1, Some(1.0));
     (2..40).for_each(|number| state.study.tally.worker_health.on_failure("a", "a", number));
@@ -286,15 +288,15 @@ fn a_lone_worker_is_never_set_aside() {
 }
 
 #[test]
-fn seats_and_versions_limit_who_gets_a_point() {
+fn max_parallel_and_versions_limit_who_gets_a_point() {
     let mut spec = spec(9);
     spec.simulator.max_parallel = Some(2);
-    let mut seats = new_state(spec.clone());
+    let mut limited = new_state(spec.clone());
     assert_eq!(
-        ["a.1", "b.1", "c.1"].map(|attempt| pull(&mut seats, attempt)),
+        ["a.1", "b.1", "c.1"].map(|attempt| pull(&mut limited, attempt)),
         [Some(1), Some(2), None]
     );
-    assert_eq!(seats.study().issued, 2);
+    assert_eq!(limited.study().issued, 2);
 
     spec.simulator.version = Some("2".into());
     let versioned = new_state(spec);
@@ -391,7 +393,7 @@ fn resubmitting_may_change_only_the_limits() {
 }
 
 #[test]
-fn a_broken_algorithm_fails_its_study_and_resumes_without_its_snapshot() {
+fn a_crashed_algorithm_fails_its_study_and_resumes_without_its_snapshot() {
     let mut state = new_state(spec(9));
     state.on_algorithm_crash(0, "index out of range");
     assert_eq!((state.study().lifecycle, pull(&mut state, "a.1")), (Lifecycle::Failed, None));
@@ -407,11 +409,11 @@ fn status_says_why_a_study_waits() {
     let mut spec = spec(9);
     spec.algorithm = AlgorithmSpec::named("fsapso");
     let mut state = new_state(spec);
-    let waiting = |state: &StudyState, attended, workers: &[Worker]| {
+    let waiting = |state: &StudyState, has_live_owner, workers: &[Worker]| {
         Status::new(
             state.study().clone(),
             IncumbentEvaluations::default(),
-            attended,
+            has_live_owner,
             workers,
             false,
             0,
@@ -455,10 +457,14 @@ fn an_import_takes_each_result_once_but_a_noisy_study_keeps_equal_replicates() {
         let mut state = new_state(spec);
         assert_eq!(state.import(&import, 0).unwrap().taken, taken);
         let again = state.import(&import, 0).unwrap();
-        let left = Vec::from_iter(again.left.into_iter().map(|(why, left)| (why, left.places)));
+        let omitted = Vec::from_iter(again.omissions.into_iter().map(|(why, it)| (why, it.rows)));
         assert_eq!(
-            left,
-            [(Reason::Known, vec![0, 1, 2]), (Reason::Outside, vec![3]), (Reason::Failed, vec![4])]
+            omitted,
+            [
+                (OmissionReason::Known, vec![0, 1, 2]),
+                (OmissionReason::Outside, vec![3]),
+                (OmissionReason::Failed, vec![4])
+            ]
         );
         assert_eq!((state.study().issued, pull(&mut state, "a.1")), (0, Some(taken + 1)));
     }

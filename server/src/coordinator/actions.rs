@@ -1,11 +1,13 @@
-//! What a user may do to a stored study.
+//! The actions that a user can take on a stored study: pause, resume, retry, cancel and resubmit.
 
 use std::sync::Arc;
 
 use saea_core::study::{Spec, Variable};
 
-use super::study_state::EARLY_FAILURES;
-use super::{AttemptState, EvaluationState, Lifecycle, Millis, StudyState, Worker};
+use super::evaluation::{AttemptState, EvaluationState};
+use super::study::{Lifecycle, MAX_EARLY_FAILURES};
+use super::study_state::StudyState;
+use super::time::Millis;
 use crate::error::{Error, Result};
 
 #[derive(Clone, Debug)]
@@ -21,7 +23,8 @@ pub(crate) enum Action {
 }
 
 impl StudyState {
-    /// Carries out `action`, or changes nothing. For a retry, the book must hold the failures.
+    /// Carries out `action`, or changes nothing and returns an error. For a retry, the failed
+    /// evaluations must be loaded.
     pub(crate) fn control(&mut self, action: &Action, now: Millis) -> Result<()> {
         let name = &self.study.spec.name;
         match (action, self.study.lifecycle) {
@@ -38,43 +41,34 @@ impl StudyState {
             (Action::Cancel, _) => self.cancel(now),
             (Action::Retry, _) => self.retry(now)?,
             (Action::Resume { budget }, _) => {
-                self.study.spec = self.extended(*budget)?;
+                self.study.spec = self.spec_with_budget(*budget)?;
                 self.stop_probing(now);
                 self.study.tally.worker_health.release_all();
                 self.study.tally.acknowledged_failures = self.study.tally.counts.failures();
                 self.resume();
             }
             (Action::Resubmit(spec), _) => {
-                self.study.spec = Arc::new(amended(&self.study.spec, spec)?);
-                // Its timeout may now fit their wall time.
-                self.study.tally.worker_health.ask_again();
-                // A script that repeats the command must not burn the budget: one more failure pauses it again.
+                self.study.spec = Arc::new(merge_resubmitted(&self.study.spec, spec)?);
+                // The new timeout may fit the wall-time limit of a worker that declined.
+                self.study.tally.worker_health.forget_declines();
+                // A script that repeats the command must not use up the budget. So one more
+                // failure pauses the study again.
                 let tally = &mut self.study.tally;
                 tally.acknowledged_failures = tally
                     .acknowledged_failures
-                    .max(tally.counts.failures().saturating_sub(EARLY_FAILURES - 1));
+                    .max(tally.counts.failures().saturating_sub(MAX_EARLY_FAILURES - 1));
                 self.resume();
             }
         }
         Ok(())
     }
 
-    /// Lets workers that are set aside back in when no other is `alive`, or the study would stand still.
-    pub(crate) fn release_if_all_quarantined(&mut self, alive: &[Worker]) {
-        let worker_health = &self.study.tally.worker_health;
-        let mut suited = alive.iter().filter(|worker| worker.suits(&self.study.spec)).peekable();
-        if suited.peek().is_some() && suited.all(|worker| worker_health.is_quarantined(&worker.id))
-        {
-            self.study.tally.worker_health.release_all();
-        }
-    }
-
     fn resume(&mut self) {
         if self.study.lifecycle == Lifecycle::Failed {
-            // From the same snapshot the algorithm would only break down again.
+            // The algorithm would crash again from the same snapshot, so that is erased.
             self.changes.snapshot = Some(Vec::new());
         }
-        // The user may have mended what was wrong, so the next try follows at once.
+        // The user may have fixed the problem, so the next try starts at once.
         self.study.tally.outage_detector.outage.iter_mut().for_each(|backoff| backoff.tries = 0);
         self.study.tally.worker_health.end_backoffs();
         self.set_lifecycle(Lifecycle::Running, "");
@@ -84,19 +78,23 @@ impl StudyState {
         if self.study.lifecycle != Lifecycle::Cancelled {
             return Ok(());
         }
-        let (name, mend) =
-            (&self.study.spec.name, "give the new study another name, or delete this one");
-        Err(Error::Refused(format!("the study `{name}` was cancelled for good; {mend}")))
+        Err(Error::Refused(format!(
+            "the study `{}` was cancelled and cannot be continued; give the new study another \
+             name, or delete this one",
+            self.study.spec.name
+        )))
     }
 
     pub(super) fn refuse_if_stopped(&self, now: Millis) -> Result<()> {
         let Some(reason) = self.study.stop_reason(self.elapsed(now)) else { return Ok(()) };
-        let mend = "change [stop] in its file, and run or submit that first";
-        Err(Error::Refused(format!("nothing would run, since {reason}; {mend}")))
+        Err(Error::Refused(format!(
+            "nothing would run, because {reason}; first change [stop] in the study file, and run \
+             or submit that file"
+        )))
     }
 
-    /// The study's description with `budget`, if that is larger.
-    pub(super) fn extended(&self, budget: Option<u32>) -> Result<Arc<Spec>> {
+    /// The study's description, with its budget raised to `budget` if that is larger.
+    pub(super) fn spec_with_budget(&self, budget: Option<u32>) -> Result<Arc<Spec>> {
         let mut spec = Spec::clone(&self.study.spec);
         spec.budget = spec.budget.max(budget.unwrap_or(0));
         spec.validate().map_err(|mistakes| Error::Invalid(mistakes.to_string()))?;
@@ -124,8 +122,9 @@ impl StudyState {
     }
 }
 
-/// The stored study with those changes of `new` that are allowed, or all that are not.
-fn amended(stored: &Spec, new: &Spec) -> Result<Spec> {
+/// The `stored` study with the changes of `new`. If any change is not allowed, the error lists all
+/// such changes.
+fn merge_resubmitted(stored: &Spec, new: &Spec) -> Result<Spec> {
     let mut changes: Vec<String> = Vec::new();
     let mut compare = |key: &str, was: String, now: String| {
         if was != now {
@@ -135,12 +134,16 @@ fn amended(stored: &Spec, new: &Spec) -> Result<Spec> {
     let seed = |spec: &Spec| spec.seed.or(stored.seed).unwrap_or(0).to_string();
     compare("seed", seed(stored), seed(new));
     compare("algorithm", stored.algorithm.to_string(), new.algorithm.to_string());
-    compare("objectives", listed(&stored.objectives), listed(&new.objectives));
-    compare("constraints", listed(&stored.constraints), listed(&new.constraints));
-    compare("linear constraints", listed(&stored.linear), listed(&new.linear));
+    compare("objectives", join_or_absent(&stored.objectives), join_or_absent(&new.objectives));
+    compare("constraints", join_or_absent(&stored.constraints), join_or_absent(&new.constraints));
+    compare("linear constraints", join_or_absent(&stored.linear), join_or_absent(&new.linear));
     compare("noisy", stored.noisy.to_string(), new.noisy.to_string());
     compare("simulator.name", stored.simulator.name.clone(), new.simulator.name.clone());
-    compare("simulator.version", listed(&stored.simulator.version), listed(&new.simulator.version));
+    compare(
+        "simulator.version",
+        join_or_absent(&stored.simulator.version),
+        join_or_absent(&new.simulator.version),
+    );
     let named = |spec: &Spec, name: &str| {
         spec.variables.iter().find(|variable| variable.name == name).map(Variable::to_string)
     };
@@ -148,12 +151,13 @@ fn amended(stored: &Spec, new: &Spec) -> Result<Spec> {
     for Variable { name, .. } in stored.variables.iter().chain(added) {
         compare(
             &format!("variables.{name}"),
-            listed(named(stored, name)),
-            listed(named(new, name)),
+            join_or_absent(named(stored, name)),
+            join_or_absent(named(new, name)),
         );
     }
     if changes.is_empty() && stored.variables != new.variables {
-        let order = |spec: &Spec| listed(spec.variables.iter().map(|variable| &variable.name));
+        let order =
+            |spec: &Spec| join_or_absent(spec.variables.iter().map(|variable| &variable.name));
         changes.push(format!(
             "  the order of the variables: was {}, now {}",
             order(stored),
@@ -175,7 +179,7 @@ fn amended(stored: &Spec, new: &Spec) -> Result<Spec> {
     Ok(spec)
 }
 
-fn listed(items: impl IntoIterator<Item = impl ToString>) -> String {
+fn join_or_absent(items: impl IntoIterator<Item = impl ToString>) -> String {
     let items: Vec<String> = items.into_iter().map(|item| item.to_string()).collect();
     if items.is_empty() { "absent".to_owned() } else { items.join(", ") }
 }
