@@ -1,4 +1,4 @@
-//! Why a built-in cannot be made, or cannot evaluate a point.
+//! The errors of the built-in simulators.
 
 use std::path::PathBuf;
 
@@ -7,7 +7,7 @@ use std::path::PathBuf;
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each message shows what its fields are")]
 pub enum Error {
-    #[error("no built-in simulator is named `{name}`; there are {}", crate::names().join(", "))]
+    #[error("no built-in simulator is named `{name}`; the names are: {}", crate::names().join(", "))]
     UnknownName { name: String },
 
     #[error("`{simulator}` needs the variable `{variable}`; it takes {takes}")]

@@ -1,7 +1,7 @@
 //! The built-in simulators and test functions, as pure functions.
 //!
-//! A worker calls them with named variables through [`Builtin`]; a benchmark calls them with
-//! slices through [`Problem`]. Both are saea's own, and this crate is no promise to others.
+//! A worker calls them with named variables through [`Builtin`]. A benchmark calls them with slices
+//! through [`Problem`]. This crate serves saea's own programs, and its API may change.
 //!
 //! ```
 //! use saea_simulators::{Builtin, Problem};
@@ -15,12 +15,27 @@
 mod builtin;
 mod error;
 mod functions;
+mod model;
 mod problem;
 pub mod shaft;
 pub mod yagi;
 
-pub use builtin::{Builtin, names};
+pub use builtin::Builtin;
 pub use error::Error;
+#[doc(hidden)]
+pub use functions::classic;
 pub use problem::Problem;
 
 type Complex = nalgebra::Complex<f64>;
+
+/// The physical models. To add one, write a module with a [`model::Model`] and list it here.
+static MODELS: [&model::Model; 3] = [&shaft::MODEL, &yagi::MODEL, &yagi::BAND_MODEL];
+
+/// The names that [`Builtin::named`] and [`Problem::new`] know.
+pub fn names() -> Vec<&'static str> {
+    MODELS.iter().map(|model| model.name).chain(functions::names()).collect()
+}
+
+fn model_named(name: &str) -> Option<&'static model::Model> {
+    MODELS.into_iter().find(|model| model.name == name)
+}

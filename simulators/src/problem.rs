@@ -1,15 +1,15 @@
-//! The built-ins as a benchmark sees them: a box, and a number to minimise.
+//! The built-in simulators as a benchmark calls them: a box, and an objective to minimise.
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use crate::Error;
-use crate::builtin::{MODEL_DIM, Model};
 use crate::functions::{self, Family, Instance};
+use crate::model::{MODEL_DIM, Model};
 
-/// A built-in with a fixed number of variables and one cost.
+/// A built-in with a fixed number of variables and one objective.
 ///
-/// The cost is a test function's `value`, the shaft's `power`, or an antenna's `score`.
+/// The objective is a test function's `value`, the shaft's `power`, or an antenna's `score`.
 #[derive(Debug)]
 pub struct Problem {
     name: &'static str,
@@ -30,7 +30,7 @@ enum Kind {
 impl Problem {
     /// The built-in `name` with `dim` variables in its usual box. The shaft and the antenna have 10.
     pub fn new(name: &str, dim: usize) -> Result<Self, Error> {
-        if let Some(model) = Model::named(name) {
+        if let Some(model) = crate::model_named(name) {
             if dim != MODEL_DIM {
                 return Err(Error::Dimension { simulator: model.name, dim, takes: model.takes });
             }
@@ -42,7 +42,7 @@ impl Problem {
             return Err(Error::Dimension {
                 simulator: family.name(),
                 dim,
-                takes: functions::TAKES,
+                takes: functions::VARIABLES_IN_WORDS,
             });
         }
         let kind = Kind::Function { instance: family.instance(dim), offset: vec![0.0; dim] };
@@ -63,7 +63,7 @@ impl Problem {
             return Err(Error::NotShiftable { simulator: self.name });
         };
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
-        // An optimiser with the same seed draws from stream 0, and must not meet these numbers.
+        // An optimiser with the same seed draws from stream 0, and must not get the same numbers.
         rng.set_stream(u64::MAX);
         let moves = self.bounds.iter().zip(instance.optimum()).map(|(&(lower, upper), from)| {
             lower + (0.1 + 0.8 * rng.random::<f64>()) * (upper - lower) - from
@@ -77,18 +77,19 @@ impl Problem {
         &self.bounds
     }
 
-    /// Where a test function is least, which may be outside the box. `None` for a physical model.
+    /// The minimum of a test function, which may be outside the box. `None` for a physical model.
     pub fn optimum(&self) -> Option<Vec<f64>> {
         let Kind::Function { instance, offset } = &self.kind else { return None };
         Some(instance.optimum().iter().zip(offset).map(|(x, by)| x + by).collect())
     }
 
-    /// The cost at `x`. NaN if `x` has the wrong length, or is a design that cannot be built.
+    /// The objective value at `x`. It is NaN if `x` has the wrong length, or is a design that
+    /// cannot be built.
     pub fn cost(&self, x: &[f64]) -> f64 {
         match &self.kind {
             Kind::Model(model) => {
                 let outputs = x.try_into().ok().and_then(|x| (model.run)(x).ok());
-                outputs.map_or(f64::NAN, |outputs| outputs[model.cost])
+                outputs.map_or(f64::NAN, |outputs| outputs[model.objective])
             }
             Kind::Function { instance, offset } if x.len() == offset.len() => {
                 instance.value(&x.iter().zip(offset).map(|(x, by)| x - by).collect::<Vec<_>>())

@@ -1,13 +1,13 @@
 //! The test functions, each for any number of variables.
 
 mod cec2005;
-mod classic;
+pub mod classic;
 
 use crate::Error;
 use classic::Classic;
 
 /// The variables of every test function, in words.
-pub(crate) const TAKES: &str = "x1, x2, … with no gap";
+pub(crate) const VARIABLES_IN_WORDS: &str = "x1, x2, … with no gap";
 
 pub(crate) fn names() -> impl Iterator<Item = &'static str> {
     let classics = classic::ALL.iter().map(|function| function.name);
@@ -26,7 +26,7 @@ pub(crate) enum Family {
     Cec(cec2005::Family),
 }
 
-/// A test function of one dimension.
+/// A test function with a fixed number of variables.
 #[derive(Debug)]
 pub(crate) enum Instance {
     Classic(&'static Classic, usize),
@@ -55,8 +55,8 @@ impl Family {
     pub(crate) fn bounds(&self, dim: usize) -> (f64, f64) {
         match self {
             Self::Classic(classic) => {
-                let reach = (classic.reach)(dim as f64);
-                (-reach, reach)
+                let half_width = (classic.half_width)(dim as f64);
+                (-half_width, half_width)
             }
             Self::Cec(family) => family.definition.bounds,
         }

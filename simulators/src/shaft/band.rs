@@ -1,4 +1,4 @@
-//! A complex symmetric system with the narrow band of a beam.
+//! A solver for complex symmetric band matrices, such as those of a beam.
 
 use crate::Complex;
 

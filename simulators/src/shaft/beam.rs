@@ -7,17 +7,17 @@ use crate::Complex;
 const ELEMENTS: usize = 40;
 pub(super) const UNKNOWNS: usize = 2 * (ELEMENTS + 1);
 
-/// m
+/// The shaft's diameter, m.
 const DIAMETER: f64 = 0.28;
 /// The length of an element, m.
 const L: f64 = 10.0 / ELEMENTS as f64;
 const AREA: f64 = PI * DIAMETER * DIAMETER / 4.0;
-/// EI, N·m²
+/// The bending stiffness EI, N·m².
 pub(super) const RIGIDITY: f64 = 2.1e11 * AREA * DIAMETER * DIAMETER / 16.0;
-/// kg/m
+/// The mass per length μ, kg/m.
 pub(super) const LINE_MASS: f64 = 7850.0 * AREA;
 
-/// In units of EI/l³.
+/// An element's stiffness matrix, in units of EI/l³.
 const STIFFNESS: [[f64; 4]; 4] = [
     [12.0, 6.0 * L, -12.0, 6.0 * L],
     [6.0 * L, 4.0 * L * L, -6.0 * L, 2.0 * L * L],
@@ -25,7 +25,7 @@ const STIFFNESS: [[f64; 4]; 4] = [
     [6.0 * L, 2.0 * L * L, -6.0 * L, 4.0 * L * L],
 ];
 
-/// In units of μl/420.
+/// An element's mass matrix, in units of μl/420.
 const MASS: [[f64; 4]; 4] = [
     [156.0, 22.0 * L, 54.0, -13.0 * L],
     [22.0 * L, 4.0 * L * L, 13.0 * L, -3.0 * L * L],
@@ -47,7 +47,7 @@ pub(super) fn entries() -> impl Iterator<Item = (usize, usize, f64, f64)> {
     })
 }
 
-/// uᴴKu, from each element's end slopes relative to its chord: nothing large cancels that way.
+/// Computes uᴴKu from each element's end slopes relative to its chord, which avoids cancellation.
 pub(super) fn stiffness_form(motion: &[Complex; UNKNOWNS]) -> f64 {
     let elements = motion.windows(4).step_by(2).map(|u| {
         let chord = (u[2] - u[0]) / L;

@@ -11,7 +11,7 @@ mod tests;
 use std::f64::consts::TAU;
 
 use crate::Complex;
-use crate::builtin::Model;
+use crate::model::Model;
 use band::Band;
 use beam::{UNKNOWNS, deflection_at};
 
@@ -43,11 +43,11 @@ const INERTIAS: [(usize, f64); 3] = [(0, 1000.0), (1, 200.0), (UNKNOWNS - 2, 120
 
 /// What a bearing stands on: a mass on a spring to rigid ground.
 struct Pedestal {
-    /// The unknown that its bearing holds.
+    /// The index of the shaft's deflection at its bearing.
     at: usize,
-    /// N/m
+    /// The spring's stiffness, N/m.
     stiffness: f64,
-    /// kg
+    /// The mass, kg.
     mass: f64,
 }
 
@@ -146,7 +146,7 @@ pub(crate) static MODEL: Model = Model {
         "input_power",
         "shaft_loss",
     ],
-    cost: 0,
+    objective: 0,
     run: |design| {
         MODEL.require(design, "zero or more", |_, value| value >= 0.0)?;
         let flow = solve(design);

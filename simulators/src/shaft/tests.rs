@@ -1,4 +1,4 @@
-//! Checks against beam theory, which need the matrices that the public functions keep to themselves.
+//! Checks against beam theory. They need the private stiffness and mass matrices.
 
 use nalgebra::{DMatrix, DVector};
 use rand::{RngExt, SeedableRng};

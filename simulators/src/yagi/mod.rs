@@ -8,7 +8,7 @@ mod integral;
 mod moments;
 
 use crate::Error;
-use crate::builtin::Model;
+use crate::model::Model;
 use moments::{Currents, RADIUS, Wire};
 
 /// The bounds of `x1…x10`.
@@ -36,9 +36,9 @@ const LINE: f64 = 50.0;
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Radiation {
-    /// Towards the directors.
+    /// The gain towards the directors.
     pub gain: f64,
-    /// Towards the reflector.
+    /// The gain towards the reflector.
     pub back_gain: f64,
     /// The greatest gain at 0°, 1°, …, 29° from forwards, in the plane of the wires.
     pub main_gain: f64,
@@ -72,7 +72,7 @@ impl Radiation {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Band {
-    /// Forwards at 165 MHz, dBi.
+    /// The forward gain at 165 MHz, dBi.
     pub gain: f64,
     /// The worst front-to-back ratio, dB.
     pub min_front_to_back: f64,
@@ -89,7 +89,7 @@ impl Band {
     }
 }
 
-/// The design `x1…x10` at `megahertz`. It may lie outside [`BOUNDS`], if it can be built.
+/// Simulates the design `x1…x10` at `megahertz`. It may lie outside [`BOUNDS`], if it can be built.
 pub fn solve(design: &[f64; 10], megahertz: f64) -> Result<Radiation, Error> {
     MODEL.require(design, "a length over 0 and up to 2 wavelengths", |i, value| {
         i >= 5 || (value > 0.0 && value <= 2.0)
@@ -117,7 +117,7 @@ pub fn solve(design: &[f64; 10], megahertz: f64) -> Result<Radiation, Error> {
     })
 }
 
-/// The design `x1…x10` over the band.
+/// Simulates the design `x1…x10` over the band.
 pub fn solve_band(design: &[f64; 10]) -> Result<Band, Error> {
     let centre = solve(design, FREQUENCY)?;
     let (low, high) = (solve(design, BAND_EDGES[0])?, solve(design, BAND_EDGES[1])?);
@@ -146,7 +146,7 @@ pub(crate) static MODEL: Model = Model {
         "reactance",
         "vswr",
     ],
-    cost: 0,
+    objective: 0,
     run: |design| {
         let found = solve(design, FREQUENCY)?;
         Ok(vec![
@@ -165,7 +165,7 @@ pub(crate) static MODEL: Model = Model {
 pub(crate) static BAND_MODEL: Model = Model {
     name: "yagi-band",
     outputs: &["gain", "min_front_to_back", "max_vswr", "score"],
-    cost: 3,
+    objective: 3,
     run: |design| {
         let band = solve_band(design)?;
         Ok(vec![band.gain, band.min_front_to_back, band.max_vswr, band.score()])

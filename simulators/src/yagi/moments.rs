@@ -12,7 +12,7 @@ use super::FREQUENCY;
 use super::integral::cosine_sine_integral;
 use crate::Complex;
 
-/// 9.5 mm.
+/// The radius of the wires, which is 9.5 mm.
 pub(super) const RADIUS: f64 = 9.5e-3 * FREQUENCY / 299.792_458;
 /// The impedance of free space, Ω.
 const ETA: f64 = 376.730_313_668;
@@ -46,7 +46,8 @@ pub(super) struct Currents {
 }
 
 impl Currents {
-    /// At `ratio` times the design frequency. `None` if the system is singular.
+    /// Solves for the currents at `ratio` times the design frequency. Returns `None` if the system
+    /// is singular.
     pub(super) fn solve(wires: [Wire; WIRES], ratio: f64) -> Option<Self> {
         let wavenumber = TAU * ratio;
         let mut matrix = DMatrix::zeros(WIRES * HALF, WIRES * HALF);
@@ -68,7 +69,7 @@ impl Currents {
         solved.then_some(Self { wires, wavenumber, amplitudes })
     }
 
-    /// At the feed, Ω.
+    /// The input impedance at the feed, Ω.
     pub(super) fn impedance(&self) -> Complex {
         (2.0 * self.amplitudes[FEED]).inv()
     }

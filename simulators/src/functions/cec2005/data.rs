@@ -1,4 +1,4 @@
-//! Reading the organisers' tables of numbers.
+//! Reads the data files of CEC 2005.
 
 use std::path::{Path, PathBuf};
 
@@ -10,7 +10,7 @@ pub(super) fn folder() -> Option<PathBuf> {
     std::env::var_os("SAEA_CEC_DATA").filter(|folder| !folder.is_empty()).map(PathBuf::from)
 }
 
-/// The table in the file, which must have this shape.
+/// Reads the table in the file, which must have this shape.
 pub(super) fn read(path: &Path, rows: usize, columns: usize) -> Result<DMatrix<f64>, Error> {
     let bytes = std::fs::read(path).map_err(|error| error.to_string());
     let table = bytes.and_then(|bytes| parse(&bytes, rows, columns));

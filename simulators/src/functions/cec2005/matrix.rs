@@ -1,4 +1,4 @@
-//! The organisers' recipe for the matrices that they did not publish.
+//! The organisers' method of drawing the matrices that they did not publish.
 
 use nalgebra::DMatrix;
 use rand::RngExt;

@@ -1,8 +1,8 @@
 //! Six functions of Suganthan et al., "Problem Definitions and Evaluation Criteria for the CEC 2005
 //! Special Session on Real-Parameter Optimization" (2005).
 //!
-//! Official shifts reach to D = 100, and official matrices exist for D = 10, 30 and 50. Whatever
-//! else a dimension needs is drawn from a fixed seed by the organisers' recipe, and is unofficial.
+//! Official shifts exist up to D = 100, and official matrices for D = 10, 30 and 50. For other
+//! dimensions, the data is drawn from a fixed seed by the organisers' method, and is unofficial.
 
 mod data;
 mod matrix;
@@ -19,14 +19,14 @@ use weierstrass::weierstrass;
 const SHIFT_DIM: usize = 100;
 const MATRIX_DIMS: [usize; 3] = [10, 30, 50];
 /// C: each component of a composition is scaled to this value at (5, …, 5).
-const HEIGHT: f64 = 2000.0;
+const COMPONENT_SCALE: f64 = 2000.0;
 
 #[derive(Debug)]
 pub(crate) struct Definition {
     pub(super) name: &'static str,
     pub(super) bounds: (f64, f64),
     bias: f64,
-    /// Several make a composition.
+    /// A function with several components is a composition function.
     components: &'static [Component],
     shift_file: &'static str,
     /// The range of a drawn shift.
@@ -42,7 +42,7 @@ pub(crate) struct Definition {
 #[derive(Debug)]
 struct Component {
     base: fn(&[f64]) -> f64,
-    /// σ: the reach of its weight.
+    /// σ: the width of its weight function.
     sigma: f64,
     /// λ: its stretch.
     lambda: f64,
@@ -193,7 +193,7 @@ pub(crate) struct Instance {
 #[derive(Debug)]
 struct Part {
     component: &'static Component,
-    /// o
+    /// o: the position of the component's optimum.
     shift: Vec<f64>,
     /// The transpose of M, so that vM is a sum of contiguous columns.
     matrix: Option<DMatrix<f64>>,
@@ -247,7 +247,8 @@ impl Instance {
         for (i, (part, log)) in self.parts.iter().zip(logs).enumerate() {
             // Relative to the largest, so that far from every optimum they do not all underflow.
             let weight = if log == largest { 1.0 } else { (log - largest).exp() * damping };
-            sum += weight * (HEIGHT * part.base(part.offset(x)) / part.corner + 100.0 * i as f64);
+            sum += weight
+                * (COMPONENT_SCALE * part.base(part.offset(x)) / part.corner + 100.0 * i as f64);
             weights += weight;
         }
         sum / weights

@@ -1,13 +1,12 @@
 //! The antenna against a separate implementation of the same model, and against NEC-2.
 
-mod reference;
-
-use reference::Row;
 use saea_simulators::yagi::{self, Radiation};
 use saea_simulators::{Builtin, Problem};
 
-const SAME_MODEL: &str = include_str!("reference/yagi-pws.csv");
-const NEC2: &str = include_str!("reference/yagi-nec2.csv");
+use crate::reference::{self, Row};
+
+const SAME_MODEL: &str = include_str!("../reference/yagi-pws.csv");
+const NEC2: &str = include_str!("../reference/yagi-nec2.csv");
 const VARIABLES: [&str; 10] = ["x1", "x2", "x3", "x4", "x5", "x6", "x7", "x8", "x9", "x10"];
 
 fn design(id: &str) -> [f64; 10] {

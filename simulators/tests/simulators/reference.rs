@@ -1,4 +1,4 @@
-//! Reads the tables in this folder. `docs/simulators.md` says how each was computed.
+//! Reads the tables in `tests/reference/`. `docs/simulators.md` says how each was computed.
 
 use std::collections::HashMap;
 

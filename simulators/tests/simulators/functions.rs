@@ -57,7 +57,7 @@ fn a_shift_moves_the_optimum_within_the_box_and_keeps_its_value() {
 }
 
 #[test]
-fn what_makes_no_sense_is_refused() {
+fn a_wrong_dimension_and_a_shift_of_a_physical_model_are_refused() {
     assert!(matches!(Problem::new("ackley", 0), Err(Error::Dimension { .. })));
     assert!(matches!(Problem::new("shaft", 30), Err(Error::Dimension { .. })));
     let shifted = Problem::new("yagi", 10).unwrap().shifted(1);

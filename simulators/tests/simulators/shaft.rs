@@ -1,13 +1,13 @@
 //! The shaft against the outputs of a separate implementation.
 
-mod reference;
-
 use saea_simulators::{Builtin, Problem, shaft};
+
+use crate::reference;
 
 #[test]
 fn every_output_of_every_reference_design_matches() {
     let builtin = Builtin::named("shaft").unwrap();
-    let rows = reference::rows(include_str!("reference/shaft-reference.csv"));
+    let rows = reference::rows(include_str!("../reference/shaft-reference.csv"));
     assert_eq!(rows.len(), 20);
     for row in rows {
         let point = ["c1", "c2", "c3", "c4", "c5", "k1", "k2", "k3", "k4", "k5"]
