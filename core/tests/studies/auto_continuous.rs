@@ -1,128 +1,96 @@
-//! What `auto` owes a study beyond the duties of every algorithm. The limits leave room for other
-//! seeds and processors, and still fail if a part of the algorithm is lost.
+//! The quality of `auto` on continuous problems with one objective.
+//!
+//! The thresholds leave a margin for other seeds and processors, but a test still fails if a part
+//! of the algorithm stops working.
 
-use std::collections::VecDeque;
-use std::f64::consts::TAU;
+use std::f64::consts::{PI, TAU};
 
-use saea_core::Optimizer;
-use saea_core::study::{Direction, Objective, Outcome, Spec, Value, Variable};
+use saea_simulators::classic::sphere;
 
-struct Study {
-    dim: usize,
-    budget: u32,
-    slots: usize,
+use crate::harness::{Simulator, Study, assert_beats_random_search, lowest, seeded, spec};
+
+type Function = fn(&[f64]) -> f64;
+
+/// A study on [-5, 5]^dim, in which the seed also shifts the function's origin.
+fn study(dim: usize, budget: u32, seed: u64, function: Function) -> Study {
+    let simulator = Simulator::scalar(move |x| {
+        let shifted = |(x, i): (&f64, u64)| x - 3.0 * ((7 * i + seed) as f64).sin();
+        function(&Vec::from_iter(x.iter().zip(1..).map(shifted)))
+    });
+    Study::new(&seeded(&spec("auto", budget, dim, (-5.0, 5.0)), seed), &simulator)
 }
 
-impl Study {
-    /// The values in order of issue, on [-5, 5]^D with the origin moved off centre. NaN fails.
-    fn values(&self, seed: u64, function: impl Fn(&[f64]) -> f64) -> Vec<f64> {
-        let mut spec = Spec::default();
-        (spec.name, spec.simulator.name) = ("test".into(), "test".into());
-        (spec.budget, spec.seed) = (self.budget, Some(seed));
-        spec.variables =
-            (0..self.dim).map(|i| Variable::continuous(format!("x{i}"), -5.0, 5.0)).collect();
-        spec.objectives.push(Objective::new("y", Direction::Minimize));
-        let mut optimizer = Optimizer::new(&spec).unwrap();
-        let (mut values, mut running) = (Vec::new(), VecDeque::new());
-        while values.len() < self.budget as usize {
-            if running.len() == self.slots {
-                let (index, outcome) = running.pop_front().unwrap();
-                optimizer.tell(index, &outcome);
-            }
-            let proposal = optimizer.ask().expect("a free slot is filled at once");
-            let moved =
-                |(x, i): (&Value, u64)| x.as_f64().unwrap() - 3.0 * ((7 * i + seed) as f64).sin();
-            let y = function(&proposal.point.values().zip(1..).map(moved).collect::<Vec<_>>());
-            let outputs = [("y".to_owned(), Value::Double(y))].into();
-            running.push_back((proposal.index, Outcome::Succeeded(outputs)));
-            values.push(y);
-        }
-        values
-    }
-
-    /// The median of the best values of three seeds is under `limit`.
-    #[track_caller]
-    fn reaches(&self, limit: f64, function: impl Fn(&[f64]) -> f64) {
-        let mut best = [1, 2, 3]
-            .map(|seed| self.values(seed, &function).into_iter().fold(f64::INFINITY, f64::min));
-        best.sort_by(f64::total_cmp);
-        println!("{best:?} against {limit}");
-        assert!(best[1] < limit);
-    }
+#[track_caller]
+fn assert_reaches(threshold: f64, dim: usize, budget: u32, function: Function) {
+    let runs = [1, 2, 3].map(|seed| study(dim, budget, seed, function).run());
+    assert_beats_random_search(&runs, threshold, &Study::best);
 }
 
-fn alone(dim: usize, budget: u32) -> Study {
-    Study { dim, budget, slots: 1 }
-}
-
-fn sphere(z: &[f64]) -> f64 {
-    z.iter().map(|z| z * z).sum()
-}
-
-/// Its axes are those of the cosine transform, and its condition is about a million.
-fn slanted_valley(z: &[f64]) -> f64 {
+/// An ellipsoid along the axes of the cosine transform. Its condition number is about a million.
+fn rotated_ellipsoid(z: &[f64]) -> f64 {
     let n = z.len() as f64;
-    let axis = |k: f64| {
-        z.iter()
-            .zip(0..)
-            .map(|(z, i)| z * (0.5 * TAU * k * (f64::from(i) + 0.5) / n).cos())
-            .sum::<f64>()
+    let axis = |k: f64| -> f64 {
+        z.iter().zip(0..).map(|(z, i)| z * (PI * k * (f64::from(i) + 0.5) / n).cos()).sum()
     };
     (0..z.len()).map(|k| 1e6f64.powf(k as f64 / (n - 1.0)) * axis(k as f64).powi(2)).sum()
 }
 
 #[test]
-fn it_solves_an_ill_conditioned_valley() {
-    alone(6, 120).reaches(1e-3, slanted_valley);
+fn it_solves_an_ill_conditioned_problem() {
+    assert_reaches(1e-3, 6, 120, rotated_ellipsoid);
 }
 
 #[test]
-fn it_sees_the_funnel_under_the_bumps() {
-    let bumpy = |z: &[f64]| sphere(z) + z.iter().map(|z| 1.0 - (2.0 * TAU * z).cos()).sum::<f64>();
-    alone(8, 160).reaches(2.0, bumpy);
+fn it_follows_the_global_trend_of_a_multimodal_function() {
+    assert_reaches(2.0, 8, 160, |z| {
+        sphere(z) + z.iter().map(|z| 1.0 - (2.0 * TAU * z).cos()).sum::<f64>()
+    });
 }
 
 #[test]
-fn it_walks_down_plateaus() {
-    alone(5, 100).reaches(0.5, |z| z.iter().map(|z| z.round().powi(2)).sum());
+fn it_solves_a_step_function() {
+    assert_reaches(0.5, 5, 100, |z| z.iter().map(|z| z.round().powi(2)).sum());
 }
 
 #[test]
 fn it_finds_an_optimum_on_a_bound() {
-    let bound = -5.0 - 3.0 * 8f64.sin();
-    let values = alone(4, 80).values(1, |z| z[0] - bound + sphere(&z[1..]));
-    assert!(values.iter().any(|&y| y < 1e-6));
+    // The first term is zero at the lower bound of the first variable.
+    let run = study(4, 80, 1, |z| z[0] - (-5.0 - 3.0 * 8f64.sin()) + sphere(&z[1..])).run();
+    assert_beats_random_search(&[run], 1e-6, &Study::best);
 }
 
 #[test]
-fn a_wall_of_penalties_or_failures_beside_the_optimum_does_not_stall_it() {
-    for wall in [1e30, 1e6, f64::NAN] {
-        alone(4, 100).reaches(0.02, |z| if z[0] + z[1] > 0.5 { wall } else { sphere(z) });
+fn penalty_values_or_failures_next_to_the_optimum_do_not_stall_it() {
+    fn sphere_or(bad: f64, z: &[f64]) -> f64 {
+        if z[0] + z[1] > 0.5 { bad } else { sphere(z) }
     }
+    assert_reaches(0.02, 4, 100, |z| sphere_or(1e30, z));
+    assert_reaches(0.02, 4, 100, |z| sphere_or(1e6, z));
+    assert_reaches(0.02, 4, 100, |z| sphere_or(f64::NAN, z));
 }
 
 #[test]
-fn many_slots_lose_little() {
-    Study { dim: 6, budget: 180, slots: 16 }.reaches(1e-2, slanted_valley);
+fn it_still_converges_with_many_slots() {
+    let runs = [1, 2, 3].map(|seed| study(6, 180, seed, rotated_ellipsoid).slots(16).run());
+    assert_beats_random_search(&runs, 1e-2, &Study::best);
 }
 
 #[test]
-fn it_leaves_a_spent_basin_for_a_narrow_deeper_one() {
-    let basins =
-        |z: &[f64]| (1.0 + 0.1 * sphere(z)).min(2.0 * ((z[0].abs() - 4.0).powi(2) + z[1] * z[1]));
-    alone(2, 500).reaches(1e-6, basins);
+fn it_restarts_from_a_local_optimum_and_finds_a_narrow_better_one() {
+    assert_reaches(1e-6, 2, 500, |z| {
+        (1.0 + 0.1 * sphere(z)).min(2.0 * ((z[0].abs() - 4.0).powi(2) + z[1] * z[1]))
+    });
 }
 
 #[test]
-fn the_objectives_unit_changes_no_point() {
-    let plain = alone(3, 50).values(1, slanted_valley);
-    let scaled = alone(3, 50).values(1, |z| 1024.0 * slanted_valley(z));
-    assert!(plain.iter().zip(scaled).all(|(plain, scaled)| 1024.0 * plain == scaled));
+fn the_unit_of_the_objective_changes_no_point() {
+    let plain = study(3, 50, 1, rotated_ellipsoid).run();
+    let scaled = study(3, 50, 1, |z| 1024.0 * rotated_ellipsoid(z)).run();
+    assert!(plain.designs() == scaled.designs());
 }
 
 #[test]
-fn a_budget_under_the_number_of_variables_still_gets_a_model() {
-    let values = alone(60, 45).values(1, sphere);
-    let best = |values: &[f64]| values.iter().copied().fold(f64::INFINITY, f64::min);
-    assert!(best(&values) < 0.8 * best(&values[..15]));
+fn a_budget_smaller_than_the_number_of_variables_still_gets_a_model() {
+    let improvement = |run: &Study| run.best() / lowest(run.output("y").into_iter().take(15));
+    assert_beats_random_search(&[study(60, 45, 1, sphere).run()], 0.8, &improvement);
 }

@@ -1,46 +1,29 @@
-//! The study of the README's first command, in process.
+//! The study of the README's first command, in one process.
+//!
+//! The start design has 20.7 W, random search finds about 17.8 W, and the best known is 16.02 W.
 
-use saea_core::Optimizer;
-use saea_core::study::{AlgorithmSpec, Direction, Objective, Outcome, Spec, Value, Variable};
-use saea_simulators::Problem;
+use saea_core::study::{Value, Variable};
+use saea_simulators::shaft;
 
-fn least_power(algorithm: &str, shaft: &Problem, seed: u64) -> f64 {
-    let mut spec = Spec::default();
-    (spec.name, spec.simulator.name) = ("shaft".into(), "shaft".into());
-    (spec.budget, spec.seed) = (110, Some(seed));
-    spec.algorithm = AlgorithmSpec::named(algorithm);
-    spec.objectives.push(Objective::new("power", Direction::Minimize));
-    for (i, &(min, max)) in shaft.bounds().iter().enumerate() {
+use crate::harness::{Simulator, Study, assert_beats_random_search, seeded, spec};
+
+fn runs(algorithm: &str, count: u64) -> Vec<Study> {
+    let mut spec = spec(algorithm, 110, 0, (0.0, 0.0));
+    for (i, ((min, max), start)) in shaft::BOUNDS.into_iter().zip(shaft::START).enumerate() {
         let mut variable = Variable::continuous(format!("x{i}"), min, max);
-        variable.start = Some(Value::Double(min.midpoint(max)));
+        variable.start = Some(Value::Double(start));
         spec.variables.push(variable);
     }
-    let (mut optimizer, mut least) = (Optimizer::new(&spec).unwrap(), f64::INFINITY);
-    while let Some(proposal) = optimizer.ask() {
-        let x: Vec<f64> = proposal.point.values().filter_map(Value::as_f64).collect();
-        let power = shaft.cost(&x);
-        least = least.min(power);
-        let outputs = [("power".to_owned(), Value::Double(power))].into();
-        optimizer.tell(proposal.index, &Outcome::Succeeded(outputs));
-    }
-    least
+    let power = Simulator::scalar(|x| shaft::solve(x.try_into().unwrap()).power());
+    (1..=count).map(|seed| Study::new(&seeded(&spec, seed), &power).run()).collect()
 }
 
-fn median_power(algorithm: &str) -> f64 {
-    let shaft = Problem::new("shaft", 10).unwrap();
-    let mut powers: Vec<f64> = (1..=15).map(|seed| least_power(algorithm, &shaft, seed)).collect();
-    powers.sort_by(f64::total_cmp);
-    println!("{powers:.4?}");
-    powers[7]
-}
-
-/// The start design passes 20.7 W, random search finds about 17.8 W, and the best known is 16.02 W.
 #[test]
 fn fsapso_brings_the_shaft_under_16_5_watts() {
-    assert!(median_power("fsapso") <= 16.5);
+    assert_beats_random_search(&runs("fsapso", 15), 16.5, &Study::best);
 }
 
 #[test]
 fn auto_comes_within_0_01_watts_of_the_best_known() {
-    assert!(median_power("auto") <= 16.033);
+    assert_beats_random_search(&runs("auto", 15), 16.033, &Study::best);
 }
