@@ -40,8 +40,8 @@ pub fn cubic_prediction(
         history.record_value(index, Some(value));
     }
     let (mut surrogate, queries) = (Surrogate::default(), Matrix::from_rows(dim, queries));
-    surrogate.follow(Family::Cubic, &history);
-    move |costs| surrogate.follow(Family::Cubic, &history).predict(&queries, costs)
+    surrogate.fit_all(Family::Cubic, &history);
+    move |costs| surrogate.fit_all(Family::Cubic, &history).predict(&queries, costs)
 }
 
 #[cfg(test)]

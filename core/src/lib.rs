@@ -1,7 +1,11 @@
 //! Studies, surrogate models and optimisation algorithms, with no I/O and no clock.
 //!
-//! Describe a study with a [`study::Spec`], then drive an [`Optimizer`]: ask it for points,
+//! Describe a study with a [`study::Spec`]. Then drive an [`Optimizer`]: ask it for points,
 //! simulate them, and tell it the results.
+//!
+//! Each module uses only those before it in this list: `linalg`, `rng`, `search` (numerical
+//! optimisers), `study`, `surrogate`, `algorithm`, `optimizer`. `insight` uses the modules up to
+//! `surrogate`.
 
 mod algorithm;
 #[doc(hidden)]

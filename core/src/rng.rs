@@ -17,7 +17,7 @@ pub(crate) fn uniform_point(dim: usize, rng: &mut Generator) -> Vec<f64> {
     (0..dim).map(|_| rng.random()).collect()
 }
 
-/// `count` points of the unit cube, one in each of `count` equal slices of every coordinate.
+/// Draws a Latin hypercube: each coordinate has one point in each of `count` equal intervals.
 pub(crate) fn latin_hypercube(count: usize, dim: usize, rng: &mut Generator) -> Vec<Vec<f64>> {
     let mut points = vec![Vec::with_capacity(dim); count];
     let mut slices: Vec<usize> = (0..count).collect();
@@ -30,7 +30,8 @@ pub(crate) fn latin_hypercube(count: usize, dim: usize, rng: &mut Generator) -> 
     points
 }
 
-/// Fills `out` with uniform numbers of [0, 1), from xoshiro256+ streams that `rng` seeds.
+/// Fills `out` with uniform numbers in [0, 1). For speed they come from xoshiro256+ streams, which
+/// `rng` seeds.
 pub(crate) fn fill_uniform(rng: &mut Generator, out: &mut [f64]) {
     let mut state: [[u64; STREAMS]; 4] = rng.random();
     let (chunks, rest) = out.as_chunks_mut::<STREAMS>();

@@ -36,7 +36,7 @@ EVERY_KEY = {
 }
 # Mistakes between values, of which a schema knows nothing.
 BEYOND = (
-    "cannot start|above max|log scale|serves only several|since the type is integer"
+    "cannot start|above max|log scale|only with several|since the type is integer"
     "|longer than its range"
 )
 

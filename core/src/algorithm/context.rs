@@ -4,18 +4,19 @@ use crate::linalg::Matrix;
 use crate::study::{History, Space};
 use crate::tuning::Tuning;
 
-/// What an algorithm may look at. It has at least one coordinate.
+/// What an algorithm may read. The search space has at least one coordinate.
 #[derive(Clone, Copy)]
 pub(crate) struct Context<'a> {
     pub(crate) space: &'a Space,
     pub(crate) history: &'a History,
-    /// With one more for each imported evaluation. May grow from one call to the next.
+    /// The budget plus the number of imported evaluations. It may grow between calls.
     pub(crate) budget: usize,
     /// Whether the same design gives other outputs each time.
     pub(crate) noisy: bool,
-    /// For each objective, the highest cost of interest, if the user has given one.
+    /// For each objective, the user's reference value for the hypervolume, negated if the objective
+    /// is maximised.
     pub(crate) references: &'a [Option<f64>],
-    /// For each limited output, whether its limits are the narrow band of an equality.
+    /// For each constraint, whether it is an equality, whose limits are a narrow band.
     pub(crate) equalities: &'a [bool],
     /// The parameters of `auto`. Only benchmarks change them.
     pub(crate) tuning: &'a Tuning,
@@ -31,7 +32,7 @@ impl<'a> Context<'a> {
         self.history.objective_count()
     }
 
-    /// The least and the greatest value allowed for each limited output; one may be infinite.
+    /// The lower and the upper limit of each constrained output. One of the two may be infinite.
     pub(crate) fn constraint_limits(&self) -> &'a [(f64, f64)] {
         self.history.limits()
     }
@@ -40,20 +41,21 @@ impl<'a> Context<'a> {
         self.equalities.contains(&true)
     }
 
-    /// The units of the budget that are taken.
+    /// How much of [`Self::budget`] is used.
     pub(crate) fn spent(&self) -> usize {
         self.history.len()
     }
 
-    /// The cost of an evaluation that has ended. A failure is worse than any cost.
+    /// The [fitness](History::fitness) of an evaluation that has ended. It is infinite for a
+    /// failure.
     pub(crate) fn fitness_or_worst(&self, index: usize) -> f64 {
         self.history.fitness(index).unwrap_or(f64::INFINITY)
     }
 
-    /// The points of these evaluations, and their costs.
+    /// The points of these evaluations, and the fitness of each.
     pub(crate) fn evaluated(&self, indices: &[usize]) -> (Matrix, Vec<f64>) {
         let points = indices.iter().map(|&index| self.history.point(index));
-        let costs = indices.iter().map(|&index| self.fitness_or_worst(index));
-        (Matrix::from_rows(self.dim(), points), costs.collect())
+        let fitnesses = indices.iter().map(|&index| self.fitness_or_worst(index));
+        (Matrix::from_rows(self.dim(), points), fitnesses.collect())
     }
 }

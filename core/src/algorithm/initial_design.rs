@@ -1,4 +1,4 @@
-//! Initial designs.
+//! The initial design: the points that are evaluated before there is a model.
 
 use rand::RngExt;
 
@@ -11,12 +11,13 @@ pub(crate) fn start(cx: Context<'_>, rng: &mut Generator) -> Option<Vec<f64>> {
     let given = start.iter().any(Option::is_some);
     let mut x: Vec<f64> =
         given.then(|| start.iter().map(|u| u.unwrap_or_else(|| rng.random())).collect())?;
-    cx.space.admit_start(&mut x);
+    cx.space.enforce_linear_keeping_start(&mut x);
     Some(x)
 }
 
-/// A sequential algorithm's first `count` points: the best that the history already holds, which
-/// cost nothing, or else the start design; then a Latin hypercube.
+/// Returns the first `count` points of a sequential algorithm. They begin with the best points of
+/// the history, which use no budget, or with the start design if there are none. A Latin hypercube
+/// provides the rest.
 pub(crate) fn points(cx: Context<'_>, count: usize, rng: &mut Generator) -> Vec<Vec<f64>> {
     let mut known: Vec<(usize, f64)> = cx.history.successes().collect();
     known.sort_by(|a, b| a.1.total_cmp(&b.1));

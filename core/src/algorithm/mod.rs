@@ -1,4 +1,4 @@
-//! The algorithms, each an ask/tell state machine that never calls the objective.
+//! The optimisation algorithms. Each is an ask/tell state machine that never calls the simulator.
 //!
 //! An algorithm's serialised form is its snapshot, so it holds indices into the history rather
 //! than copies of it. Factorisations and other caches are `#[serde(skip)]`, and are rebuilt by the

@@ -1,10 +1,11 @@
-//! Reading an algorithm's options, so that a wrong one is a mistake and never a silent default.
+//! Reads an algorithm's options. A wrong option is reported, and never silently replaced by its
+//! default.
 
 use std::ops::RangeInclusive;
 
 use crate::study::{AlgorithmSpec, Mistake, Value};
 
-/// Each getter gives `None` for an option that is absent or wrong, and remembers what was wrong.
+/// Each getter returns `None` for an option that is absent or wrong, and records the mistake.
 pub(crate) struct Options<'a> {
     spec: &'a AlgorithmSpec,
     known: Vec<&'static str>,
@@ -71,7 +72,7 @@ impl<'a> Options<'a> {
         parsed
     }
 
-    /// The wrong options, and those that the algorithm never asked for.
+    /// Reports the options that were wrong, and those that the algorithm does not have.
     pub(crate) fn finish(mut self) -> Result<(), Vec<Mistake>> {
         let what = format!("{} option", self.spec.name);
         for key in self.spec.options.keys().filter(|key| !self.known.contains(&key.as_str())) {

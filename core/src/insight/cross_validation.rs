@@ -1,14 +1,14 @@
-//! Cross-validation. Each fold's model is learnt from scratch, and sees neither the designs that
-//! it is asked about nor any like them.
+//! Cross-validation. Each fold's model is fitted from scratch, without the held-out designs and
+//! without the designs near them.
 
 use super::model::Model;
-use super::selection::Spread;
+use super::selection::Selection;
 use crate::linalg::Matrix;
 
-/// No model is made of fewer results.
+/// A model needs at least this many results.
 pub const FEWEST_RESULTS: usize = 10;
 const FOLDS: usize = 5;
-/// The least explained share of the variance for each verdict.
+/// The minimum Q² of a good and of a rough model.
 const GOOD: f64 = 0.8;
 const ROUGH: f64 = 0.5;
 
@@ -24,11 +24,11 @@ pub struct Accuracy {
     pub trust: Trust,
 }
 
-/// How far to believe a model.
+/// How reliable a model is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Trust {
     Good,
-    /// It has the broad picture only.
+    /// It shows only the main trends.
     Rough,
     Poor,
     /// There are too few distinct designs for so many variables, whatever the check says.
@@ -36,36 +36,46 @@ pub enum Trust {
 }
 
 impl Accuracy {
-    /// `points` and `values` are in the order of `spread`.
-    pub(super) fn new(points: &Matrix, values: &[f64], spread: &Spread, variables: usize) -> Self {
+    /// `points` and `values` are in the order of `selection`.
+    pub(super) fn new(
+        points: &Matrix,
+        values: &[f64],
+        selection: &Selection,
+        variables: usize,
+    ) -> Self {
         let mut checks = Vec::new();
         let rows =
             |of: &[usize]| Matrix::from_rows(points.cols(), of.iter().map(|&i| points.row(i)));
-        for fold in 0..FOLDS.min(spread.distinct) {
-            let held: Vec<usize> = (fold..spread.distinct).step_by(FOLDS).collect();
+        for fold in 0..FOLDS.min(selection.distinct) {
+            let held: Vec<usize> = (fold..selection.distinct).step_by(FOLDS).collect();
             let kept: Vec<usize> =
-                (0..values.len()).filter(|&i| spread.cluster[i] % FOLDS != fold).collect();
+                (0..values.len()).filter(|&i| selection.cluster[i] % FOLDS != fold).collect();
             let known: Vec<f64> = kept.iter().map(|&i| values[i]).collect();
             let model = (known.len() > 2).then(|| Model::new(&rows(&kept), &known)).flatten();
             let predictions = model.into_iter().flat_map(|model| model.predict(&rows(&held)));
-            checks.extend(held.iter().zip(predictions).map(|(&i, guess)| (values[i], guess.value)));
+            checks.extend(
+                held.iter().zip(predictions).map(|(&i, prediction)| (values[i], prediction.value)),
+            );
         }
         let size = values.iter().fold(f64::MIN_POSITIVE, |most, value| most.max(value.abs()));
         let count = checks.len().max(1) as f64;
         let average = |term: &dyn Fn(f64, f64) -> f64| {
-            checks.iter().map(|(result, guess)| term(result / size, guess / size)).sum::<f64>()
+            checks
+                .iter()
+                .map(|(result, prediction)| term(result / size, prediction / size))
+                .sum::<f64>()
                 / count
         };
         let mean = average(&|result, _| result);
         let variance = average(&|result, _| (result - mean).powi(2));
-        let missed = average(&|result, guess| (result - guess).powi(2));
-        let explained = if variance > 0.0 { 1.0 - missed / variance } else { 0.0 };
+        let mean_squared_error = average(&|result, prediction| (result - prediction).powi(2));
+        let explained = if variance > 0.0 { 1.0 - mean_squared_error / variance } else { 0.0 };
         let trust = match explained {
             _ if checks.len() < FEWEST_RESULTS.max(variables + 2) => Trust::Unproven,
             GOOD.. => Trust::Good,
             ROUGH.. => Trust::Rough,
             _ => Trust::Poor,
         };
-        Self { checks, explained, error: size * missed.sqrt(), trust }
+        Self { checks, explained, error: size * mean_squared_error.sqrt(), trust }
     }
 }

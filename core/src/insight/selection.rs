@@ -1,29 +1,31 @@
-//! Choosing results that cover the bounds. A search leaves most of its own in a few tight clusters,
-//! which would crowd out the rest in a fit, and flatter any check of it.
+//! Selects results that cover the search space, by farthest-point sampling.
+//!
+//! A search leaves most results in a few tight clusters. They would dominate a fit, and make
+//! cross-validation too optimistic.
 
 use crate::linalg::{Matrix, squared_distance};
 
-/// Nearer than this, as the root mean square over the coordinates, one design is like another.
-const ALIKE: f64 = 0.1;
-/// So many designs count as distinct in any case, for a study that has few variables.
-const FEWEST_DISTINCT: usize = 15;
+/// Two designs are similar if the root mean square of their differences is less than this.
+const SIMILAR_DISTANCE: f64 = 0.1;
+/// This many designs count as distinct even if they are similar, which helps with few variables.
+const MIN_DISTINCT: usize = 15;
 
-pub(super) struct Spread {
+pub(super) struct Selection {
     /// The chosen points: the first, and then always the one farthest from those before.
     pub(super) order: Vec<usize>,
     /// How many, from the start of `order`, are unlike each other.
     pub(super) distinct: usize,
-    /// For each place in `order`, the place of the nearest of those.
+    /// For each index into `order`, the index of the nearest distinct point.
     pub(super) cluster: Vec<usize>,
 }
 
-impl Spread {
+impl Selection {
     /// Chooses up to `count` of `points`.
     pub(super) fn new(points: &Matrix, count: usize) -> Self {
         let mut gaps = vec![f64::INFINITY; points.rows()];
         let (mut order, mut distinct, mut next) = (Vec::new(), 0, 0);
         while order.len() < count.min(points.rows()) {
-            let least = if distinct < FEWEST_DISTINCT { 0.0 } else { ALIKE.powi(2) };
+            let least = if distinct < MIN_DISTINCT { 0.0 } else { SIMILAR_DISTANCE.powi(2) };
             distinct += usize::from(gaps[next] > least * points.cols() as f64);
             order.push(next);
             for (gap, x) in gaps.iter_mut().zip(points.iter()) {

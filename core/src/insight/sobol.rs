@@ -1,5 +1,5 @@
-//! Sobol indices, by picking and freezing: two samples `A` and `B` of the cube, and for each
-//! coordinate `k` the same two with that coordinate swapped.
+//! Sobol indices by the pick-freeze method. It uses two samples `A` and `B` of the cube, and for
+//! each coordinate `k` the same two samples with that coordinate swapped.
 //!
 //! So each pair of points gives the change that `k` makes in two settings of the others. The mean
 //! square of the changes is the total index, and the mean of their product the first-order one.
@@ -10,7 +10,7 @@ use rand::SeedableRng;
 use crate::rng::{Generator, latin_hypercube};
 use crate::study::Space;
 
-/// The size of a sample times the cost of a round of predictions, and the limits of that size.
+/// The sample size is this divided by the work for one sample point, within [`SAMPLES`].
 const WORK: usize = 1 << 28;
 const SAMPLES: (usize, usize) = (64, 4096);
 

@@ -130,13 +130,13 @@ fn slices_pass_through_the_first_result_and_their_bands_hold_the_truth() {
     let truth = |x: &[f64]| -1e200 * ((3.0 * x[0]).sin() + x[0] * x[1] + (2.0 * x[2]).exp());
     let spec = cube(3, 0.0, 1.0);
     let results = sample(&spec, 30, |design| truth(&numbers(design)));
-    let (anchor, mut held, mut all) = (numbers(&results[0].0), 0, 0);
+    let (centre, mut held, mut all) = (numbers(&results[0].0), 0, 0);
     for Effect { variable, slice, .. } in insight(&spec, &results).effects {
         let width = |at: &Prediction| at.high - at.low;
         let own = slice.iter().find(|(value, _)| *value == results[0].0[variable]).unwrap().1;
         assert!(slice.iter().any(|(_, at)| width(at) > 3.0 * width(&own)));
         for (value, at) in slice {
-            let mut x = anchor.clone();
+            let mut x = centre.clone();
             x[variable] = value.as_f64().unwrap();
             assert!((at.value / truth(&x) - 1.0).abs() < 0.05);
             (held, all) = (held + u32::from((at.low..=at.high).contains(&truth(&x))), all + 1);

@@ -1,4 +1,5 @@
-//! The factor `L` of a positive definite `A = L Lᵀ`, which can grow by a row in O(n²).
+//! The Cholesky factorisation `A = L Lᵀ` of a positive definite matrix. It can grow by a row in
+//! O(n²).
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt;
@@ -12,25 +13,26 @@ use super::hardware::{THREADED_WORK, with_simd};
 use super::vector::{axpy_on, sum_of_products};
 use super::{Matrix, lower_gram};
 
-/// The side of a thread's piece of a large factorisation.
+/// The size of the square tiles into which a large factorisation is divided for the threads.
 const TILE: usize = 192;
-/// Rows that can be appended before the factor has to move.
-const ROOM: usize = 64;
+/// This many rows can be appended before the factor must be copied to a wider layout.
+const SPARE_ROWS: usize = 64;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Cholesky {
     len: usize,
     stride: usize,
-    /// Column after column, `stride` apart. What lies above the diagonal has no meaning.
+    /// The columns of `L` start `stride` apart. Entries above the diagonal have no meaning.
     columns: Vec<f64>,
 }
 
 impl Cholesky {
-    /// The factor of `matrix + ridge I` and that ridge: `least_ridge`, raised tenfold until it
-    /// serves. Only the lower triangle is read. `None` only if that is not finite.
-    pub(crate) fn with_ridge(matrix: &Matrix, least_ridge: f64) -> Option<(Self, f64)> {
+    /// Factors `matrix + ridge I`, and returns the ridge too. The ridge (or jitter) starts at
+    /// `min_ridge` and grows tenfold until the factorisation succeeds. Only the lower triangle is
+    /// read, and the result is `None` only if that is not finite.
+    pub(crate) fn with_ridge(matrix: &Matrix, min_ridge: f64) -> Option<(Self, f64)> {
         let mut this = Self::default();
-        let mut ridge = least_ridge;
+        let mut ridge = min_ridge;
         while !this.refactor_shifted(matrix, ridge) {
             let entries = || matrix.iter().enumerate().flat_map(|(i, row)| &row[..=i]);
             let largest = entries().fold(f64::MIN_POSITIVE, |most, x| most.max(x.abs()));
@@ -49,8 +51,8 @@ impl Cholesky {
         })
     }
 
-    /// Factors the matrix whose lower triangle `fill` writes, in the memory of the last one.
-    /// If it is not positive definite, returns `false` and is left empty.
+    /// Factors the matrix whose lower triangle `fill` writes, and reuses the memory. If the matrix
+    /// is not positive definite, this returns `false` and leaves the factor empty.
     pub(crate) fn refactor(&mut self, len: usize, fill: &mut dyn FnMut(MatMut<'_, f64>)) -> bool {
         self.stride = stride_for(len);
         self.columns.resize(self.stride * len, 0.0);
@@ -64,14 +66,14 @@ impl Cholesky {
     }
 
     /// Adds a last row and column to `A`, given as the entries before the diagonal and the one on
-    /// it. Where the squared pivot would fall under `least_pivot`, the diagonal entry is raised.
+    /// it. Where the squared pivot would fall under `min_pivot`, the diagonal entry is raised.
     /// Returns the new row of `L`, with its diagonal.
-    pub(crate) fn append(&mut self, cross: &[f64], diagonal: f64, least_pivot: f64) -> Vec<f64> {
+    pub(crate) fn append(&mut self, cross: &[f64], diagonal: f64, min_pivot: f64) -> Vec<f64> {
         let mut row = cross.to_vec();
         self.solve_lower(&mut row);
         // A negative pivot is rounding noise, and its size is the best measure of that noise.
         let pivot = (diagonal - super::dot(&row, &row)).abs();
-        row.push(pivot.max(least_pivot).max(f64::MIN_POSITIVE).sqrt());
+        row.push(pivot.max(min_pivot).max(f64::MIN_POSITIVE).sqrt());
         if self.len == self.stride {
             let stride = stride_for(self.len);
             self.columns.resize(stride * self.len, 0.0);
@@ -114,12 +116,12 @@ impl Cholesky {
         self.solve_upper(b);
     }
 
-    /// [`Self::solve_lower`] on each row, blocked.
+    /// Applies [`Self::solve_lower`] to each row, by a blocked algorithm.
     pub(crate) fn solve_lower_rows(&self, rows: &mut Matrix) {
         self.solve_lower_columns(rows.view_mut().transpose_mut());
     }
 
-    /// [`Self::solve_lower`] on each column, blocked.
+    /// Applies [`Self::solve_lower`] to each column, by a blocked algorithm.
     pub(crate) fn solve_lower_columns(&self, columns: MatMut<'_, f64>) {
         solve_lower_triangular_in_place(self.view(), columns, Par::Seq);
     }
@@ -129,7 +131,7 @@ impl Cholesky {
         2.0 * (0..self.len).map(|j| self.column(j)[0].ln()).sum::<f64>()
     }
 
-    /// `A⁻¹`, both triangles.
+    /// Returns `A⁻¹`, with both triangles filled.
     pub(crate) fn inverse(&self) -> Matrix {
         let mut inverse = Matrix::zeros(self.len, self.len);
         let mut memory = MemBuffer::new(llt::inverse::inverse_scratch::<f64>(self.len, Par::Seq));
@@ -143,7 +145,7 @@ impl Cholesky {
         inverse
     }
 
-    /// From the diagonal down.
+    /// Column `j` of `L`, from the diagonal down.
     #[inline(always)]
     fn column(&self, j: usize) -> &[f64] {
         &self.columns[j * self.stride..][j..self.len]
@@ -155,9 +157,10 @@ impl Cholesky {
     }
 }
 
-/// An odd number of cache lines, so that the entries of a row do not compete for one set.
+/// The stride is an odd number of cache lines, so that the entries of a row do not compete for one
+/// cache set.
 fn stride_for(len: usize) -> usize {
-    (len + ROOM).next_multiple_of(16) + 8
+    (len + SPARE_ROWS).next_multiple_of(16) + 8
 }
 
 fn factor(a: MatMut<'_, f64>) -> bool {
@@ -190,7 +193,7 @@ fn factor_in_tiles(mut a: MatMut<'_, f64>) -> bool {
     factor(a)
 }
 
-/// The columns, a tile's width at a time.
+/// Splits `a` into groups of [`TILE`] columns.
 fn strips(mut a: MatMut<'_, f64>) -> Vec<MatMut<'_, f64>> {
     let mut strips = Vec::new();
     while a.ncols() > TILE {
@@ -229,7 +232,7 @@ mod tests {
     }
 
     #[test]
-    fn growing_by_rows_gives_the_factor_of_the_whole() {
+    fn appending_rows_gives_the_same_factor_as_factoring_at_once() {
         let a = gram(170, 20, 0.5);
         let (whole, mut grown) = (exact(&a), Cholesky::default());
         for (i, row) in a.iter().enumerate() {

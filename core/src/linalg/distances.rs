@@ -1,7 +1,7 @@
 //! Distances from many queries to many centres, at the speed of a matrix product.
 //!
-//! `|q - c|² = |q|² + |c|² - 2 q·c`, with both measured from an origin among the centres. The
-//! error is a few roundings of `|q|² + |c|²`, so it is least near the origin.
+//! It uses `|q - c|² = |q|² + |c|² - 2 q·c`, where both points are measured from an origin among
+//! the centres. The error is a few roundings of `|q|² + |c|²`, so it is smallest near the origin.
 
 use std::cell::RefCell;
 
@@ -12,28 +12,29 @@ use super::Matrix;
 use super::hardware::{THREADED_WORK, with_simd};
 use super::vector::exp;
 
-/// Queries taken together. With two vectors of centres that makes ten sums, which keep both
-/// multiply-add units busy and still fit the registers of AVX2.
+/// The number of queries that are processed together. With two SIMD vectors of centres this makes
+/// ten sums, which keep both multiply-add units busy and still fit in the registers of AVX2.
 const BLOCK: usize = 5;
-/// Queries in a thread's piece of work.
-const PIECE: usize = 8 * BLOCK;
+/// The number of queries that a thread takes at a time.
+const QUERIES_PER_TASK: usize = 8 * BLOCK;
 
 thread_local! {
-    /// One block of queries, a coordinate after another.
+    /// One block of queries, stored coordinate by coordinate.
     static PACKED: RefCell<Vec<[f64; BLOCK]>> = const { RefCell::new(Vec::new()) };
 }
 
-/// A function of the distance `r`.
+/// A radial basis function of the distance `r`.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Basis {
     /// `r³`.
     Cubic,
-    /// `exp(-rate r²)`.
-    Gaussian { rate: f64 },
+    /// `exp(-gamma r²)`.
+    Gaussian { gamma: f64 },
 }
 
-/// Points in panels of two vectors' width. A panel has a row for each coordinate, then one of
-/// squared lengths. The last panel is filled up with copies of the origin.
+/// A set of points, stored in panels that are two SIMD vectors wide. A panel has one row for each
+/// coordinate, and then a row of squared lengths. The last panel is padded with copies of the
+/// origin.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Centres {
     origin: Vec<f64>,
@@ -44,12 +45,12 @@ pub(crate) struct Centres {
 type BlockJob<'a> = dyn Fn(&[[f64; BLOCK]], &mut [f64]) + Sync + 'a;
 
 impl Centres {
-    /// No centres yet.
+    /// An empty set, whose points will be measured from `origin`.
     pub(crate) fn around(origin: &[f64]) -> Self {
         Self { origin: origin.to_vec(), panels: Vec::new(), len: 0 }
     }
 
-    /// The rows of `points`, around their mean.
+    /// The rows of `points`, measured from their mean.
     pub(crate) fn of(points: &Matrix) -> Self {
         let mut centres = Self::around(&points.mean());
         points.iter().for_each(|x| centres.push(x));
@@ -76,7 +77,7 @@ impl Centres {
     /// `out[(i, j)] = |query i - centre j|²`. `out` takes the shape it needs.
     pub(crate) fn squared_distances(&self, queries: &Matrix, out: &mut Matrix) {
         out.resize(queries.rows(), self.len);
-        self.in_pieces(queries, out.as_mut_slice(), self.len, &|packed, out| {
+        self.for_each_block(queries, out.as_mut_slice(), self.len, &|packed, out| {
             with_simd!(|simd| self.store_block(simd, packed, out));
         });
     }
@@ -90,14 +91,20 @@ impl Centres {
         out: &mut [f64],
     ) {
         assert_eq!((weights.len(), out.len()), (self.len, queries.rows()));
-        self.in_pieces(queries, out, 1, &|packed, out| {
+        self.for_each_block(queries, out, 1, &|packed, out| {
             with_simd!(|simd| self.sum_block(simd, basis, weights, packed, out));
         });
     }
 
     /// Calls `block` for each block of queries with its part of `out`, which has `stride` numbers
     /// for a query.
-    fn in_pieces(&self, queries: &Matrix, out: &mut [f64], stride: usize, block: &BlockJob<'_>) {
+    fn for_each_block(
+        &self,
+        queries: &Matrix,
+        out: &mut [f64],
+        stride: usize,
+        block: &BlockJob<'_>,
+    ) {
         let dim = self.origin.len();
         if self.len == 0 {
             return out.fill(0.0);
@@ -115,8 +122,8 @@ impl Centres {
         if queries.rows() * self.len * dim < THREADED_WORK {
             piece((queries.as_slice(), out));
         } else {
-            let pieces = queries.as_slice().par_chunks(PIECE * dim);
-            pieces.zip(out.par_chunks_mut(PIECE * stride)).for_each(piece);
+            let pieces = queries.as_slice().par_chunks(QUERIES_PER_TASK * dim);
+            pieces.zip(out.par_chunks_mut(QUERIES_PER_TASK * stride)).for_each(piece);
         }
     }
 
@@ -172,9 +179,9 @@ impl Centres {
                         *r2 = simd.mul_f64s(*r2, simd.sqrt_f64s(*r2));
                     }
                 }
-                Basis::Gaussian { rate } => {
+                Basis::Gaussian { gamma } => {
                     for r2 in tile.as_flattened_mut() {
-                        *r2 = exp(simd, simd.mul_f64s(*r2, simd.splat_f64s(-rate)));
+                        *r2 = exp(simd, simd.mul_f64s(*r2, simd.splat_f64s(-gamma)));
                     }
                 }
             }
@@ -194,7 +201,7 @@ fn panel_width<S: Simd>(_: S) -> usize {
     2 * S::F64_LANES
 }
 
-/// Up to a panel's width of numbers, filled up with zeros.
+/// Loads up to one panel's width of numbers, padded with zeros.
 #[inline(always)]
 fn load_pair<S: Simd>(simd: S, values: &[f64]) -> [S::f64s; 2] {
     if let [first, second] = S::as_simd_f64s(values).0 {
@@ -249,7 +256,7 @@ mod tests {
             let (mut cubic, mut gaussian) = (vec![9.0; count], vec![9.0; count]);
             centres.squared_distances(&queries, &mut distances);
             centres.radial_sum(Basis::Cubic, weights.row(0), &queries, &mut cubic);
-            let basis = Basis::Gaussian { rate: 0.7 };
+            let basis = Basis::Gaussian { gamma: 0.7 };
             centres.radial_sum(basis, weights.row(0), &queries, &mut gaussian);
             for (i, query) in queries.iter().enumerate() {
                 let mut plain = (0.0, 0.0);

@@ -1,7 +1,7 @@
 //! How the numerical routines use the processor: SIMD instructions and threads.
 
-/// Multiply-adds from which a job is shared among threads. Under it, about 5 ms of work, waking
-/// them costs more processor time than the wait is worth.
+/// A job with at least this many multiply-adds, about 5 ms of work, is shared among threads. For a
+/// smaller job, waking the threads uses much processor time and saves little waiting.
 pub(super) const THREADED_WORK: usize = 100_000_000;
 
 /// Evaluates `$body` with `$simd` bound to the widest instructions that this processor has.

@@ -1,4 +1,4 @@
-//! A dense matrix whose rows are slices, since a row is usually a point.
+//! A dense row-major matrix. A row is usually a point, so rows are available as slices.
 
 use std::ops::{Index, IndexMut};
 
@@ -50,7 +50,7 @@ impl Matrix {
         &mut self.data[i * self.cols..][..self.cols]
     }
 
-    /// The rows. A matrix with no columns gives none.
+    /// Iterates over the rows. A matrix with no columns yields no rows.
     pub(crate) fn iter(&self) -> std::slice::ChunksExact<'_, f64> {
         self.data.chunks_exact(self.cols.max(1))
     }
@@ -65,7 +65,8 @@ impl Matrix {
         self.rows += 1;
     }
 
-    /// Changes the shape and keeps the allocation. Rows survive only if their length stays.
+    /// Changes the shape and keeps the allocation. The rows keep their values only if `cols` is
+    /// unchanged.
     pub(crate) fn resize(&mut self, rows: usize, cols: usize) {
         self.data.resize(rows * cols, 0.0);
         (self.rows, self.cols) = (rows, cols);

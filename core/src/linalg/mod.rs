@@ -1,7 +1,8 @@
-//! The arithmetic on which the models spend their time.
+//! The dense linear algebra and the SIMD routines in which the surrogate models spend their time.
 //!
-//! Instructions are chosen at run time, so results may differ in their last bits between
-//! machines. They never depend on the number of threads: work is cut into pieces by its size alone.
+//! The instructions are chosen at run time, so the last bits of a result may differ between
+//! machines. They never depend on the number of threads, because only the size of a job decides how
+//! it is divided.
 
 mod cholesky;
 mod distances;

@@ -1,10 +1,10 @@
-//! Small dense problems, where blocking gains nothing.
+//! Small linear systems and least-squares problems, for which blocked algorithms are no faster.
 
 use nalgebra::{DMatrix, DVector, DVectorViewMut};
 
 use super::{Cholesky, Matrix};
 
-/// The most rows for which the unblocked factorisation is as fast as the blocked one.
+/// Up to this many rows, the unblocked factorisation is as fast as the blocked one.
 const SMALL: usize = 32;
 
 /// `b ← (a + ridge I)⁻¹ b` for a symmetric `a` with no negative eigenvalue. A ridge that is too
@@ -21,15 +21,15 @@ pub(crate) fn solve_definite(a: &Matrix, ridge: f64, b: &mut [f64]) {
     }
 }
 
-/// The shortest `x` among those that minimise `|a x - b|`, by singular values. It is zero if the
-/// input is not finite.
+/// Returns the minimum-norm `x` that minimises `|a x - b|`, by singular value decomposition. It is
+/// zero if the input is not finite.
 pub(crate) fn least_squares(a: &Matrix, b: &[f64]) -> Vec<f64> {
-    const MOST_SWEEPS: usize = 10_000;
+    const MAX_ITERATIONS: usize = 10_000;
     let solve = || {
         let finite = a.as_slice().iter().chain(b).all(|x| x.is_finite());
         let matrix = DMatrix::from_row_slice(a.rows(), a.cols(), a.as_slice());
         let matrix = (finite && !matrix.is_empty()).then_some(matrix)?;
-        let svd = matrix.try_svd_unordered(true, true, f64::EPSILON, MOST_SWEEPS)?;
+        let svd = matrix.try_svd_unordered(true, true, f64::EPSILON, MAX_ITERATIONS)?;
         let noise = svd.singular_values.max() * f64::EPSILON * a.rows().max(a.cols()) as f64;
         svd.solve(&DVector::from_column_slice(b), noise).ok()
     };

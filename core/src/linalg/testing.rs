@@ -5,7 +5,7 @@ use rand_chacha::ChaCha8Rng;
 
 use super::Matrix;
 
-/// Points of the unit cube.
+/// A matrix whose rows are uniform random points of the unit cube.
 pub(crate) fn random_matrix(rows: usize, cols: usize, seed: u64) -> Matrix {
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
     let mut matrix = Matrix::zeros(rows, cols);

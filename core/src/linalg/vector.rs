@@ -1,4 +1,4 @@
-//! Operations on slices. Where two are given, they have one length.
+//! Vector operations on slices. Two slices that are given together must have the same length.
 
 use pulp::{Simd, bytemuck};
 
@@ -8,7 +8,7 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     with_simd!(|simd| sum_of_products::<_, false>(simd, a, b))
 }
 
-/// From the differences, so it stays exact for points that nearly coincide.
+/// This sums the squared differences, so it stays accurate for points that nearly coincide.
 pub(crate) fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
     with_simd!(|simd| sum_of_products::<_, true>(simd, a, b))
 }
@@ -24,12 +24,12 @@ pub(crate) fn exp_in_place(values: &mut [f64]) {
     with_simd!(|simd| exp_slice(simd, values));
 }
 
-/// The place of the lowest value; among equals, the first. 0 if there are none.
+/// The index of the lowest value, or of the first such value. It is 0 for an empty slice.
 pub(crate) fn argmin(values: &[f64]) -> usize {
     (0..values.len()).min_by(|&a, &b| values[a].total_cmp(&values[b])).unwrap_or(0)
 }
 
-/// The place of the highest value; among equals, the last. 0 if there are none.
+/// The index of the highest value, or of the last such value. It is 0 for an empty slice.
 pub(crate) fn argmax(values: &[f64]) -> usize {
     (0..values.len()).max_by(|&a, &b| values[a].total_cmp(&values[b])).unwrap_or(0)
 }

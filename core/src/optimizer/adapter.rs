@@ -1,29 +1,30 @@
-//! The two ways of driving an algorithm, behind one interface.
+//! Adapters that give sequential and asynchronous algorithms one interface.
 
-use rand::RngExt;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::checkpoint::{Checkpoint, has_failed};
-use super::{End, Ledger, Proposal};
+use super::{End, Proposal, SearchState};
 use crate::algorithm::{Asynchronous, Sequential};
-use crate::rng::Generator;
+use crate::rng::{Generator, uniform_point};
 
-/// Batches in a row with no new point, after which a sequential algorithm has stalled.
-const STALL: u32 = 100;
+/// A sequential algorithm has stalled after this many batches in a row with no new point.
+const MAX_IDLE_BATCHES: u32 = 100;
 
+/// The result of asking an algorithm for a point.
 pub(super) enum Next {
     Point(Proposal),
     Wait,
     End(End),
 }
 
-pub(super) trait Engine: Stored + Send {
+/// An algorithm of either kind, as the optimiser drives it.
+pub(super) trait Adapter: Snapshot + Send {
     /// Issues a point if the algorithm has one. Raises `revision` if a snapshot would now differ.
     /// Failures that change the algorithm's state are noted in `checkpoint`.
     fn next(
         &mut self,
-        ledger: &mut Ledger,
+        search: &mut SearchState,
         rng: &mut Generator,
         revision: &mut u64,
         checkpoint: &mut Option<Checkpoint>,
@@ -32,21 +33,22 @@ pub(super) trait Engine: Stored + Send {
     fn is_sequential(&self) -> bool;
 }
 
-pub(super) trait Stored {
+/// Saving and loading an algorithm's state.
+pub(super) trait Snapshot {
     /// Appends the state to `bytes`.
     fn save(&self, bytes: Vec<u8>) -> postcard::Result<Vec<u8>>;
 
-    /// Takes the state from `bytes`; on an error, nothing changes.
+    /// Loads the state from `bytes`. After an error, nothing has changed.
     fn load(&mut self, bytes: &[u8]) -> postcard::Result<()>;
 
-    /// Forgets all that a snapshot leaves out.
+    /// Discards everything that a snapshot does not hold.
     fn drop_caches(&mut self) {
         let reloaded = self.save(Vec::new()).and_then(|bytes| self.load(&bytes));
         debug_assert!(reloaded.is_ok(), "an algorithm cannot read its own snapshot");
     }
 }
 
-impl<T: Serialize + DeserializeOwned> Stored for T {
+impl<T: Serialize + DeserializeOwned> Snapshot for T {
     fn save(&self, bytes: Vec<u8>) -> postcard::Result<Vec<u8>> {
         postcard::to_extend(self, bytes)
     }
@@ -60,110 +62,112 @@ impl<T: Serialize + DeserializeOwned> Stored for T {
     }
 }
 
-/// Empty if it cannot be written, and then it cannot be loaded either.
+/// Serialises `state`. After an error the result is empty, and loading it fails.
 fn encoded(state: &impl Serialize) -> Vec<u8> {
     postcard::to_stdvec(state).unwrap_or_default()
 }
 
-pub(super) fn sequential(algorithm: impl Sequential) -> Box<dyn Engine> {
-    Box::new(Batches { algorithm, batch: None, answers: Vec::new(), ended: false })
+pub(super) fn sequential(algorithm: impl Sequential) -> Box<dyn Adapter> {
+    Box::new(SequentialAdapter { algorithm, batch: None, indices: Vec::new(), ended: false })
 }
 
-pub(super) fn asynchronous(algorithm: impl Asynchronous) -> Box<dyn Engine> {
-    Box::new(OnDemand { algorithm, awaited: Vec::new(), known: 0 })
+pub(super) fn asynchronous(algorithm: impl Asynchronous) -> Box<dyn Adapter> {
+    Box::new(AsynchronousAdapter { algorithm, untold: Vec::new(), known: 0 })
 }
 
-/// Doles out a batch point by point, and tells its results together, so that the history does not
-/// depend on the number of workers or on the order in which they finish.
+/// Issues a batch point by point, and tells the algorithm all its results together. So the history
+/// does not depend on the number of workers or on the order in which they finish.
 #[derive(Serialize, Deserialize)]
-struct Batches<A> {
+struct SequentialAdapter<A> {
     algorithm: A,
     batch: Option<Vec<Vec<f64>>>,
-    /// For the part of the batch that is issued. After a resume, the history gives these again.
+    /// The evaluation of each point of the batch that has been issued. After a resume, these are
+    /// found again in the history.
     #[serde(skip)]
-    answers: Vec<usize>,
+    indices: Vec<usize>,
     ended: bool,
 }
 
-impl<A: Sequential> Engine for Batches<A> {
+impl<A: Sequential> Adapter for SequentialAdapter<A> {
     fn is_sequential(&self) -> bool {
         true
     }
 
     fn next(
         &mut self,
-        ledger: &mut Ledger,
+        search: &mut SearchState,
         rng: &mut Generator,
         revision: &mut u64,
         checkpoint: &mut Option<Checkpoint>,
     ) -> Next {
-        for _ in 0..=STALL {
+        for _ in 0..=MAX_IDLE_BATCHES {
             if self.ended {
                 return Next::End(End::Algorithm);
             }
-            for x in self.batch.iter().flatten().skip(self.answers.len()) {
-                match ledger.issue(x) {
+            for x in self.batch.iter().flatten().skip(self.indices.len()) {
+                match search.issue(x) {
                     Ok(proposal) => {
-                        self.answers.push(proposal.index);
+                        self.indices.push(proposal.index);
                         return Next::Point(proposal);
                     }
-                    Err(index) => self.answers.push(index),
+                    Err(index) => self.indices.push(index),
                 }
             }
-            if !ledger.history.pending().is_empty() {
+            if !search.history.pending().is_empty() {
                 return Next::Wait;
             }
             *revision += 1;
-            ledger.history.weigh_limits();
+            search.history.calibrate_penalty();
             if self.batch.is_some() {
-                let history = &ledger.history;
-                let failures = self.answers.iter().copied().filter(|&i| has_failed(history, i));
+                let history = &search.history;
+                let failures = self.indices.iter().copied().filter(|&i| has_failed(history, i));
                 Checkpoint::note(checkpoint, failures.collect(), history, || {
                     (encoded(self), rng.clone())
                 });
-                self.algorithm.tell(ledger.context(), &self.answers, rng);
-                self.answers.clear();
+                self.algorithm.tell(search.context(), &self.indices, rng);
+                self.indices.clear();
             }
-            self.batch = self.algorithm.ask(ledger.context(), rng);
+            self.batch = self.algorithm.ask(search.context(), rng);
             self.ended = self.batch.is_none();
         }
-        let anywhere: Vec<f64> = (0..ledger.space.dim()).map(|_| rng.random()).collect();
-        ledger.issue_near(&anywhere, rng).map_or(Next::End(End::Space), Next::Point)
+        let anywhere = uniform_point(search.space.dim(), rng);
+        search.issue_near(&anywhere, rng).map_or(Next::End(End::Space), Next::Point)
     }
 }
 
-/// Asks for one point at a time, after telling whatever has ended since.
+/// Tells the algorithm which evaluations have ended, and then asks it for one point.
 #[derive(Serialize, Deserialize)]
-struct OnDemand<A> {
+struct AsynchronousAdapter<A> {
     algorithm: A,
-    /// Evaluations whose end the algorithm has not been told.
-    awaited: Vec<usize>,
-    /// The length of the history when it was last looked at.
+    /// The evaluations whose results the algorithm has not been told yet.
+    untold: Vec<usize>,
+    /// The length of the history at the last call.
     known: usize,
 }
 
-impl<A: Asynchronous> Engine for OnDemand<A> {
+impl<A: Asynchronous> Adapter for AsynchronousAdapter<A> {
     fn is_sequential(&self) -> bool {
         false
     }
 
     fn next(
         &mut self,
-        ledger: &mut Ledger,
+        search: &mut SearchState,
         rng: &mut Generator,
         revision: &mut u64,
         checkpoint: &mut Option<Checkpoint>,
     ) -> Next {
         *revision += 1;
-        self.awaited.extend(self.known..ledger.history.len());
-        self.known = ledger.history.len();
-        let history = &ledger.history;
-        let before = self.awaited.iter().any(|&i| has_failed(history, i)).then(|| encoded(self));
+        self.untold.extend(self.known..search.history.len());
+        self.known = search.history.len();
+        let history = &search.history;
+        let before = self.untold.iter().any(|&i| has_failed(history, i)).then(|| encoded(self));
         let mut failures = Vec::new();
-        for index in self.awaited.extract_if(.., |index| !history.is_pending(*index)) {
+        for index in self.untold.extract_if(.., |index| !history.is_pending(*index)) {
             let state = has_failed(history, index).then(|| encoded(&self.algorithm));
-            self.algorithm.tell(ledger.context(), index);
-            // A failure in an initial design changes no state, and going back would repeat the design.
+            self.algorithm.tell(search.context(), index);
+            // A failure in the initial design changes no state. It gets no checkpoint, because
+            // restoring one would repeat the design.
             if state.is_some_and(|state| state != encoded(&self.algorithm)) {
                 failures.push(index);
             }
@@ -171,7 +175,7 @@ impl<A: Asynchronous> Engine for OnDemand<A> {
         Checkpoint::note(checkpoint, failures, history, || {
             (before.unwrap_or_default(), rng.clone())
         });
-        let x = self.algorithm.ask(ledger.context(), rng);
-        ledger.issue_near(&x, rng).map_or(Next::End(End::Space), Next::Point)
+        let x = self.algorithm.ask(search.context(), rng);
+        search.issue_near(&x, rng).map_or(Next::End(End::Space), Next::Point)
     }
 }

@@ -1,31 +1,32 @@
-//! Forgetting failures that turn out not to be the designs' own, as after a licence outage.
+//! Checkpoints, which let an algorithm forget failures that an outage caused.
 //!
-//! An algorithm answers failures with shorter steps or a restart. So its state is saved before it is
-//! told of them, and it goes back to that state if one of them is run again.
+//! An algorithm reacts to failures with shorter steps or a restart. That is wrong if the cause was
+//! not the design but, for example, a licence server. So its state is saved before it is told of
+//! failures, and is restored if one of them is run again.
 
 use serde::{Deserialize, Serialize};
 
 use crate::rng::Generator;
 use crate::study::History;
 
-/// Points that were chosen during an outage, and run again after it, are no reason to stay. There
-/// may be this many besides the failures that the engine was told.
-const CHOSEN_IN_AN_OUTAGE: usize = 8;
+/// A checkpoint is discarded when the later successes outnumber its failures by more than this. The
+/// margin allows for points that were chosen during the outage and succeeded after it.
+const MAX_EXTRA_SUCCESSES: usize = 8;
 
-/// An engine's state from before the latest streak of failures.
+/// An algorithm's state from before the latest streak of failures.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Checkpoint {
-    pub(super) engine: Vec<u8>,
+    pub(super) adapter: Vec<u8>,
     pub(super) rng: Generator,
     /// The length of the history at that time.
     issued: usize,
-    /// The failures that the engine has been told since.
+    /// The failures that the algorithm has been told since then.
     failures: Vec<usize>,
 }
 
 impl Checkpoint {
-    /// Notes that the engine is told `failures`. If they begin a streak, the state from before that
-    /// replaces the `latest` checkpoint.
+    /// Records that the algorithm is about to be told `failures`. If they begin a new streak, the
+    /// current `state` replaces the `latest` checkpoint.
     pub(super) fn note(
         latest: &mut Option<Self>,
         failures: Vec<usize>,
@@ -40,24 +41,24 @@ impl Checkpoint {
                 checkpoint.failures.dedup();
             }
             _ => {
-                let (engine, rng) = state();
-                *latest = Some(Self { engine, rng, issued: history.len(), failures });
+                let (adapter, rng) = state();
+                *latest = Some(Self { adapter, rng, issued: history.len(), failures });
             }
         }
     }
 
     /// Whether one of its failures has a value now, or is being run again.
-    pub(super) fn is_due(&self, history: &History) -> bool {
-        let is_undone = |&index: &usize| index < history.len() && !has_failed(history, index);
-        self.failures.iter().any(is_undone)
+    pub(super) fn must_restore(&self, history: &History) -> bool {
+        let is_retried = |&index: &usize| index < history.len() && !has_failed(history, index);
+        self.failures.iter().any(is_retried)
     }
 
-    /// Whether going back would forget too many successes.
+    /// Whether restoring it would discard what the algorithm learnt from too many successes.
     pub(super) fn is_outdated(&self, history: &History) -> bool {
-        self.later_successes(history) > self.failures.len() + CHOSEN_IN_AN_OUTAGE
+        self.later_successes(history) > self.failures.len() + MAX_EXTRA_SUCCESSES
     }
 
-    /// The successes that were issued after it was made, but for its own failures that were undone.
+    /// Counts the successes that were issued after the checkpoint, except its own retried failures.
     fn later_successes(&self, history: &History) -> usize {
         let is_later = |index: &usize| !self.failures.contains(index);
         (self.issued..history.len())

@@ -1,5 +1,7 @@
-//! An algorithm together with its history, held to the rules that are the same for all: within
-//! the budget, within the bounds and the linear constraints, never a point twice, and resumable.
+//! The [`Optimizer`]: an algorithm with its history, and the rules that all algorithms share.
+//!
+//! It keeps to the budget, the bounds and the linear constraints. It evaluates a design only once
+//! unless the study is noisy, and it can resume from a snapshot.
 
 mod adapter;
 mod catalog;
@@ -11,11 +13,11 @@ mod validate;
 use indexmap::IndexMap;
 use rand::SeedableRng;
 
-use adapter::{Engine, Next};
+use adapter::{Adapter, Next};
 pub use catalog::algorithms;
 use checkpoint::Checkpoint;
 pub use proposal::{End, Proposal};
-use search_state::Ledger;
+use search_state::SearchState;
 
 use crate::algorithm::{self, Estimate, initial_design};
 use crate::rng::Generator;
@@ -24,46 +26,47 @@ use crate::tuning::Tuning;
 
 /// Raise this when any algorithm's state changes its shape or its meaning.
 const SNAPSHOT_VERSION: u32 = 4;
-/// The same states with no checkpoint before them, as format 1 stores them.
+/// Storage format 1 holds snapshots of this version. They have the same states, but no checkpoint.
 const VERSION_WITHOUT_CHECKPOINT: u32 = 3;
 
-/// An evaluation as it comes back from storage.
+/// An earlier evaluation, as it is read from storage.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Past {
     /// A value for each variable.
     pub point: Record,
-    /// How it stands.
+    /// Whether it is pending, has failed or has succeeded.
     pub outcome: Outcome,
     /// Who chose it.
     pub origin: Origin,
 }
 
 impl Past {
-    /// From its parts.
+    /// Makes one from its parts.
     pub fn new(point: Record, outcome: Outcome, origin: Origin) -> Self {
         Self { point, outcome, origin }
     }
 }
 
-/// One that the algorithm chose.
+/// An evaluation whose design the algorithm chose.
 impl From<(Record, Outcome)> for Past {
     fn from((point, outcome): (Record, Outcome)) -> Self {
         Self { point, outcome, origin: Origin::Algorithm }
     }
 }
 
-/// The answer of a noisy study.
+/// The design that the model recommends in a noisy study.
 #[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Recommendation {
     /// The evaluation whose design is expected to be best.
     pub index: usize,
-    /// The objective and each limited output, by name and in the user's units.
+    /// The estimates of the objective and of each constrained output, by name and in the user's
+    /// units.
     pub expected: IndexMap<String, Estimate>,
 }
 
-/// How an optimiser came back from storage.
+/// How an optimiser was resumed from storage.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Resumed {
@@ -73,7 +76,7 @@ pub enum Resumed {
     FromEvaluations,
 }
 
-/// One study's search. The caller owns the loop.
+/// The ask/tell optimiser of one study. The caller runs the loop.
 ///
 /// ```
 /// use saea_core::Optimizer;
@@ -99,8 +102,8 @@ pub enum Resumed {
 /// ```
 pub struct Optimizer {
     spec: Spec,
-    ledger: Ledger,
-    engine: Box<dyn Engine>,
+    search: SearchState,
+    adapter: Box<dyn Adapter>,
     rng: Generator,
     checkpoint: Option<Checkpoint>,
     end: Option<End>,
@@ -113,8 +116,8 @@ impl Optimizer {
         spec.validate()?;
         Ok(Self {
             spec: spec.clone(),
-            ledger: Ledger::new(spec, catalog::replicates(spec)),
-            engine: catalog::build(spec).map_err(Mistakes)?,
+            search: SearchState::new(spec, catalog::replicates(spec)),
+            adapter: catalog::build(spec).map_err(Mistakes)?,
             rng: Generator::seed_from_u64(spec.seed.unwrap_or(0)),
             checkpoint: None,
             end: None,
@@ -131,70 +134,70 @@ impl Optimizer {
         let mut this = Self::new(spec)?;
         for past in evaluations {
             let Past { point, outcome, origin } = past.into();
-            let Some(x) = this.ledger.space.coordinates_of(&point) else {
+            let Some(x) = this.search.space.coordinates_of(&point) else {
                 let cause =
-                    format!("evaluation {} is outside the bounds", this.ledger.history.len() + 1);
+                    format!("evaluation {} is outside the bounds", this.search.history.len() + 1);
                 return Err(Mistakes(vec![Mistake::new(
                     &["variables"],
                     cause,
                     "use the study's own bounds",
                 )]));
             };
-            this.enter(&x, point, &outcome, origin);
+            this.add(&x, point, &outcome, origin);
         }
-        let issued = this.ledger.history.len();
-        let unstarted = !this.ledger.has_started();
+        let issued = this.search.history.len();
+        let unstarted = !this.search.has_started();
         if snapshot.map_or(unstarted, |bytes| this.load(bytes).is_some()) {
             return Ok((this, Resumed::Exactly));
         }
-        // The stream that the seed began would only give the first design again.
+        // The seed's first stream of random numbers would repeat the initial design.
         this.rng.set_stream(issued as u64);
         Ok((this, Resumed::FromEvaluations))
     }
 
-    /// Takes in an evaluation that ended elsewhere, free of budget, and gives its index. Its
-    /// design may be one that the history holds already.
+    /// Adds an evaluation that ended elsewhere, and returns its index. It uses no budget. Its
+    /// design may be in the history already.
     pub fn import(&mut self, point: &Record, outcome: &Outcome) -> Result<usize, Unfit> {
         let point = self.spec.design(point)?;
-        let x = self.ledger.space.coordinates_of(&point).unwrap_or_default();
+        let x = self.search.space.coordinates_of(&point).unwrap_or_default();
         let ended = if *outcome == Outcome::Pending { &Outcome::Failed } else { outcome };
-        Ok(self.enter(&x, point, ended, Origin::Imported))
+        Ok(self.add(&x, point, ended, Origin::Imported))
     }
 
-    /// Issues the user's own design, on a unit of the budget. `None` if the budget is spent, or if
-    /// the design may not be evaluated a second time.
+    /// Issues a design that the user chose, and counts it against the budget. Returns `None` if the
+    /// budget is spent, or if the design may not be evaluated a second time.
     pub fn queue(&mut self, point: &Record) -> Result<Option<Proposal>, Unfit> {
         let point = self.spec.design(point)?;
-        let x = self.ledger.space.coordinates_of(&point).unwrap_or_default();
-        if self.ledger.is_spent() || (!self.spec.noisy && self.ledger.history.find(&x).is_some()) {
+        let x = self.search.space.coordinates_of(&point).unwrap_or_default();
+        if self.search.is_spent() || (!self.spec.noisy && self.search.history.find(&x).is_some()) {
             return Ok(None);
         }
-        let index = self.enter(&x, point.clone(), &Outcome::Pending, Origin::Queued);
+        let index = self.add(&x, point.clone(), &Outcome::Pending, Origin::Queued);
         Ok(Some(Proposal { index, point }))
     }
 
-    fn enter(&mut self, x: &[f64], point: Record, outcome: &Outcome, origin: Origin) -> usize {
-        let index = self.ledger.enter(x, point).index;
-        self.ledger.imported += usize::from(origin == Origin::Imported);
-        self.ledger.queued += usize::from(origin == Origin::Queued);
+    fn add(&mut self, x: &[f64], point: Record, outcome: &Outcome, origin: Origin) -> usize {
+        let index = self.search.add(x, point).index;
+        self.search.imported += usize::from(origin == Origin::Imported);
+        self.search.queued += usize::from(origin == Origin::Queued);
         self.tell(index, outcome);
         index
     }
 
-    /// The next point to simulate, which takes one unit of the budget. `None` if the search has
-    /// [ended](Self::end), or if the algorithm first needs a pending result.
+    /// Returns the next point to simulate, and counts it against the budget. Returns `None` if the
+    /// search has [ended](Self::end), or if the algorithm must first wait for a pending result.
     pub fn ask(&mut self) -> Option<Proposal> {
         if self.end().is_some() {
             return None;
         }
-        let next = if let Some(start) = self.owed_start() {
+        let next = if let Some(start) = self.unissued_start() {
             Next::Point(start)
-        } else if self.ledger.space.dim() == 0 {
-            self.ledger.issue_near(&[], &mut self.rng).map_or(Next::End(End::Space), Next::Point)
+        } else if self.search.space.dim() == 0 {
+            self.search.issue_near(&[], &mut self.rng).map_or(Next::End(End::Space), Next::Point)
         } else {
-            self.forget_undone_failures();
-            let Self { ledger, rng, revision, checkpoint, .. } = self;
-            self.engine.next(ledger, rng, revision, checkpoint)
+            self.restore_checkpoint_if_needed();
+            let Self { search, rng, revision, checkpoint, .. } = self;
+            self.adapter.next(search, rng, revision, checkpoint)
         };
         match next {
             Next::Point(proposal) => return Some(proposal),
@@ -204,34 +207,37 @@ impl Optimizer {
         None
     }
 
-    /// Goes back to the state before the latest failures, if one of them no longer stands.
-    fn forget_undone_failures(&mut self) {
-        let history = &self.ledger.history;
+    /// Restores the state from before the latest failures, if one of them has been run again.
+    fn restore_checkpoint_if_needed(&mut self) {
+        let history = &self.search.history;
         self.checkpoint.take_if(|checkpoint| checkpoint.is_outdated(history));
-        if let Some(checkpoint) = self.checkpoint.take_if(|checkpoint| checkpoint.is_due(history))
-            && self.engine.load(&checkpoint.engine).is_ok()
+        if let Some(checkpoint) =
+            self.checkpoint.take_if(|checkpoint| checkpoint.must_restore(history))
+            && self.adapter.load(&checkpoint.adapter).is_ok()
         {
             self.rng = checkpoint.rng;
             self.revision += 1;
         }
     }
 
-    /// An algorithm that finds a history leaves out the start design, which is still owed.
-    fn owed_start(&mut self) -> Option<Proposal> {
-        if self.ledger.history.len() == 0 || self.ledger.has_started() {
+    /// Issues the start design if imported or queued evaluations came first. An algorithm that
+    /// begins with a history would not issue it.
+    fn unissued_start(&mut self) -> Option<Proposal> {
+        if self.search.history.len() == 0 || self.search.has_started() {
             return None;
         }
-        let x = initial_design::start(self.ledger.context(), &mut self.rng)?;
+        let x = initial_design::start(self.search.context(), &mut self.rng)?;
         self.revision += 1;
-        self.ledger.issue(&x).ok()
+        self.search.issue(&x).ok()
     }
 
-    /// Records how evaluation `index` stands. A failed one may become pending again, or succeed
-    /// after all, and the algorithm then forgets what the latest streak of failures taught it.
-    /// A success is final. Outputs count as a failure if an objective or a limited
-    /// output is missing or not finite.
+    /// Records the outcome of evaluation `index`.
+    ///
+    /// A success is final. A failed evaluation may become pending again or succeed later, and the
+    /// algorithm then forgets what it learnt from the latest streak of failures. Outputs count as a
+    /// failure if an objective or a constrained output is missing or not finite.
     pub fn tell(&mut self, index: usize, outcome: &Outcome) {
-        let history = &mut self.ledger.history;
+        let history = &mut self.search.history;
         if index >= history.len() || history.fitness(index).is_some() {
             return;
         }
@@ -240,46 +246,49 @@ impl Optimizer {
             Outcome::Pending => history.reopen(index),
             Outcome::Failed => history.record(index, None),
             Outcome::Succeeded(outputs) => {
-                history.record(index, self.spec.measures(outputs).as_deref())
+                history.record(index, self.spec.output_values(outputs).as_deref())
             }
         }
         if had_failed {
-            self.engine.drop_caches();
+            self.adapter.drop_caches();
         }
     }
 
-    /// The evaluated design that is expected to be feasible and best in the first objective, once
-    /// noise is smoothed away. `None` if there is none, or too few results. It fits models.
+    /// Recommends the evaluated design that a model expects to be feasible and best in the first
+    /// objective, without the noise. Returns `None` if there is no such design, or if there are too
+    /// few results. This fits models, so it can be slow.
     pub fn recommend(&self) -> Option<Recommendation> {
-        let (index, mut estimates) = algorithm::recommend(self.ledger.context())?;
-        let goal = self.spec.objectives.first()?;
-        estimates[0].value = goal.direction.cost(estimates[0].value);
-        let limited = self.spec.constraints.iter().map(|limit| &limit.output);
-        let names = std::iter::once(&goal.output).chain(limited).cloned();
+        let (index, mut estimates) = algorithm::recommend(self.search.context())?;
+        let objective = self.spec.objectives.first()?;
+        estimates[0].value = objective.direction.cost(estimates[0].value);
+        let constrained = self.spec.constraints.iter().map(|constraint| &constraint.output);
+        let names = std::iter::once(&objective.output).chain(constrained).cloned();
         Some(Recommendation { index, expected: names.zip(estimates).collect() })
     }
 
     /// Raises the budget. A smaller one changes nothing.
     pub fn extend(&mut self, budget: u32) {
-        self.ledger.budget = self.ledger.budget.max(budget as usize);
+        self.search.budget = self.search.budget.max(budget as usize);
     }
 
-    /// Why no more points will come, if none will.
+    /// The reason why the search has ended, or `None` if it has not.
     pub fn end(&self) -> Option<End> {
-        self.end.or(self.ledger.is_spent().then_some(End::Budget))
+        self.end.or(self.search.is_spent().then_some(End::Budget))
     }
 
-    /// The algorithm's state and its generator. It does not repeat the evaluations.
+    /// Serialises the algorithm's state and its random generator. The snapshot does not hold the
+    /// evaluations.
     pub fn snapshot(&self) -> Vec<u8> {
-        let (name, history) = (&self.spec.algorithm.name, &self.ledger.history);
+        let (name, history) = (&self.spec.algorithm.name, &self.search.history);
         let head = (SNAPSHOT_VERSION, name, history.len(), &self.rng, history.penalty());
-        // Were this to fail, the empty snapshot would restart the algorithm from the evaluations.
+        // If this fails, the snapshot is empty, and the algorithm restarts from the evaluations.
         let bytes = postcard::to_stdvec(&(head, &self.checkpoint))
-            .and_then(|bytes| self.engine.save(bytes));
+            .and_then(|bytes| self.adapter.save(bytes));
         bytes.unwrap_or_default()
     }
 
-    /// Grows whenever an earlier snapshot is out of date. Within one batch it stays the same.
+    /// A counter that grows whenever an earlier snapshot becomes out of date. It stays the same
+    /// within one batch.
     #[doc(hidden)]
     pub fn revision(&self) -> u64 {
         self.revision
@@ -298,11 +307,11 @@ impl Optimizer {
             VERSION_WITHOUT_CHECKPOINT => (None, state),
             _ => return None,
         };
-        let fits = name == self.spec.algorithm.name && issued <= self.ledger.history.len();
-        fits.then(|| self.engine.load(state).ok())??;
+        let fits = name == self.spec.algorithm.name && issued <= self.search.history.len();
+        fits.then(|| self.adapter.load(state).ok())??;
         (self.rng, self.checkpoint) = (rng, checkpoint);
         if let Some(penalty) = penalty {
-            self.ledger.history.set_penalty(penalty);
+            self.search.history.set_penalty(penalty);
         }
         Some(())
     }

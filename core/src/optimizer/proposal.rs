@@ -6,7 +6,7 @@ use crate::study::Record;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Proposal {
-    /// Its place in the order of issue, from 0.
+    /// Its index in the order of issue, from 0.
     pub index: usize,
     /// A value for each variable.
     pub point: Record,
@@ -16,7 +16,7 @@ pub struct Proposal {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum End {
-    /// Every unit of the budget is taken.
+    /// The whole budget is used.
     Budget,
     /// Every point of the space has been issued.
     Space,

@@ -1,9 +1,9 @@
-//! The box that a search stays in.
+//! Box constraints for the numerical optimisers.
 
 use crate::linalg::Matrix;
 use crate::rng::{Generator, fill_uniform};
 
-/// A side may have no length.
+/// A lower and an upper bound for each coordinate. The two may be equal.
 #[derive(Clone, Debug)]
 pub(crate) struct Bounds {
     pub(crate) lower: Vec<f64>,
@@ -43,7 +43,7 @@ impl Bounds {
         }
     }
 
-    /// Uniform random points.
+    /// Draws uniform random points of the box.
     pub(crate) fn sample(&self, count: usize, rng: &mut Generator) -> Matrix {
         let mut points = Matrix::zeros(count, self.lower.len());
         fill_uniform(rng, points.as_mut_slice());
@@ -52,7 +52,7 @@ impl Bounds {
     }
 }
 
-/// As `f64::clamp`, but without its check of the bounds, which keeps a loop from being vectorised.
+/// Like `f64::clamp`, but without its check of the bounds, which prevents vectorisation.
 #[inline(always)]
 pub(super) fn within(x: f64, low: f64, high: f64) -> f64 {
     let x = if x > low { x } else { low };

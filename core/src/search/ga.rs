@@ -14,19 +14,19 @@ pub(crate) struct Operators {
     pub(crate) crossover: f64,
     /// The probability that a coordinate mutates.
     pub(crate) mutation: f64,
-    /// The distribution indices. The larger, the closer a child stays to its parent.
+    /// The distribution indices. A larger index keeps a child closer to its parent.
     pub(crate) crossover_index: f64,
     pub(crate) mutation_index: f64,
 }
 
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Population {
-    /// The best first. The order is all that a tournament needs.
+    /// The members are sorted with the best first. A tournament needs only this order.
     members: Matrix,
 }
 
 impl Population {
-    /// `size` uniform random members, ranked by `score`.
+    /// Draws `size` uniform random members, and ranks them by `score`.
     pub(crate) fn random(
         size: usize,
         dim: usize,
@@ -47,7 +47,8 @@ impl Population {
         self.members.iter()
     }
 
-    /// One generation. The parents are scored again, since a surrogate changes between calls.
+    /// Runs one generation. The parents are scored again, because the surrogate changes between
+    /// calls.
     pub(crate) fn evolve(
         &mut self,
         operators: Operators,
@@ -85,8 +86,8 @@ impl Population {
     }
 }
 
-/// Deb's crossover: half of the coordinates are spread about the parents' mean, and each of those
-/// goes to either child.
+/// Simulated binary crossover (SBX). Each coordinate is crossed with probability 1/2, and each of
+/// its two new values may go to either child.
 fn cross([first, second]: &mut [Vec<f64>; 2], index: f64, rng: &mut Generator) {
     for (a, b) in first.iter_mut().zip(second) {
         let side = match rng.random::<u32>() % 4 {
@@ -100,7 +101,8 @@ fn cross([first, second]: &mut [Vec<f64>; 2], index: f64, rng: &mut Generator) {
     }
 }
 
-/// The children's distance over the parents', for `u` uniform in [0, 1).
+/// The spread factor of SBX: the distance between the children divided by that between the parents.
+/// `u` is uniform in [0, 1).
 fn spread(u: f64, index: f64) -> f64 {
     let base = if u <= 0.5 { 2.0 * u } else { 0.5 / (1.0 - u) };
     base.powf(1.0 / (index + 1.0))

@@ -15,40 +15,47 @@ pub(crate) fn minimize(
     mut function: impl FnMut(&[f64], &mut [f64]) -> f64,
     x: &mut [f64],
     bounds: &Bounds,
-    limits: StopRule,
+    stop: StopRule,
 ) -> f64 {
     bounds.clamp(x);
-    let calls =
-        Calls { function: &mut function, left: limits.evaluations, best: x, lowest: f64::INFINITY };
-    run(calls, bounds, limits.tolerance)
+    let evaluator = Evaluator {
+        function: &mut function,
+        remaining: stop.evaluations,
+        best: x,
+        lowest: f64::INFINITY,
+    };
+    run(evaluator, bounds, stop.tolerance)
 }
 
-fn run(calls: Calls<'_>, bounds: &Bounds, tolerance: f64) -> f64 {
-    let (start, most) = (FirstOrderState::new(calls.best.to_vec()), calls.left as u64);
-    let calls = RefCell::new(calls);
+fn run(evaluator: Evaluator<'_>, bounds: &Bounds, tolerance: f64) -> f64 {
+    let (start, most) = (FirstOrderState::new(evaluator.best.to_vec()), evaluator.remaining as u64);
+    let evaluator = RefCell::new(evaluator);
     let solver = Lbfgsb::new().with_absolute_projected_gradient_tolerance(tolerance);
-    // However the solver ends, the best point that it tried is the answer.
-    let _ = Executor::new(Problem { calls: &calls, bounds }, solver, start).max_iter(most).run();
-    let calls = calls.into_inner();
-    bounds.clamp(calls.best);
-    calls.lowest
+    // Whatever stops the solver, the result is the best point that it evaluated.
+    let _ = Executor::new(Problem { evaluator: &evaluator, bounds }, solver, start)
+        .max_iter(most)
+        .run();
+    let evaluator = evaluator.into_inner();
+    bounds.clamp(evaluator.best);
+    evaluator.lowest
 }
 
 type Function<'a> = dyn FnMut(&[f64], &mut [f64]) -> f64 + 'a;
 
-struct Calls<'a> {
+/// Counts the calls of the function, and remembers the best point.
+struct Evaluator<'a> {
     function: &'a mut Function<'a>,
-    left: usize,
+    remaining: usize,
     best: &'a mut [f64],
     lowest: f64,
 }
 
 struct Problem<'a, 'b> {
-    calls: &'b RefCell<Calls<'a>>,
+    evaluator: &'b RefCell<Evaluator<'a>>,
     bounds: &'b Bounds,
 }
 
-/// No calls are left, or the function is not finite.
+/// Ends the search, because no evaluations remain or a function is not finite.
 struct Stop;
 
 impl CostFunction for Problem<'_, '_> {
@@ -74,13 +81,13 @@ impl Gradient for Problem<'_, '_> {
     }
 
     fn cost_and_gradient_into(&self, x: &Vec<f64>, gradient: &mut Vec<f64>) -> Result<f64, Stop> {
-        let calls = &mut *self.calls.borrow_mut();
-        calls.left = calls.left.checked_sub(1).ok_or(Stop)?;
+        let evaluator = &mut *self.evaluator.borrow_mut();
+        evaluator.remaining = evaluator.remaining.checked_sub(1).ok_or(Stop)?;
         gradient.resize(x.len(), 0.0);
-        let value = (calls.function)(x, gradient);
-        if value.is_finite() && value < calls.lowest {
-            calls.lowest = value;
-            calls.best.copy_from_slice(x);
+        let value = (evaluator.function)(x, gradient);
+        if value.is_finite() && value < evaluator.lowest {
+            evaluator.lowest = value;
+            evaluator.best.copy_from_slice(x);
         }
         let finite = value.is_finite() && gradient.iter().all(|g| g.is_finite());
         finite.then_some(value).ok_or(Stop)
@@ -101,7 +108,7 @@ mod tests {
     use super::*;
     use crate::linalg::testing::assert_close;
 
-    const LIMITS: StopRule = StopRule { evaluations: 200, tolerance: 1e-10 };
+    const STOP: StopRule = StopRule { evaluations: 200, tolerance: 1e-10 };
 
     fn rosenbrock(x: &[f64], gradient: &mut [f64]) -> f64 {
         let valley = x[1] - x[0] * x[0];
@@ -110,18 +117,18 @@ mod tests {
     }
 
     #[test]
-    fn it_finds_a_minimum_inside_on_a_bound_and_in_a_flat_box() {
+    fn it_finds_a_minimum_in_the_interior_on_a_bound_and_with_equal_bounds() {
         for (low, high, expected) in [(-2.0, 2.0, 1.0), (-2.0, 0.5, 0.5), (0.3, 0.3, 0.3)] {
             let bounds = Bounds { lower: vec![low, -2.0], upper: vec![high, 2.0] };
             let mut x = [-1.2, 1.0];
-            let value = minimize(rosenbrock, &mut x, &bounds, LIMITS);
+            let value = minimize(rosenbrock, &mut x, &bounds, STOP);
             assert_close(x[0], expected, 1e-6);
             assert_close(value, (1.0 - expected).powi(2), 1e-10);
         }
     }
 
     #[test]
-    fn it_keeps_to_its_calls_and_survives_nan() {
+    fn it_stops_at_the_evaluation_limit_or_at_nan() {
         for (evaluations, good, expected) in [(5, 99, 5), (99, 3, 4)] {
             let (mut x, mut calls) = ([0.0, 1.0], 0);
             let function = |x: &[f64], gradient: &mut [f64]| {
@@ -129,7 +136,7 @@ mod tests {
                 if calls > good { f64::NAN } else { rosenbrock(x, gradient) }
             };
             let value =
-                minimize(function, &mut x, &Bounds::unit(2), StopRule { evaluations, ..LIMITS });
+                minimize(function, &mut x, &Bounds::unit(2), StopRule { evaluations, ..STOP });
             assert_eq!((calls, value), (expected, rosenbrock(&x, &mut [0.0; 2])));
             assert!(value < 101.0);
         }

@@ -1,4 +1,4 @@
-//! Local search in the unit ball under constraints, by sequential quadratic programming.
+//! Constrained minimax optimisation in the unit ball, by sequential quadratic programming (SLSQP).
 
 use std::cell::RefCell;
 
@@ -12,94 +12,96 @@ use basin::{
 use super::StopRule;
 use crate::linalg::{Matrix, dot};
 
-/// What exceeding the worst limit by 1 costs.
-const PRICE: f64 = 100.0;
-/// The search nears the ball from outside, so a point with this squared length still counts.
-const LARGEST_SQUARE: f64 = 1.3;
+/// The weight of the largest constraint violation in the exact penalty function.
+const PENALTY_WEIGHT: f64 = 100.0;
+/// The search approaches the ball from outside, so it accepts points up to this squared norm.
+const MAX_SQUARED_NORM: f64 = 1.3;
 
-/// Gives its value at a point, and writes its gradient.
+/// A function that returns its value at a point and writes its gradient.
 pub(crate) type Function<'a> = Box<dyn FnMut(&[f64], &mut [f64]) -> f64 + 'a>;
 
-/// What the search does with a function. All should have slopes of about 1.
+/// What the search does with a function. All gradients should have a norm of about 1.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Role {
     /// The highest of these is minimised.
     Objective,
-    /// At most zero, or else the highest of them as low as it can be.
+    /// This should be at most zero. If that is impossible, the highest of these is minimised.
     SoftConstraint,
-    /// At most zero, as it is at the start.
+    /// This must be at most zero, and is so at the starting point.
     HardConstraint,
 }
 
-/// The best point found from `start`. If a function is not finite, the search ends.
+/// Returns the best point that it finds from `start`. The search ends if a function is not finite.
 pub(crate) fn minimax(
     functions: Vec<(Role, Function<'_>)>,
     start: &[f64],
-    limits: StopRule,
+    stop: StopRule,
 ) -> Vec<f64> {
     let (dim, rows) = (start.len(), functions.len() + 1);
-    let mut calls = Calls {
+    let mut evaluator = Evaluator {
         functions,
-        left: limits.evaluations,
+        remaining: stop.evaluations,
         at: Vec::new(),
         values: vec![0.0; rows],
-        slopes: Matrix::zeros(rows, dim + 2),
+        jacobian: Matrix::zeros(rows, dim + 2),
         best: (f64::INFINITY, start.to_vec()),
     };
-    if calls.visit(start).is_ok() {
-        // Two more variables bound the aims and the limits from above.
-        let tops = [calls.highest(Role::Objective), calls.highest(Role::SoftConstraint).max(0.0)];
+    if evaluator.evaluate(start).is_ok() {
+        // Two slack variables are upper bounds on the objectives and on the soft constraints.
+        let slacks =
+            [evaluator.highest(Role::Objective), evaluator.highest(Role::SoftConstraint).max(0.0)];
         let problem = Problem {
-            calls: &RefCell::new(&mut calls),
+            evaluator: &RefCell::new(&mut evaluator),
             lower: [&vec![-1.0; dim][..], &[f64::NEG_INFINITY, 0.0]].concat(),
             upper: [vec![1.0; dim], vec![f64::INFINITY; 2]].concat(),
             rows,
         };
-        let solver = Slsqp::new().with_absolute_accuracy_tolerance(limits.tolerance);
-        let first = SelectedFirstOrderState::new([start, &tops].concat());
-        // However the solver ends, the best point that it tried is the answer.
-        let _ = Executor::new(problem, solver, first).max_iter(limits.evaluations as u64).run();
+        let solver = Slsqp::new().with_absolute_accuracy_tolerance(stop.tolerance);
+        let first = SelectedFirstOrderState::new([start, &slacks].concat());
+        // Whatever stops the solver, the result is the best point that it evaluated.
+        let _ = Executor::new(problem, solver, first).max_iter(stop.evaluations as u64).run();
     }
-    calls.best.1
+    evaluator.best.1
 }
 
-/// The functions, and after them the ball, at the last point visited.
-struct Calls<'a> {
+/// The values and gradients at the last point that was evaluated. The constraint of the ball comes
+/// after the functions.
+struct Evaluator<'a> {
     functions: Vec<(Role, Function<'a>)>,
-    left: usize,
+    remaining: usize,
     at: Vec<f64>,
     values: Vec<f64>,
-    slopes: Matrix,
+    jacobian: Matrix,
     best: (f64, Vec<f64>),
 }
 
-/// No calls are left, or a function is not finite.
+/// Ends the search, because no evaluations remain or a function is not finite.
 struct Stop;
 
-impl Calls<'_> {
-    fn visit(&mut self, v: &[f64]) -> Result<(), Stop> {
+impl Evaluator<'_> {
+    fn evaluate(&mut self, v: &[f64]) -> Result<(), Stop> {
         if self.at == v {
             return Ok(());
         }
-        self.left = self.left.checked_sub(1).ok_or(Stop)?;
+        self.remaining = self.remaining.checked_sub(1).ok_or(Stop)?;
         self.at = v.to_vec();
         let (dim, ball) = (v.len(), self.functions.len());
         for (k, (role, function)) in self.functions.iter_mut().enumerate() {
-            let (slopes, by_tops) = self.slopes.row_mut(k).split_at_mut(dim);
-            self.values[k] = function(v, slopes);
-            by_tops.copy_from_slice(
-                &[Role::Objective, Role::SoftConstraint].map(|top| -f64::from(*role == top)),
+            let (jacobian, by_slacks) = self.jacobian.row_mut(k).split_at_mut(dim);
+            self.values[k] = function(v, jacobian);
+            by_slacks.copy_from_slice(
+                &[Role::Objective, Role::SoftConstraint].map(|slack| -f64::from(*role == slack)),
             );
         }
         self.values[ball] = 0.5 * (dot(v, v) - 1.0);
-        self.slopes.row_mut(ball)[..dim].copy_from_slice(v);
-        if !self.values.iter().chain(self.slopes.as_slice()).all(|x| x.is_finite()) {
+        self.jacobian.row_mut(ball)[..dim].copy_from_slice(v);
+        if !self.values.iter().chain(self.jacobian.as_slice()).all(|x| x.is_finite()) {
             return Err(Stop);
         }
-        let excess = self.highest(Role::SoftConstraint).max(0.0)
+        let violation = self.highest(Role::SoftConstraint).max(0.0)
             + self.highest(Role::HardConstraint).max(0.0);
-        let merit = self.highest(Role::Objective) + PRICE * excess;
-        if merit < self.best.0 && dot(v, v) <= LARGEST_SQUARE {
+        let merit = self.highest(Role::Objective) + PENALTY_WEIGHT * violation;
+        if merit < self.best.0 && dot(v, v) <= MAX_SQUARED_NORM {
             self.best = (merit, v.to_vec());
         }
         Ok(())
@@ -112,7 +114,7 @@ impl Calls<'_> {
 }
 
 struct Problem<'a, 'b> {
-    calls: &'b RefCell<&'b mut Calls<'a>>,
+    evaluator: &'b RefCell<&'b mut Evaluator<'a>>,
     lower: Vec<f64>,
     upper: Vec<f64>,
     rows: usize,
@@ -124,7 +126,7 @@ impl CostFunction for Problem<'_, '_> {
     type Error = Stop;
 
     fn cost(&self, x: &Vec<f64>) -> Result<f64, Stop> {
-        Ok(x[x.len() - 2] + PRICE * x[x.len() - 1])
+        Ok(x[x.len() - 2] + PENALTY_WEIGHT * x[x.len() - 1])
     }
 }
 
@@ -132,7 +134,7 @@ impl Gradient for Problem<'_, '_> {
     type Gradient = Vec<f64>;
 
     fn gradient(&self, x: &Vec<f64>) -> Result<Vec<f64>, Stop> {
-        Ok([&vec![0.0; x.len() - 2][..], &[1.0, PRICE]].concat())
+        Ok([&vec![0.0; x.len() - 2][..], &[1.0, PENALTY_WEIGHT]].concat())
     }
 }
 
@@ -142,10 +144,10 @@ impl NonlinearInequalityValues for Problem<'_, '_> {
     type Error = Stop;
 
     fn nonlinear_inequalities(&self, x: &Vec<f64>) -> Result<Vec<f64>, ConstraintSolveError<Stop>> {
-        let (calls, (v, tops)) = (&mut *self.calls.borrow_mut(), x.split_at(x.len() - 2));
-        calls.visit(v).map_err(ConstraintSolveError::Evaluation)?;
-        let rows = calls.values.iter().zip(calls.slopes.iter());
-        Ok(rows.map(|(value, slopes)| value + dot(&slopes[v.len()..], tops)).collect())
+        let (evaluator, (v, slacks)) = (&mut *self.evaluator.borrow_mut(), x.split_at(x.len() - 2));
+        evaluator.evaluate(v).map_err(ConstraintSolveError::Evaluation)?;
+        let rows = evaluator.values.iter().zip(evaluator.jacobian.iter());
+        Ok(rows.map(|(value, jacobian)| value + dot(&jacobian[v.len()..], slacks)).collect())
     }
 }
 
@@ -155,9 +157,9 @@ impl ConstraintJacobian for Problem<'_, '_> {
     type Error = Stop;
 
     fn constraint_jacobian(&self, x: &Vec<f64>) -> Result<DenseMatrix, ConstraintSolveError<Stop>> {
-        let calls = &mut *self.calls.borrow_mut();
-        calls.visit(&x[..x.len() - 2]).map_err(ConstraintSolveError::Evaluation)?;
-        Ok(DenseMatrix::from_row_slice(self.rows, x.len(), calls.slopes.as_slice()))
+        let evaluator = &mut *self.evaluator.borrow_mut();
+        evaluator.evaluate(&x[..x.len() - 2]).map_err(ConstraintSolveError::Evaluation)?;
+        Ok(DenseMatrix::from_row_slice(self.rows, x.len(), evaluator.jacobian.as_slice()))
     }
 }
 
@@ -177,7 +179,7 @@ impl Constraints for Problem<'_, '_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::linalg::testing::assert_close;
+    use crate::linalg::testing::{assert_close, assert_gradient};
 
     fn plane(role: Role, slope: [f64; 2], level: f64) -> (Role, Function<'static>) {
         let function = move |v: &[f64], gradient: &mut [f64]| {
@@ -185,6 +187,35 @@ mod tests {
             dot(&slope, v) + level
         };
         (role, Box::new(function))
+    }
+
+    #[test]
+    fn the_gradient_and_the_jacobian_match_finite_differences() {
+        let roles = [Role::Objective, Role::SoftConstraint, Role::HardConstraint];
+        let mut evaluator = Evaluator {
+            functions: roles.map(|role| plane(role, [0.3, -0.7], 0.1)).into(),
+            remaining: usize::MAX,
+            at: Vec::new(),
+            values: vec![0.0; 4],
+            jacobian: Matrix::zeros(4, 4),
+            best: (f64::INFINITY, Vec::new()),
+        };
+        let evaluator = &RefCell::new(&mut evaluator);
+        let problem = Problem { evaluator, lower: Vec::new(), upper: Vec::new(), rows: 4 };
+        let x = [0.2, -0.4, 0.5, 0.1];
+        let mut objective = |x: &[f64], gradient: &mut [f64]| {
+            gradient.copy_from_slice(&problem.gradient(&x.to_vec()).ok().unwrap());
+            problem.cost(&x.to_vec()).ok().unwrap()
+        };
+        assert_gradient(&mut objective, &x, 1e-5, 1e-8);
+        for row in 0..4 {
+            let mut constraint = |x: &[f64], gradient: &mut [f64]| {
+                let values = problem.nonlinear_inequalities(&x.to_vec()).ok().unwrap();
+                gradient.copy_from_slice(evaluator.borrow().jacobian.row(row));
+                values[row]
+            };
+            assert_gradient(&mut constraint, &x, 1e-5, 1e-8);
+        }
     }
 
     #[track_caller]
@@ -197,16 +228,16 @@ mod tests {
     }
 
     #[test]
-    fn it_balances_the_aims_against_a_limit() {
-        let aims =
+    fn it_minimises_the_highest_objective_under_a_constraint() {
+        let objectives =
             [plane(Role::Objective, [1.0, 0.0], 0.2), plane(Role::Objective, [0.0, 1.0], 0.0)];
-        let limit = plane(Role::SoftConstraint, [-1.0, -1.0], 0.4);
-        ends_at([0.1, 0.3], aims.into_iter().chain([limit]).collect());
+        let constraint = plane(Role::SoftConstraint, [-1.0, -1.0], 0.4);
+        ends_at([0.1, 0.3], objectives.into_iter().chain([constraint]).collect());
     }
 
     #[test]
-    fn limits_that_cannot_be_met_are_exceeded_alike_and_a_wall_is_not() {
-        let limits = [
+    fn conflicting_soft_constraints_are_violated_equally_and_a_hard_one_holds() {
+        let constraints = [
             plane(Role::SoftConstraint, [1.0, 0.0], 0.5),
             plane(Role::SoftConstraint, [-1.0, 0.0], 0.1),
         ];
@@ -214,6 +245,6 @@ mod tests {
             plane(Role::Objective, [0.0, 1.0], 0.0),
             plane(Role::HardConstraint, [0.0, -1.0], -0.3),
         ];
-        ends_at([-0.2, -0.3], limits.into_iter().chain(others).collect());
+        ends_at([-0.2, -0.3], constraints.into_iter().chain(others).collect());
     }
 }

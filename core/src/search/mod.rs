@@ -1,4 +1,7 @@
-//! Searches that need many values, and so run on a model or take a step at a time.
+//! Numerical optimisers that know nothing about studies.
+//!
+//! They need many function values. So the algorithms run them on a surrogate model or an
+//! acquisition function, or advance them by one generation at a time.
 
 mod bounds;
 pub(crate) mod ga;
@@ -13,6 +16,6 @@ pub(crate) use bounds::Bounds;
 pub(crate) use lbfgsb::minimize;
 pub(crate) use minimax::{Function, Role, minimax};
 pub(crate) use projection::{HalfSpace, minimum_norm_point};
-pub(crate) use pso::{Motion, Swarm, Wall};
-pub(crate) use sl_pso::{Learning, SocialSwarm};
+pub(crate) use pso::{BoundHandling, Swarm, VelocityRule};
+pub(crate) use sl_pso::{LearningRule, SocialSwarm};
 pub(crate) use stop_rule::StopRule;

@@ -1,14 +1,15 @@
-//! The shortest vector within half-spaces, by the dual active-set method of Goldfarb and Idnani
-//! (1983). It needs no feasible start, and finds out when there is no such vector.
+//! The minimum-norm point of an intersection of half-spaces, by the dual active-set method of
+//! Goldfarb and Idnani (1983). It needs no feasible start, and detects an empty intersection.
 
 use crate::linalg::{axpy, dot};
 
-/// A normal with no more than this outside the span of the active ones depends on them.
+/// A normal is linearly dependent on the active ones if its part outside their span is this short.
 const DEPENDENT: f64 = 1e-12;
-/// Rounding adds up where planes meet. So many tolerances are forgiven to a dependent one.
-const FORGIVEN: f64 = 1e3;
+/// Rounding errors add up where planes meet. So a dependent constraint may be violated by this many
+/// times its tolerance.
+const DEPENDENT_SLACK: f64 = 1e3;
 
-/// `normal · d <= limit`, give or take `tolerance`. The normal has length 1, or no entries.
+/// `normal · d <= limit`, within `tolerance`. The sparse normal has length 1, or no entries.
 pub(crate) struct HalfSpace {
     pub(crate) normal: Vec<(usize, f64)>,
     pub(crate) limit: f64,
@@ -21,22 +22,22 @@ impl HalfSpace {
     }
 }
 
-/// The planes on which the vector lies, with the QR factors of their normals.
+/// The active constraints, with their Lagrange multipliers and the QR factors of their normals.
 #[derive(Default)]
-struct Active {
+struct ActiveSet {
     planes: Vec<usize>,
     multipliers: Vec<f64>,
     q: Vec<Vec<f64>>,
-    /// Column by column.
+    /// The upper triangular factor, column by column.
     r: Vec<Vec<f64>>,
 }
 
-impl Active {
+impl ActiveSet {
     /// The part of a normal outside the span of `q`, and its components within.
     fn split(&self, half: &HalfSpace, dim: usize) -> (Vec<f64>, Vec<f64>) {
         let (mut outside, mut within) = (vec![0.0; dim], vec![0.0; self.q.len()]);
         half.normal.iter().for_each(|&(j, weight)| outside[j] = weight);
-        // The second pass takes out what rounding left.
+        // The second pass of Gram-Schmidt removes the rounding errors of the first.
         for _ in 0..2 {
             for (q, component) in self.q.iter().zip(&mut within) {
                 let along = dot(q, &outside);
@@ -55,12 +56,12 @@ impl Active {
         self.r.push(within);
     }
 
-    fn release(&mut self, place: usize, halves: &[HalfSpace], dim: usize) {
-        self.planes.remove(place);
-        self.multipliers.remove(place);
-        self.q.truncate(place);
-        self.r.truncate(place);
-        for later in place..self.planes.len() {
+    fn remove(&mut self, position: usize, halves: &[HalfSpace], dim: usize) {
+        self.planes.remove(position);
+        self.multipliers.remove(position);
+        self.q.truncate(position);
+        self.r.truncate(position);
+        for later in position..self.planes.len() {
             self.extend_factors(self.split(&halves[self.planes[later]], dim));
         }
     }
@@ -75,13 +76,13 @@ impl Active {
     }
 }
 
-/// The shortest vector of `dim` entries within all `halves`, if they have one in common.
+/// Returns the shortest vector of `dim` entries that lies in all `halves`, if there is one.
 pub(crate) fn minimum_norm_point(halves: &[HalfSpace], dim: usize) -> Option<Vec<f64>> {
-    let (mut d, mut active, mut forgiven) = (vec![0.0; dim], Active::default(), Vec::new());
+    let (mut d, mut active, mut skipped) = (vec![0.0; dim], ActiveSet::default(), Vec::new());
     for _ in 0..10 * halves.len() + 10 {
         let excesses = halves.iter().map(|half| half.excess(&d)).enumerate();
         let violated = excesses.filter(|(i, excess)| {
-            *excess > halves[*i].tolerance && !active.planes.contains(i) && !forgiven.contains(i)
+            *excess > halves[*i].tolerance && !active.planes.contains(i) && !skipped.contains(i)
         });
         let Some((worst, _)) = violated.max_by(|a, b| a.1.total_cmp(&b.1)) else { return Some(d) };
         let (half, mut multiplier) = (&halves[worst], 0.0);
@@ -89,14 +90,14 @@ pub(crate) fn minimum_norm_point(halves: &[HalfSpace], dim: usize) -> Option<Vec
             let (outside, within) = active.split(half, dim);
             let (square, excess) = (dot(&outside, &outside), half.excess(&d));
             let dependent = square < DEPENDENT * DEPENDENT;
-            if dependent && excess <= FORGIVEN * half.tolerance {
-                forgiven.push(worst);
+            if dependent && excess <= DEPENDENT_SLACK * half.tolerance {
+                skipped.push(worst);
                 break;
             }
             let rates = active.solve(within.clone());
             let falling = rates.iter().enumerate().filter(|(_, rate)| **rate > DEPENDENT);
             let first_at_zero = falling
-                .map(|(place, rate)| (place, active.multipliers[place] / rate))
+                .map(|(position, rate)| (position, active.multipliers[position] / rate))
                 .min_by(|a, b| a.1.total_cmp(&b.1));
             let full = if dependent { f64::INFINITY } else { excess / square };
             let blocking = first_at_zero.filter(|&(_, step)| step < full);
@@ -109,8 +110,8 @@ pub(crate) fn minimum_norm_point(halves: &[HalfSpace], dim: usize) -> Option<Vec
             }
             axpy(-step, &rates, &mut active.multipliers);
             multiplier += step;
-            if let Some((place, _)) = blocking {
-                active.release(place, halves, dim);
+            if let Some((position, _)) = blocking {
+                active.remove(position, halves, dim);
                 continue;
             }
             active.planes.push(worst);

@@ -1,10 +1,10 @@
 //! When a gradient-based local search ends.
 
-/// When a local search ends.
+/// The limits at which a local search stops.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct StopRule {
-    /// The most calls of the function.
+    /// The maximum number of calls of the function.
     pub(crate) evaluations: usize,
-    /// A projected gradient with no larger component counts as zero.
+    /// The convergence tolerance. For L-BFGS-B, it bounds the components of the projected gradient.
     pub(crate) tolerance: f64,
 }

@@ -1,4 +1,4 @@
-//! Limits on a simulator's outputs.
+//! Constraints on a simulator's outputs.
 
 use serde::{Deserialize, Serialize};
 
@@ -8,18 +8,19 @@ const RELATIVE_TOLERANCE: f64 = 1e-3;
 /// The default where that value is 0, as in the CEC 2006 benchmark of constrained problems.
 const TOLERANCE_AT_ZERO: f64 = 1e-4;
 
-/// Limits on one output.
+/// A constraint on one output.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Constraint {
-    /// The simulator's name for it.
+    /// The name of the simulator's output.
     pub output: String,
     /// The least value allowed.
     pub min: Option<f64>,
-    /// The greatest value allowed. With `min` the same, this is an equality.
+    /// The greatest value allowed. If it equals `min`, the constraint is an equality.
     pub max: Option<f64>,
-    /// How far beyond `min` or `max` the output may be, in its own unit. Without one, an equality
-    /// has 0.1% of its value, or 0.0001 where that is 0, and an inequality has none.
+    /// How far the output may be beyond `min` or `max`, in its own unit. The default for an
+    /// equality is 0.1% of its value, or 0.0001 if that value is 0. The default for an inequality
+    /// is 0.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub tolerance: Option<f64>,
 }
@@ -30,7 +31,7 @@ impl Constraint {
         Self { output: output.into(), min, max, tolerance: None }
     }
 
-    /// The same with this [tolerance](Self::tolerance).
+    /// Sets the [tolerance](Self::tolerance).
     #[must_use]
     pub fn with_tolerance(self, tolerance: impl Into<Option<f64>>) -> Self {
         Self { tolerance: tolerance.into(), ..self }
@@ -74,7 +75,8 @@ impl Constraint {
         self.min.filter(|_| value < least).or(self.max.filter(|_| value > greatest))
     }
 
-    /// How far `value` is outside the band, as a share of the limit (or as it is, where that is 0).
+    /// How far `value` is outside the band, divided by the size of the violated limit unless that
+    /// is 0.
     pub(super) fn violation(&self, value: f64) -> f64 {
         self.broken_by(value).map_or(0.0, |limit| {
             let (least, greatest) = self.range();
@@ -84,7 +86,7 @@ impl Constraint {
     }
 }
 
-/// Rounded to 15 digits. So 0.7 + 0.1 is the 0.8 that a simulator prints, and not just under it.
+/// Rounds to 15 digits, so that 0.7 + 0.1 equals the 0.8 that a simulator prints.
 fn decimal(number: f64) -> f64 {
     format!("{number:.14e}").parse().unwrap_or(number)
 }
@@ -100,27 +102,27 @@ mod tests {
     #[test]
     fn the_default_tolerance_of_an_equality_follows_its_scale() {
         for (target, tolerance) in [(0.6, 6e-4), (-2.4e9, 2.4e6), (5e-12, 5e-15), (0.0, 1e-4)] {
-            let limit = equality(target);
-            assert_eq!(limit.tolerance_in_use(), tolerance);
+            let constraint = equality(target);
+            assert_eq!(constraint.tolerance_in_use(), tolerance);
             for side in [-tolerance, tolerance] {
-                assert_eq!(limit.broken_by(target + 0.99 * side), None);
-                assert_eq!(limit.broken_by(target + 1.01 * side), Some(target));
+                assert_eq!(constraint.broken_by(target + 0.99 * side), None);
+                assert_eq!(constraint.broken_by(target + 1.01 * side), Some(target));
             }
         }
     }
 
     #[test]
     fn the_ends_of_the_band_are_allowed_as_they_are_printed() {
-        let limit = equality(0.7).with_tolerance(0.1);
-        assert_eq!([0.6, 0.8].map(|value| limit.violation(value)), [0.0; 2]);
-        assert!((limit.violation(0.87) - 0.1).abs() < 1e-12);
+        let constraint = equality(0.7).with_tolerance(0.1);
+        assert_eq!([0.6, 0.8].map(|value| constraint.violation(value)), [0.0; 2]);
+        assert!((constraint.violation(0.87) - 0.1).abs() < 1e-12);
     }
 
     #[test]
     fn an_inequality_is_widened_only_on_request_and_an_equality_can_be_exact() {
-        let limit = Constraint::new("y", None, Some(235.0));
-        assert_eq!(limit.band(), (None, Some(235.0)));
-        assert_eq!(limit.with_tolerance(0.5).band(), (None, Some(235.5)));
+        let constraint = Constraint::new("y", None, Some(235.0));
+        assert_eq!(constraint.band(), (None, Some(235.0)));
+        assert_eq!(constraint.with_tolerance(0.5).band(), (None, Some(235.5)));
         assert_eq!(equality(3.0).with_tolerance(0.0).band(), (Some(3.0), Some(3.0)));
     }
 }

@@ -1,4 +1,4 @@
-//! The parts of a study, printed much as a study file has them.
+//! Prints the parts of a study, nearly as a study file has them.
 
 use std::fmt::{self, Display, Formatter};
 
@@ -28,7 +28,7 @@ impl Display for AlgorithmSpec {
     }
 }
 
-/// Without its name.
+/// The variable's name is not printed.
 impl Display for Variable {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let log = |scale| if scale == Scale::Log { ", scale = \"log\"" } else { "" };

@@ -1,4 +1,5 @@
-//! Mistakes in a study, located by key so that a reader of files can find their lines.
+//! Validation errors. Each has the path of its key, so that a reader of study files can find its
+//! line.
 
 use std::fmt;
 
@@ -10,7 +11,7 @@ pub struct Mistake {
     pub path: Vec<String>,
     /// What is wrong.
     pub cause: String,
-    /// What would likely put it right.
+    /// A suggested fix.
     pub mend: String,
 }
 
@@ -22,7 +23,8 @@ impl Mistake {
         Self { path, cause: cause.into(), mend: mend.into() }
     }
 
-    /// The mistake of writing `word`, a `what`, where only the words `known` will do.
+    /// A mistake for a `word` that is not among the `known` ones. `what` names the kind of word,
+    /// such as "variable".
     #[doc(hidden)]
     pub fn unknown(path: &[&str], what: &str, word: &str, known: &[&str]) -> Self {
         let mend = match nearest(word, known) {
@@ -40,7 +42,7 @@ impl fmt::Display for Mistake {
     }
 }
 
-/// Everything wrong with a study: at least one mistake.
+/// All the mistakes in a study. There is at least one.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{}", .0.iter().map(Mistake::to_string).collect::<Vec<_>>().join("\n"))]
 pub struct Mistakes(pub Vec<Mistake>);

@@ -7,18 +7,18 @@ use serde::{Deserialize, Serialize};
 use super::penalty::constraint_violation;
 use super::{Penalty, Record};
 
-/// Fewer results say too little about the outputs' spreads.
-const FEWEST_TO_WEIGH: usize = 3;
+/// With fewer results than this, the spreads of the outputs are not known well enough.
+const MIN_RESULTS_FOR_PENALTY: usize = 3;
 
-/// How an evaluation stands.
+/// The state of an evaluation.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Outcome {
-    /// Issued, with no result yet.
+    /// It has been issued, and has no result yet.
     Pending,
-    /// Ended with no value.
+    /// It has ended without a result.
     Failed,
-    /// Ended with these outputs.
+    /// It has ended with these outputs.
     Succeeded(Record),
 }
 
@@ -29,9 +29,9 @@ pub enum Outcome {
 pub enum Origin {
     /// The study's algorithm.
     Algorithm,
-    /// The user, to be evaluated next on a unit of the budget.
+    /// The user queued it to be evaluated next. It counts against the budget.
     Queued,
-    /// It was evaluated elsewhere, and takes no unit.
+    /// It was evaluated elsewhere, and does not count against the budget.
     Imported,
 }
 
@@ -39,22 +39,23 @@ pub enum Origin {
 #[derive(Clone, Debug)]
 pub(crate) struct History {
     dim: usize,
-    /// Row after row.
+    /// One row of `dim` coordinates for each evaluation.
     points: Vec<f64>,
     objectives: usize,
     limits: Vec<(f64, f64)>,
-    /// Row after row: the objectives as costs, then the limited outputs.
-    measures: Vec<f64>,
+    /// One row for each evaluation: the objective values, negated where they are maximised, and
+    /// then the constrained outputs.
+    outputs: Vec<f64>,
     penalty: Option<Penalty>,
-    costs: Vec<Option<f64>>,
-    /// Ascending.
+    fitnesses: Vec<Option<f64>>,
+    /// The indices of the pending evaluations, in ascending order.
     pending: Vec<usize>,
     best: Option<usize>,
     by_point: HashMap<Vec<u64>, usize>,
 }
 
 impl History {
-    /// For one objective and no limits.
+    /// An empty history for one objective and no constraints.
     pub(crate) fn new(dim: usize) -> Self {
         Self::with_outputs(dim, 1, Vec::new())
     }
@@ -64,10 +65,10 @@ impl History {
             dim,
             objectives,
             limits,
-            measures: Vec::new(),
+            outputs: Vec::new(),
             penalty: None,
             points: Vec::new(),
-            costs: Vec::new(),
+            fitnesses: Vec::new(),
             pending: Vec::new(),
             best: None,
             by_point: HashMap::new(),
@@ -76,7 +77,7 @@ impl History {
 
     /// The number of points issued, pending and failed ones included.
     pub(crate) fn len(&self) -> usize {
-        self.costs.len()
+        self.fitnesses.len()
     }
 
     pub(crate) fn point(&self, index: usize) -> &[f64] {
@@ -87,28 +88,28 @@ impl History {
         self.objectives
     }
 
-    /// The least and the greatest value allowed for each limited output; one may be infinite.
+    /// The lower and the upper limit of each constrained output. One of the two may be infinite.
     pub(crate) fn limits(&self) -> &[(f64, f64)] {
         &self.limits
     }
 
-    /// A success's objectives, then its limited outputs.
+    /// The objective values of a success, and then its constrained outputs.
     pub(crate) fn outputs(&self, index: usize) -> Option<&[f64]> {
         let width = self.objectives + self.limits.len();
-        self.costs[index].map(|_| &self.measures[index * width..][..width])
+        self.fitnesses[index].map(|_| &self.outputs[index * width..][..width])
     }
 
-    /// Each objective of a success, as a finite cost to minimise.
+    /// The objective values of a success. They are finite, and negated where they are maximised.
     pub(crate) fn objectives(&self, index: usize) -> Option<&[f64]> {
         Some(&self.outputs(index)?[..self.objectives])
     }
 
-    /// Each limited output of a success, finite and as the simulator gave it.
+    /// The constrained outputs of a success. They are finite, and as the simulator gave them.
     pub(crate) fn constraint_values(&self, index: usize) -> Option<&[f64]> {
         Some(&self.outputs(index)?[self.objectives..])
     }
 
-    /// Whether the evaluation succeeded, and within all limits.
+    /// Whether the evaluation succeeded and meets all constraints.
     pub(crate) fn is_feasible(&self, index: usize) -> bool {
         self.constraint_values(index).is_some_and(|values| {
             values
@@ -118,18 +119,18 @@ impl History {
         })
     }
 
-    /// One finite number to minimise: the first objective, plus a [`Penalty`] outside the limits.
-    /// `None` if the evaluation is pending or has failed.
+    /// The fitness is one finite number to minimise: the first objective value, plus a [`Penalty`]
+    /// for violated constraints. It is `None` if the evaluation is pending or has failed.
     pub(crate) fn fitness(&self, index: usize) -> Option<f64> {
-        self.costs[index]
+        self.fitnesses[index]
     }
 
-    /// Index and cost of each evaluation that has one, in order of issue.
+    /// The index and the fitness of each success, in order of issue.
     pub(crate) fn successes(&self) -> impl Iterator<Item = (usize, f64)> {
-        self.costs.iter().enumerate().filter_map(|(index, cost)| Some((index, (*cost)?)))
+        self.fitnesses.iter().enumerate().filter_map(|(index, fitness)| Some((index, (*fitness)?)))
     }
 
-    /// The evaluation with the lowest cost; among equals, the first issued.
+    /// The evaluation with the lowest fitness, or the first such evaluation.
     pub(crate) fn best(&self) -> Option<usize> {
         self.best
     }
@@ -152,50 +153,52 @@ impl History {
     pub(crate) fn push(&mut self, x: &[f64]) -> usize {
         let index = self.len();
         self.points.extend_from_slice(x);
-        self.costs.push(None);
-        self.measures.resize(self.len() * (self.objectives + self.limits.len()), 0.0);
+        self.fitnesses.push(None);
+        self.outputs.resize(self.len() * (self.objectives + self.limits.len()), 0.0);
         self.pending.push(index);
         self.by_point.entry(bits(x)).or_insert(index);
         index
     }
 
-    /// [`Self::record`] for one objective and no limits.
-    pub(crate) fn record_value(&mut self, index: usize, cost: Option<f64>) {
-        self.record(index, cost.as_ref().map(std::slice::from_ref));
+    /// Like [`Self::record`], for one objective and no constraints.
+    pub(crate) fn record_value(&mut self, index: usize, value: Option<f64>) {
+        self.record(index, value.as_ref().map(std::slice::from_ref));
     }
 
-    /// Ends an evaluation that has no cost yet: with its objectives and then its limited outputs,
-    /// or as a failure.
-    pub(crate) fn record(&mut self, index: usize, measures: Option<&[f64]>) {
+    /// Ends an evaluation that has not succeeded yet. `outputs` holds its objective values and then
+    /// its constrained outputs, or is `None` for a failure.
+    pub(crate) fn record(&mut self, index: usize, outputs: Option<&[f64]>) {
         if let Ok(at) = self.pending.binary_search(&index) {
             self.pending.remove(at);
         }
-        if let Some(measures) = measures {
-            self.measures[index * measures.len()..][..measures.len()].copy_from_slice(measures);
-            self.rate(index);
+        if let Some(outputs) = outputs {
+            self.outputs[index * outputs.len()..][..outputs.len()].copy_from_slice(outputs);
+            self.update_fitness(index);
         }
     }
 
-    fn rate(&mut self, index: usize) {
+    fn update_fitness(&mut self, index: usize) {
         let width = self.objectives + self.limits.len();
-        let (costs, limited) = self.measures[index * width..][..width].split_at(self.objectives);
-        let cost = Some(Penalty::cost(self.penalty.as_ref(), costs[0], limited, &self.limits));
-        self.costs[index] = cost;
-        if self.best.is_none_or(|best| (cost, index) < (self.costs[best], best)) {
+        let (objectives, constrained) =
+            self.outputs[index * width..][..width].split_at(self.objectives);
+        let fitness =
+            Some(Penalty::fitness(self.penalty.as_ref(), objectives[0], constrained, &self.limits));
+        self.fitnesses[index] = fitness;
+        if self.best.is_none_or(|best| (fitness, index) < (self.fitnesses[best], best)) {
             self.best = Some(index);
         }
     }
 
-    /// Fixes the penalty from the results so far, unless it is fixed or they are too few.
-    pub(crate) fn weigh_limits(&mut self) {
+    /// Scales the penalty from the results so far. This happens once, as soon as there are enough.
+    pub(crate) fn calibrate_penalty(&mut self) {
         if self.limits.is_empty() || self.penalty.is_some() {
             return;
         }
         let rows: Vec<&[f64]> = (0..self.len()).filter_map(|index| self.outputs(index)).collect();
-        if rows.len() >= FEWEST_TO_WEIGH {
+        if rows.len() >= MIN_RESULTS_FOR_PENALTY {
             let column = |k: usize| rows.iter().map(|row| row[k]).collect();
-            let limited = (0..self.limits.len()).map(|k| column(self.objectives + k));
-            self.set_penalty(Penalty::new(column(0), limited));
+            let constrained = (0..self.limits.len()).map(|k| column(self.objectives + k));
+            self.set_penalty(Penalty::new(column(0), constrained));
         }
     }
 
@@ -206,8 +209,8 @@ impl History {
     pub(crate) fn set_penalty(&mut self, penalty: Penalty) {
         (self.penalty, self.best) = (Some(penalty), None);
         for index in 0..self.len() {
-            if self.costs[index].is_some() {
-                self.rate(index);
+            if self.fitnesses[index].is_some() {
+                self.update_fitness(index);
             }
         }
     }

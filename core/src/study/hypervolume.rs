@@ -1,6 +1,7 @@
 //! The exact hypervolume in up to four dimensions, by sweeping one dimension after another.
 
-/// The volume of the union of boxes that share the origin, in up to four dimensions.
+/// The volume of a union of boxes that have one corner at the origin. Each box is given by its
+/// sides, of which there are at most four.
 pub fn union_volume(boxes: Vec<Vec<f64>>) -> f64 {
     let padded = |sides: Vec<f64>| std::array::from_fn(|k| sides.get(k).copied().unwrap_or(1.0));
     let mut boxes: Vec<[f64; 4]> = boxes.into_iter().map(padded).collect();
@@ -10,15 +11,15 @@ pub fn union_volume(boxes: Vec<Vec<f64>>) -> f64 {
         slice.insert(slice.partition_point(|other| other[2] >= sides[2]), *sides);
         let thickness = sides[3] - boxes.get(i + 1).map_or(0.0, |next| next[3]);
         if thickness > 0.0 {
-            volume += thickness * solid(&slice);
+            volume += thickness * volume_3d(&slice);
         }
     }
     volume
 }
 
-/// The same in the first three dimensions, for boxes that fall in the third.
-fn solid(boxes: &[[f64; 4]]) -> f64 {
-    // The outline of the section: x rises and y falls.
+/// The volume in the first three dimensions. The boxes must be sorted by descending third side.
+fn volume_3d(boxes: &[[f64; 4]]) -> f64 {
+    // This staircase is the outline of the cross-section: along it, x rises and y falls.
     let mut stairs: Vec<(f64, f64)> = Vec::new();
     let (mut volume, mut area) = (0.0, 0.0);
     for (i, &[x, y, z, _]) in boxes.iter().enumerate() {

@@ -4,12 +4,12 @@ use serde::{Deserialize, Serialize};
 
 use super::Record;
 
-/// The share of the terms' size by which rounding may put a sum beyond its limit.
+/// Rounding may put a sum beyond its limit by this fraction of the size of its terms.
 pub(super) const ROUNDING: f64 = 1e-13;
-/// The same for an equality in a design that a person or a spreadsheet has written down.
-const WRITTEN_EQUALITY: f64 = 1e-9;
+/// The corresponding fraction for an equality, in a design that a person or a spreadsheet wrote.
+const EQUALITY_TOLERANCE: f64 = 1e-9;
 
-/// Limits on a weighted sum of variables. No point that violates them is issued.
+/// A constraint on a weighted sum of variables. No point that violates it is issued.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct LinearConstraint {
@@ -17,7 +17,7 @@ pub struct LinearConstraint {
     pub terms: Vec<(String, f64)>,
     /// The least sum allowed.
     pub min: Option<f64>,
-    /// The greatest sum allowed. With `min` the same, this is an equality.
+    /// The greatest sum allowed. If it equals `min`, the constraint is an equality.
     pub max: Option<f64>,
 }
 
@@ -32,7 +32,8 @@ impl LinearConstraint {
         Self { terms, min, max }
     }
 
-    /// The sum as a study file has it, such as `2*width - height`. Mistakes are filed under it.
+    /// The sum as a study file has it, such as `2*width - height`. It is the key in a mistake's
+    /// path.
     #[doc(hidden)]
     pub fn expression(&self) -> String {
         let mut text = String::new();
@@ -52,7 +53,7 @@ impl LinearConstraint {
         text
     }
 
-    /// The sum at `design`, and the sizes of its terms added up.
+    /// Returns the sum at `design`, and the sum of the absolute values of its terms.
     pub(super) fn sum(&self, design: &Record) -> (f64, f64) {
         let term = |(name, weight): &(String, f64)| Some(weight * design.get(name)?.as_f64()?);
         let terms = self.terms.iter().map(|named| term(named).unwrap_or(f64::NAN));
@@ -62,7 +63,8 @@ impl LinearConstraint {
     /// Whether a design that the user gave meets it.
     pub(super) fn allows(&self, design: &Record) -> bool {
         let (sum, size) = self.sum(design);
-        let give = size * if self.min == self.max { WRITTEN_EQUALITY } else { ROUNDING };
-        self.min.is_none_or(|min| sum >= min - give) && self.max.is_none_or(|max| sum <= max + give)
+        let tolerance = size * if self.min == self.max { EQUALITY_TOLERANCE } else { ROUNDING };
+        self.min.is_none_or(|min| sum >= min - tolerance)
+            && self.max.is_none_or(|max| sum <= max + tolerance)
     }
 }

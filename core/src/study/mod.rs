@@ -1,4 +1,4 @@
-//! What a user asks for, and what has been evaluated so far.
+//! The description of a study, its validation, its search space and its history of evaluations.
 
 mod constraint;
 mod design;

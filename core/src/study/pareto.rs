@@ -1,29 +1,32 @@
-//! The Pareto front of a study's feasible results, and its hypervolume.
+//! Pareto dominance, and the Pareto front of a study's feasible results with its hypervolume.
+//!
+//! All objective values here are minimised: those of a maximised objective are negated.
 
 use serde::{Deserialize, Serialize};
 
 use super::{Record, Spec, union_volume};
 
-/// The default reference lies this share of each objective's range beyond its worst value, so
-/// that the ends of the front count too.
-const BEYOND: f64 = 0.1;
+/// The default reference point lies beyond each objective's worst value by this fraction of its
+/// range, so that the ends of the front count too.
+const REFERENCE_MARGIN: f64 = 0.1;
 
-/// Weak Pareto dominance: whether the costs `a` are nowhere higher than the costs `b`.
+/// Weak Pareto dominance: whether `a` is no higher than `b` in every objective.
 pub fn weakly_dominates(a: &[f64], b: &[f64]) -> bool {
     a.iter().zip(b).all(|(a, b)| a <= b)
 }
 
-/// Pareto dominance: whether the costs `a` are nowhere higher than `b`, and somewhere lower.
+/// Pareto dominance: whether `a` is no higher than `b` in every objective, and lower in at least
+/// one.
 pub fn dominates(a: &[f64], b: &[f64]) -> bool {
     weakly_dominates(a, b) && a != b
 }
 
-/// The feasible results that no other beats in one objective without losing in another.
+/// The Pareto front: the feasible results that no other feasible result dominates.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Front {
-    /// Costs and number, ascending.
+    /// The objective values and the number of each member, in ascending order.
     members: Vec<(Vec<f64>, u32)>,
-    /// The highest cost in each objective among all feasible results.
+    /// The worst value of each objective among all feasible results.
     worst: Vec<f64>,
 }
 
@@ -31,22 +34,22 @@ pub struct Front {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Hypervolume {
-    /// In the product of the objectives' units.
+    /// The volume. Its unit is the product of the objectives' units.
     pub value: f64,
-    /// A value of each objective.
+    /// The reference point, which has a value for each objective.
     pub reference: Record,
 }
 
 impl Front {
-    /// Takes in the result of evaluation `number`, once. Their order makes no difference.
+    /// Adds the result of evaluation `number`. Add each result once, in any order.
     pub fn add(&mut self, spec: &Spec, number: u32, outputs: &Record) {
-        let Some(costs) = spec.costs(outputs).filter(|_| spec.violation(outputs) == 0.0) else {
+        let Some(values) = spec.costs(outputs).filter(|_| spec.violation(outputs) == 0.0) else {
             return;
         };
-        self.worst.resize(costs.len(), f64::MIN);
-        self.worst.iter_mut().zip(&costs).for_each(|(worst, &cost)| *worst = worst.max(cost));
-        let new = (costs, number);
-        // Only an earlier member can beat it, and it can beat only later ones.
+        self.worst.resize(values.len(), f64::MIN);
+        self.worst.iter_mut().zip(&values).for_each(|(worst, &value)| *worst = worst.max(value));
+        let new = (values, number);
+        // Only an earlier member can dominate it, and it can dominate only later ones.
         let place = self.members.partition_point(|member| *member < new);
         if !self.members[..place].iter().rev().any(|member| dominates(&member.0, &new.0)) {
             self.members.extract_if(place.., |member| dominates(&new.0, &member.0)).for_each(drop);
@@ -59,25 +62,25 @@ impl Front {
         self.members.iter().map(|member| member.1)
     }
 
-    /// `None` while nothing is feasible.
+    /// Returns the hypervolume, or `None` while no result is feasible.
     pub fn hypervolume(&self, spec: &Spec) -> Option<Hypervolume> {
-        let corner = |(k, goal): (usize, &super::Objective)| {
+        let corner = |(k, objective): (usize, &super::Objective)| {
             let best = self.members.iter().map(|member| member.0[k]).reduce(f64::min)?;
             let worst = self.worst[k];
             let range = [worst - best, worst.abs()].into_iter().find(|&r| r > 0.0).unwrap_or(1.0);
-            let beyond = (worst + BEYOND * range).min(f64::MAX);
-            Some(goal.reference.map_or(beyond, |value| goal.direction.cost(value)))
+            let beyond = (worst + REFERENCE_MARGIN * range).min(f64::MAX);
+            Some(objective.reference.map_or(beyond, |value| objective.direction.cost(value)))
         };
         let corner: Vec<f64> =
             spec.objectives.iter().enumerate().map(corner).collect::<Option<_>>()?;
         // Each point becomes the sides of its box, which reaches from it to the corner.
-        let sides = |costs: &[f64]| -> Vec<f64> {
-            corner.iter().zip(costs).map(|(far, cost)| (far - cost).min(f64::MAX)).collect()
+        let sides = |values: &[f64]| -> Vec<f64> {
+            corner.iter().zip(values).map(|(far, value)| (far - value).min(f64::MAX)).collect()
         };
         let boxes = self.members.iter().map(|member| sides(&member.0));
         let boxes: Vec<_> = boxes.filter(|sides| sides.iter().all(|&side| side > 0.0)).collect();
-        let reference = spec.objectives.iter().zip(&corner).map(|(goal, &cost)| {
-            (goal.output.clone(), super::Value::Double(goal.direction.cost(cost)))
+        let reference = spec.objectives.iter().zip(&corner).map(|(objective, &value)| {
+            (objective.output.clone(), super::Value::Double(objective.direction.cost(value)))
         });
         Some(Hypervolume {
             value: union_volume(boxes).min(f64::MAX),
@@ -104,8 +107,8 @@ mod tests {
         for (count, _) in (2..=4).flat_map(|count| (0..40).map(move |case| (count, case))) {
             let mut spec = Spec::default();
             for k in 0..count {
-                let goal = Objective::new(format!("f{k}"), Direction::Minimize);
-                spec.objectives.push(Objective { reference: Some(6.0), ..goal });
+                let objective = Objective::new(format!("f{k}"), Direction::Minimize);
+                spec.objectives.push(Objective { reference: Some(6.0), ..objective });
             }
             let mut draw = || (0..count).map(|_| rng.random_range(0..8)).collect::<Vec<u32>>();
             let points: Vec<_> = std::iter::repeat_with(&mut draw).take(25).collect();
@@ -113,10 +116,13 @@ mod tests {
             points.iter().zip(0..).for_each(|(point, n)| front.add(&spec, n, &outputs(point)));
 
             let covers = |a: &[u32], b: &[u32]| a.iter().zip(b).all(|(a, b)| a <= b);
-            let unbeaten = |b: &Vec<u32>| !points.iter().any(|a| a != b && covers(a, b));
+            let is_non_dominated = |b: &Vec<u32>| !points.iter().any(|a| a != b && covers(a, b));
             let mut numbers: Vec<u32> = front.numbers().collect();
             numbers.sort_unstable();
-            assert_eq!(numbers, Vec::from_iter((0..25).filter(|&n| unbeaten(&points[n as usize]))));
+            assert_eq!(
+                numbers,
+                Vec::from_iter((0..25).filter(|&n| is_non_dominated(&points[n as usize])))
+            );
             let cell = |n: u32| (0..count).map(|k| n / 6u32.pow(k) % 6).collect::<Vec<_>>();
             let covered = |&n: &u32| points.iter().any(|point| covers(point, &cell(n)));
             let cells = (0..6u32.pow(count)).filter(covered).count();

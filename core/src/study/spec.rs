@@ -12,7 +12,7 @@ use super::{Constraint, LinearConstraint, Record, Value};
 pub struct Spec {
     /// Identifies the study within its database.
     pub name: String,
-    /// The most points that may be simulated.
+    /// The maximum number of evaluations.
     pub budget: u32,
     /// Seeds the algorithm. A coordinator draws one when it is absent; an `Optimizer` takes 0.
     pub seed: Option<u64>,
@@ -22,11 +22,11 @@ pub struct Spec {
     pub variables: Vec<Variable>,
     /// The outputs to improve.
     pub objectives: Vec<Objective>,
-    /// Limits on outputs.
+    /// Constraints on outputs.
     pub constraints: Vec<Constraint>,
-    /// Limits on weighted sums of variables.
+    /// Constraints on weighted sums of variables.
     pub linear: Vec<LinearConstraint>,
-    /// Whether the simulator gives other outputs each time for the same design.
+    /// Whether the simulator gives different outputs each time for the same design.
     pub noisy: bool,
     /// Reasons to end before the budget is spent.
     pub stop: Stop,
@@ -38,7 +38,7 @@ impl Spec {
     /// The outputs without which a simulation has failed: objectives, then constraints.
     pub fn required_outputs(&self) -> Vec<String> {
         let objectives = self.objectives.iter().map(|objective| &objective.output);
-        let constraints = self.constraints.iter().map(|limit| &limit.output);
+        let constraints = self.constraints.iter().map(|constraint| &constraint.output);
         let names: indexmap::IndexSet<_> = objectives.chain(constraints).cloned().collect();
         names.into_iter().collect()
     }
@@ -46,12 +46,14 @@ impl Spec {
     /// Each objective as a number to minimise, if `outputs` holds them all and they are finite.
     #[doc(hidden)]
     pub fn costs(&self, outputs: &Record) -> Option<Vec<f64>> {
-        let cost = |goal: &Objective| Some(goal.direction.cost(finite(outputs, &goal.output)?));
+        let cost = |objective: &Objective| {
+            Some(objective.direction.cost(finite(outputs, &objective.output)?))
+        };
         self.objectives.iter().map(cost).collect()
     }
 
-    /// How far `outputs` are from feasible: 0 within all limits and their tolerances, and otherwise
-    /// the sum of the excesses, each as a share of its limit (or as it is, where the limit is 0).
+    /// The total constraint violation of `outputs`. It is 0 if they meet all constraints within the
+    /// tolerances. Each violation is divided by the size of its limit, unless that limit is 0.
     pub fn violation(&self, outputs: &Record) -> f64 {
         let share = |constraint: &Constraint| {
             finite(outputs, &constraint.output)
@@ -60,10 +62,13 @@ impl Spec {
         self.constraints.iter().map(share).sum::<f64>().min(f64::MAX)
     }
 
-    /// Each objective as a cost, then each limited output; `None` unless all are finite numbers.
-    pub(crate) fn measures(&self, outputs: &Record) -> Option<Vec<f64>> {
+    /// The objective values to minimise, and then the constrained outputs. Returns `None` unless
+    /// all are finite numbers.
+    pub(crate) fn output_values(&self, outputs: &Record) -> Option<Vec<f64>> {
         let costs = self.costs(outputs)?.into_iter().map(Some);
-        costs.chain(self.constraints.iter().map(|limit| finite(outputs, &limit.output))).collect()
+        costs
+            .chain(self.constraints.iter().map(|constraint| finite(outputs, &constraint.output)))
+            .collect()
     }
 }
 
@@ -75,9 +80,9 @@ fn finite(outputs: &Record, name: &str) -> Option<f64> {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct AlgorithmSpec {
-    /// Such as `auto` or `fsapso`.
+    /// The name, such as `auto` or `fsapso`.
     pub name: String,
-    /// Such as `swarm = 20`.
+    /// The options, such as `swarm = 20`.
     pub options: Record,
 }
 
@@ -118,7 +123,8 @@ impl Variable {
     }
 }
 
-/// The values that a variable may take. Bounds are included; equal bounds fix the variable.
+/// The values that a variable may take. The bounds are included, and equal bounds fix the variable.
+// To add a kind of variable, follow the list in `space/mod.rs`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -152,7 +158,7 @@ pub enum Domain {
         /// How the search spreads between the bounds.
         scale: Scale,
     },
-    /// A list with no order.
+    /// A categorical variable: a list of values that have no order.
     Choices(Vec<Value>),
 }
 
@@ -170,11 +176,12 @@ pub enum Scale {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Objective {
-    /// The simulator's name for it.
+    /// The name of the simulator's output.
     pub output: String,
     /// Which way is better.
     pub direction: Direction,
-    /// Among several objectives: the worst value of interest, from which the hypervolume counts.
+    /// With several objectives, this is the worst value of interest. The hypervolume is measured
+    /// from it.
     pub reference: Option<f64>,
 }
 
@@ -216,7 +223,7 @@ pub struct Stop {
     pub after: Option<Duration>,
 }
 
-/// Which workers get a study's points, and on what terms.
+/// Which workers get a study's points, and the limits on its simulations.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Simulator {

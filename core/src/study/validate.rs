@@ -12,34 +12,35 @@ const MAX_LINEAR: usize = 1000;
 const MAX_BUDGET: u32 = 10_000_000;
 const MAX_NAME: usize = 200;
 const MAX_DURATION: Duration = Duration::from_secs(100 * 365 * 86_400);
-/// Beyond this, neighbouring integers are too close for the search's coordinates to tell apart.
+/// Beyond this, the coordinates of the unit cube cannot tell neighbouring integers apart.
 const MAX_INTEGER: i64 = 1_000_000_000_000;
 
 /// Lists every mistake in the study, except those in its algorithm's name and options.
 pub(crate) fn validate(spec: &Spec) -> Vec<Mistake> {
-    let mut found = Found::default();
-    found.name(&["name"], &spec.name);
+    let mut validator = Validator::default();
+    validator.name(&["name"], &spec.name);
     if !(1..=MAX_BUDGET).contains(&spec.budget) {
         let cause = format!("the budget must be from 1 to {MAX_BUDGET}, not {}", spec.budget);
-        found.add(&["budget"], cause, "write the number of simulations you can afford");
+        validator.add(&["budget"], cause, "write the number of simulations you can afford");
     }
-    let before = found.0.len();
-    found.variables(&spec.variables);
-    spec.linear.iter().for_each(|constraint| found.linear(constraint, &spec.variables));
-    if found.0.len() == before {
-        found.region(spec);
+    let before = validator.0.len();
+    validator.variables(&spec.variables);
+    spec.linear.iter().for_each(|constraint| validator.linear(constraint, &spec.variables));
+    if validator.0.len() == before {
+        validator.linear_feasibility(spec);
     }
-    found.outputs(spec);
-    found.limits(spec);
-    found.0
+    validator.outputs(spec);
+    validator.stop_and_simulator(spec);
+    validator.0
 }
 
+/// Collects the mistakes that its checks find.
 #[derive(Default)]
-struct Found(Vec<Mistake>);
+struct Validator(Vec<Mistake>);
 
-impl Found {
-    fn add(&mut self, path: &[&str], cause: impl Into<String>, mend: impl Into<String>) {
-        self.0.push(Mistake::new(path, cause, mend));
+impl Validator {
+    fn add(&mut self, path: &[&str], cause: impl Into<String>, fix: impl Into<String>) {
+        self.0.push(Mistake::new(path, cause, fix));
     }
 
     fn name(&mut self, path: &[&str], name: &str) {
@@ -48,7 +49,7 @@ impl Found {
         } else if name.chars().count() > MAX_NAME {
             self.add(path, format!("the name is over {MAX_NAME} characters long"), "shorten it");
         } else if name.chars().any(char::is_control) {
-            self.add(path, format!("the name {name:?} holds a control character"), "remove it");
+            self.add(path, format!("the name {name:?} contains a control character"), "remove it");
         }
     }
 
@@ -64,11 +65,13 @@ impl Found {
 
     fn variables(&mut self, variables: &[Variable]) {
         if variables.is_empty() {
-            let mend = "add one under [variables], such as `width = { min = 10, max = 80 }`";
-            self.add(&["variables"], "the study has no variables", mend);
+            let fix = "add one under [variables], such as `width = { min = 10, max = 80 }`";
+            self.add(&["variables"], "the study has no variables", fix);
         } else if variables.len() > MAX_VARIABLES {
-            let cause =
-                format!("{} variables are over the limit of {MAX_VARIABLES}", variables.len());
+            let cause = format!(
+                "the study has {} variables, but the limit is {MAX_VARIABLES}",
+                variables.len()
+            );
             self.add(&["variables"], cause, "keep those that matter most");
         }
         self.distinct_names("variables", variables.iter().map(|variable| &variable.name));
@@ -153,11 +156,11 @@ impl Found {
     }
 
     fn start(&mut self, name: &str, domain: &Domain, start: &Value) {
-        if domain.admit(start).is_none() {
+        if domain.canonical(start).is_none() {
             self.add(
                 &["variables", name, "start"],
                 format!("`{name}` cannot start at {start}"),
-                format!("give {}", domain.described()),
+                format!("give {}", domain.description()),
             );
         }
     }
@@ -165,7 +168,7 @@ impl Found {
     fn linear(&mut self, constraint: &LinearConstraint, variables: &[Variable]) {
         let sum = constraint.expression();
         let path = ["constraints", &sum];
-        self.sides(&sum, constraint.min, constraint.max);
+        self.constraint_limits(&sum, constraint.min, constraint.max);
         if constraint.terms.is_empty() {
             self.add(&path, "a linear constraint has no variable", "name one, or remove it");
         }
@@ -178,7 +181,11 @@ impl Found {
                 }
                 Some(Domain::Choices(_)) => {
                     let cause = format!("`{name}` has choices, which cannot be added up");
-                    self.add(&path, cause, "give it min, max and step, or limit an output instead");
+                    self.add(
+                        &path,
+                        cause,
+                        "give it min, max and step, or put the constraint on an output",
+                    );
                     continue;
                 }
                 Some(Domain::Continuous { min, max, .. } | Domain::Stepped { min, max, .. }) => {
@@ -193,57 +200,67 @@ impl Found {
         }
     }
 
-    /// Blames the first linear constraint with which no design is left.
-    fn region(&mut self, spec: &Spec) {
+    /// Reports the first linear constraint that leaves no feasible design.
+    fn linear_feasibility(&mut self, spec: &Spec) {
         if spec.linear.len() > MAX_LINEAR {
             let cause = format!("there are more than {MAX_LINEAR} linear constraints");
             return self.add(&["constraints"], cause, "keep those that matter most");
         }
-        let leaves_one = |variables: &[Variable], count: usize| {
-            count == 0 || Space::new(variables, &spec.linear[..count]).has_a_design()
+        let is_feasible = |variables: &[Variable], count: usize| {
+            count == 0 || Space::new(variables, &spec.linear[..count]).has_feasible_design()
         };
         let all = spec.linear.len();
-        if leaves_one(&spec.variables, all) {
+        if is_feasible(&spec.variables, all) {
             return;
         }
         let unstarted: Vec<Variable> =
             spec.variables.iter().map(|v| Variable::new(&v.name, v.domain.clone())).collect();
-        let start_is_at_fault = leaves_one(&unstarted, all);
+        let start_is_at_fault = is_feasible(&unstarted, all);
         let variables = if start_is_at_fault { &spec.variables } else { &unstarted };
         let counts: Vec<usize> = (1..all).collect();
-        let place = counts.partition_point(|&count| leaves_one(variables, count));
-        let limit = &spec.linear[place];
-        let alone = !Space::new(variables, std::slice::from_ref(limit)).has_a_design();
+        let place = counts.partition_point(|&count| is_feasible(variables, count));
+        let constraint = &spec.linear[place];
+        let alone = !Space::new(variables, std::slice::from_ref(constraint)).has_feasible_design();
         let others = if alone { "" } else { " together with the constraints before it" };
-        let (cause, mend) = if start_is_at_fault {
-            (format!("the start values rule out {limit}{others}"), "change them, or remove them")
+        let (cause, fix) = if start_is_at_fault {
+            (
+                format!("the start values rule out {constraint}{others}"),
+                "change them, or remove them",
+            )
         } else {
-            let cause = format!("no design within the bounds was found to meet {limit}{others}");
+            let cause =
+                format!("no design within the bounds was found to meet {constraint}{others}");
             (cause, "widen its limits, or the bounds of its variables")
         };
-        self.add(&["constraints", &limit.expression()], cause, mend);
+        self.add(&["constraints", &constraint.expression()], cause, fix);
     }
 
     fn outputs(&mut self, spec: &Spec) {
         if spec.objectives.is_empty() {
-            let mend = "name a simulator output under [objectives], such as `mass = \"minimize\"`";
-            self.add(&["objectives"], "the study has no objective", mend);
+            let fix = "name a simulator output under [objectives], such as `mass = \"minimize\"`";
+            self.add(&["objectives"], "the study has no objective", fix);
         } else if spec.objectives.len() > MAX_OBJECTIVES {
             let cause = format!("a study can have at most {MAX_OBJECTIVES} objectives");
-            self.add(&["objectives"], cause, "turn some into limits under [constraints]");
+            self.add(&["objectives"], cause, "move some of them to [constraints]");
         }
-        for goal in &spec.objectives {
-            let path = ["objectives", &goal.output, "reference"];
-            if goal.reference.is_some() && spec.objectives.len() == 1 {
-                self.add(&path, "a reference serves only several objectives", "remove it");
-            } else if goal.reference.is_some_and(|reference| !reference.is_finite()) {
+        for objective in &spec.objectives {
+            let path = ["objectives", &objective.output, "reference"];
+            if objective.reference.is_some() && spec.objectives.len() == 1 {
+                self.add(&path, "a reference is used only with several objectives", "remove it");
+            } else if objective.reference.is_some_and(|reference| !reference.is_finite()) {
                 self.add(&path, "the reference must be finite", "give the worst value of interest");
             }
         }
-        self.distinct_names("objectives", spec.objectives.iter().map(|goal| &goal.output));
-        self.distinct_names("constraints", spec.constraints.iter().map(|limit| &limit.output));
+        self.distinct_names(
+            "objectives",
+            spec.objectives.iter().map(|objective| &objective.output),
+        );
+        self.distinct_names(
+            "constraints",
+            spec.constraints.iter().map(|constraint| &constraint.output),
+        );
         for Constraint { output, min, max, tolerance } in &spec.constraints {
-            self.sides(output, *min, *max);
+            self.constraint_limits(output, *min, *max);
             if tolerance.is_some_and(|tolerance| !tolerance.is_finite() || tolerance < 0.0) {
                 self.add(
                     &["constraints", output, "tolerance"],
@@ -254,7 +271,7 @@ impl Found {
         }
     }
 
-    fn sides(&mut self, what: &str, min: Option<f64>, max: Option<f64>) {
+    fn constraint_limits(&mut self, what: &str, min: Option<f64>, max: Option<f64>) {
         let path = ["constraints", what];
         if min.is_none() && max.is_none() {
             self.add(&path, format!("`{what}` has no limit"), "give min, max or both");
@@ -266,9 +283,9 @@ impl Found {
         }
     }
 
-    fn limits(&mut self, spec: &Spec) {
+    fn stop_and_simulator(&mut self, spec: &Spec) {
         if spec.stop.target.is_some() && spec.objectives.len() > 1 {
-            let cause = "one target cannot serve several objectives";
+            let cause = "a target cannot be used with several objectives";
             self.add(&["stop", "target"], cause, "remove it");
         } else if spec.stop.target.is_some_and(|target| !target.is_finite()) {
             self.add(

@@ -1,4 +1,5 @@
-//! First-order Cut-HDMR: a function as its value at a cut point plus one curve for each axis.
+//! First-order Cut-HDMR (high-dimensional model representation). It models a function as its value
+//! at a cut point plus one curve for each axis.
 
 use super::rbf::{Gaussian, GaussianRbf};
 use crate::linalg::{Matrix, axpy};
@@ -7,7 +8,7 @@ use crate::linalg::{Matrix, axpy};
 pub(crate) struct Curve(GaussianRbf);
 
 impl Curve {
-    /// Through `knots` of position and value.
+    /// Interpolates `knots`, each of which is a position and a value.
     pub(crate) fn new(knots: &[(f64, f64)], basis: Gaussian) -> Self {
         let mut model = GaussianRbf::new(&[0.5], basis);
         knots.iter().for_each(|&(at, _)| model.add_centre(&[at]));
@@ -52,7 +53,7 @@ mod tests {
         let curve = |along: &dyn Fn(f64) -> f64| {
             Curve::new(
                 &[0.0, 0.2, 0.4, 0.5, 0.8, 1.0].map(|u| (u, along(u) - constant)),
-                Gaussian { rate: 0.5, ridge: 1e-10 },
+                Gaussian { gamma: 0.5, ridge: 1e-10 },
             )
         };
         let model =

@@ -2,36 +2,38 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::algorithm::swarm_parameters::Society;
+use crate::algorithm::swarm_parameters::SlPsoParameters;
 use crate::algorithm::{Context, Options, Sequential};
 use crate::rng::Generator;
 use crate::search::SocialSwarm;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct SlPso {
-    society: Society,
+    sl_pso: SlPsoParameters,
     swarm: Option<SocialSwarm>,
 }
 
 impl SlPso {
     pub(crate) fn new(options: &mut Options<'_>) -> Self {
-        Self { society: Society::new(options), swarm: None }
+        Self { sl_pso: SlPsoParameters::new(options), swarm: None }
     }
 }
 
 impl Sequential for SlPso {
     fn ask(&mut self, cx: Context<'_>, rng: &mut Generator) -> Option<Vec<Vec<f64>>> {
-        let Some(swarm) = &mut self.swarm else { return Some(self.society.design(cx, rng)) };
-        // A particle that stays is answered from the history.
-        self.society.advance(swarm, rng);
+        let Some(swarm) = &mut self.swarm else {
+            return Some(self.sl_pso.initial_positions(cx, rng));
+        };
+        // A particle that does not move gets its earlier result from the history.
+        self.sl_pso.advance(swarm, rng);
         Some(swarm.positions.to_rows())
     }
 
-    fn tell(&mut self, cx: Context<'_>, answers: &[usize], _: &mut Generator) {
-        let (points, costs) = cx.evaluated(answers);
+    fn tell(&mut self, cx: Context<'_>, indices: &[usize], _: &mut Generator) {
+        let (points, fitnesses) = cx.evaluated(indices);
         match &mut self.swarm {
-            Some(swarm) => swarm.costs = costs,
-            None => self.swarm = Some(SocialSwarm::new(points, costs)),
+            Some(swarm) => swarm.fitnesses = fitnesses,
+            None => self.swarm = Some(SocialSwarm::new(points, fitnesses)),
         }
     }
 }

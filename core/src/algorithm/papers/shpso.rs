@@ -1,6 +1,8 @@
-//! SHPSO: a particle swarm screened by a local RBF model, whose optimum SL-PSO finds at each step.
+//! SHPSO: surrogate-assisted hierarchical particle swarm optimisation (Yu, Tan, Zeng, Sun and Jin).
+//! A local RBF model screens a particle swarm, and SL-PSO finds the model's optimum at each step.
 //!
-//! The steps are those of the paper's section 3. `docs/algorithms/shpso.md` gives the readings.
+//! The step numbers are those of the paper's section 3. `docs/algorithms/shpso.md` says what we
+//! chose where the paper is silent.
 
 use std::f64::consts::LN_2;
 
@@ -9,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use crate::algorithm::{Context, Options, Sequential, initial_design};
 use crate::linalg::{Centres, Matrix};
 use crate::rng::{Generator, latin_hypercube};
-use crate::search::{Bounds, Learning, Motion, SocialSwarm, Swarm, Wall};
+use crate::search::{BoundHandling, Bounds, LearningRule, SocialSwarm, Swarm, VelocityRule};
 use crate::study::History;
 use crate::surrogate::penalty_ceiling;
 use crate::surrogate::rbf::{Gaussian, GaussianRbf, RIDGE};
@@ -30,12 +32,12 @@ const VARIANTS: &[(&str, Variant)] =
 #[derive(Serialize, Deserialize)]
 struct Settings {
     variant: Variant,
-    /// N.
+    /// N, the size of the swarm.
     swarm: usize,
     initial: Option<usize>,
-    /// P.
+    /// P, the size of the training set.
     training: Option<usize>,
-    motion: Motion,
+    velocity_rule: VelocityRule,
     /// χ·c₂.
     social: f64,
     inner_swarm: Option<usize>,
@@ -54,11 +56,11 @@ impl Settings {
             swarm: options.count("swarm", 1..=10_000).unwrap_or(50),
             initial: options.count("initial", 1..=100_000),
             training: options.count("training", 2..=5000),
-            motion: Motion {
+            velocity_rule: VelocityRule {
                 inertia: chi,
                 cognitive: chi * options.number("cognitive", 0.0..=10.0).unwrap_or(2.05),
                 speed_limit: options.number("speed_limit", 0.0..=1.0).unwrap_or(0.5),
-                wall: Wall::Redraw,
+                bound_handling: BoundHandling::Redraw,
             },
             social: chi * options.number("social", 0.0..=10.0).unwrap_or(2.05),
             inner_swarm: options.count("inner_swarm", 2..=10_000),
@@ -78,13 +80,13 @@ impl Settings {
     }
 }
 
-/// What the batch in hand is for.
+/// The purpose of the current batch.
 #[derive(Serialize, Deserialize)]
 enum Stage {
     Design,
-    /// sbest.
+    /// sbest, the model's optimum.
     ModelOptimum,
-    /// These particles.
+    /// The particles that passed the screening.
     Screened(Vec<usize>),
 }
 
@@ -93,7 +95,7 @@ pub(crate) struct Shpso {
     settings: Settings,
     stage: Stage,
     swarm: Swarm,
-    /// The units spent when the model was last searched.
+    /// The number of evaluations when the model was last searched.
     searched_at: usize,
 }
 
@@ -112,8 +114,9 @@ impl Shpso {
         let mut chosen = design.to_vec();
         chosen.sort_by(|&a, &b| cx.fitness_or_worst(a).total_cmp(&cx.fitness_or_worst(b)));
         chosen.truncate(self.settings.swarm);
-        let ((positions, costs), speed) = (cx.evaluated(&chosen), self.settings.motion.speed_limit);
-        self.swarm = Swarm::new(positions, costs, speed, &Bounds::unit(cx.dim()), rng);
+        let ((positions, fitnesses), speed) =
+            (cx.evaluated(&chosen), self.settings.velocity_rule.speed_limit);
+        self.swarm = Swarm::new(positions, fitnesses, speed, &Bounds::unit(cx.dim()), rng);
     }
 
     /// Steps 3 and 4. Until there is a model, a random point stands in for its optimum.
@@ -125,17 +128,17 @@ impl Shpso {
         let size = settings.inner_swarm.unwrap_or(SocialSwarm::standard_size(dim));
         let mut positions = Matrix::from_rows(dim, latin_hypercube(size, dim, rng));
         bounds.stretch(&mut positions);
-        let costs = model.predict(&positions);
-        let mut swarm = SocialSwarm::new(positions, costs);
-        let mut learning = Learning::standard(dim);
+        let fitnesses = model.predict(&positions);
+        let mut swarm = SocialSwarm::new(positions, fitnesses);
+        let mut learning = LearningRule::standard(dim);
         learning.influence = settings.inner_influence.unwrap_or(learning.influence);
         let mut idle = 0;
         for _ in 1..settings.inner_generations.unwrap_or(50 * dim) {
             // The best particle stays still, so it is also the best so far.
-            let before = swarm.costs[swarm.best()];
+            let before = swarm.fitnesses[swarm.best()];
             swarm.advance(&learning, &[], &bounds, rng);
-            model.predict_into(&swarm.positions, &mut swarm.costs);
-            let gain = before - swarm.costs[swarm.best()];
+            model.predict_into(&swarm.positions, &mut swarm.fitnesses);
+            let gain = before - swarm.fitnesses[swarm.best()];
             idle = if gain > settings.inner_tolerance { 0 } else { idle + 1 };
             if idle == settings.inner_patience {
                 break;
@@ -148,18 +151,23 @@ impl Shpso {
     fn screen(&mut self, cx: Context<'_>, rng: &mut Generator) -> Vec<usize> {
         let (settings, swarm, dim) = (&self.settings, &mut self.swarm, cx.dim());
         let gbest = swarm.bests.row(swarm.leader()).to_vec();
-        swarm.advance(&settings.motion, &[(settings.social, &gbest)], &Bounds::unit(dim), rng); // Eq. 6
+        swarm.advance(
+            &settings.velocity_rule,
+            &[(settings.social, &gbest)],
+            &Bounds::unit(dim),
+            rng,
+        ); // Eq. 6
         let particles = 0..swarm.positions.rows();
         let Some((model, _)) = local_model(cx.history, dim, settings.training(dim)) else {
             return particles.collect();
         };
         let predictions = model.predict(&swarm.positions);
-        particles.filter(|&i| predictions[i] < swarm.best_costs[i]).collect()
+        particles.filter(|&i| predictions[i] < swarm.best_fitnesses[i]).collect()
     }
 
     fn offer(&mut self, history: &History, particle: usize, index: usize) {
-        if let Some(cost) = history.fitness(index) {
-            self.swarm.offer(particle, history.point(index), cost);
+        if let Some(fitness) = history.fitness(index) {
+            self.swarm.offer(particle, history.point(index), fitness);
         }
     }
 }
@@ -184,21 +192,21 @@ impl Sequential for Shpso {
         })
     }
 
-    fn tell(&mut self, cx: Context<'_>, answers: &[usize], rng: &mut Generator) {
+    fn tell(&mut self, cx: Context<'_>, indices: &[usize], rng: &mut Generator) {
         if self.settings.variant == Variant::RbfGl {
             self.stage = Stage::ModelOptimum;
             return;
         }
         match std::mem::replace(&mut self.stage, Stage::Screened(Vec::new())) {
-            Stage::Design => self.form_swarm(cx, answers, rng),
+            Stage::Design => self.form_swarm(cx, indices, rng),
             Stage::ModelOptimum => {
-                for &index in answers {
+                for &index in indices {
                     self.offer(cx.history, self.swarm.leader(), index); // Eq. 7
                 }
                 return;
             }
             Stage::Screened(particles) => {
-                for (particle, &index) in particles.into_iter().zip(answers) {
+                for (particle, &index) in particles.into_iter().zip(indices) {
                     self.offer(cx.history, particle, index); // Step 9
                 }
             }
@@ -209,7 +217,8 @@ impl Sequential for Shpso {
     }
 }
 
-/// The RBF on the best `size` evaluations, and their bounding box. `None` with under two.
+/// Fits an RBF model to the best `size` evaluations, and returns it with their bounding box.
+/// Returns `None` if there are fewer than two.
 fn local_model(history: &History, dim: usize, size: usize) -> Option<(GaussianRbf, Bounds)> {
     let mut best: Vec<(usize, f64)> = history.successes().collect();
     if best.len() > size {
@@ -217,13 +226,13 @@ fn local_model(history: &History, dim: usize, size: usize) -> Option<(GaussianRb
         best.truncate(size);
     }
     let points = Matrix::from_rows(dim, best.iter().map(|&(index, _)| history.point(index)));
-    let values: Vec<f64> = best.iter().map(|&(_, cost)| cost).collect();
+    let values: Vec<f64> = best.iter().map(|&(_, fitness)| fitness).collect();
     // The basis falls to a half at a distance of β.
-    let rate = Some(LN_2 / width(&points).powi(2)).filter(|rate| rate.is_finite())?;
-    let mut model = GaussianRbf::new(&points.mean(), Gaussian { rate, ridge: RIDGE });
+    let gamma = Some(LN_2 / width(&points).powi(2)).filter(|gamma| gamma.is_finite())?;
+    let mut model = GaussianRbf::new(&points.mean(), Gaussian { gamma, ridge: RIDGE });
     points.iter().for_each(|x| model.add_centre(x));
     let ceiling = penalty_ceiling(&values);
-    model.fit_with_constant(&values.iter().map(|cost| cost.min(ceiling)).collect::<Vec<_>>());
+    model.fit_with_constant(&values.iter().map(|fitness| fitness.min(ceiling)).collect::<Vec<_>>());
     Some((model, Bounds::around(dim, points.iter())))
 }
 
@@ -250,10 +259,10 @@ mod tests {
     fn the_model_and_its_box_take_only_the_best_points() {
         let mut history = History::new(1);
         let evaluations = [(0.9, Some(7.0)), (0.2, Some(4.0)), (0.3, None), (0.4, Some(5.0))];
-        for (index, (x, cost)) in evaluations.into_iter().enumerate() {
+        for (index, (x, fitness)) in evaluations.into_iter().enumerate() {
             assert_eq!(local_model(&history, 1, 2).is_some(), index >= 2);
             history.push(&[x]);
-            history.record_value(index, cost);
+            history.record_value(index, fitness);
         }
         let (model, bounds) = local_model(&history, 1, 2).unwrap();
         assert_eq!((bounds.lower, bounds.upper), (vec![0.2], vec![0.4]));

@@ -1,28 +1,30 @@
-//! VSMPSO, the variable surrogate model-based particle swarm optimisation: SL-PSO on a model that
-//! is trained on another random share of the data in each generation.
-//! `docs/algorithms/vsmpso.md` gives the readings chosen where the paper is silent.
+//! VSMPSO: variable surrogate model-based particle swarm optimisation (Tian, Hou, Bian and Li, 2023).
+//!
+//! SL-PSO runs on a model that is trained on a new random part of the data in each generation.
+//! `docs/algorithms/vsmpso.md` says what we chose where the paper is silent.
 
 use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 
-use crate::algorithm::swarm_parameters::{Flight, MOST_PARTICLES, Society};
+use crate::algorithm::swarm_parameters::{MAX_PARTICLES, PsoParameters, SlPsoParameters};
 use crate::algorithm::{Context, Options, Sequential};
 use crate::linalg::Matrix;
 use crate::rng::Generator;
-use crate::search::{Bounds, SocialSwarm, Swarm, Wall};
-use crate::surrogate::rbf::Expansion;
+use crate::search::{BoundHandling, Bounds, SocialSwarm, Swarm};
+use crate::surrogate::rbf::RbfModel;
 use crate::surrogate::{Family, Surrogate};
 
-/// Generations in a row with no new point, after which the swarm has collapsed.
+/// The swarm has collapsed after this many generations in a row with no new point.
 const PATIENCE: usize = 10;
 
 /// Which of the evaluations train the model.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 enum Sampling {
+    /// A random sample.
     Random,
-    /// SMPSO-FS1.
+    /// The newest evaluations (SMPSO-FS1).
     Newest,
-    /// SMPSO-FS2.
+    /// The best evaluations (SMPSO-FS2).
     Best,
 }
 
@@ -33,17 +35,17 @@ struct InnerSearch {
     iterations: usize,
     /// Whether it starts at random particles of the outer swarm, or anywhere in the box.
     from_swarm: bool,
-    flight: Flight,
+    pso: PsoParameters,
 }
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Vsmpso {
-    society: Society,
+    sl_pso: SlPsoParameters,
     model: Family,
     sampling: Sampling,
-    /// λ over the size of the database.
+    /// The size λ of the training set, as a fraction of the database.
     share: f64,
-    /// SMPSO has none.
+    /// The search for the model's optimum. SMPSO has none.
     inner: Option<InnerSearch>,
     swarm: Option<SocialSwarm>,
     /// The particles in the batch.
@@ -56,28 +58,28 @@ pub(crate) struct Vsmpso {
 
 impl Vsmpso {
     pub(crate) fn new(options: &mut Options<'_>) -> Self {
-        let mut society = Society::new(options);
-        // Eq. 5 has no pull towards the mean.
-        society.influence.get_or_insert(0.0);
-        let flight = Flight {
+        let mut sl_pso = SlPsoParameters::new(options);
+        // Eq. 5 has no attraction to the swarm's mean.
+        sl_pso.influence.get_or_insert(0.0);
+        let pso = PsoParameters {
             inertia: 0.729,
             cognitive: 1.494,
             social: 1.494,
             speed_limit: 0.5,
             start_speed: 0.0,
-            wall: Wall::Clamp,
+            bound_handling: BoundHandling::Clamp,
         };
         let starts = [("swarm", true), ("uniform", false)];
         let inner = InnerSearch {
-            size: options.count("inner_swarm", 2..=MOST_PARTICLES).unwrap_or(50),
+            size: options.count("inner_swarm", 2..=MAX_PARTICLES).unwrap_or(50),
             iterations: options.count("inner_iterations", 1..=100_000).unwrap_or(20),
             from_swarm: options.choice("inner_start", &starts).unwrap_or(true),
-            flight: flight.or_given(options),
+            pso: pso.with_options(options),
         };
         let samplings =
             [("random", Sampling::Random), ("newest", Sampling::Newest), ("best", Sampling::Best)];
         Self {
-            society,
+            sl_pso,
             model: options.choice("model", Family::NAMES).unwrap_or(Family::Cubic),
             sampling: options.choice("sampling", &samplings).unwrap_or(Sampling::Random),
             share: options.number("share", 0.01..=1.0).unwrap_or(0.8),
@@ -92,33 +94,42 @@ impl Vsmpso {
 
 impl Sequential for Vsmpso {
     fn ask(&mut self, cx: Context<'_>, rng: &mut Generator) -> Option<Vec<Vec<f64>>> {
-        let Some(swarm) = &mut self.swarm else { return Some(self.society.design(cx, rng)) };
+        let Some(swarm) = &mut self.swarm else {
+            return Some(self.sl_pso.initial_positions(cx, rng));
+        };
         // Eqs. 3 and 5.
-        self.society.advance(swarm, rng);
+        self.sl_pso.advance(swarm, rng);
         self.idle = (cx.spent(), if self.idle.0 == cx.spent() { self.idle.1 + 1 } else { 0 });
         if self.idle.1 == PATIENCE {
-            // Not in the paper, whose loop would go on for ever without spending its budget.
-            let scattered = Bounds::unit(cx.dim()).sample(swarm.costs.len(), rng);
-            *swarm = SocialSwarm::new(scattered, std::mem::take(&mut swarm.costs));
+            // This restart is not in the paper, whose loop would run for ever without using its
+            // budget.
+            let scattered = Bounds::unit(cx.dim()).sample(swarm.fitnesses.len(), rng);
+            *swarm = SocialSwarm::new(scattered, std::mem::take(&mut swarm.fitnesses));
         }
 
         // Algorithm 2: a model of the sample ranks the swarm.
         let model = if self.share == 1.0 {
-            self.surrogate.follow(self.model, cx.history)
+            self.surrogate.fit_all(self.model, cx.history)
         } else {
-            self.surrogate.train(self.model, cx.history, &self.sampling.draw(self.share, cx, rng))
+            self.surrogate.fit_subset(
+                self.model,
+                cx.history,
+                &self.sampling.draw(self.share, cx, rng),
+            )
         };
-        model.predict(&swarm.positions, &mut swarm.costs);
+        model.predict(&swarm.positions, &mut swarm.fitnesses);
         let mut unevaluated = Vec::new();
         for (i, x) in swarm.positions.iter().enumerate() {
             match cx.history.find(x) {
-                Some(index) => swarm.costs[i] = cx.fitness_or_worst(index),
+                Some(index) => swarm.fitnesses[i] = cx.fitness_or_worst(index),
                 None => unevaluated.push(i),
             }
         }
-        // PGbest.
+        // PGbest is the best particle that has not been evaluated.
         self.chosen.extend(
-            unevaluated.into_iter().min_by(|&a, &b| swarm.costs[a].total_cmp(&swarm.costs[b])),
+            unevaluated
+                .into_iter()
+                .min_by(|&a, &b| swarm.fitnesses[a].total_cmp(&swarm.fitnesses[b])),
         );
 
         // Algorithm 3: MGbest takes the place of PGworst.
@@ -131,15 +142,15 @@ impl Sequential for Vsmpso {
         Some(self.chosen.iter().map(|&i| swarm.positions.row(i).to_vec()).collect())
     }
 
-    fn tell(&mut self, cx: Context<'_>, answers: &[usize], _: &mut Generator) {
+    fn tell(&mut self, cx: Context<'_>, indices: &[usize], _: &mut Generator) {
         let Some(swarm) = &mut self.swarm else {
-            let (points, costs) = cx.evaluated(answers);
-            self.swarm = Some(SocialSwarm::new(points, costs));
+            let (points, fitnesses) = cx.evaluated(indices);
+            self.swarm = Some(SocialSwarm::new(points, fitnesses));
             return;
         };
-        for (i, &index) in self.chosen.drain(..).zip(answers) {
+        for (i, &index) in self.chosen.drain(..).zip(indices) {
             swarm.positions.row_mut(i).copy_from_slice(cx.history.point(index));
-            swarm.costs[i] = cx.fitness_or_worst(index);
+            swarm.fitnesses[i] = cx.fitness_or_worst(index);
         }
     }
 }
@@ -161,7 +172,7 @@ impl Sampling {
 
 impl InnerSearch {
     /// Eq. 7, over the whole box.
-    fn minimum(&self, model: &Expansion, outer: &Matrix, rng: &mut Generator) -> Vec<f64> {
+    fn minimum(&self, model: &RbfModel, outer: &Matrix, rng: &mut Generator) -> Vec<f64> {
         let bounds = Bounds::unit(outer.cols());
         let positions = if self.from_swarm {
             let mut particles: Vec<&[f64]> = outer.iter().collect();
@@ -170,14 +181,15 @@ impl InnerSearch {
         } else {
             bounds.sample(self.size, rng)
         };
-        let mut costs = vec![0.0; self.size];
-        model.predict(&positions, &mut costs);
-        let mut swarm = Swarm::new(positions, costs.clone(), self.flight.start_speed, &bounds, rng);
+        let mut fitnesses = vec![0.0; self.size];
+        model.predict(&positions, &mut fitnesses);
+        let mut swarm =
+            Swarm::new(positions, fitnesses.clone(), self.pso.start_speed, &bounds, rng);
         let mut leader = swarm.bests.row(swarm.leader()).to_vec();
         for _ in 0..self.iterations {
-            self.flight.advance(&mut swarm, &leader, &bounds, rng);
-            model.predict(&swarm.positions, &mut costs);
-            swarm.offer_positions(&costs);
+            self.pso.advance(&mut swarm, &leader, &bounds, rng);
+            model.predict(&swarm.positions, &mut fitnesses);
+            swarm.offer_positions(&fitnesses);
             leader.copy_from_slice(swarm.bests.row(swarm.leader()));
         }
         leader

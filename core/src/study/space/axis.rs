@@ -1,8 +1,9 @@
-//! One variable's values, as numbers, against its coordinate. A choice is its place in the list.
+//! The map between one variable's values and its coordinate. Values are handled as numbers here,
+//! and the number of a choice is its index in the list.
 
 use crate::study::{Domain, Scale, Value, Variable};
 
-/// A value this near to a step, in steps, is taken for it.
+/// A value counts as a level if it is within this fraction of a step from it.
 const ON_STEP: f64 = 1e-9;
 
 #[derive(Clone, Copy, Debug)]
@@ -15,12 +16,13 @@ pub(in crate::study) struct Axis {
     high: f64,
     pub(super) scale: Scale,
     pub(super) grid: Option<Grid>,
-    /// The start value and its coordinate. The way there and back would round it.
+    /// The start value and its coordinate. Converting the coordinate back would round the value.
     pub(super) start: Option<(f64, f64)>,
 }
 
-/// The values `(first + level × step) / power`. Where it can be done, `first` and `step` are whole
-/// and `power` is one of ten: then the only rounding is that of reading the decimal number.
+/// The levels `(first + level × step) / power`. Where possible, `first` and `step` are whole
+/// numbers and `power` is a power of ten. A level then equals the decimal number that a person
+/// would write.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Grid {
     first: f64,
@@ -80,7 +82,7 @@ impl Axis {
         };
         let grid = step.map(|step| Grid::new(min, max, step));
         let max = grid.map_or(max, |grid| grid.value((grid.levels - 1) as f64).min(max));
-        // The first and the last level own as long an interval as the others.
+        // The first and the last level get intervals as long as those of the others.
         let half = step.map_or(0.0, |step| step / 2.0);
         let (low, high) = match scale {
             Scale::Linear => (min - half, max + half),
@@ -109,12 +111,12 @@ impl Axis {
         if self.scale == Scale::Log { along.exp() } else { along }
     }
 
-    /// The derivative of the number by the coordinate, at `number`.
+    /// The derivative of the number with respect to the coordinate, at `number`.
     pub(super) fn slope(&self, number: f64) -> f64 {
         if self.scale == Scale::Log { number * self.width() } else { self.width() }
     }
 
-    /// The allowed number nearest to `u`, whatever that holds.
+    /// The allowed number nearest to `u`, which may be outside the cube or NaN.
     pub(super) fn number(&self, u: f64) -> f64 {
         let u = if u.is_nan() { 0.0 } else { u.clamp(0.0, 1.0) };
         match (self.start, self.grid) {

@@ -1,7 +1,30 @@
-//! The map between a study's variables and the unit cube in which every algorithm searches.
+//! The search space: the map between a study's variables and the unit cube that algorithms search.
 //!
 //! Each variable that is not fixed is one coordinate, from 0 at its lower bound to 1 at its upper
-//! one. An integer, a step or a choice owns an interval of its coordinate.
+//! one. Each level of an integer or stepped variable, and each choice, has an interval of that
+//! coordinate.
+//!
+//! # To add a kind of variable
+//!
+//! Start in this crate, where the compiler finds most of the `match` expressions to extend:
+//!
+//! 1. Add a variant to [`Domain`] in `study/spec.rs`.
+//! 2. Check it in `study/validate.rs`. Describe it in `study/design.rs` and `study/display.rs`.
+//! 3. Map its values to a coordinate in [`Axis`] (`study/space/axis.rs`), and give it a
+//!    [`VariableKind`] in [`Space::new`].
+//! 4. Only if it needs a new `VariableKind`: encode it for the models in `surrogate/encoding.rs`,
+//!    and extend the uses of `VariableKind` in `algorithm/auto/` and `insight/mod.rs`.
+//! 5. If the papers' algorithms cannot search it, refuse it in `optimizer/catalog.rs`.
+//!
+//! `Domain` is non-exhaustive, so the compiler does not find the places in other crates.
+//! `git grep Domain::` lists them:
+//!
+//! 6. The protocol: `proto/saea/v1/spec.proto`, and the conversions in `proto/src/`.
+//! 7. Study files and tables: the readers and writers in `formats/`, the JSON schema of study
+//!    files, and `docs/study-file.md`.
+//! 8. The server: the check that a worker's simulator fits a study, and the dashboard's axes.
+//! 9. The worker: the checks of a driver against a study's variables, in `worker/src/driver/`.
+//! 10. The Python package: its classes of variables in `python/saea/`.
 
 mod axis;
 mod repair;
@@ -11,23 +34,25 @@ mod tests;
 use std::sync::OnceLock;
 
 pub(super) use axis::Axis;
-use repair::{Region, Side};
+use repair::{Inequality, LinearRegion};
 
 use super::{Domain, LinearConstraint, Record, Variable};
 
-/// How many branches the search for an admissible design may take, besides a few per variable: in
-/// a repair, and where giving up refuses or ends a study.
-const QUICK: usize = 200;
-const THOROUGH: usize = 20_000;
+/// The number of branches that the search for a feasible design may try, besides a few for each
+/// variable. A repair uses the quick limit. The thorough one applies where giving up would reject
+/// or end a study.
+const QUICK_BRANCHES: usize = 200;
+const THOROUGH_BRANCHES: usize = 20_000;
 
-/// What a coordinate stands for.
+/// The kind of variable that a coordinate stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum VariableKind {
     Continuous,
-    /// An integer or a stepped variable with so many levels. On a linear scale, level `k` of `n`
+    /// An integer or stepped variable with this many levels. On a linear scale, level `k` of `n`
     /// lies at `(k + 0.5) / n`.
     Ordered(u64),
-    /// So many choices, placed like levels, though their order means nothing.
+    /// A categorical variable with this many choices. They are placed like levels, but their order
+    /// has no meaning.
     Choice(usize),
 }
 
@@ -39,9 +64,9 @@ pub(crate) struct Space {
     axes: Vec<Axis>,
     kinds: Vec<VariableKind>,
     start: Vec<Option<f64>>,
-    region: Region,
-    /// An admissible design with the start values, for when a repair finds no nearer one.
-    refuge: OnceLock<Option<Vec<f64>>>,
+    region: LinearRegion,
+    /// A feasible design with the start values. A repair uses it if it finds no nearer one.
+    fallback: OnceLock<Option<Vec<f64>>>,
 }
 
 impl Space {
@@ -58,7 +83,7 @@ impl Space {
             kinds: free().map(kind).collect(),
             start: free().map(|(_, axis)| Some(axis.start?.1)).collect(),
             region: region(&variables, linear),
-            refuge: OnceLock::new(),
+            fallback: OnceLock::new(),
             variables,
         }
     }
@@ -77,8 +102,8 @@ impl Space {
         &self.start
     }
 
-    /// For each coordinate, the length of the range in the user's units (of the logarithm, on a
-    /// log scale). Only for a paper that states a threshold in those units.
+    /// For each coordinate, the length of its range in the user's units, or of the range's
+    /// logarithm on a log scale. This is only for papers that state a threshold in those units.
     pub(crate) fn widths(&self) -> impl Iterator<Item = f64> {
         self.axes.iter().map(Axis::width)
     }
@@ -109,51 +134,58 @@ impl Space {
         x.iter_mut().zip(&self.axes).for_each(|(u, axis)| *u = axis.coordinate(axis.number(*u)));
     }
 
-    /// [Snaps](Self::snap) `x`, to a design that also meets the linear constraints: the nearest
-    /// if their variables are continuous, and else a near one. `true` if they made it move.
+    /// [Snaps](Self::snap) `x` to a design that also meets the linear constraints. That is the
+    /// nearest such design if their variables are continuous, and otherwise a near one. Returns
+    /// whether the linear constraints made it move.
     pub(crate) fn repair(&self, x: &mut [f64]) -> bool {
-        let moved = self.admit(x);
+        let moved = self.enforce_linear(x);
         self.snap(x);
         moved
     }
 
     /// Moves `x` only if its design violates a linear constraint, and says whether it did.
-    pub(crate) fn admit(&self, x: &mut [f64]) -> bool {
+    pub(crate) fn enforce_linear(&self, x: &mut [f64]) -> bool {
         self.move_inside(x, false)
     }
 
-    /// [`Self::admit`] that leaves the start values as they are.
-    pub(crate) fn admit_start(&self, x: &mut [f64]) {
+    /// Like [`Self::enforce_linear`], but it does not change the start values.
+    pub(crate) fn enforce_linear_keeping_start(&self, x: &mut [f64]) {
         self.move_inside(x, true);
     }
 
     fn move_inside(&self, x: &mut [f64], keep_start: bool) -> bool {
-        if self.region.is_clear(x) {
+        if self.region.needs_no_repair(x) {
             return false;
         }
-        if !self.region.search(x, keep_start, self.branches(QUICK), |_| true)
-            && let Some(refuge) = self.refuge()
+        if !self.region.search(x, keep_start, self.branches(QUICK_BRANCHES), |_| true)
+            && let Some(fallback) = self.fallback()
         {
-            self.region.coordinates.iter().for_each(|&k| x[k] = refuge[k]);
+            self.region.coordinates.iter().for_each(|&k| x[k] = fallback[k]);
         }
         true
     }
 
     /// Whether the design nearest to `x` meets the linear constraints.
     pub(crate) fn satisfies_linear(&self, x: &[f64]) -> bool {
-        self.region.admits(x)
+        self.region.contains(x)
     }
 
     /// How many inequalities the linear constraints make: one for each `min` and each `max`.
     pub(crate) fn linear_inequality_count(&self) -> usize {
-        self.region.sides.len()
+        self.region.inequalities.len()
     }
 
-    /// How far `x` is beyond one of those, in about the lengths of the cube; negative within.
-    /// It is smooth, since it ignores the levels. Writes the whole gradient.
-    pub(crate) fn linear_violation(&self, side: usize, x: &[f64], gradient: &mut [f64]) -> f64 {
-        let Region { coordinates, axes, sides } = &self.region;
-        let Side { terms, limit, .. } = &sides[side];
+    /// Returns how far `x` violates one of those inequalities, roughly in the units of the cube,
+    /// and writes the whole gradient. The value is negative inside. It is smooth, because it
+    /// ignores the levels.
+    pub(crate) fn linear_violation(
+        &self,
+        inequality: usize,
+        x: &[f64],
+        gradient: &mut [f64],
+    ) -> f64 {
+        let LinearRegion { coordinates, axes, inequalities } = &self.region;
+        let Inequality { terms, limit, .. } = &inequalities[inequality];
         let squares = terms.iter().map(|&(j, a)| (a * (axes[j].max - axes[j].min)).powi(2));
         let length = squares.sum::<f64>().sqrt().max(f64::MIN_POSITIVE);
         gradient.fill(0.0);
@@ -167,27 +199,33 @@ impl Space {
     }
 
     /// Whether a design with the start values was found to meet the linear constraints.
-    pub(super) fn has_a_design(&self) -> bool {
-        self.refuge().is_some()
+    pub(super) fn has_feasible_design(&self) -> bool {
+        self.fallback().is_some()
     }
 
-    fn refuge(&self) -> Option<&[f64]> {
+    fn fallback(&self) -> Option<&[f64]> {
         let find = || {
             let mut x = vec![0.5; self.dim()];
-            self.region.search(&mut x, true, self.branches(THOROUGH), |_| true).then_some(x)
+            self.region
+                .search(&mut x, true, self.branches(THOROUGH_BRANCHES), |_| true)
+                .then_some(x)
         };
-        self.refuge.get_or_init(find).as_deref()
+        self.fallback.get_or_init(find).as_deref()
     }
 
-    /// A branch costs more the more variables it has.
+    /// Lowers the limit on branches for many variables, because each branch then takes longer.
     fn branches(&self, base: usize) -> usize {
         let involved = self.region.axes.len();
         base / (1 + involved * involved / 400) + 4 * involved + 1
     }
 
-    /// Offers `takes` one admissible design for each combination of levels and choices, until it
-    /// accepts one. It may refuse `refusals` of them.
-    pub(crate) fn offer_all(&self, refusals: usize, mut takes: impl FnMut(&[f64]) -> bool) {
+    /// Calls `accept` with one feasible design for each combination of levels and choices, until it
+    /// returns `true`. It may return `false` for `refusals` designs.
+    pub(crate) fn enumerate_designs(
+        &self,
+        refusals: usize,
+        mut accept: impl FnMut(&[f64]) -> bool,
+    ) {
         let others = (0..self.dim()).filter(|k| !self.region.coordinates.contains(k));
         let grids: Vec<_> = others.filter_map(|k| Some((k, self.axes[k].grid?))).collect();
         let count = grids.iter().fold(1, |count: u64, (_, grid)| count.saturating_mul(grid.levels));
@@ -197,16 +235,16 @@ impl Space {
                     x[k] = self.axes[k].coordinate(grid.value((digits % grid.levels) as f64));
                     digits /= grid.levels;
                 }
-                takes(x)
+                accept(x)
             })
         };
-        let branches = self.branches(THOROUGH) + refusals * self.branches(0);
+        let branches = self.branches(THOROUGH_BRANCHES) + refusals * self.branches(0);
         self.region.search(&mut vec![0.0; self.dim()], false, branches, with_others);
     }
 }
 
-fn region(variables: &[(Variable, Axis)], linear: &[LinearConstraint]) -> Region {
-    let mut region = Region::default();
+fn region(variables: &[(Variable, Axis)], linear: &[LinearConstraint]) -> LinearRegion {
+    let mut region = LinearRegion::default();
     for constraint in linear {
         let (mut terms, mut fixed, mut constants) = (Vec::new(), 0.0, 0.0);
         let mut free = 0..;
@@ -230,14 +268,14 @@ fn region(variables: &[(Variable, Axis)], linear: &[LinearConstraint]) -> Region
                 }
             }
         }
-        let has_room = constraint.min != constraint.max
+        let allows_margin = constraint.min != constraint.max
             && terms.iter().any(|&(j, _)| region.axes[j].grid.is_none());
         for (sign, limit) in [(1.0, constraint.max), (-1.0, constraint.min)] {
-            region.sides.extend(limit.map(|limit| Side {
+            region.inequalities.extend(limit.map(|limit| Inequality {
                 terms: terms.iter().map(|&(j, weight)| (j, sign * weight)).collect(),
                 limit: sign * (limit - fixed),
                 constants: constants + limit.abs(),
-                has_room,
+                allows_margin,
             }));
         }
     }

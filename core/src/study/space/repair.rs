@@ -1,5 +1,6 @@
-//! The designs that meet the linear constraints. The work is done on the variables' own numbers,
-//! in which the constraints are linear whatever the scale.
+//! Repairs a design so that it meets the linear constraints, by projection and branch and bound.
+//!
+//! It works on the variables' own numbers, in which the constraints are linear on every scale.
 
 use super::axis::Axis;
 use crate::search::{HalfSpace, minimum_norm_point};
@@ -8,66 +9,69 @@ use crate::study::linear::ROUNDING;
 
 /// `terms · numbers <= limit`. An equality is two of them.
 #[derive(Clone, Debug)]
-pub(super) struct Side {
-    /// Places in the region's axes, and their weights.
+pub(super) struct Inequality {
+    /// Indices into the region's axes, with their weights.
     pub(super) terms: Vec<(usize, f64)>,
     pub(super) limit: f64,
-    /// The sizes of the limit as written and of the fixed variables' terms, added up.
+    /// The sum of the absolute values of the written limit and of the fixed variables' terms.
     pub(super) constants: f64,
-    /// Whether a design can be kept clear of it, so that no way of adding up finds it violated.
-    pub(super) has_room: bool,
+    /// Whether a design can keep a margin to the limit, so that it meets the inequality in any
+    /// order of summation.
+    pub(super) allows_margin: bool,
 }
 
 /// The least and the greatest number of each axis.
 type Ranges = Vec<(f64, f64)>;
 
+/// The region that the linear constraints allow.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Region {
+pub(super) struct LinearRegion {
     /// The coordinates that the constraints involve, and their axes.
     pub(super) coordinates: Vec<usize>,
     pub(super) axes: Vec<Axis>,
-    pub(super) sides: Vec<Side>,
+    pub(super) inequalities: Vec<Inequality>,
 }
 
-impl Region {
+impl LinearRegion {
     fn numbers(&self, x: &[f64]) -> Vec<f64> {
         self.axes.iter().zip(&self.coordinates).map(|(axis, &k)| axis.number(x[k])).collect()
     }
 
-    /// By how much `numbers` exceed a side, and how much of that rounding can explain.
-    fn excess(&self, side: &Side, numbers: &[f64]) -> (f64, f64) {
-        let (mut sum, mut size) = (0.0, side.constants);
-        for &(j, weight) in &side.terms {
+    /// Returns how far `numbers` violate an inequality, and how much of that rounding can explain.
+    fn excess(&self, inequality: &Inequality, numbers: &[f64]) -> (f64, f64) {
+        let (mut sum, mut size) = (0.0, inequality.constants);
+        for &(j, weight) in &inequality.terms {
             let Axis { min, max, scale, grid, .. } = self.axes[j];
             let coarse = scale == Scale::Linear && grid.is_none();
             sum += weight * numbers[j];
             size += weight.abs() * if coarse { min.abs().max(max.abs()) } else { numbers[j].abs() };
         }
-        (sum - side.limit, ROUNDING * size)
+        (sum - inequality.limit, ROUNDING * size)
     }
 
     fn holds(&self, numbers: &[f64], strictly: bool) -> bool {
-        self.sides.iter().all(|side| {
-            let (excess, rounding) = self.excess(side, numbers);
-            excess <= if strictly && side.has_room { -0.01 * rounding } else { rounding }
+        self.inequalities.iter().all(|inequality| {
+            let (excess, rounding) = self.excess(inequality, numbers);
+            excess <= if strictly && inequality.allows_margin { -0.01 * rounding } else { rounding }
         })
     }
 
-    /// Whether the design at `x` meets the constraints, give or take rounding.
-    pub(super) fn admits(&self, x: &[f64]) -> bool {
+    /// Whether the design at `x` meets the constraints, within rounding errors.
+    pub(super) fn contains(&self, x: &[f64]) -> bool {
         self.holds(&self.numbers(x), false)
     }
 
-    /// Whether the design at `x` needs no repair. The user's start may lie on an edge.
-    pub(super) fn is_clear(&self, x: &[f64]) -> bool {
+    /// Only the user's start design may lie exactly on the boundary without a repair.
+    pub(super) fn needs_no_repair(&self, x: &[f64]) -> bool {
         let numbers = self.numbers(x);
         let at_start = |(axis, x): (&Axis, &f64)| axis.start.is_some_and(|start| start.0 == *x);
         self.holds(&numbers, !self.axes.iter().zip(&numbers).all(at_start))
     }
 
-    /// The numbers nearest to `target` within `ranges`, levels aside, and so many roundings
-    /// `clear` of each side that has room. Distance is that of the unit cube, near `target`.
-    fn project(&self, target: &[f64], ranges: &Ranges, clear: f64) -> Option<Vec<f64>> {
+    /// Projects `target` onto the region within `ranges`, and ignores the levels. The result stays
+    /// `margin` rounding errors inside each inequality that allows a margin. Distance is measured
+    /// as in the unit cube near `target`.
+    fn project(&self, target: &[f64], ranges: &Ranges, margin: f64) -> Option<Vec<f64>> {
         let from: Vec<f64> = target.iter().zip(ranges).map(|(x, r)| x.clamp(r.0, r.1)).collect();
         let unit = |(j, axis): (usize, &Axis)| match ranges[j] {
             (low, high) if low == high => 0.0,
@@ -75,17 +79,18 @@ impl Region {
         };
         let units: Vec<f64> = self.axes.iter().enumerate().map(unit).collect();
         let mut halves = Vec::new();
-        for side in &self.sides {
-            let free = side.terms.iter().filter(|term| units[term.0] > 0.0);
+        for inequality in &self.inequalities {
+            let free = inequality.terms.iter().filter(|term| units[term.0] > 0.0);
             let mut normal: Vec<_> = free.map(|&(j, weight)| (j, weight * units[j])).collect();
-            let (excess, rounding) = self.excess(side, &from);
+            let (excess, rounding) = self.excess(inequality, &from);
             if normal.is_empty() {
                 (excess <= rounding).then_some(())?;
                 continue;
             }
             let length = normal.iter().fold(0.0, |length: f64, term| length.hypot(term.1));
             normal.iter_mut().for_each(|term| term.1 /= length);
-            let limit = -(excess + if side.has_room { clear * rounding } else { 0.0 }) / length;
+            let limit =
+                -(excess + if inequality.allows_margin { margin * rounding } else { 0.0 }) / length;
             halves.push(HalfSpace { normal, limit, tolerance: 0.02 * rounding / length });
         }
         for (j, &(low, high)) in ranges.iter().enumerate().filter(|(j, _)| units[*j] > 0.0) {
@@ -103,7 +108,8 @@ impl Region {
         Some((0..from.len()).map(moved).collect())
     }
 
-    /// Writes `numbers` into `x`, and moves the continuous ones until rounding does no harm.
+    /// Writes `numbers` into `x`, and moves the continuous variables until rounding no longer
+    /// violates a constraint.
     fn place(&self, mut numbers: Vec<f64>, ranges: &Ranges, x: &mut [f64]) -> bool {
         let mut ranges = ranges.clone();
         for tries_left in (0..3).rev() {
@@ -121,23 +127,24 @@ impl Region {
             let Some(moved) = moved else { break };
             numbers = moved;
         }
-        self.admits(x)
+        self.contains(x)
     }
 
-    /// Moves `x` to an admissible design that `takes` accepts, by a depth-first search over the
-    /// levels, the nearer side first. It gives up after so many `branches`, and spoils `x` then.
+    /// Moves `x` to a feasible design for which `accept` returns `true`. It searches the levels
+    /// depth first, with the nearer side first. After `branches` branches it returns `false`, and
+    /// `x` is then undefined.
     pub(super) fn search(
         &self,
         x: &mut [f64],
         keep_start: bool,
         branches: usize,
-        mut takes: impl FnMut(&mut [f64]) -> bool,
+        mut accept: impl FnMut(&mut [f64]) -> bool,
     ) -> bool {
-        let wished = |(axis, &k): (&Axis, &usize)| match axis.grid {
+        let requested = |(axis, &k): (&Axis, &usize)| match axis.grid {
             Some(_) if x[k].is_finite() => axis.unrounded(x[k]),
             _ => axis.number(x[k]),
         };
-        let target: Vec<f64> = self.axes.iter().zip(&self.coordinates).map(wished).collect();
+        let target: Vec<f64> = self.axes.iter().zip(&self.coordinates).map(requested).collect();
         let whole = self.axes.iter().map(|axis| match axis.start.filter(|_| keep_start) {
             Some((start, _)) => (start, start),
             None => (axis.min, axis.max),
@@ -149,7 +156,7 @@ impl Region {
             let grids = self.axes.iter().enumerate().filter_map(|(j, axis)| Some((j, axis.grid?)));
             let mut undecided = grids.filter(|&(j, _)| ranges[j].0 < ranges[j].1);
             let between = undecided.clone().find(|&(j, grid)| !grid.holds(numbers[j]));
-            if between.is_none() && self.place(numbers.clone(), &ranges, x) && takes(x) {
+            if between.is_none() && self.place(numbers.clone(), &ranges, x) && accept(x) {
                 return true;
             }
             let Some((j, grid)) = between.or_else(|| undecided.next()) else { continue };

@@ -1,7 +1,7 @@
 use rand::{RngExt, SeedableRng};
 
 use super::*;
-use crate::linalg::testing::assert_close;
+use crate::linalg::testing::{assert_close, assert_gradient};
 use crate::rng::Generator;
 use crate::study::{LinearConstraint, Scale, Value};
 
@@ -99,7 +99,7 @@ fn a_repair_is_the_nearest_point_of_the_region() {
     assert!(!space.repair(&mut x));
 }
 
-/// Constraints are drawn around a design, so there is one to find.
+/// The constraints are drawn around a known design, so a feasible design exists.
 #[test]
 fn repairs_meet_random_constraints_on_every_kind_of_variable() {
     let mut rng = Generator::seed_from_u64(2);
@@ -123,16 +123,16 @@ fn repairs_meet_random_constraints_on_every_kind_of_variable() {
             constraints.push(linear(&weights, (k != 1).then_some(sum - room), Some(sum + room)));
         }
         let space = of(domains, &constraints);
-        assert!(space.has_a_design(), "case {case}");
+        assert!(space.has_feasible_design(), "case {case}");
         for _ in 0..20 {
             let mut x = anywhere(&mut rng);
-            space.admit(&mut x);
+            space.enforce_linear(&mut x);
             let design = space.design_at(&x);
             for limit in &constraints {
-                let (sum, give) =
+                let (sum, tolerance) =
                     (limit.sum(&design).0, if limit.min == limit.max { 1e-9 } else { 0.0 });
-                let within = sum <= limit.max.unwrap() + give
-                    && limit.min.is_none_or(|min| sum >= min - give);
+                let within = sum <= limit.max.unwrap() + tolerance
+                    && limit.min.is_none_or(|min| sum >= min - tolerance);
                 assert!(within, "case {case}: {limit} at {design:?}");
             }
         }
@@ -140,19 +140,13 @@ fn repairs_meet_random_constraints_on_every_kind_of_variable() {
 }
 
 #[test]
-fn the_excess_has_the_gradient_that_it_writes() {
+fn the_gradient_of_a_linear_violation_matches_finite_differences() {
     let log = Domain::Continuous { min: 0.1, max: 10.0, scale: Scale::Log };
     let space = of([log, UNIT, UNIT], &[linear(&[2.0, 0.0, -1.0], Some(1.0), Some(3.0))]);
     assert_eq!(space.linear_inequality_count(), 2);
-    for (side, x) in [(0, [0.8, 0.5, 0.3]), (1, [0.1, 0.5, 0.3])] {
-        let mut gradient = [9.0; 3];
-        let excess = space.linear_violation(side, &x, &mut gradient);
-        assert!(excess > 0.0 && !space.satisfies_linear(&x));
-        for k in 0..3 {
-            let mut moved = x;
-            moved[k] += 1e-7;
-            let slope = (space.linear_violation(side, &moved, &mut [0.0; 3]) - excess) / 1e-7;
-            assert_close(slope, gradient[k], 1e-5);
-        }
+    for (inequality, x) in [(0, [0.8, 0.5, 0.3]), (1, [0.1, 0.5, 0.3])] {
+        let mut violation = |x: &[f64], g: &mut [f64]| space.linear_violation(inequality, x, g);
+        assert!(violation(&x, &mut [0.0; 3]) > 0.0 && !space.satisfies_linear(&x));
+        assert_gradient(&mut violation, &x, 1e-6, 1e-8);
     }
 }

@@ -1,15 +1,16 @@
-//! Global models of the cost, trained on a study's history.
+//! Global surrogate models of the fitness, which are trained on a study's history.
 
 use serde::{Deserialize, Serialize};
 
 use super::kriging::Kriging;
 use super::normalization;
-use super::rbf::{Cubic, Expansion, is_distinct_from_origin};
+use super::rbf::{Cubic, RbfModel, is_distinct_from_origin};
 use crate::linalg::{Matrix, squared_distance};
 use crate::study::History;
 
-/// A model that follows the history is factored anew each time this many points have come, and
-/// appends those between. So it is a function of the history alone, and cheap to rebuild.
+/// A model of the whole history is factored from scratch after this many new points. The points in
+/// between are appended to the factor. So the model depends on the history alone, and a resumed
+/// study can rebuild it quickly.
 const REFIT_EVERY: usize = 64;
 
 /// The kinds of model.
@@ -22,8 +23,8 @@ pub(crate) enum Family {
 impl Family {
     pub(crate) const NAMES: &[(&str, Self)] = &[("rbf", Self::Cubic), ("kriging", Self::Kriging)];
 
-    /// Past this many points, a model trains on those nearest to the best.
-    fn most_points(self) -> usize {
+    /// With more points than this, the model is trained on those nearest to the best point.
+    fn max_points(self) -> usize {
         match self {
             Self::Cubic => 2000,
             Self::Kriging => 600,
@@ -31,27 +32,27 @@ impl Family {
     }
 }
 
-/// A model and the factors behind it. It is a cache: leave it out of snapshots, and keep one for
-/// each use. With no data, it predicts zero.
+/// A model and its factorisation. It is a cache, so leave it out of snapshots and keep a separate
+/// one for each use. With no data, it predicts zero.
 #[derive(Default)]
 pub(crate) struct Surrogate {
-    model: Expansion,
+    model: RbfModel,
     cubic: Cubic,
     kriging: Kriging,
     /// The evaluations that are the model's centres.
     members: Vec<usize>,
-    /// How many successes `follow` has factored at once, and how many it has seen.
-    followed: Option<(usize, usize)>,
+    /// How many successes `fit_all` has factored at once, and how many it has used in all.
+    fitted: Option<(usize, usize)>,
     announced_subset: bool,
 }
 
 impl Surrogate {
-    /// The model of every success so far. For the cubic, a new point costs O(n²).
-    pub(crate) fn follow(&mut self, family: Family, history: &History) -> &Expansion {
+    /// Fits the model to every success so far. For the cubic RBF, one new point takes O(n²).
+    pub(crate) fn fit_all(&mut self, family: Family, history: &History) -> &RbfModel {
         let all: Vec<usize> = history.successes().map(|(index, _)| index).collect();
         let appends = family == Family::Cubic && all.len() > REFIT_EVERY;
         let base = all.len() - if appends { all.len() % REFIT_EVERY } else { 0 };
-        let seen = match self.followed {
+        let seen = match self.fitted {
             Some((_, seen)) if seen == all.len() => return &self.model,
             Some((factored, seen)) if factored == base => seen,
             _ => {
@@ -64,41 +65,49 @@ impl Surrogate {
                 self.members.push(index);
             }
         }
-        self.followed = Some((base, all.len()));
+        self.fitted = Some((base, all.len()));
         self.solve(family, history)
     }
 
-    /// The model of these evaluations, all successes.
-    pub(crate) fn train(&mut self, family: Family, history: &History, on: &[usize]) -> &Expansion {
-        self.followed = None;
+    /// Fits the model to these evaluations, which must all be successes.
+    pub(crate) fn fit_subset(
+        &mut self,
+        family: Family,
+        history: &History,
+        on: &[usize],
+    ) -> &RbfModel {
+        self.fitted = None;
         self.factor(family, history, on);
         self.solve(family, history)
     }
 
     /// The mean squared error of the last Kriging model, as a share of its process variance.
     pub(crate) fn kriging_error(&self, points: &Matrix) -> Vec<f64> {
-        self.kriging.error(&self.model, points)
+        self.kriging.mean_squared_error(&self.model, points)
     }
 
-    /// Chooses the members, the best one first, and does all that does not depend on their values.
+    /// Chooses the centres, with the best one first, and computes all that does not depend on their
+    /// values.
     fn factor(&mut self, family: Family, history: &History, on: &[usize]) {
-        let cost = |index: usize| history.fitness(index).unwrap_or(f64::INFINITY);
+        let fitness = |index: usize| history.fitness(index).unwrap_or(f64::INFINITY);
         self.members.clear();
-        let Some(&best) = on.iter().min_by(|&&a, &&b| cost(a).total_cmp(&cost(b))) else {
-            self.model = Expansion::default();
+        let Some(&best) = on.iter().min_by(|&&a, &&b| fitness(a).total_cmp(&fitness(b))) else {
+            self.model = RbfModel::default();
             return;
         };
         let origin = history.point(best);
         let measured = on.iter().map(|&i| (squared_distance(history.point(i), origin), i));
         let mut others: Vec<(f64, usize)> =
             measured.filter(|&(r2, _)| is_distinct_from_origin(r2)).collect();
-        let most = family.most_points();
-        if others.len() >= most {
-            others.select_nth_unstable_by(most - 1, |a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
-            others.truncate(most - 1);
+        let max_points = family.max_points();
+        if others.len() >= max_points {
+            others.select_nth_unstable_by(max_points - 1, |a, b| {
+                a.0.total_cmp(&b.0).then(a.1.cmp(&b.1))
+            });
+            others.truncate(max_points - 1);
             if !std::mem::replace(&mut self.announced_subset, true) {
                 tracing::info!(
-                    "from now on the model trains on the {most} points nearest the best"
+                    "from now on, the model is trained on the {max_points} points nearest to the best one"
                 );
             }
         }
@@ -111,11 +120,11 @@ impl Surrogate {
         }
     }
 
-    fn solve(&mut self, family: Family, history: &History) -> &Expansion {
+    fn solve(&mut self, family: Family, history: &History) -> &RbfModel {
         let mut values: Vec<f64> =
             self.members.iter().filter_map(|&i| history.fitness(i)).collect();
         if !values.is_empty() {
-            self.model.scale = normalization::normalise(&mut values);
+            self.model.normalization = normalization::normalise(&mut values);
             match family {
                 Family::Cubic => self.cubic.solve(&values, &mut self.model),
                 Family::Kriging => self.kriging.fit(&values, &mut self.model),

@@ -1,7 +1,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::*;
-use crate::linalg::testing::{assert_close, random_matrix};
+use crate::linalg::testing::{assert_close, assert_gradient, random_matrix};
 
 const FAMILIES: [Family; 2] = [Family::Cubic, Family::Kriging];
 
@@ -26,14 +26,14 @@ fn history_of(points: &Matrix, f: impl Fn(&[f64]) -> f64) -> History {
     history
 }
 
-fn predictions(model: &Expansion, points: &Matrix) -> Vec<f64> {
-    let mut costs = vec![f64::NAN; points.rows()];
-    model.predict(points, &mut costs);
-    costs
+fn predictions(model: &RbfModel, points: &Matrix) -> Vec<f64> {
+    let mut values = vec![f64::NAN; points.rows()];
+    model.predict(points, &mut values);
+    values
 }
 
 fn fitted(family: Family, points: &Matrix, f: impl Fn(&[f64]) -> f64, at: &Matrix) -> Vec<f64> {
-    predictions(Surrogate::default().follow(family, &history_of(points, f)), at)
+    predictions(Surrogate::default().fit_all(family, &history_of(points, f)), at)
 }
 
 #[test]
@@ -60,34 +60,27 @@ fn the_cubic_is_the_interpolant_of_the_textbook_system() {
 }
 
 #[test]
-fn a_rebuilt_model_has_the_bits_of_one_that_followed_every_step() {
+fn a_rebuilt_model_has_the_same_bits_as_one_that_was_updated_at_every_step() {
     let (points, queries) = (random_matrix(200, 5, 1), random_matrix(7, 5, 2));
-    let (mut history, mut follower) = (History::new(5), Surrogate::default());
+    let (mut history, mut incremental) = (History::new(5), Surrogate::default());
     for x in points.iter() {
         extend(&mut history, [x].into_iter(), wave);
         assert_eq!(
-            predictions(follower.follow(Family::Cubic, &history), &queries),
-            predictions(Surrogate::default().follow(Family::Cubic, &history), &queries),
+            predictions(incremental.fit_all(Family::Cubic, &history), &queries),
+            predictions(Surrogate::default().fit_all(Family::Cubic, &history), &queries),
         );
     }
 }
 
 #[test]
-fn gradients_match_differences_and_values_match_predictions() {
+fn gradients_match_finite_differences_and_values_match_predictions() {
     for family in FAMILIES {
         let mut surrogate = Surrogate::default();
-        let model = surrogate.follow(family, &history_of(&random_matrix(30, 6, 1), wave));
+        let model = surrogate.fit_all(family, &history_of(&random_matrix(30, 6, 1), wave));
         let (x, mut gradient) = (random_matrix(1, 6, 2), [0.0; 6]);
         let value = model.value_and_gradient(x.row(0), &mut gradient);
-        assert_close(model.scale.cost(value), predictions(model, &x)[0], 1e-10);
-        for d in 0..6 {
-            let at = |step: f64| {
-                let mut moved = x.clone();
-                moved[(0, d)] += step;
-                model.value_and_gradient(moved.row(0), &mut [0.0; 6])
-            };
-            assert_close(gradient[d], (at(1e-4) - at(-1e-4)) / 2e-4, 1e-6);
-        }
+        assert_close(model.normalization.undo(value), predictions(model, &x)[0], 1e-10);
+        assert_gradient(&mut |x, g| model.value_and_gradient(x, g), x.row(0), 1e-4, 1e-6);
     }
 }
 
@@ -111,7 +104,7 @@ fn singular_sets_are_still_interpolated() {
 }
 
 #[test]
-fn the_size_of_the_costs_does_not_matter() {
+fn the_scale_of_the_values_does_not_matter() {
     let (points, queries) = (random_matrix(70, 3, 1), random_matrix(9, 3, 2));
     for family in FAMILIES {
         let plain = fitted(family, &points, wave, &queries);
@@ -125,7 +118,7 @@ fn the_size_of_the_costs_does_not_matter() {
 }
 
 #[test]
-fn a_penalty_does_not_drown_the_other_costs() {
+fn a_penalty_value_does_not_hide_the_differences_between_the_others() {
     let points = random_matrix(70, 3, 1);
     let penalised = |x: &[f64]| if x[0] > 0.7 { 1e30 } else { wave(x) };
     let found = fitted(Family::Cubic, &points, penalised, &points);
@@ -137,7 +130,7 @@ fn a_penalty_does_not_drown_the_other_costs() {
 fn a_long_history_is_cut_to_the_points_nearest_the_best() {
     let points = random_matrix(2500, 6, 1);
     let (history, mut surrogate) = (history_of(&points, wave), Surrogate::default());
-    surrogate.follow(Family::Cubic, &history);
+    surrogate.fit_all(Family::Cubic, &history);
     assert_eq!(surrogate.members.len(), 2000 + 2500 % REFIT_EVERY);
     let distance = |i: usize| squared_distance(points.row(i), points.row(surrogate.members[0]));
     let reach = surrogate.members[..2000].iter().map(|&i| distance(i)).fold(0.0, f64::max);
@@ -148,7 +141,7 @@ fn a_long_history_is_cut_to_the_points_nearest_the_best() {
 fn the_kriging_error_vanishes_at_the_data_and_grows_away_from_it() {
     let points = Matrix::from_rows(1, [[0.0], [0.1], [0.25], [0.3]]);
     let mut surrogate = Surrogate::default();
-    surrogate.follow(Family::Kriging, &history_of(&points, |x| (9.0 * x[0]).sin()));
+    surrogate.fit_all(Family::Kriging, &history_of(&points, |x| (9.0 * x[0]).sin()));
     let error = surrogate.kriging_error(&Matrix::from_rows(1, [[0.1], [0.17], [0.5], [1.0]]));
     assert!(error[0] < 1e-9 && error[1] > 1e-9 && error.is_sorted(), "{error:?}");
 }

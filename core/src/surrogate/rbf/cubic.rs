@@ -15,26 +15,29 @@
 use faer::Accum;
 use faer::reborrow::ReborrowMut;
 
-use super::Expansion;
+use super::RbfModel;
 use crate::linalg::{
     Basis, Cholesky, Matrix, axpy, dot, lower_gram, product, solve_definite, squared_distance,
     with_simd,
 };
 
-/// `a` over the cube's diagonal. One dimension needs 3, and no set that we tried needs over 3.5.
-const STIFFNESS: f64 = 5.0;
-/// The share of itself added to the diagonal of `K`, so that points may all but coincide. It is
-/// raised while the factorisation fails.
+/// `a` divided by the length of the cube's diagonal. One dimension needs 3, and no set of points
+/// that was tried needs more than 3.5.
+const LINEAR_WEIGHT: f64 = 5.0;
+/// The relative nugget on the diagonal of `K`, which lets points almost coincide. These values are
+/// tried in order until the factorisation succeeds.
 const NUGGETS: [f64; 8] = [1e-13, 1e-11, 1e-9, 1e-7, 1e-5, 1e-2, 1e1, 1e4];
-/// The ridge on `β`, over `1/a`: the model has no slope in a direction that the points leave out.
+/// The ridge on `β`, in units of `1/a`. With it, the model has no slope in a direction that the
+/// points do not span.
 const SLOPE_RIDGE: f64 = 1e-9;
 
-/// Whether a point at this squared distance from the first centre can be told from it.
+/// Whether a point at this squared distance from the first centre counts as a different point.
 pub(in crate::surrogate) fn is_distinct_from_origin(squared_distance: f64) -> bool {
     squared_distance > 1e-20
 }
 
-/// All that depends on the centres alone. Rows are the centres after the first.
+/// The factorisation, which depends only on the centres. It has a row for each centre but the
+/// first.
 #[derive(Default)]
 pub(in crate::surrogate) struct Cubic {
     /// `U`.
@@ -51,14 +54,14 @@ pub(in crate::surrogate) struct Cubic {
 }
 
 impl Cubic {
-    /// Starts again from the model's centres.
-    pub(in crate::surrogate) fn factor(&mut self, model: &Expansion) {
+    /// Factors from scratch for the model's centres.
+    pub(in crate::surrogate) fn factor(&mut self, model: &RbfModel) {
         self.offsets.resize(0, model.points.cols());
         self.squares.clear();
         self.cubes.clear();
         model.points.iter().skip(1).for_each(|x| self.push(x, model.points.row(0)));
 
-        let (count, a) = (self.offsets.rows(), self.stiffness());
+        let (count, a) = (self.offsets.rows(), self.linear_weight());
         for nugget in NUGGETS {
             self.nugget = nugget;
             let factored = self.factor.refactor(count, &mut |mut k| {
@@ -80,8 +83,8 @@ impl Cubic {
         product(self.whitened.view().transpose(), self.whitened.view(), &mut self.normal);
     }
 
-    /// Makes `x` a centre of the model in O(n²), unless it is the first one again.
-    pub(in crate::surrogate) fn append(&mut self, x: &[f64], model: &mut Expansion) -> bool {
+    /// Adds `x` as a centre of the model in O(n²). Returns `false` if `x` repeats the first centre.
+    pub(in crate::surrogate) fn append(&mut self, x: &[f64], model: &mut RbfModel) -> bool {
         if !is_distinct_from_origin(squared_distance(x, model.points.row(0))) {
             return false;
         }
@@ -90,7 +93,7 @@ impl Cubic {
         model.push(x);
         let u = self.offsets.row(last);
         let mut k: Vec<f64> = self.offsets.iter().map(|v| dot(u, v)).collect();
-        kernel_of_products(&mut k, &self.squares, &self.cubes, last, self.stiffness());
+        kernel_of_products(&mut k, &self.squares, &self.cubes, last, self.linear_weight());
         let nugget = self.nugget * k[last];
         let row = self.factor.append(&k[..last], k[last] + nugget, nugget);
 
@@ -103,9 +106,9 @@ impl Cubic {
     }
 
     /// Sets the model's coefficients from a value for each centre, of which the first is 0.
-    pub(in crate::surrogate) fn solve(&self, values: &[f64], model: &mut Expansion) {
-        let a = self.stiffness();
-        let Expansion { basis, points, weights, slope, constant, .. } = model;
+    pub(in crate::surrogate) fn solve(&self, values: &[f64], model: &mut RbfModel) {
+        let a = self.linear_weight();
+        let RbfModel { basis, points, weights, slope, constant, .. } = model;
         values.clone_into(weights);
         let lambda = &mut weights[1..];
         self.factor.solve_lower(lambda);
@@ -116,7 +119,7 @@ impl Cubic {
         lambda.iter_mut().zip(self.whitened.iter()).for_each(|(z, q)| *z -= dot(q, slope));
         self.factor.solve_upper(lambda);
 
-        // The terms of K, gathered into the usual form.
+        // This collects the terms of K into the usual form of the interpolant.
         self.offsets.iter().zip(&*lambda).for_each(|(u, &lambda)| axpy(a * lambda, u, slope));
         *constant = -dot(lambda, &self.cubes) - dot(slope, points.row(0));
         weights[0] = -weights[1..].iter().sum::<f64>();
@@ -132,8 +135,8 @@ impl Cubic {
         self.cubes.push(square * square.sqrt());
     }
 
-    fn stiffness(&self) -> f64 {
-        STIFFNESS * (self.offsets.cols() as f64).sqrt()
+    fn linear_weight(&self) -> f64 {
+        LINEAR_WEIGHT * (self.offsets.cols() as f64).sqrt()
     }
 }
 

@@ -1,31 +1,31 @@
-//! Interpolation by Gaussian basis functions of one fixed width, a centre on each point.
+//! Interpolation by Gaussian basis functions of one fixed width, with a centre at each point.
 
 use crate::linalg::{Basis, Centres, Cholesky, Matrix, axpy, exp_in_place};
 
-/// Wide Gaussians are dependent to working precision. This much on the kernel's unit diagonal
-/// keeps the pivots clear of the rounding of a few thousand terms.
+/// Wide Gaussians are linearly dependent to working precision. This ridge on the unit diagonal
+/// keeps the pivots above the rounding errors of a few thousand terms.
 pub(crate) const RIDGE: f64 = 1e-10;
 
-/// The basis exp(−rate·r²), and what is added to its diagonal.
+/// The basis function exp(−gamma·r²), and the ridge on the diagonal of its kernel matrix.
 #[derive(Clone, Copy)]
 pub(crate) struct Gaussian {
-    pub(crate) rate: f64,
+    pub(crate) gamma: f64,
     pub(crate) ridge: f64,
 }
 
-/// `unit·(constant + Σ wⱼ exp(−rate·|x − xⱼ|²))`.
+/// `unit·(constant + Σ wⱼ exp(−gamma·|x − xⱼ|²))`.
 pub(crate) struct GaussianRbf {
     basis: Gaussian,
     centres: Centres,
     factor: Cholesky,
     weights: Vec<f64>,
     constant: f64,
-    /// The largest value's size, so that no weight overflows.
+    /// The largest absolute value. The values are divided by it, so that no weight overflows.
     unit: f64,
 }
 
 impl GaussianRbf {
-    /// No centres yet. Distances are most accurate near `origin`.
+    /// A model with no centres. Its distances are most accurate near `origin`.
     pub(crate) fn new(origin: &[f64], basis: Gaussian) -> Self {
         let (centres, factor) = (Centres::around(origin), Cholesky::default());
         Self { basis, centres, factor, weights: Vec::new(), constant: 0.0, unit: 1.0 }
@@ -36,7 +36,7 @@ impl GaussianRbf {
         let mut cross = Matrix::default();
         self.centres.squared_distances(&Matrix::from_rows(x.len(), [x]), &mut cross);
         let cross = cross.as_mut_slice();
-        cross.iter_mut().for_each(|squared| *squared *= -self.basis.rate);
+        cross.iter_mut().for_each(|squared| *squared *= -self.basis.gamma);
         exp_in_place(cross);
         self.factor.append(cross, 1.0 + self.basis.ridge, self.basis.ridge);
         self.centres.push(x);
@@ -51,8 +51,9 @@ impl GaussianRbf {
         self.factor.solve(&mut self.weights);
     }
 
-    /// Interpolates with a free constant. That is one unknown too many, so the centre that the
-    /// constant best stands in for gets no weight, as in a solve by QR with column pivoting.
+    /// Interpolates with a free constant. That makes one unknown too many, so the centre whose
+    /// basis function the constant can best replace gets no weight. A solve by QR with column
+    /// pivoting does the same.
     pub(crate) fn fit_with_constant(&mut self, values: &[f64]) {
         self.fit(values);
         let mut ones = vec![1.0; values.len()];
@@ -65,7 +66,7 @@ impl GaussianRbf {
 
     pub(crate) fn predict_into(&self, points: &Matrix, out: &mut [f64]) {
         self.centres.radial_sum(
-            Basis::Gaussian { rate: self.basis.rate },
+            Basis::Gaussian { gamma: self.basis.gamma },
             &self.weights,
             points,
             out,
@@ -80,13 +81,13 @@ impl GaussianRbf {
     }
 }
 
-/// A positive number that no finite one of `values` exceeds in size.
+/// The largest finite absolute value among `values`. It is always positive.
 pub(super) fn unit(values: &[f64]) -> f64 {
     let sizes = values.iter().map(|value| value.abs()).filter(|size| size.is_finite());
     sizes.fold(f64::MIN_POSITIVE, f64::max)
 }
 
-/// A difference of huge values may have overflowed.
+/// Divides `value` by `unit`. The value may be a difference that has overflowed.
 fn in_units(value: f64, unit: f64) -> f64 {
     if value.is_nan() { 0.0 } else { (value / unit).clamp(-1.0, 1.0) }
 }
@@ -98,7 +99,7 @@ mod tests {
     /// A basis that is 1/2 at a distance of 1, and so 1/16 at 2 and 1/512 at 3.
     fn model(centres: &[f64]) -> GaussianRbf {
         let mut model =
-            GaussianRbf::new(&[0.5], Gaussian { rate: std::f64::consts::LN_2, ridge: RIDGE });
+            GaussianRbf::new(&[0.5], Gaussian { gamma: std::f64::consts::LN_2, ridge: RIDGE });
         centres.iter().for_each(|&x| model.add_centre(&[x]));
         model
     }

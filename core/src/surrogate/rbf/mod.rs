@@ -7,5 +7,5 @@ mod network;
 
 pub(super) use cubic::{Cubic, is_distinct_from_origin};
 pub(crate) use gaussian::{Gaussian, GaussianRbf, RIDGE};
-pub(crate) use model::Expansion;
+pub(crate) use model::RbfModel;
 pub(crate) use network::RbfNetwork;

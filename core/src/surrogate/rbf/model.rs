@@ -1,9 +1,9 @@
-//! What every trained model is: `constant + slope·x + Σ weight basis(|x - centre|)`.
+//! A trained RBF or Kriging model: `constant + slope·x + Σ weight basis(|x - centre|)`.
 
 use crate::linalg::{Basis, Centres, Matrix, dot, radial_gradient};
-use crate::surrogate::normalization::Scale;
+use crate::surrogate::normalization::Normalization;
 
-pub(crate) struct Expansion {
+pub(crate) struct RbfModel {
     pub(in crate::surrogate) basis: Basis,
     /// The centres. The first is the origin of `centres`.
     pub(in crate::surrogate) points: Matrix,
@@ -11,10 +11,10 @@ pub(crate) struct Expansion {
     pub(in crate::surrogate) weights: Vec<f64>,
     pub(in crate::surrogate) slope: Vec<f64>,
     pub(in crate::surrogate) constant: f64,
-    pub(in crate::surrogate) scale: Scale,
+    pub(in crate::surrogate) normalization: Normalization,
 }
 
-impl Default for Expansion {
+impl Default for RbfModel {
     fn default() -> Self {
         Self {
             basis: Basis::Cubic,
@@ -23,13 +23,13 @@ impl Default for Expansion {
             weights: Vec::new(),
             slope: Vec::new(),
             constant: 0.0,
-            scale: Scale::default(),
+            normalization: Normalization::default(),
         }
     }
 }
 
-impl Expansion {
-    /// Leaves one centre, at `origin`.
+impl RbfModel {
+    /// Removes all centres, and adds one at `origin`.
     pub(in crate::surrogate) fn restart(&mut self, origin: &[f64]) {
         self.points.resize(0, origin.len());
         self.centres = Centres::around(origin);
@@ -41,15 +41,16 @@ impl Expansion {
         self.centres.push(x);
     }
 
-    /// The cost at each row.
-    pub(crate) fn predict(&self, points: &Matrix, costs: &mut [f64]) {
-        self.centres.radial_sum(self.basis, &self.weights, points, costs);
-        for (cost, x) in costs.iter_mut().zip(points.iter()) {
-            *cost = self.scale.cost(*cost + self.tail(x));
+    /// Predicts the value at each row of `points`.
+    pub(crate) fn predict(&self, points: &Matrix, values: &mut [f64]) {
+        self.centres.radial_sum(self.basis, &self.weights, points, values);
+        for (value, x) in values.iter_mut().zip(points.iter()) {
+            *value = self.normalization.undo(*value + self.tail(x));
         }
     }
 
-    /// The value at `x` and its gradient, in units in which the training costs span about 1.
+    /// Returns the value at `x` and writes its gradient. Both are normalised, so that the training
+    /// values span about 1.
     pub(crate) fn value_and_gradient(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
         let sum = radial_gradient(self.basis, &self.points, &self.weights, x, gradient);
         gradient.iter_mut().zip(&self.slope).for_each(|(gradient, slope)| *gradient += slope);

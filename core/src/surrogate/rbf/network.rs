@@ -6,12 +6,12 @@ use std::f64::consts::LN_2;
 use super::gaussian::unit;
 use crate::linalg::{Basis, Centres, Matrix, axpy, dot, exp_in_place, least_squares};
 
-/// The squared length under which what is left of a candidate's column is rounding noise.
+/// If the remainder of a candidate's column has a smaller squared length, it is rounding noise.
 const DEPENDENT: f64 = 1e-22;
 
 /// `unit·(constant + Σ wₖ 2^(−|x − cₖ|²/σ²))`.
 pub(crate) struct RbfNetwork {
-    rate: f64,
+    gamma: f64,
     nodes: Centres,
     /// The constant, then a weight for each node.
     coefficients: Vec<f64>,
@@ -28,14 +28,14 @@ impl RbfNetwork {
         max_nodes: usize,
         error_goal: f64,
     ) -> Option<Self> {
-        let (rate, unit) = (LN_2 / (sigma * sigma).max(1e-200), unit(values));
+        let (gamma, unit) = (LN_2 / (sigma * sigma).max(1e-200), unit(values));
         let targets: Vec<f64> = values.iter().map(|value| value / unit).collect();
         let all = Centres::of(points);
         let activations = |of: &Matrix| {
             let mut rows = Matrix::default();
             all.squared_distances(of, &mut rows);
             for row in rows.iter_mut() {
-                row.iter_mut().for_each(|squared| *squared *= -rate);
+                row.iter_mut().for_each(|squared| *squared *= -gamma);
                 exp_in_place(row);
             }
             rows
@@ -59,20 +59,20 @@ impl RbfNetwork {
                 break;
             }
         }
-        Some(Self { rate, nodes, coefficients: coefficients?, unit })
+        Some(Self { gamma, nodes, coefficients: coefficients?, unit })
     }
 
     pub(crate) fn predict(&self, points: &Matrix) -> Vec<f64> {
         let (constant, weights) = (self.coefficients[0], &self.coefficients[1..]);
         let mut values = vec![0.0; points.rows()];
-        self.nodes.radial_sum(Basis::Gaussian { rate: self.rate }, weights, points, &mut values);
+        self.nodes.radial_sum(Basis::Gaussian { gamma: self.gamma }, weights, points, &mut values);
         values.iter_mut().for_each(|sum| *sum = self.unit * (*sum + constant));
         values
     }
 }
 
-/// Takes the last node's unit `direction` out of every candidate, and returns the one that then
-/// explains most of `targets`.
+/// Orthogonalises every candidate against the last node's unit `direction`. Returns the candidate
+/// that then explains most of `targets`.
 fn most_useful(
     candidates: &mut Matrix,
     direction: Option<&[f64]>,
@@ -125,7 +125,7 @@ mod tests {
     }
 
     #[test]
-    fn growth_stops_at_the_most_nodes_or_when_no_candidate_is_left() {
+    fn growth_stops_at_the_node_limit_or_when_no_candidate_is_left() {
         assert_eq!(train(|x| (40.0 * x).sin(), 3, 0.0).nodes.len(), 3);
         assert_eq!(train(|x| (40.0 * x).sin(), 50, 0.0).nodes.len(), 11);
     }

@@ -1,5 +1,7 @@
-//! FSAPSO, the fast surrogate-assisted particle swarm optimisation. Steps are those of the paper's
-//! Algorithm 1; `docs/algorithms/fsapso.md` gives the readings chosen where it is silent.
+//! FSAPSO: fast surrogate-assisted particle swarm optimisation (Li, Shen, Cai, Gao and Wang, 2020).
+//!
+//! The step numbers are those of the paper's Algorithm 1. `docs/algorithms/fsapso.md` says what we
+//! chose where the paper is silent.
 
 mod settings;
 mod uncertainty;
@@ -9,14 +11,14 @@ use serde::{Deserialize, Serialize};
 
 use settings::{Screening, Settings, Uncertainty};
 
-use crate::algorithm::swarm_parameters::Flight;
+use crate::algorithm::swarm_parameters::PsoParameters;
 use crate::algorithm::{Context, Options, Sequential, initial_design};
 use crate::linalg::{argmax, argmin, squared_distance};
-use crate::rng::Generator;
+use crate::rng::{Generator, uniform_point};
 use crate::search::{Bounds, Swarm, minimize};
 use crate::surrogate::{Family, Surrogate};
 
-/// What a batch is. Each depends on the result of the last.
+/// The purpose of the current batch. Each step needs the result of the one before.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 enum Step {
     Design,
@@ -36,7 +38,7 @@ pub(crate) struct Fsapso {
     earlier_best: Option<usize>,
     #[serde(skip)]
     surrogate: Surrogate,
-    /// For [`Uncertainty::KrigingError`].
+    /// The model behind [`Uncertainty::KrigingError`].
     #[serde(skip)]
     kriging: Surrogate,
 }
@@ -53,7 +55,7 @@ impl Sequential for Fsapso {
                 return Some(self.model_optimum(cx).into_iter().collect());
             }
             Step::BestParticle => {
-                self.fly(cx, rng);
+                self.move_swarm(cx, rng);
                 self.promising_particles(cx)
             }
             Step::UncertainParticle => self.uncertain_particle(cx, rng).into_iter().collect(),
@@ -61,14 +63,14 @@ impl Sequential for Fsapso {
         Some(self.chosen.iter().map(|&i| self.swarm.positions.row(i).to_vec()).collect())
     }
 
-    fn tell(&mut self, cx: Context<'_>, answers: &[usize], rng: &mut Generator) {
+    fn tell(&mut self, cx: Context<'_>, indices: &[usize], rng: &mut Generator) {
         // Steps 20 and 27.
-        for (particle, &index) in self.chosen.drain(..).zip(answers) {
+        for (particle, &index) in self.chosen.drain(..).zip(indices) {
             self.swarm.offer(particle, cx.history.point(index), cx.fitness_or_worst(index));
         }
         self.step = match self.step {
             Step::Design => {
-                self.populate(cx, answers, rng);
+                self.form_swarm(cx, indices, rng);
                 Step::ModelOptimum
             }
             Step::ModelOptimum => Step::BestParticle,
@@ -92,38 +94,38 @@ impl Fsapso {
         }
     }
 
-    /// Step 2: the best of the design become the swarm.
-    fn populate(&mut self, cx: Context<'_>, design: &[usize], rng: &mut Generator) {
+    /// Step 2: the best points of the initial design become the swarm.
+    fn form_swarm(&mut self, cx: Context<'_>, design: &[usize], rng: &mut Generator) {
         let mut ranked = design.to_vec();
         ranked.sort_by(|&a, &b| cx.fitness_or_worst(a).total_cmp(&cx.fitness_or_worst(b)));
         ranked.truncate(self.settings.swarm);
-        let (points, costs) = cx.evaluated(&ranked);
-        let speed = self.settings.flight.start_speed;
-        self.swarm = Swarm::new(points, costs, speed, &Bounds::unit(cx.dim()), rng);
+        let (points, fitnesses) = cx.evaluated(&ranked);
+        let speed = self.settings.pso.start_speed;
+        self.swarm = Swarm::new(points, fitnesses, speed, &Bounds::unit(cx.dim()), rng);
     }
 
     /// Steps 4 to 7: a local search from the global best, within the swarm's bounding box.
     fn model_optimum(&mut self, cx: Context<'_>) -> Option<Vec<f64>> {
         let best = cx.history.best().filter(|_| self.settings.model_optimum)?;
         let mut x = cx.history.point(best).to_vec();
-        let model = self.surrogate.follow(self.settings.model, cx.history);
+        let model = self.surrogate.fit_all(self.settings.model, cx.history);
         let bounds = Bounds::around(cx.dim(), self.swarm.positions.iter());
-        let limits = self.settings.local_search(cx.dim());
-        minimize(|x, gradient| model.value_and_gradient(x, gradient), &mut x, &bounds, limits);
+        let stop = self.settings.local_search(cx.dim());
+        minimize(|x, gradient| model.value_and_gradient(x, gradient), &mut x, &bounds, stop);
         self.is_apart(cx, &x).then_some(x)
     }
 
     /// Steps 11 to 13, by Eqs. 4 and 5. The inertia falls as the budget is spent.
-    fn fly(&mut self, cx: Context<'_>, rng: &mut Generator) {
-        let Settings { flight, final_inertia, .. } = self.settings;
+    fn move_swarm(&mut self, cx: Context<'_>, rng: &mut Generator) {
+        let Settings { pso, final_inertia, .. } = self.settings;
         let spent = cx.spent() as f64 / cx.budget as f64;
-        let inertia = flight.inertia - (flight.inertia - final_inertia) * spent;
-        // Until something succeeds there is nothing to follow, so the swarm roams.
+        let inertia = pso.inertia - (pso.inertia - final_inertia) * spent;
+        // Until an evaluation succeeds there is no global best, so a random point replaces it.
         let leader = match cx.history.best() {
             Some(best) => cx.history.point(best).to_vec(),
-            None => (0..cx.dim()).map(|_| rng.random()).collect(),
+            None => uniform_point(cx.dim(), rng),
         };
-        Flight { inertia, ..flight }.advance(
+        PsoParameters { inertia, ..pso }.advance(
             &mut self.swarm,
             &leader,
             &Bounds::unit(cx.dim()),
@@ -135,17 +137,17 @@ impl Fsapso {
     fn promising_particles(&mut self, cx: Context<'_>) -> Vec<usize> {
         let (swarm, all) = (&self.swarm, 0..self.swarm.positions.rows());
         let mut predict = || {
-            let mut costs = vec![0.0; swarm.positions.rows()];
+            let mut fitnesses = vec![0.0; swarm.positions.rows()];
             self.surrogate
-                .follow(self.settings.model, cx.history)
-                .predict(&swarm.positions, &mut costs);
-            costs
+                .fit_all(self.settings.model, cx.history)
+                .predict(&swarm.positions, &mut fitnesses);
+            fitnesses
         };
         let mut chosen = match self.settings.screening {
             Screening::Best => vec![argmin(&predict())],
             Screening::PersonalBest => {
                 let predicted = predict();
-                all.filter(|&i| predicted[i] < swarm.best_costs[i]).collect()
+                all.filter(|&i| predicted[i] < swarm.best_fitnesses[i]).collect()
             }
             Screening::All => return all.collect(),
             Screening::None => Vec::new(),
@@ -163,7 +165,7 @@ impl Fsapso {
                 Some(argmax(&uncertainty::distance_and_fitness(positions, cx.history, k)))
             }
             Uncertainty::KrigingError => {
-                self.kriging.follow(Family::Kriging, cx.history);
+                self.kriging.fit_all(Family::Kriging, cx.history);
                 Some(argmax(&self.kriging.kriging_error(positions)))
             }
             Uncertainty::Random => Some(rng.random_range(0..positions.rows())),
@@ -179,7 +181,7 @@ impl Fsapso {
         (0..cx.spent()).map(|index| cx.history.point(index)).all(|other| {
             let gaps =
                 x.iter().zip(other).zip(&widths).map(|((a, b), width)| (a - b) * width / eta);
-            // The first test is the quicker, and settles all but the nearest points.
+            // The first test is faster, and decides for all but the nearest points.
             squared_distance(x, other).sqrt() * narrowest > eta
                 || gaps.map(|gap| gap * gap).sum::<f64>() > 1.0
         })

@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::algorithm::Options;
-use crate::algorithm::swarm_parameters::{Flight, MOST_PARTICLES};
-use crate::search::{StopRule, Wall};
+use crate::algorithm::swarm_parameters::{MAX_PARTICLES, PsoParameters};
+use crate::search::{BoundHandling, StopRule};
 use crate::surrogate::Family;
 
 /// Which particles are evaluated after a move.
@@ -14,40 +14,41 @@ pub(super) enum Screening {
     Best,
     /// Those predicted to beat their personal bests (SAPSO-PBEST).
     PersonalBest,
-    /// Every one (SPSO).
+    /// Every particle (SPSO).
     All,
-    /// FSAPSO-WOBP.
+    /// No particle (FSAPSO-WOBP).
     None,
 }
 
 /// Which particle is evaluated when an iteration has not improved the global best.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) enum Uncertainty {
+    /// The one with the highest distance and fitness (DF) criterion.
     DistanceAndFitness,
-    /// FSAPSO-MSE.
+    /// The one with the highest mean squared error of a Kriging model (FSAPSO-MSE).
     KrigingError,
-    /// FSAPSO-Random.
+    /// A random particle (FSAPSO-Random).
     Random,
-    /// FSAPSO-WOU.
+    /// No particle (FSAPSO-WOU).
     None,
 }
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Settings {
-    /// N.
+    /// N, the size of the swarm.
     pub(super) swarm: usize,
-    /// K.
+    /// K, the size of the initial design.
     initial: Option<usize>,
-    pub(super) flight: Flight,
+    pub(super) pso: PsoParameters,
     pub(super) final_inertia: f64,
-    /// η.
+    /// η, the minimum distance between evaluated points.
     spacing: Option<f64>,
-    /// k.
+    /// k, the number of neighbours in the DF criterion.
     pub(super) neighbours: usize,
     local_steps: Option<usize>,
     local_tolerance: f64,
     pub(super) model: Family,
-    /// Off in FSAPSO-WOMO.
+    /// Whether the model's optimum is evaluated. FSAPSO-WOMO turns this off.
     pub(super) model_optimum: bool,
     pub(super) screening: Screening,
     pub(super) uncertainty: Uncertainty,
@@ -55,13 +56,13 @@ pub(super) struct Settings {
 
 impl Settings {
     pub(super) fn new(options: &mut Options<'_>) -> Self {
-        let flight = Flight {
+        let pso = PsoParameters {
             inertia: 0.729,
             cognitive: 1.491,
             social: 1.491,
             speed_limit: 0.1,
             start_speed: 0.125,
-            wall: Wall::Clamp,
+            bound_handling: BoundHandling::Clamp,
         };
         let screenings = [
             ("best", Screening::Best),
@@ -76,9 +77,9 @@ impl Settings {
             ("none", Uncertainty::None),
         ];
         Self {
-            swarm: options.count("swarm", 2..=MOST_PARTICLES).unwrap_or(20),
-            initial: options.count("initial", 2..=MOST_PARTICLES),
-            flight: flight.or_given(options),
+            swarm: options.count("swarm", 2..=MAX_PARTICLES).unwrap_or(20),
+            initial: options.count("initial", 2..=MAX_PARTICLES),
+            pso: pso.with_options(options),
             final_inertia: options.number("final_inertia", 0.0..=2.0).unwrap_or(0.2),
             spacing: options.number("spacing", 0.0..=1e300),
             neighbours: options.count("neighbours", 1..=1000).unwrap_or(3),

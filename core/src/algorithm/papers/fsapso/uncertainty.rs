@@ -1,21 +1,22 @@
-//! The distance and fitness (DF) criterion, Eqs. 6 to 12: a model is least sure where samples are
-//! far away and their values differ.
+//! The distance and fitness (DF) criterion of Eqs. 6 to 12. A model is most uncertain where the
+//! nearest samples are far away and their values differ.
 
 use crate::linalg::{Matrix, squared_distance};
 use crate::study::History;
 
 /// The uncertainty of each particle, from its `k` nearest successes.
 pub(super) fn distance_and_fitness(particles: &Matrix, history: &History, k: usize) -> Vec<f64> {
-    // Costs enter as shares of the largest, so that their sums cannot overflow.
-    let size = history.successes().fold(f64::MIN_POSITIVE, |most, (_, cost)| most.max(cost.abs()));
+    // Each fitness is divided by the largest, so that their sums cannot overflow.
+    let size =
+        history.successes().fold(f64::MIN_POSITIVE, |most, (_, fitness)| most.max(fitness.abs()));
     let (mut nearest, mut mean_distance, mut deviation) = (Vec::new(), Vec::new(), Vec::new());
     let mut near: Vec<(f64, f64)> = Vec::with_capacity(k + 1);
     for x in particles.iter() {
         near.clear();
-        for (index, cost) in history.successes() {
+        for (index, fitness) in history.successes() {
             let r2 = squared_distance(x, history.point(index));
             if near.len() < k || r2 < near[k - 1].0 {
-                near.insert(near.partition_point(|&(other, _)| other <= r2), (r2, cost / size));
+                near.insert(near.partition_point(|&(other, _)| other <= r2), (r2, fitness / size));
                 near.truncate(k);
             }
         }
@@ -44,9 +45,9 @@ mod tests {
     #[test]
     fn it_matches_the_equations_worked_by_hand() {
         let mut history = History::new(1);
-        for (x, cost) in [(0.0, 1e200), (0.4, 3e200), (1.0, 9e200)] {
+        for (x, fitness) in [(0.0, 1e200), (0.4, 3e200), (1.0, 9e200)] {
             let index = history.push(&[x]);
-            history.record_value(index, Some(cost));
+            history.record_value(index, Some(fitness));
         }
         // Nearest 0.1, 0.2 and 0; mean distances 0.2, 0.3 and 0.2; deviations 1, 3 and 1.
         let found = distance_and_fitness(&Matrix::from_rows(1, [[0.1], [0.8], [0.4]]), &history, 2);

@@ -10,7 +10,7 @@ use crate::surrogate::penalty_ceiling;
 use crate::surrogate::rbf::RbfNetwork;
 
 /// Points of the unit cube that are closer than this count as the same position.
-const SAME: f64 = 1e-5;
+const DUPLICATE_DISTANCE: f64 = 1e-5;
 
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Archive {
@@ -23,32 +23,33 @@ pub(super) struct Archive {
 }
 
 impl Archive {
-    /// The members' positions and costs.
+    /// The position and the fitness of each member.
     pub(super) fn samples<'a>(&self, history: &'a History) -> Vec<(&'a [f64], f64)> {
         let sample = |&index: &usize| Some((history.point(index), history.fitness(index)?));
         self.members.iter().filter_map(sample).collect()
     }
 
-    /// Algorithm 7, with the `newcomers` as DBₜ.
+    /// Algorithm 7, with the `new_evaluations` as DBₜ.
     pub(super) fn update(
         &mut self,
         history: &History,
-        newcomers: &[usize],
+        new_evaluations: &[usize],
         swarm: &Matrix,
         capacity: usize,
     ) {
         let swarm_centres = Centres::of(swarm);
-        let remoteness = |indices: &[usize]| -> Vec<f64> {
+        let distances_to_swarm = |indices: &[usize]| -> Vec<f64> {
             let points = Matrix::from_rows(swarm.cols(), indices.iter().map(|&i| history.point(i)));
             let mut squared = Matrix::default();
             swarm_centres.squared_distances(&points, &mut squared);
             squared.iter().map(|row| row.iter().copied().fold(f64::INFINITY, f64::min)).collect()
         };
-        let mut distances = remoteness(&self.members);
-        for (&index, distance) in newcomers.iter().zip(remoteness(newcomers)) {
+        let mut distances = distances_to_swarm(&self.members);
+        for (&index, distance) in new_evaluations.iter().zip(distances_to_swarm(new_evaluations)) {
             let x = history.point(index);
-            let is_same =
-                |&member: &usize| squared_distance(history.point(member), x) < SAME * SAME;
+            let is_same = |&member: &usize| {
+                squared_distance(history.point(member), x) < DUPLICATE_DISTANCE * DUPLICATE_DISTANCE
+            };
             if history.fitness(index).is_none() || self.members.iter().any(is_same) {
                 continue;
             }
@@ -69,13 +70,13 @@ impl Archive {
         }
     }
 
-    /// `None` while the archive is empty.
+    /// Trains the RBF network. Returns `None` while the archive is empty.
     pub(super) fn network(&mut self, history: &History, settings: &Settings) -> Option<RbfNetwork> {
         let mut samples = self.samples(history);
         if samples.len() > settings.max_points {
             if !std::mem::replace(&mut self.announced_subset, true) {
                 tracing::info!(
-                    "from now on the network trains on the best {} points of the archive",
+                    "from now on, the network is trained on the best {} points of the archive",
                     settings.max_points
                 );
             }
@@ -100,7 +101,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_full_archive_trades_its_farthest_member_for_a_nearer_newcomer() {
+    fn a_full_archive_replaces_its_farthest_member_by_a_nearer_evaluation() {
         let mut history = History::new(1);
         for (index, x) in [0.1, 0.5, 0.9, 1.0, 0.4, 0.500_001, 0.3].into_iter().enumerate() {
             history.push(&[x]);
@@ -109,7 +110,7 @@ mod tests {
         let swarm = Matrix::from_rows(1, [[0.2], [0.3]]);
         let mut archive = Archive::default();
         archive.update(&history, &[0, 1, 2], &swarm, 3);
-        // Too far, nearer than 0.9, the same as 0.5, and failed.
+        // These are too far, nearer than 0.9, a duplicate of 0.5, and a failure.
         archive.update(&history, &[3, 4, 5, 6], &swarm, 3);
         assert_eq!(archive.members, [0, 1, 4]);
         assert!((archive.sigma() - (0.8 + 0.4) / 2.0).abs() < 1e-15);

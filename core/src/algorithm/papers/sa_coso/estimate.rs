@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::linalg::squared_distance;
 
-/// A position, with its fitness, true or not.
+/// A position with its fitness, which is either true or estimated.
 #[derive(Clone, Copy)]
 pub(super) struct Sample<'a> {
     pub(super) x: &'a [f64],
@@ -23,11 +23,11 @@ pub(super) struct Move<'a> {
     /// The personal best.
     pub(super) best: Sample<'a>,
     /// χ·Σ c·r·(p − x) of Eq. 15, with the random vectors that were drawn.
-    pub(super) pull: Vec<f64>,
+    pub(super) attraction: Vec<f64>,
 }
 
-/// Eq. 25, which is affine in the known fitness. So it can wait for that fitness without the
-/// positions and random vectors being kept.
+/// Eq. 25, which is affine in the known fitness. So it can be applied later, without keeping the
+/// positions and the random vectors.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(super) struct Relation {
     pub(super) slope: f64,
@@ -47,7 +47,9 @@ impl Relation {
         // the paper's problems that is the centre of the box.
         let shift = 0.5 * (1.0 + 2.0 * chi);
         let virtual_position: Vec<f64> = (0..i.to.len())
-            .map(|d| i.to[d] + chi * i.before.x[d] + (1.0 + chi) * j.from.x[d] + j.pull[d] - shift)
+            .map(|d| {
+                i.to[d] + chi * i.before.x[d] + (1.0 + chi) * j.from.x[d] + j.attraction[d] - shift
+            })
             .collect();
         let weight = |x: &[f64]| squared_distance(x, &virtual_position).sqrt().recip();
         // Eqs. 21-24: WD, and WS without its first term.
@@ -83,9 +85,9 @@ mod tests {
     fn relation(values: [f64; 7], leader_at: f64) -> Option<Relation> {
         let [a, b, c, d, e, f, leader] = values;
         let (before, from, best) = (at(&[0.5], a), at(&[-0.5], b), at(&[3.5], c));
-        let i = Move { before, from, to: &[0.5], best, pull: vec![1.5] };
+        let i = Move { before, from, to: &[0.5], best, attraction: vec![1.5] };
         let (before, from, best) = (at(&[5.5], d), at(&[2.5], e), at(&[-2.5], f));
-        let j = Move { before, from, to: &[-0.5], best, pull: vec![-2.0] };
+        let j = Move { before, from, to: &[-0.5], best, attraction: vec![-2.0] };
         Relation::new(&i, &j, &[at(&[leader_at], leader)], 0.5)
     }
 

@@ -1,4 +1,5 @@
-//! The FES-assisted PSO (Algorithms 2-5), whose particles' fitness may be true or estimated.
+//! The PSO with the fitness estimation strategy (FES), Algorithms 2-5. A particle's fitness is
+//! either true or estimated.
 
 use std::mem;
 
@@ -7,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::estimate::{Move, Relation, Sample};
 use crate::linalg::{Matrix, squared_distance};
 use crate::rng::Generator;
-use crate::search::{Bounds, Motion, Swarm};
+use crate::search::{Bounds, Swarm, VelocityRule};
 
 /// Particle `to` is the nearest neighbour of `from`, and comes after it.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -25,14 +26,14 @@ pub(super) struct FesPso {
     best_is_true: Vec<bool>,
     /// The positions before the last move, and their fitness.
     last: (Matrix, Vec<f64>),
-    /// Of the last move, in order of `from`.
+    /// The links of the last move, in order of `from`.
     links: Vec<Link>,
 }
 
 impl FesPso {
-    /// From a swarm that has not moved, and whose fitness is true.
+    /// Starts from a swarm that has not moved, and whose fitness is true.
     pub(super) fn new(swarm: Swarm) -> Self {
-        let values = swarm.best_costs.clone();
+        let values = swarm.best_fitnesses.clone();
         Self { swarm, best_is_true: vec![true; values.len()], values, ..Self::default() }
     }
 
@@ -49,32 +50,38 @@ impl FesPso {
     /// then unknown.
     pub(super) fn advance(
         &mut self,
-        motion: &Motion,
+        velocity_rule: &VelocityRule,
         leaders: &[(f64, Sample<'_>)],
         rng: &mut Generator,
     ) {
         let unknown = vec![f64::INFINITY; self.values.len()];
         let from = (self.positions().clone(), mem::replace(&mut self.values, unknown));
         let before = mem::replace(&mut self.last, from);
-        let guides: Vec<_> = leaders.iter().map(|&(weight, leader)| (weight, leader.x)).collect();
-        self.swarm.advance(motion, &guides, &Bounds::unit(self.positions().cols()), rng);
+        let leader_positions: Vec<_> =
+            leaders.iter().map(|&(weight, leader)| (weight, leader.x)).collect();
+        self.swarm.advance(
+            velocity_rule,
+            &leader_positions,
+            &Bounds::unit(self.positions().cols()),
+            rng,
+        );
 
         let (swarm, from) = (&self.swarm, &self.last);
         let moves = before.0.iter().zip(&before.1).enumerate().map(|(i, (x, &value))| {
             let from = Sample { x: from.0.row(i), value: from.1[i] };
-            let best = Sample { x: swarm.bests.row(i), value: swarm.best_costs[i] };
-            let mut pull = vec![0.0; x.len()];
+            let best = Sample { x: swarm.bests.row(i), value: swarm.best_fitnesses[i] };
+            let mut attraction = vec![0.0; x.len()];
             for (term, (weight, p)) in
-                [(motion.cognitive, best.x)].iter().chain(&guides).enumerate()
+                [(velocity_rule.cognitive, best.x)].iter().chain(&leader_positions).enumerate()
             {
                 for (d, r) in swarm.draws(i, term).iter().enumerate() {
-                    pull[d] += weight * r * (p[d] - from.x[d]);
+                    attraction[d] += weight * r * (p[d] - from.x[d]);
                 }
             }
-            Move { before: Sample { x, value }, from, to: swarm.positions.row(i), best, pull }
+            Move { before: Sample { x, value }, from, to: swarm.positions.row(i), best, attraction }
         });
         let leaders: Vec<_> = leaders.iter().map(|&(_, leader)| leader).collect();
-        self.links = links(&moves.collect::<Vec<_>>(), &leaders, motion.inertia);
+        self.links = links(&moves.collect::<Vec<_>>(), &leaders, velocity_rule.inertia);
     }
 
     /// Algorithm 3, given the network's `predictions`, and Algorithm 4 as far as it goes without
@@ -87,7 +94,7 @@ impl FesPso {
         for (i, &prediction) in predictions.iter().enumerate() {
             if is_estimated[i] {
                 differences.push((i, (self.values[i] - prediction).abs()));
-                if self.values[i].max(prediction) < self.swarm.best_costs[i] {
+                if self.values[i].max(prediction) < self.swarm.best_fitnesses[i] {
                     chosen.push(i);
                 }
             } else {
@@ -103,16 +110,18 @@ impl FesPso {
     }
 
     /// The particles that no other can estimate. With no network, these are evaluated first.
-    pub(super) fn anchors(&self) -> Vec<usize> {
+    pub(super) fn unlinked(&self) -> Vec<usize> {
         (0..self.values.len()).filter(|&i| self.links.iter().all(|link| link.to != i)).collect()
     }
 
-    /// Estimates the others from the anchors. Returns those that promise a new personal best, or
-    /// whose estimate has failed.
-    pub(super) fn screen_from_anchors(&mut self) -> Vec<usize> {
-        let (anchors, is_estimated) = (self.anchors(), self.estimate());
-        let others = (0..self.values.len()).filter(|i| !anchors.contains(i));
-        others.filter(|&i| !is_estimated[i] || self.values[i] < self.swarm.best_costs[i]).collect()
+    /// Estimates the other particles from the unlinked ones. Returns those that promise a new
+    /// personal best, or whose estimate has failed.
+    pub(super) fn screen_by_estimates(&mut self) -> Vec<usize> {
+        let (unlinked, is_estimated) = (self.unlinked(), self.estimate());
+        let others = (0..self.values.len()).filter(|i| !unlinked.contains(i));
+        others
+            .filter(|&i| !is_estimated[i] || self.values[i] < self.swarm.best_fitnesses[i])
+            .collect()
     }
 
     /// Lines 13-21 of Algorithm 3. Tells for each particle whether it has an estimate.
@@ -129,7 +138,7 @@ impl FesPso {
     }
 
     /// Gives a particle its true fitness.
-    pub(super) fn settle(&mut self, particle: usize, value: f64) {
+    pub(super) fn set_true_fitness(&mut self, particle: usize, value: f64) {
         self.values[particle] = value;
         self.offer(particle, true);
     }
@@ -142,15 +151,15 @@ impl FesPso {
     }
 
     /// Algorithm 5: the best of the personal bests, unless its fitness is true.
-    pub(super) fn unproven_best(&self) -> Option<&[f64]> {
+    pub(super) fn estimated_best(&self) -> Option<&[f64]> {
         let leader = self.swarm.leader();
         (!self.best_is_true.get(leader)?).then(|| self.swarm.bests.row(leader))
     }
 
     /// Gives the best of the personal bests its true fitness.
-    pub(super) fn settle_best(&mut self, value: f64) {
+    pub(super) fn set_true_best_fitness(&mut self, value: f64) {
         let leader = self.swarm.leader();
-        (self.swarm.best_costs[leader], self.best_is_true[leader]) = (value, true);
+        (self.swarm.best_fitnesses[leader], self.best_is_true[leader]) = (value, true);
     }
 }
 
@@ -174,7 +183,7 @@ mod tests {
     fn swarm(count: usize, links: &[(usize, usize, f64)]) -> FesPso {
         let mut swarm = Swarm::default();
         swarm.positions = Matrix::from_rows(1, (0..count).map(|i| [i as f64]));
-        (swarm.bests, swarm.best_costs) = (Matrix::zeros(count, 1), vec![10.0; count]);
+        (swarm.bests, swarm.best_fitnesses) = (Matrix::zeros(count, 1), vec![10.0; count]);
         let link =
             |&(from, to, offset)| Link { from, to, relation: Relation { slope: 1.0, offset } };
         FesPso { links: links.iter().map(link).collect(), ..FesPso::new(swarm) }
@@ -184,14 +193,15 @@ mod tests {
     fn a_particle_is_evaluated_if_both_approximations_beat_its_personal_best() {
         let mut pso = swarm(5, &[(0, 1, 1.0), (1, 4, -2.0), (2, 3, -9.0), (3, 4, 6.0)]);
         assert_eq!(pso.screen(&[8.0, 20.0, 12.0, 11.0, 9.5]), [4]);
-        // Estimates chain, and of two the lower one stands.
+        // An estimate is used for further estimates, and of two estimates the lower one is kept.
         assert_eq!(pso.values, [8.0, 9.0, 12.0, 3.0, 7.0]);
-        // Only the network's value makes a personal best unchecked, and the best one is checked.
-        assert_eq!(pso.swarm.best_costs, [8.0, 10.0, 10.0, 10.0, 10.0]);
-        pso.settle(4, 8.5);
-        assert_eq!(pso.unproven_best(), Some(&[0.0][..]));
-        pso.settle_best(30.0);
-        assert_eq!((pso.unproven_best(), pso.swarm.leader()), (None, 4));
+        // Only the network's value becomes a personal best without an evaluation. The best of the
+        // personal bests is then evaluated.
+        assert_eq!(pso.swarm.best_fitnesses, [8.0, 10.0, 10.0, 10.0, 10.0]);
+        pso.set_true_fitness(4, 8.5);
+        assert_eq!(pso.estimated_best(), Some(&[0.0][..]));
+        pso.set_true_best_fitness(30.0);
+        assert_eq!((pso.estimated_best(), pso.swarm.leader()), (None, 4));
     }
 
     #[test]
@@ -202,10 +212,12 @@ mod tests {
     }
 
     #[test]
-    fn with_no_network_the_anchors_come_first() {
+    fn with_no_network_the_unlinked_particles_come_first() {
         let mut pso = swarm(6, &[(0, 1, -5.0), (2, 3, 5.0), (4, 5, 5.0)]);
-        assert_eq!(pso.anchors(), [0, 2, 4]);
-        [(0, 12.0), (2, 12.0), (4, f64::INFINITY)].into_iter().for_each(|(i, f)| pso.settle(i, f));
-        assert_eq!(pso.screen_from_anchors(), [1, 5]);
+        assert_eq!(pso.unlinked(), [0, 2, 4]);
+        [(0, 12.0), (2, 12.0), (4, f64::INFINITY)]
+            .into_iter()
+            .for_each(|(i, f)| pso.set_true_fitness(i, f));
+        assert_eq!(pso.screen_by_estimates(), [1, 5]);
     }
 }

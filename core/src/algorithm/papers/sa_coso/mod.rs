@@ -1,6 +1,8 @@
-//! SA-COSO: a PSO with fitness estimation, cooperating with an SL-PSO on an RBF network.
+//! SA-COSO: surrogate-assisted cooperative swarm optimisation (Sun, Jin, Cheng, Ding and Zeng). A
+//! PSO with fitness estimation cooperates with an SL-PSO on an RBF network.
 //!
-//! This file is Algorithms 1 and 6 of the paper. `docs/algorithms/sa-coso.md` gives the readings.
+//! This file implements Algorithms 1 and 6 of the paper. `docs/algorithms/sa-coso.md` says what we
+//! chose where the paper is silent.
 
 mod archive;
 mod estimate;
@@ -21,7 +23,7 @@ use estimate::Sample;
 use fes_pso::FesPso;
 use settings::{Settings, Variant};
 
-/// What the batch in hand is for.
+/// The purpose of the current batch.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 enum Stage {
     Design,
@@ -44,8 +46,8 @@ pub(crate) struct SaCoso {
     /// The particles of each swarm that are in the batch.
     chosen: [Vec<usize>; 2],
     archive: Archive,
-    /// DBₜ.
-    newcomers: Vec<usize>,
+    /// DBₜ, the evaluations of this iteration.
+    new_evaluations: Vec<usize>,
 }
 
 const PSO: usize = 0;
@@ -61,7 +63,7 @@ impl SaCoso {
             leaders: [None; 2],
             chosen: Default::default(),
             archive: Archive::default(),
-            newcomers: Vec::new(),
+            new_evaluations: Vec::new(),
         }
     }
 
@@ -70,12 +72,18 @@ impl SaCoso {
         let dim = cx.dim();
         let parts = design.split_at(self.settings.pso_swarm);
         let [pso, sl_pso] = [(PSO, parts.0), (SL_PSO, parts.1)].map(|(swarm, part)| {
-            part.iter().for_each(|&index| self.challenge(cx, swarm, index));
-            let (positions, costs) = cx.evaluated(part);
-            Swarm::new(positions, costs, self.settings.motion.speed_limit, &Bounds::unit(dim), rng)
+            part.iter().for_each(|&index| self.update_global_best(cx, swarm, index));
+            let (positions, fitnesses) = cx.evaluated(part);
+            Swarm::new(
+                positions,
+                fitnesses,
+                self.settings.velocity_rule.speed_limit,
+                &Bounds::unit(dim),
+                rng,
+            )
         });
         self.pso = FesPso::new(pso);
-        self.sl_pso = SocialSwarm::new(sl_pso.positions, sl_pso.best_costs);
+        self.sl_pso = SocialSwarm::new(sl_pso.positions, sl_pso.best_fitnesses);
         self.sl_pso.steps = sl_pso.velocities;
     }
 
@@ -94,12 +102,12 @@ impl SaCoso {
                 ))
             });
         let can_estimate = self.pso.has_moved();
-        self.pso.advance(&self.settings.motion, &leaders.collect::<Vec<_>>(), rng);
+        self.pso.advance(&self.settings.velocity_rule, &leaders.collect::<Vec<_>>(), rng);
         match network {
             Some(network) if can_estimate => {
                 self.pso.screen(&network.predict(self.pso.positions()))
             }
-            _ if self.settings.variant == Variant::Fespso => self.pso.anchors(),
+            _ if self.settings.variant == Variant::Fespso => self.pso.unlinked(),
             _ => (0..self.settings.pso_swarm).collect(),
         }
     }
@@ -119,10 +127,10 @@ impl SaCoso {
         let Some(network) = network else {
             return (0..size).collect();
         };
-        // A particle that has stayed keeps its fitness, which may be true.
+        // A particle that has not moved keeps its fitness, which may be a true one.
         for (i, prediction) in network.predict(&swarm.positions).into_iter().enumerate() {
             if swarm.positions.row(i) != before.row(i) {
-                swarm.costs[i] = prediction;
+                swarm.fitnesses[i] = prediction;
             }
         }
         vec![swarm.best()]
@@ -141,20 +149,20 @@ impl SaCoso {
     }
 
     /// Gives the chosen particles their true fitness.
-    fn settle(&mut self, cx: Context<'_>, answers: &[usize]) {
+    fn set_true_fitness(&mut self, cx: Context<'_>, indices: &[usize]) {
         let [pso, sl_pso] = mem::take(&mut self.chosen);
-        for (&particle, &index) in pso.iter().zip(answers) {
-            self.pso.settle(particle, cx.fitness_or_worst(index));
-            self.challenge(cx, PSO, index);
+        for (&particle, &index) in pso.iter().zip(indices) {
+            self.pso.set_true_fitness(particle, cx.fitness_or_worst(index));
+            self.update_global_best(cx, PSO, index);
         }
-        for (&particle, &index) in sl_pso.iter().zip(&answers[pso.len()..]) {
-            self.sl_pso.costs[particle] = cx.fitness_or_worst(index);
-            self.challenge(cx, SL_PSO, index);
+        for (&particle, &index) in sl_pso.iter().zip(&indices[pso.len()..]) {
+            self.sl_pso.fitnesses[particle] = cx.fitness_or_worst(index);
+            self.update_global_best(cx, SL_PSO, index);
         }
     }
 
     /// Makes an evaluation the global best of a swarm, if it is better.
-    fn challenge(&mut self, cx: Context<'_>, swarm: usize, index: usize) {
+    fn update_global_best(&mut self, cx: Context<'_>, swarm: usize, index: usize) {
         let leader = &mut self.leaders[swarm];
         if leader.is_none_or(|leader| cx.fitness_or_worst(index) < cx.fitness_or_worst(leader)) {
             *leader = Some(index);
@@ -170,9 +178,9 @@ impl Sequential for SaCoso {
                 return Some(initial_design::points(cx, size, rng));
             }
             Stage::Move => self.move_swarms(cx, rng),
-            Stage::Estimates => self.chosen[PSO] = self.pso.screen_from_anchors(),
+            Stage::Estimates => self.chosen[PSO] = self.pso.screen_by_estimates(),
             Stage::Leader => {
-                return Some(Vec::from_iter(self.pso.unproven_best().map(<[f64]>::to_vec)));
+                return Some(Vec::from_iter(self.pso.estimated_best().map(<[f64]>::to_vec)));
             }
         }
         let pso = self.chosen[PSO].iter().map(|&i| self.pso.positions().row(i));
@@ -180,26 +188,31 @@ impl Sequential for SaCoso {
         Some(pso.chain(sl_pso).map(<[f64]>::to_vec).collect())
     }
 
-    fn tell(&mut self, cx: Context<'_>, answers: &[usize], rng: &mut Generator) {
+    fn tell(&mut self, cx: Context<'_>, indices: &[usize], rng: &mut Generator) {
         match self.stage {
-            Stage::Design => self.form_swarms(cx, answers, rng),
-            Stage::Move | Stage::Estimates => self.settle(cx, answers),
+            Stage::Design => self.form_swarms(cx, indices, rng),
+            Stage::Move | Stage::Estimates => self.set_true_fitness(cx, indices),
             Stage::Leader => {
-                for &index in answers {
-                    self.pso.settle_best(cx.fitness_or_worst(index));
-                    self.challenge(cx, PSO, index);
+                for &index in indices {
+                    self.pso.set_true_best_fitness(cx.fitness_or_worst(index));
+                    self.update_global_best(cx, PSO, index);
                 }
             }
         }
-        self.newcomers.extend(answers);
+        self.new_evaluations.extend(indices);
         self.stage = match self.stage {
             Stage::Move if self.settings.variant == Variant::Fespso => Stage::Estimates,
             Stage::Move => Stage::Leader,
             Stage::Design | Stage::Estimates | Stage::Leader => {
-                let newcomers = mem::take(&mut self.newcomers);
+                let new_evaluations = mem::take(&mut self.new_evaluations);
                 if self.settings.sl_swarm > 0 {
                     let capacity = self.settings.capacity(cx.dim());
-                    self.archive.update(cx.history, &newcomers, &self.sl_pso.positions, capacity);
+                    self.archive.update(
+                        cx.history,
+                        &new_evaluations,
+                        &self.sl_pso.positions,
+                        capacity,
+                    );
                 }
                 Stage::Move
             }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::algorithm::Options;
-use crate::search::{Learning, Motion, Wall};
+use crate::search::{BoundHandling, LearningRule, VelocityRule};
 
 /// The algorithms of Table II that are made of this one's parts.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -27,17 +27,17 @@ const VARIANTS: &[(&str, Variant)] = &[
 #[derive(Serialize, Deserialize)]
 pub(super) struct Settings {
     pub(super) variant: Variant,
-    /// m and n; zero for a swarm that the variant lacks.
+    /// m and n, the sizes of the swarms. A size is zero if the variant lacks that swarm.
     pub(super) pso_swarm: usize,
     pub(super) sl_swarm: usize,
     /// Its inertia is χ.
-    pub(super) motion: Motion,
+    pub(super) velocity_rule: VelocityRule,
     /// χ·c₂ and χ·c₃.
     pub(super) social: [f64; 2],
-    pub(super) learning: Learning,
+    pub(super) learning: LearningRule,
     pub(super) nodes: usize,
     pub(super) error_goal: f64,
-    /// `None` for a default that depends on the dimension.
+    /// The capacity of the archive. `None` stands for a default that depends on the dimension.
     pub(super) archive: Option<usize>,
     pub(super) max_points: usize,
 }
@@ -57,9 +57,14 @@ impl Settings {
             variant,
             pso_swarm: if variant == Variant::RbfSlpso { 0 } else { pso_swarm },
             sl_swarm: if variant == Variant::Fespso { 0 } else { sl_swarm },
-            motion: Motion { inertia: chi, cognitive, speed_limit, wall: Wall::Clamp },
+            velocity_rule: VelocityRule {
+                inertia: chi,
+                cognitive,
+                speed_limit,
+                bound_handling: BoundHandling::Clamp,
+            },
             social: [social, coefficient("cooperation", 1.025)],
-            learning: Learning {
+            learning: LearningRule {
                 influence: options.number("influence", 0.0..=10.0).unwrap_or(0.0),
                 exponent: options.number("learning_exponent", 0.0..=10.0).unwrap_or(0.0),
                 speed_limit,

@@ -7,9 +7,9 @@ use crate::surrogate::rbf::Gaussian;
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Rules {
-    /// β.
+    /// β, which moves a new sample towards the higher end of its interval.
     pub(super) sampling_factor: f64,
-    /// ε₁.
+    /// ε₁, the relative error up to which a prediction is accurate.
     pub(super) tolerance: f64,
     /// The limit on Δx in line 12.
     pub(super) narrow: f64,
@@ -19,8 +19,8 @@ pub(super) struct Rules {
 pub(super) type Knot = (f64, f64);
 
 /// What is known of one cut line.
-pub(super) struct Line {
-    /// In order of position.
+pub(super) struct CutLine {
+    /// The known samples, in order of position.
     knots: Vec<Knot>,
     /// The length of the axis, in the units of `Rules::narrow`.
     length: f64,
@@ -36,14 +36,15 @@ pub(super) struct Probe {
     then: Option<Knot>,
 }
 
-impl Line {
+impl CutLine {
     pub(super) fn new(mut knots: Vec<Knot>, length: f64, basis: Gaussian) -> Self {
         knots.sort_by(|a, b| a.0.total_cmp(&b.0));
         Self { curve: Curve::new(&knots, basis), knots, length }
     }
 
-    /// Lines 6-7, for the ends and the centre: whether the `random` sample calls for no more.
-    /// Each ratio is multiplied out, since its denominator may be zero.
+    /// Lines 6-7, for a line that holds its ends and its centre: whether the `random` sample shows
+    /// that no more samples are needed. Each ratio is multiplied out, because its denominator may
+    /// be zero.
     pub(super) fn is_simple(&self, random: Knot, f0: f64, rules: Rules) -> bool {
         let [low, centre, high] = self.knots[..] else {
             return false;
@@ -100,11 +101,11 @@ fn is_accurate(predicted: f64, value: f64, rules: Rules) -> bool {
 mod tests {
     use super::*;
 
-    const BASIS: Gaussian = Gaussian { rate: 0.5, ridge: 1e-10 };
+    const BASIS: Gaussian = Gaussian { gamma: 0.5, ridge: 1e-10 };
     const RULES: Rules = Rules { sampling_factor: 0.5, tolerance: 0.01, narrow: 0.1 };
 
-    fn line(knots: &[Knot]) -> Line {
-        Line::new(knots.to_vec(), 1.0, BASIS)
+    fn line(knots: &[Knot]) -> CutLine {
+        CutLine::new(knots.to_vec(), 1.0, BASIS)
     }
 
     #[test]
@@ -132,7 +133,7 @@ mod tests {
     fn a_narrow_step_ends_the_line() {
         let knots = [(0.0, 9.0), (0.05, 1.0), (1.0, 0.0)];
         assert_eq!(line(&knots).probe(RULES), None);
-        assert!(Line::new(knots.to_vec(), 10.0, BASIS).probe(RULES).is_some());
+        assert!(CutLine::new(knots.to_vec(), 10.0, BASIS).probe(RULES).is_some());
     }
 
     #[test]

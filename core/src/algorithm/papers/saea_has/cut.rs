@@ -4,7 +4,7 @@
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
-use super::axis::{Knot, Line, Probe};
+use super::axis::{CutLine, Knot, Probe};
 use super::settings::Settings;
 use crate::algorithm::Context;
 use crate::rng::Generator;
@@ -12,24 +12,24 @@ use crate::surrogate::hdmr::CutHdmr;
 use crate::surrogate::penalty_ceiling;
 
 #[derive(Default, Serialize, Deserialize)]
-pub(super) struct Cut {
+pub(super) struct CutDesign {
     /// The evaluation of the cut point.
     centre: usize,
     /// For each axis, the other evaluations on it.
     samples: Vec<Vec<usize>>,
     /// The axes that are not finished, each with its next sample.
     probes: Vec<(usize, Probe)>,
-    /// Costs above it are penalties, as far as the opening shows.
+    /// A fitness above this is a penalty value, judged by the first batch.
     ceiling: f64,
 }
 
-impl Cut {
-    pub(super) fn opening_size(dim: usize) -> usize {
+impl CutDesign {
+    pub(super) fn first_batch_size(dim: usize) -> usize {
         3 * dim + 1
     }
 
     /// Lines 1-5 of Algorithm 2: the centre, then each axis's two ends and a random point.
-    pub(super) fn opening(dim: usize, rng: &mut Generator) -> Vec<Vec<f64>> {
+    pub(super) fn first_batch(dim: usize, rng: &mut Generator) -> Vec<Vec<f64>> {
         let mut points = vec![vec![0.5; dim]];
         for axis in 0..dim {
             points.extend([0.0, 1.0, rng.random()].map(|at| on_axis(dim, axis, at)));
@@ -37,13 +37,13 @@ impl Cut {
         points
     }
 
-    /// From the `answers` to the opening.
-    pub(super) fn new(cx: Context<'_>, settings: &Settings, answers: &[usize]) -> Self {
-        let centre = answers[0];
-        let triples = answers[1..].chunks_exact(3);
-        let costs: Vec<f64> =
-            answers.iter().filter_map(|&index| cx.history.fitness(index)).collect();
-        let ceiling = penalty_ceiling(&costs);
+    /// Starts from the evaluations of the first batch.
+    pub(super) fn new(cx: Context<'_>, settings: &Settings, indices: &[usize]) -> Self {
+        let centre = indices[0];
+        let triples = indices[1..].chunks_exact(3);
+        let fitnesses: Vec<f64> =
+            indices.iter().filter_map(|&index| cx.history.fitness(index)).collect();
+        let ceiling = penalty_ceiling(&fitnesses);
         let mut this =
             Self { centre, ceiling, samples: vec![Vec::new(); cx.dim()], probes: Vec::new() };
         for (axis, ends) in triples.clone().enumerate() {
@@ -64,20 +64,25 @@ impl Cut {
         this
     }
 
-    /// The next sample of each unfinished axis, and at most `room` in all.
-    pub(super) fn ask(&mut self, dim: usize, settings: &Settings, room: usize) -> Vec<Vec<f64>> {
+    /// The next sample of each unfinished axis, and at most `remaining` in all.
+    pub(super) fn ask(
+        &mut self,
+        dim: usize,
+        settings: &Settings,
+        remaining: usize,
+    ) -> Vec<Vec<f64>> {
         self.probes.retain(|&(axis, _)| self.samples[axis].len() < settings.axis_points);
-        self.probes.truncate(room);
+        self.probes.truncate(remaining);
         self.probes.iter().map(|&(axis, probe)| on_axis(dim, axis, probe.at)).collect()
     }
 
-    pub(super) fn tell(&mut self, cx: Context<'_>, settings: &Settings, answers: &[usize]) {
+    pub(super) fn tell(&mut self, cx: Context<'_>, settings: &Settings, indices: &[usize]) {
         let f0 = self.f0(cx, settings);
         let lengths = settings.lengths(cx);
-        for ((axis, probe), &answer) in std::mem::take(&mut self.probes).into_iter().zip(answers) {
+        for ((axis, probe), &index) in std::mem::take(&mut self.probes).into_iter().zip(indices) {
             // A failure, or an integer rounded to a known one, would be asked for again forever.
-            if self.add(axis, answer)
-                && let Some((_, value)) = knot(cx, answer, axis, f0)
+            if self.add(axis, index)
+                && let Some((_, value)) = knot(cx, index, axis, f0)
             {
                 let line = self.line(cx, settings, axis, lengths[axis], f0);
                 self.probes
@@ -104,17 +109,25 @@ impl Cut {
         new
     }
 
-    /// Eq. 3. If the centre has failed or has a penalty, the median of what the axes make of it.
+    /// Eq. 3. If the centre has failed or has a penalty value, this is the median of the axes'
+    /// predictions there.
     fn f0(&self, cx: Context<'_>, settings: &Settings) -> f64 {
-        cx.history.fitness(self.centre).filter(|&cost| cost <= self.ceiling).unwrap_or_else(|| {
-            let costs = self.evaluations().filter_map(|index| cx.history.fitness(index));
-            let level = median(costs.collect()).min(self.ceiling);
-            let lines = self.lines(cx, settings, level).zip(cx.history.point(self.centre));
-            level + median(lines.map(|(line, &at)| line.curve.at(at)).collect())
-        })
+        cx.history.fitness(self.centre).filter(|&fitness| fitness <= self.ceiling).unwrap_or_else(
+            || {
+                let fitnesses = self.evaluations().filter_map(|index| cx.history.fitness(index));
+                let level = median(fitnesses.collect()).min(self.ceiling);
+                let lines = self.lines(cx, settings, level).zip(cx.history.point(self.centre));
+                level + median(lines.map(|(line, &at)| line.curve.at(at)).collect())
+            },
+        )
     }
 
-    fn lines(&self, cx: Context<'_>, settings: &Settings, f0: f64) -> impl Iterator<Item = Line> {
+    fn lines(
+        &self,
+        cx: Context<'_>,
+        settings: &Settings,
+        f0: f64,
+    ) -> impl Iterator<Item = CutLine> {
         let lengths = settings.lengths(cx).into_iter().enumerate();
         lengths.map(move |(axis, length)| self.line(cx, settings, axis, length, f0))
     }
@@ -126,11 +139,11 @@ impl Cut {
         axis: usize,
         length: f64,
         f0: f64,
-    ) -> Line {
+    ) -> CutLine {
         let indices = self.samples[axis].iter().chain([&self.centre]);
         let knots = indices.filter_map(|&index| knot(cx, index, axis, f0));
         let knots = knots.map(|(at, value)| (at, value.min(self.ceiling - f0)));
-        Line::new(knots.collect(), length, settings.basis(length))
+        CutLine::new(knots.collect(), length, settings.basis(length))
     }
 }
 
@@ -145,7 +158,7 @@ fn on_axis(dim: usize, axis: usize, at: f64) -> Vec<f64> {
     point
 }
 
-/// Zero for no values.
+/// The median, or zero if there are no values.
 fn median(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
     values.get(values.len() / 2).copied().unwrap_or(0.0)

@@ -1,6 +1,6 @@
 //! Algorithm 3: the composite model, the plain model, and the choice between them.
 
-use super::cut::Cut;
+use super::cut::CutDesign;
 use super::settings::Settings;
 use crate::algorithm::Context;
 use crate::linalg::{Matrix, axpy};
@@ -9,16 +9,16 @@ use crate::surrogate::hdmr::CutHdmr;
 use crate::surrogate::penalty_ceiling;
 use crate::surrogate::rbf::{Gaussian, GaussianRbf};
 
-/// A Gaussian RBF, either of the costs themselves or of the errors of a Cut-HDMR.
-pub(super) struct Hierarchy {
+/// A Gaussian RBF model, either of the fitness itself or of the residuals of a Cut-HDMR.
+pub(super) struct HierarchicalModel {
     hdmr: Option<CutHdmr>,
     lengths: Vec<f64>,
     basis: Gaussian,
     rbf: GaussianRbf,
-    /// For each centre of the RBF, its evaluation, its cost, and the Cut-HDMR's share of that.
+    /// For each centre of the RBF: its evaluation, its fitness, and the Cut-HDMR's prediction.
     trained: Vec<usize>,
-    costs: Vec<f64>,
-    shares: Vec<f64>,
+    fitnesses: Vec<f64>,
+    hdmr_values: Vec<f64>,
 }
 
 /// Lines 1-5: whether the composite model, trained on DS₁, predicts the `hypercube` at least as
@@ -26,24 +26,25 @@ pub(super) struct Hierarchy {
 pub(super) fn composite_wins(
     cx: Context<'_>,
     settings: &Settings,
-    cut: &Cut,
+    cut: &CutDesign,
     hypercube: &[usize],
 ) -> bool {
     let history = cx.history;
     let training = subset(history, cut.evaluations(), settings.max_points);
-    let (points, costs) = samples(history, cx.dim(), hypercube);
-    let ceiling = penalty_ceiling(&costs);
+    let (points, fitnesses) = samples(history, cx.dim(), hypercube);
+    let ceiling = penalty_ceiling(&fitnesses);
     // The root of the sum of squares ranks as the RMSE does, and `hypot` does not overflow.
     let error = |hdmr| {
-        let mut model = Hierarchy::new(cx, settings, hdmr);
+        let mut model = HierarchicalModel::new(cx, settings, hdmr);
         model.train(history, &training);
-        let pairs = model.predict(&points).into_iter().zip(&costs);
-        pairs.fold(0.0, |sum: f64, (predicted, cost)| sum.hypot(predicted - cost.min(ceiling)))
+        let pairs = model.predict(&points).into_iter().zip(&fitnesses);
+        pairs
+            .fold(0.0, |sum: f64, (predicted, fitness)| sum.hypot(predicted - fitness.min(ceiling)))
     };
     error(Some(cut.model(cx, settings))) <= error(None)
 }
 
-impl Hierarchy {
+impl HierarchicalModel {
     pub(super) fn new(cx: Context<'_>, settings: &Settings, hdmr: Option<CutHdmr>) -> Self {
         let (lengths, basis) = (settings.lengths(cx), settings.basis(1.0));
         let rbf = GaussianRbf::new(&vec![0.0; cx.dim()], basis);
@@ -53,8 +54,8 @@ impl Hierarchy {
             basis,
             rbf,
             trained: Vec::new(),
-            costs: Vec::new(),
-            shares: Vec::new(),
+            fitnesses: Vec::new(),
+            hdmr_values: Vec::new(),
         }
     }
 
@@ -65,40 +66,45 @@ impl Hierarchy {
         if !training.starts_with(&self.trained) {
             self.rbf = GaussianRbf::new(&vec![0.0; self.lengths.len()], self.basis);
             self.trained.clear();
-            self.costs.clear();
-            self.shares.clear();
+            self.fitnesses.clear();
+            self.hdmr_values.clear();
         }
         if self.trained.is_empty() && history.successes().count() > limit {
-            tracing::info!("the model trains on at most {limit} points: the best and the newest");
+            tracing::info!(
+                "the model is trained on at most {limit} points: the best and the newest"
+            );
         }
         self.train(history, &training[self.trained.len()..]);
     }
 
     pub(super) fn predict(&self, points: &Matrix) -> Vec<f64> {
         let mut values = self.rbf.predict(&self.stretched(points));
-        axpy(1.0, &self.share(points), &mut values);
+        axpy(1.0, &self.hdmr_prediction(points), &mut values);
         values
     }
 
     /// Adds evaluations that succeeded, and fits the RBF again.
     fn train(&mut self, history: &History, added: &[usize]) {
-        let (points, costs) = samples(history, self.lengths.len(), added);
+        let (points, fitnesses) = samples(history, self.lengths.len(), added);
 
         self.stretched(&points).iter().for_each(|x| self.rbf.add_centre(x));
         self.trained.extend(added);
-        self.costs.extend(costs);
-        self.shares.extend(self.share(&points));
-        let ceiling = penalty_ceiling(&self.costs);
-        let errors =
-            self.costs.iter().zip(&self.shares).map(|(cost, share)| cost.min(ceiling) - share);
+        self.fitnesses.extend(fitnesses);
+        self.hdmr_values.extend(self.hdmr_prediction(&points));
+        let ceiling = penalty_ceiling(&self.fitnesses);
+        let errors = self
+            .fitnesses
+            .iter()
+            .zip(&self.hdmr_values)
+            .map(|(fitness, hdmr_prediction)| fitness.min(ceiling) - hdmr_prediction);
         self.rbf.fit(&errors.collect::<Vec<_>>());
     }
 
-    fn share(&self, points: &Matrix) -> Vec<f64> {
+    fn hdmr_prediction(&self, points: &Matrix) -> Vec<f64> {
         self.hdmr.as_ref().map_or_else(|| vec![0.0; points.rows()], |hdmr| hdmr.predict(points))
     }
 
-    /// In the units of δ, from the centre of the box.
+    /// Converts points to the units of δ, measured from the centre of the box.
     fn stretched(&self, points: &Matrix) -> Matrix {
         let mut points = points.clone();
         for x in points.iter_mut() {
@@ -108,8 +114,9 @@ impl Hierarchy {
     }
 }
 
-/// The successes among `indices`, or past `limit` the best and the newest of them. The best are
-/// chosen afresh only after each fifth of `limit`, so in between the set grows at its end.
+/// Returns the successes among `indices`. If there are more than `limit`, it returns the best and
+/// the newest. The best are chosen again only after each fifth of `limit`, so in between the set
+/// grows only at its end.
 fn subset(history: &History, indices: impl Iterator<Item = usize>, limit: usize) -> Vec<usize> {
     let mut known: Vec<(usize, f64)> =
         indices.filter_map(|index| Some((index, history.fitness(index)?))).collect();
@@ -122,11 +129,11 @@ fn subset(history: &History, indices: impl Iterator<Item = usize>, limit: usize)
     known.into_iter().map(|(index, _)| index).collect()
 }
 
-/// The points and costs of the successes among `indices`.
+/// The point and the fitness of each success among `indices`.
 fn samples(history: &History, dim: usize, indices: &[usize]) -> (Matrix, Vec<f64>) {
     let sample = |&index: &usize| Some((history.point(index), history.fitness(index)?));
-    let (points, costs): (Vec<_>, _) = indices.iter().filter_map(sample).unzip();
-    (Matrix::from_rows(dim, points), costs)
+    let (points, fitnesses): (Vec<_>, _) = indices.iter().filter_map(sample).unzip();
+    (Matrix::from_rows(dim, points), fitnesses)
 }
 
 #[cfg(test)]

@@ -1,6 +1,8 @@
-//! SAEA-HAS: a genetic algorithm on a hierarchical surrogate, with an adaptive infill strategy.
+//! SAEA-HAS: a genetic algorithm on a hierarchical surrogate, with an adaptive infill strategy
+//! (Chen, Li and Cui, 2023).
 //!
-//! This file is Algorithms 1 and 4 of the paper. `docs/algorithms/saea-has.md` gives the readings.
+//! This file implements Algorithms 1 and 4 of the paper. `docs/algorithms/saea-has.md` says what we
+//! chose where the paper is silent.
 
 mod axis;
 mod cut;
@@ -14,20 +16,21 @@ use crate::algorithm::{Context, Options, Sequential, initial_design};
 use crate::linalg::Matrix;
 use crate::rng::{Generator, latin_hypercube};
 use crate::search::ga::Population;
-use cut::Cut;
-use hierarchy::Hierarchy;
+use cut::CutDesign;
+use hierarchy::HierarchicalModel;
 use settings::Settings;
 
-/// What the batch in hand is for.
+/// The purpose of the current batch.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 enum Stage {
-    /// Every point that depends on no result: the start design, DS₁'s opening, and DS₂.
+    /// Every point that depends on no result: the start design, the first points of DS₁, and DS₂.
     #[default]
-    Opening,
+    FirstBatch,
+    /// The next sample on each unfinished axis of DS₁.
     Axes,
-    /// Pop(1).
+    /// Pop(1), the best new member of the population.
     BestMember,
-    /// Pop(1)ₘ.
+    /// Pop(1)ₘ, a mutation of the best point.
     Mutant,
 }
 
@@ -35,15 +38,15 @@ enum Stage {
 pub(crate) struct SaeaHas {
     settings: Settings,
     stage: Stage,
-    cut: Cut,
+    cut: CutDesign,
     /// The evaluations of DS₂, until the model is chosen.
     hypercube: Vec<usize>,
     composite: bool,
-    /// The units spent before the first infill point.
+    /// The number of evaluations before the first infill point.
     design_size: usize,
     population: Population,
     #[serde(skip)]
-    model: Option<Hierarchy>,
+    model: Option<HierarchicalModel>,
 }
 
 impl SaeaHas {
@@ -51,7 +54,7 @@ impl SaeaHas {
         Self {
             settings: Settings::new(options),
             stage: Stage::default(),
-            cut: Cut::default(),
+            cut: CutDesign::default(),
             hypercube: Vec::new(),
             composite: true,
             design_size: 0,
@@ -60,19 +63,19 @@ impl SaeaHas {
         }
     }
 
-    fn opening(&self, cx: Context<'_>, rng: &mut Generator) -> Vec<Vec<f64>> {
+    fn first_batch(&self, cx: Context<'_>, rng: &mut Generator) -> Vec<Vec<f64>> {
         let dim = cx.dim();
         let mut points = Vec::from_iter(initial_design::start(cx, rng));
-        points.extend(Cut::opening(dim, rng));
+        points.extend(CutDesign::first_batch(dim, rng));
         // A tight budget is shared between the hypercube and the infill points.
         let left = cx.budget.saturating_sub(cx.spent() + points.len());
-        let room = left.saturating_sub(self.settings.infill(dim)).max(left / 2);
-        let size = self.settings.hypercube.unwrap_or(5 * dim).min(room);
+        let remaining = left.saturating_sub(self.settings.infill(dim)).max(left / 2);
+        let size = self.settings.hypercube.unwrap_or(5 * dim).min(remaining);
         points.extend(latin_hypercube(size, dim, rng));
         points
     }
 
-    /// cFEs and N_mf.
+    /// cFEs and N_mf: the numbers of infill points that are used and that are allowed.
     fn progress(&self, cx: Context<'_>) -> (usize, usize) {
         let mut allowed = cx.budget.saturating_sub(self.design_size);
         if self.settings.stop_after_infill {
@@ -85,7 +88,11 @@ impl SaeaHas {
     fn best_member(&mut self, cx: Context<'_>, rng: &mut Generator) -> Option<Vec<f64>> {
         let settings = &self.settings;
         let model = self.model.get_or_insert_with(|| {
-            Hierarchy::new(cx, settings, self.composite.then(|| self.cut.model(cx, settings)))
+            HierarchicalModel::new(
+                cx,
+                settings,
+                self.composite.then(|| self.cut.model(cx, settings)),
+            )
         });
         model.update(cx.history, settings.max_points);
         let score = |points: &Matrix| model.predict(points);
@@ -99,7 +106,7 @@ impl SaeaHas {
     /// Lines 12-14 of Algorithm 4.
     fn mutant(&self, cx: Context<'_>, rng: &mut Generator) -> Option<Vec<f64>> {
         let best = cx.history.best()?;
-        let highest = cx.history.successes().map(|(_, cost)| cost).reduce(f64::max)?;
+        let highest = cx.history.successes().map(|(_, fitness)| fitness).reduce(f64::max)?;
         let (used, allowed) = self.progress(cx);
         let reach = mutation_range(used, allowed, cx.history.fitness(best)?, highest);
         let mut x = cx.history.point(best).to_vec();
@@ -114,10 +121,11 @@ impl Sequential for SaeaHas {
     fn ask(&mut self, cx: Context<'_>, rng: &mut Generator) -> Option<Vec<Vec<f64>>> {
         let (used, allowed) = self.progress(cx);
         match self.stage {
-            Stage::Opening => Some(self.opening(cx, rng)),
+            Stage::FirstBatch => Some(self.first_batch(cx, rng)),
             Stage::Axes => {
-                let room = cx.budget.saturating_sub(cx.spent() + self.settings.infill(cx.dim()));
-                Some(self.cut.ask(cx.dim(), &self.settings, room))
+                let remaining =
+                    cx.budget.saturating_sub(cx.spent() + self.settings.infill(cx.dim()));
+                Some(self.cut.ask(cx.dim(), &self.settings, remaining))
             }
             Stage::BestMember | Stage::Mutant if used >= allowed => None,
             Stage::BestMember => Some(Vec::from_iter(self.best_member(cx, rng))),
@@ -125,17 +133,18 @@ impl Sequential for SaeaHas {
         }
     }
 
-    fn tell(&mut self, cx: Context<'_>, answers: &[usize], _: &mut Generator) {
+    fn tell(&mut self, cx: Context<'_>, indices: &[usize], _: &mut Generator) {
         self.stage = match self.stage {
-            Stage::Opening => {
+            Stage::FirstBatch => {
                 let start = usize::from(cx.space.start().iter().any(Option::is_some));
-                let (axes, hypercube) = answers[start..].split_at(Cut::opening_size(cx.dim()));
-                self.cut = Cut::new(cx, &self.settings, axes);
+                let (axes, hypercube) =
+                    indices[start..].split_at(CutDesign::first_batch_size(cx.dim()));
+                self.cut = CutDesign::new(cx, &self.settings, axes);
                 self.hypercube = hypercube.to_vec();
                 Stage::Axes
             }
-            Stage::Axes if !answers.is_empty() => {
-                self.cut.tell(cx, &self.settings, answers);
+            Stage::Axes if !indices.is_empty() => {
+                self.cut.tell(cx, &self.settings, indices);
                 Stage::Axes
             }
             Stage::Axes => {
@@ -153,7 +162,8 @@ impl Sequential for SaeaHas {
     }
 }
 
-/// The history holds a point as it comes back from the user's units, which may round it.
+/// Also looks for the repaired point, because the history holds points that were rounded in the
+/// user's units.
 fn is_evaluated(cx: Context<'_>, x: &[f64]) -> bool {
     let mut stored = x.to_vec();
     cx.space.repair(&mut stored);
@@ -165,7 +175,7 @@ fn mutation_range(used: usize, allowed: usize, lowest: f64, highest: f64) -> f64
     if lowest == highest {
         return 0.0;
     }
-    // Eq. 19. A `lowest` of zero makes it infinite, which the exponential takes in its stride.
+    // Eq. 19. If `lowest` is zero this is infinite, and the exponential below is still finite.
     let pressure = ((highest - lowest) / lowest).abs();
     let (before, allowed) = (used.saturating_sub(1) as f64, allowed.max(2) as f64);
     let exponent = 1.0 / (-(-pressure).exp_m1() * (1.0 - before / allowed));

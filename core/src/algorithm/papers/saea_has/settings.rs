@@ -16,7 +16,7 @@ pub(super) struct Settings {
     pub(super) rules: Rules,
     /// The most samples on one axis, besides the centre.
     pub(super) axis_points: usize,
-    /// δ.
+    /// δ, the shape parameter of the Gaussian basis.
     pub(super) shape: f64,
     pub(super) ridge: f64,
     /// Whether the model is the composite one, unless that is left to the contrastive analysis.
@@ -33,7 +33,7 @@ pub(super) struct Settings {
     pub(super) mutation: Option<f64>,
     pub(super) crossover_index: f64,
     pub(super) mutation_index: f64,
-    /// Without it, this is SAEA-HASw.
+    /// Whether a mutation of the best point is evaluated. SAEA-HASw turns this off.
     pub(super) mutation_point: bool,
     pub(super) max_points: usize,
 }
@@ -71,7 +71,7 @@ impl Settings {
 
     /// Eq. 7, for distances counted in multiples of `length`.
     pub(super) fn basis(&self, length: f64) -> Gaussian {
-        Gaussian { rate: 0.5 * (length / self.shape).powi(2), ridge: self.ridge }
+        Gaussian { gamma: 0.5 * (length / self.shape).powi(2), ridge: self.ridge }
     }
 
     pub(super) fn infill(&self, dim: usize) -> usize {
