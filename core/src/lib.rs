@@ -4,8 +4,8 @@
 //! simulate them, and tell it the results.
 //!
 //! Each module uses only those before it in this list: `linalg`, `rng`, `search` (numerical
-//! optimisers), `study`, `surrogate`, `algorithm`, `optimizer`. `insight` uses the modules up to
-//! `surrogate`.
+//! optimisers), `study`, `tuning`, `surrogate`, `algorithm`, `optimizer`. `insight` uses the
+//! modules up to `surrogate`.
 
 mod algorithm;
 #[doc(hidden)]

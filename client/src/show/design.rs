@@ -63,7 +63,7 @@ impl Design {
     pub(super) fn violations<'a>(&self, spec: &'a Spec) -> impl Iterator<Item = Violation<'a>> {
         spec.constraints.iter().filter_map(|constraint| {
             let value = self.outputs.get(&constraint.output)?.as_f64()?;
-            let limit = constraint.broken_by(value)?;
+            let limit = constraint.violated_limit(value)?;
             let side = if value < limit { "min" } else { "max" };
             let tolerance = constraint.tolerance_in_use();
             Some(Violation { output: &constraint.output, value, side, limit, tolerance })

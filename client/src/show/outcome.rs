@@ -53,7 +53,8 @@ impl Outcome {
     pub(crate) fn set_members(&mut self, spec: &Spec, members: Vec<Evaluation>) -> Result<()> {
         let mut members = members.into_iter().map(Design::new).collect::<Result<Vec<_>>>()?;
         members.sort_by(|a, b| {
-            let order = spec.costs(&a.outputs).partial_cmp(&spec.costs(&b.outputs));
+            let order =
+                spec.minimized_values(&a.outputs).partial_cmp(&spec.minimized_values(&b.outputs));
             order.unwrap_or(std::cmp::Ordering::Equal)
         });
         self.members = Some(members);

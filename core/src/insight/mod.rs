@@ -13,14 +13,14 @@ mod tests;
 
 use crate::study::{Record, Space, Spec, Value, VariableKind};
 use crate::surrogate::{Encoding, penalty_ceiling};
-pub use cross_validation::{Accuracy, FEWEST_RESULTS, Trust};
+pub use cross_validation::{Accuracy, MIN_RESULTS, Reliability};
 use model::Model;
 pub use model::Prediction;
 use selection::Selection;
-pub use sobol::Share;
+pub use sobol::SobolIndices;
 
 /// A caller with more results than this may leave the rest out, because most would not be used.
-pub const MOST_RESULTS: usize = 1500;
+pub const MAX_RESULTS: usize = 1500;
 /// The time of a fit grows with the cube of the number of coordinates.
 const MAX_COORDINATES: usize = 250;
 /// The training set has this many results for each coordinate, within [`TRAINING_SIZE_RANGE`].
@@ -48,7 +48,7 @@ pub struct Insight {
 pub struct Effect {
     /// Its index among the study's variables.
     pub variable: usize,
-    pub share: Share,
+    pub indices: SobolIndices,
     /// The predicted output as this variable alone moves through its range. It is empty except for
     /// the most important variables.
     pub slice: Vec<(Value, Prediction)>,
@@ -57,7 +57,7 @@ pub struct Effect {
 /// Why there is no model.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum NoModel {
-    #[error("a model needs {FEWEST_RESULTS} successful evaluations")]
+    #[error("a model needs {MIN_RESULTS} successful evaluations")]
     TooFew,
     #[error("every variable is fixed")]
     AllFixed,
@@ -79,7 +79,7 @@ pub fn insights(spec: &Spec, results: &[(Record, Record)]) -> Result<Vec<Insight
     match space.dim() {
         0 => return Err(NoModel::AllFixed),
         dim if dim > MAX_COORDINATES => return Err(NoModel::TooWide),
-        _ if points.len() < FEWEST_RESULTS => return Err(NoModel::TooFew),
+        _ if points.len() < MIN_RESULTS => return Err(NoModel::TooFew),
         _ => {}
     }
     let count = (RESULTS_PER_COORDINATE * encoding.width())
@@ -98,18 +98,18 @@ pub fn insights(spec: &Spec, results: &[(Record, Record)]) -> Result<Vec<Insight
         let means = |points: &[Vec<f64>]| {
             model.scaled_means(&encoding.encode_all(points.iter().map(Vec::as_slice)))
         };
-        let mut shares: Vec<_> = sobol::shares(&space, values.len(), means).zip(0..).collect();
-        shares.sort_by(|a, b| b.0.total.total_cmp(&a.0.total));
-        let effect = |(rank, (share, k)): (usize, (Share, usize))| {
+        let mut indices: Vec<_> = sobol::indices(&space, values.len(), means).zip(0..).collect();
+        indices.sort_by(|a, b| b.0.total.total_cmp(&a.0.total));
+        let effect = |(rank, (indices, k)): (usize, (SobolIndices, usize))| {
             let line = if rank < SLICES { line(&space, &points[0], k) } else { Vec::new() };
             let predictions = model.predict(&encoding.encode_all(line.iter().map(Vec::as_slice)));
             let values = line.iter().map(|x| space.design_at(x)[free[k]].clone());
-            Effect { variable: free[k], share, slice: values.zip(predictions).collect() }
+            Effect { variable: free[k], indices, slice: values.zip(predictions).collect() }
         };
         Some(Insight {
             fitted: values.len(),
             accuracy: Accuracy::new(&encoded, &values, &selection, space.dim()),
-            effects: shares.into_iter().enumerate().map(effect).collect(),
+            effects: indices.into_iter().enumerate().map(effect).collect(),
             output,
         })
     };

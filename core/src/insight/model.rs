@@ -49,8 +49,8 @@ impl Model {
         let likelihood_calls = (LIKELIHOOD_BUDGET / points.cols())
             .clamp(LIKELIHOOD_CALLS_RANGE.0, LIKELIHOOD_CALLS_RANGE.1);
         let tuning = GpTuning::default();
-let start = Kernel::new(points.cols(), &tuning.kernel);
-let fit = Hyperparameters::fit(start, &points, &targets, likelihood_calls, &tuning);
+        let start = Kernel::new(points.cols(), &tuning.kernel);
+        let fit = Hyperparameters::fit(start, &points, &targets, likelihood_calls, &tuning);
         let (low, high) =
             targets.iter().fold((f64::MAX, 0.0), |(low, high), &c| (c.min(low), c.max(high)));
         let limits = (2.0 * low - high, 2.0 * high - low);
@@ -63,7 +63,11 @@ let fit = Hyperparameters::fit(start, &points, &targets, likelihood_calls, &tuni
 
     /// The predicted values, all divided by one number that keeps their squares finite.
     pub(super) fn scaled_means(&self, points: &Matrix) -> Vec<f64> {
-        self.process.means(points, Resolution::Full).into_iter().map(|mean| self.unwarp(mean)).collect()
+        self.process
+            .means(points, Resolution::Full)
+            .into_iter()
+            .map(|mean| self.unwarp(mean))
+            .collect()
     }
 
     pub(super) fn predict(&self, points: &Matrix) -> Vec<Prediction> {

@@ -14,21 +14,22 @@ use crate::study::Space;
 const WORK: usize = 1 << 28;
 const SAMPLES: (usize, usize) = (64, 4096);
 
-/// A variable's part in an output's variance, with all variables spread evenly over their ranges.
+/// A variable's share of an output's variance, if all variables are uniform over their ranges.
 #[derive(Clone, Copy, Debug)]
-pub struct Share {
+pub struct SobolIndices {
     /// The first-order index: what it causes whatever the others are.
-    pub alone: f64,
+    pub first_order: f64,
     /// The total index, which adds what it causes together with others.
     pub total: f64,
 }
 
-/// One for each coordinate. `function` is a model of so many `results`.
-pub(super) fn shares(
+/// Estimates the indices of each coordinate. `function` is a model that was fitted to this many
+/// `results`.
+pub(super) fn indices(
     space: &Space,
     results: usize,
     function: impl Fn(&[Vec<f64>]) -> Vec<f64>,
-) -> impl Iterator<Item = Share> {
+) -> impl Iterator<Item = SobolIndices> {
     let count = (WORK / (results * space.dim().pow(2))).clamp(SAMPLES.0, SAMPLES.1);
     let mut rng = Generator::seed_from_u64(0);
     let [a, b] = [(); 2].map(|()| {
@@ -47,12 +48,13 @@ pub(super) fn shares(
             swapped.iter_mut().zip(other).for_each(|(x, other)| x[k] = other[k]);
             function(&swapped).iter().zip(values).map(|(new, old)| new - old).collect::<Vec<_>>()
         };
-        let (mut alone, mut total) = (0.0, 0.0);
+        let (mut first_order, mut total) = (0.0, 0.0);
         for (there, back) in changes(&a, &of_a, &b).into_iter().zip(changes(&b, &of_b, &a)) {
-            alone -= there * back / 2.0;
+            first_order -= there * back / 2.0;
             total += (there * there + back * back) / 4.0;
         }
-        let [alone, total] = [alone, total].map(|part| (part / variance).clamp(0.0, 1.0));
-        Share { alone, total }
+        let [first_order, total] =
+            [first_order, total].map(|part| (part / variance).clamp(0.0, 1.0));
+        SobolIndices { first_order, total }
     })
 }

@@ -40,15 +40,17 @@ fn insight(spec: &Spec, results: &[(Record, Record)]) -> Insight {
 
 /// `exact` holds each variable's first-order and total index.
 #[track_caller]
-fn assert_shares(insight: &Insight, exact: &[(f64, f64)], tolerance: f64) {
-    let error = |Effect { variable, share, .. }: &Effect| {
-        (share.alone - exact[*variable].0).abs().max((share.total - exact[*variable].1).abs())
+fn assert_indices(insight: &Insight, exact: &[(f64, f64)], tolerance: f64) {
+    let error = |Effect { variable, indices, .. }: &Effect| {
+        (indices.first_order - exact[*variable].0)
+            .abs()
+            .max((indices.total - exact[*variable].1).abs())
     };
     let worst = insight.effects.iter().map(error).fold(0.0, f64::max);
-    let shares: Vec<_> = insight.effects.iter().map(|e| (e.variable, e.share)).collect();
-    println!("largest error {worst:.3}, Q² {:.3}", insight.accuracy.explained);
-    assert!(worst < tolerance, "{shares:.3?}, not {exact:.3?}");
-    assert_eq!(insight.accuracy.trust, Trust::Good);
+    let indices: Vec<_> = insight.effects.iter().map(|e| (e.variable, e.indices)).collect();
+    println!("largest error {worst:.3}, Q² {:.3}", insight.accuracy.q_squared);
+    assert!(worst < tolerance, "{indices:.3?}, not {exact:.3?}");
+    assert_eq!(insight.accuracy.reliability, Reliability::Good);
 }
 
 #[test]
@@ -62,7 +64,7 @@ fn importance_matches_the_indices_of_ishigami() {
     let joint = 0.01 * PI.powi(8) * (1.0 / 18.0 - 1.0 / 50.0);
     let exact = [(first, first + joint), (second, second), (0.0, joint)];
     let all = first + second + joint;
-    assert_shares(&insight(&spec, &results), &exact.map(|(a, t)| (a / all, t / all)), 0.05);
+    assert_indices(&insight(&spec, &results), &exact.map(|(a, t)| (a / all, t / all)), 0.05);
 }
 
 #[test]
@@ -79,7 +81,7 @@ fn importance_matches_the_indices_of_sobols_g() {
     let product: f64 = parts.iter().map(|part| 1.0 + part).product();
     let all = product - 1.0;
     let exact = parts.map(|part| (part / all, part * product / (1.0 + part) / all));
-    assert_shares(&insight(&spec, &results), &exact, 0.07);
+    assert_indices(&insight(&spec, &results), &exact, 0.07);
 }
 
 #[test]
@@ -94,15 +96,18 @@ fn importance_holds_on_the_clustered_results_of_a_search() {
         results.push((design, outputs));
     }
     let all: f64 = weights.iter().map(|w| w * w).sum();
-    assert_shares(&insight(&spec, &results), &weights.map(|w| (w * w / all, w * w / all)), 0.05);
+    assert_indices(&insight(&spec, &results), &weights.map(|w| (w * w / all, w * w / all)), 0.05);
 }
 
 #[test]
 fn a_small_sample_finds_no_interaction_in_a_sum() {
     let space = Space::new(&cube(100, 0.0, 1.0).variables, &[]);
     let sums = |points: &[Vec<f64>]| points.iter().map(|x| x.iter().sum()).collect();
-    for Share { alone, total } in sobol::shares(&space, 500, sums) {
-        assert!((total - alone).abs() < 1e-9 && (0.005..0.02).contains(&total), "{alone} {total}");
+    for SobolIndices { first_order, total } in sobol::indices(&space, 500, sums) {
+        assert!(
+            (total - first_order).abs() < 1e-9 && (0.005..0.02).contains(&total),
+            "{first_order} {total}"
+        );
     }
 }
 
@@ -120,7 +125,7 @@ fn choices_count_in_no_order_and_fixed_variables_not_at_all() {
         f64::from(design["steel"].to_string() == "b") + numbers(design)[1]
     });
     let (found, steel) = (insight(&spec, &results), (2.0 / 9.0) / (2.0 / 9.0 + 1.0 / 12.0));
-    assert_shares(&found, &[(0.0, 0.0), (steel, steel), (1.0 - steel, 1.0 - steel)], 0.05);
+    assert_indices(&found, &[(0.0, 0.0), (steel, steel), (1.0 - steel, 1.0 - steel)], 0.05);
     let slice = Vec::from_iter(found.effects[0].slice.iter().map(|(value, _)| value.to_string()));
     assert_eq!((found.effects.len(), slice.join("")), (2, "abc".into()));
 }
@@ -154,15 +159,15 @@ fn noise_is_not_trusted_even_where_each_design_has_near_copies() {
         results.push((design, outputs));
     }
     let accuracy = insight(&spec, &results).accuracy;
-    assert_eq!(accuracy.trust, Trust::Poor);
-    assert!((35..=40).contains(&accuracy.checks.len()));
+    assert_eq!(accuracy.reliability, Reliability::Poor);
+    assert!((35..=40).contains(&accuracy.held_out.len()));
 }
 
 #[test]
 fn fewer_results_than_variables_prove_nothing() {
     let spec = cube(20, 0.0, 1.0);
     let results = sample(&spec, 20, |design| numbers(design)[0]);
-    assert_eq!(insight(&spec, &results).accuracy.trust, Trust::Unproven);
+    assert_eq!(insight(&spec, &results).accuracy.reliability, Reliability::Unproven);
 }
 
 #[test]

@@ -260,7 +260,7 @@ impl Optimizer {
     pub fn recommend(&self) -> Option<Recommendation> {
         let (index, mut estimates) = algorithm::recommend(self.search.context())?;
         let objective = self.spec.objectives.first()?;
-        estimates[0].value = objective.direction.cost(estimates[0].value);
+        estimates[0].value = objective.direction.to_minimized(estimates[0].value);
         let constrained = self.spec.constraints.iter().map(|constraint| &constraint.output);
         let names = std::iter::once(&objective.output).chain(constrained).cloned();
         Some(Recommendation { index, expected: names.zip(estimates).collect() })
@@ -295,7 +295,7 @@ impl Optimizer {
     }
 
     pub(crate) fn set_tuning(&mut self, tuning: Tuning) {
-        self.ledger.tuning = tuning;
+        self.search.tuning = tuning;
     }
 
     fn load(&mut self, bytes: &[u8]) -> Option<()> {

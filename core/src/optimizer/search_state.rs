@@ -40,7 +40,7 @@ impl SearchState {
         let space = Space::new(&spec.variables, &spec.linear);
         let limits = spec.constraints.iter().map(Constraint::range).collect();
         let reference =
-            |objective: &Objective| Some(objective.direction.cost(objective.reference?));
+            |objective: &Objective| Some(objective.direction.to_minimized(objective.reference?));
         Self {
             history: History::with_outputs(space.dim(), spec.objectives.len(), limits),
             space,

@@ -70,7 +70,7 @@ impl Constraint {
 
     /// The limit that `value` is beyond by more than the tolerance, if any.
     #[doc(hidden)]
-    pub fn broken_by(&self, value: f64) -> Option<f64> {
+    pub fn violated_limit(&self, value: f64) -> Option<f64> {
         let (least, greatest) = self.range();
         self.min.filter(|_| value < least).or(self.max.filter(|_| value > greatest))
     }
@@ -78,7 +78,7 @@ impl Constraint {
     /// How far `value` is outside the band, divided by the size of the violated limit unless that
     /// is 0.
     pub(super) fn violation(&self, value: f64) -> f64 {
-        self.broken_by(value).map_or(0.0, |limit| {
+        self.violated_limit(value).map_or(0.0, |limit| {
             let (least, greatest) = self.range();
             let unit = if limit == 0.0 { 1.0 } else { limit.abs() };
             (least - value).max(value - greatest) / unit
@@ -105,8 +105,8 @@ mod tests {
             let constraint = equality(target);
             assert_eq!(constraint.tolerance_in_use(), tolerance);
             for side in [-tolerance, tolerance] {
-                assert_eq!(constraint.broken_by(target + 0.99 * side), None);
-                assert_eq!(constraint.broken_by(target + 1.01 * side), Some(target));
+                assert_eq!(constraint.violated_limit(target + 0.99 * side), None);
+                assert_eq!(constraint.violated_limit(target + 1.01 * side), Some(target));
             }
         }
     }

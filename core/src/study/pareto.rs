@@ -43,7 +43,9 @@ pub struct Hypervolume {
 impl Front {
     /// Adds the result of evaluation `number`. Add each result once, in any order.
     pub fn add(&mut self, spec: &Spec, number: u32, outputs: &Record) {
-        let Some(values) = spec.costs(outputs).filter(|_| spec.violation(outputs) == 0.0) else {
+        let Some(values) =
+            spec.minimized_values(outputs).filter(|_| spec.violation(outputs) == 0.0)
+        else {
             return;
         };
         self.worst.resize(values.len(), f64::MIN);
@@ -69,7 +71,9 @@ impl Front {
             let worst = self.worst[k];
             let range = [worst - best, worst.abs()].into_iter().find(|&r| r > 0.0).unwrap_or(1.0);
             let beyond = (worst + REFERENCE_MARGIN * range).min(f64::MAX);
-            Some(objective.reference.map_or(beyond, |value| objective.direction.cost(value)))
+            Some(
+                objective.reference.map_or(beyond, |value| objective.direction.to_minimized(value)),
+            )
         };
         let corner: Vec<f64> =
             spec.objectives.iter().enumerate().map(corner).collect::<Option<_>>()?;
@@ -80,7 +84,10 @@ impl Front {
         let boxes = self.members.iter().map(|member| sides(&member.0));
         let boxes: Vec<_> = boxes.filter(|sides| sides.iter().all(|&side| side > 0.0)).collect();
         let reference = spec.objectives.iter().zip(&corner).map(|(objective, &value)| {
-            (objective.output.clone(), super::Value::Double(objective.direction.cost(value)))
+            (
+                objective.output.clone(),
+                super::Value::Double(objective.direction.to_minimized(value)),
+            )
         });
         Some(Hypervolume {
             value: union_volume(boxes).min(f64::MAX),

@@ -43,13 +43,14 @@ impl Spec {
         names.into_iter().collect()
     }
 
-    /// Each objective as a number to minimise, if `outputs` holds them all and they are finite.
+    /// The objective values, negated where they are maximised. Returns `None` unless `outputs`
+    /// holds them all and they are finite.
     #[doc(hidden)]
-    pub fn costs(&self, outputs: &Record) -> Option<Vec<f64>> {
-        let cost = |objective: &Objective| {
-            Some(objective.direction.cost(finite(outputs, &objective.output)?))
+    pub fn minimized_values(&self, outputs: &Record) -> Option<Vec<f64>> {
+        let minimized = |objective: &Objective| {
+            Some(objective.direction.to_minimized(finite(outputs, &objective.output)?))
         };
-        self.objectives.iter().map(cost).collect()
+        self.objectives.iter().map(minimized).collect()
     }
 
     /// The total constraint violation of `outputs`. It is 0 if they meet all constraints within the
@@ -65,8 +66,8 @@ impl Spec {
     /// The objective values to minimise, and then the constrained outputs. Returns `None` unless
     /// all are finite numbers.
     pub(crate) fn output_values(&self, outputs: &Record) -> Option<Vec<f64>> {
-        let costs = self.costs(outputs)?.into_iter().map(Some);
-        costs
+        let objectives = self.minimized_values(outputs)?.into_iter().map(Some);
+        objectives
             .chain(self.constraints.iter().map(|constraint| finite(outputs, &constraint.output)))
             .collect()
     }
@@ -203,9 +204,9 @@ pub enum Direction {
 }
 
 impl Direction {
-    /// `value` as a number to minimise. Applied twice, it gives `value` back.
+    /// Negates `value` if it is to be maximised. Applied twice, this returns `value`.
     #[doc(hidden)]
-    pub fn cost(self, value: f64) -> f64 {
+    pub fn to_minimized(self, value: f64) -> f64 {
         match self {
             Self::Minimize => value,
             Self::Maximize => -value,

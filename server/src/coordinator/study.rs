@@ -126,11 +126,11 @@ impl Study {
         let value = if self.spec.noisy {
             let design = recommendation.design.as_ref();
             let expected = design.and_then(|design| design.expected.get(&objective.output));
-            expected.map(|estimate| objective.direction.cost(estimate.value))
+            expected.map(|estimate| objective.direction.to_minimized(estimate.value))
         } else {
             best.map(|(value, _)| value)
         };
-        value.is_some_and(|value| value <= objective.direction.cost(target))
+        value.is_some_and(|value| value <= objective.direction.to_minimized(target))
     }
 
     /// The successful evaluation that is run again to test whether the simulator still works.

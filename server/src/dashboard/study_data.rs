@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use indexmap::IndexSet;
-use saea_core::insight::MOST_RESULTS;
+use saea_core::insight::MAX_RESULTS;
 use saea_core::study::{Front, Record, Spec, Value, Variable};
 use saea_formats::table::export::decisive_attempt;
 use saea_proto::convert::{Malformed, decode_duration, decode_record};
@@ -269,7 +269,7 @@ impl StudyData {
     pub(super) fn ranking(&self) -> Vec<u32> {
         let Some(objective) = self.spec.objectives.first() else { return Vec::new() };
         let feasible = self.rows.iter().filter(|row| row.is_feasible);
-        let cost = |row: &Row| Some((objective.direction.cost(row.value(0)?), row.number));
+        let cost = |row: &Row| Some((objective.direction.to_minimized(row.value(0)?), row.number));
         let mut ranked: Vec<_> = feasible.filter_map(cost).collect();
         ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
         ranked.into_iter().map(|(_, number)| number).collect()
@@ -280,9 +280,9 @@ impl StudyData {
     pub(super) fn training_set(&self) -> Vec<u32> {
         let successes = self.rows.iter().filter(|row| row.has_succeeded());
         let successes: Vec<u32> = successes.map(|row| row.number).collect();
-        let (early, later) = successes.split_at(successes.len().min(MOST_RESULTS / 3));
+        let (early, later) = successes.split_at(successes.len().min(MAX_RESULTS / 3));
         let incumbent = self.incumbent.iter().map(|incumbent| incumbent.number);
-        let all = incumbent.chain(early.to_vec()).chain(evenly(later, MOST_RESULTS - early.len()));
+        let all = incumbent.chain(early.to_vec()).chain(evenly(later, MAX_RESULTS - early.len()));
         all.collect::<IndexSet<u32>>().into_iter().collect()
     }
 
@@ -293,7 +293,7 @@ impl StudyData {
         let score = |row: &Row| {
             let excess =
                 if row.is_feasible { 0.0 } else { self.spec.violation(&self.named_outputs(row)) };
-            Some((excess, direction.cost(row.value(0)?), row.number))
+            Some((excess, direction.to_minimized(row.value(0)?), row.number))
         };
         let scores =
             self.rows.iter().filter(|row| row.origin == Origin::Imported).filter_map(score);

@@ -148,15 +148,16 @@ impl Archive {
 /// Whether `a` dominates `b` in the coordinator's order: by constraint violation, then by every
 /// objective, then by age.
 fn dominates(spec: &Spec, a: &Manifest, b: &Manifest) -> bool {
-    let rank =
-        |of: &Manifest| (spec.violation(&of.outputs), spec.costs(&of.outputs).unwrap_or_default());
+    let rank = |of: &Manifest| {
+        (spec.violation(&of.outputs), spec.minimized_values(&of.outputs).unwrap_or_default())
+    };
     let ((violation, costs), (other_violation, other_costs)) = (rank(a), rank(b));
     if violation != other_violation {
         violation < other_violation
     } else if violation > 0.0 || costs == other_costs {
         a.evaluation <= b.evaluation
     } else {
-        costs.iter().zip(&other_costs).all(|(cost, other)| cost <= other)
+        saea_core::study::weakly_dominates(&costs, &other_costs)
     }
 }
 

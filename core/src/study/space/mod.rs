@@ -19,12 +19,13 @@
 //! `Domain` is non-exhaustive, so the compiler does not find the places in other crates.
 //! `git grep Domain::` lists them:
 //!
-//! 6. The protocol: `proto/saea/v1/spec.proto`, and the conversions in `proto/src/`.
-//! 7. Study files and tables: the readers and writers in `formats/`, the JSON schema of study
-//!    files, and `docs/study-file.md`.
-//! 8. The server: the check that a worker's simulator fits a study, and the dashboard's axes.
-//! 9. The worker: the checks of a driver against a study's variables, in `worker/src/driver/`.
-//! 10. The Python package: its classes of variables in `python/saea/`.
+//! 6. The protocol: `proto/saea/v1/spec.proto`, and `proto/src/convert/`.
+//! 7. Study files: `variables.rs`, `write.rs` and `schema.json` in `formats/src/study_file/`, and
+//!    the manual's `docs/study-file.md`.
+//! 8. Values that users give: `formats/src/table/import/cells.rs` and
+//!    `client/src/commands/queue.rs`.
+//! 9. The worker's checks of a driver against a study's variables, in `worker/src/driver/`.
+//! 10. The dashboard: `axis.rs` and `best_design.rs` in `server/src/dashboard/view/`.
 
 mod axis;
 mod repair;

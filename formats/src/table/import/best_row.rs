@@ -45,7 +45,9 @@ fn best_rows(parsed: &ParsedTable, spec: &Spec) -> Vec<(usize, Record)> {
     type Rank = (f64, f64);
     let mut best: Vec<Option<(Rank, usize, Record)>> = vec![None; spec.objectives.len()];
     for ((design, outputs), &row) in parsed.table.rows().zip(&parsed.rows) {
-        for (best, objective) in best.iter_mut().zip(spec.costs(&outputs).unwrap_or_default()) {
+        for (best, objective) in
+            best.iter_mut().zip(spec.minimized_values(&outputs).unwrap_or_default())
+        {
             let rank = (spec.violation(&outputs), objective);
             if best.as_ref().is_none_or(|it| rank < it.0) && spec.design(&design).is_ok() {
                 *best = Some((rank, row, outputs.clone()));
@@ -73,7 +75,7 @@ pub(super) fn notes<'a>(
         best.iter().for_each(|(_, outputs)| counts.add(outputs.get(*name), 0));
     }
     let mut rows = 0;
-    for (_, outputs) in parsed.table.rows().filter(|row| spec.costs(&row.1).is_some()) {
+    for (_, outputs) in parsed.table.rows().filter(|row| spec.minimized_values(&row.1).is_some()) {
         rows += 1;
         columns.iter_mut().for_each(|(name, _, counts)| counts.add(outputs.get(*name), 1));
     }

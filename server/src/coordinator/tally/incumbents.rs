@@ -39,7 +39,7 @@ impl Incumbents {
 
     /// Takes a successful evaluation into account. Call it once for each.
     pub(crate) fn on_success(&mut self, spec: &Spec, number: u32, outputs: &Record) {
-        let Some(objective_values) = spec.costs(outputs) else { return };
+        let Some(objective_values) = spec.minimized_values(outputs) else { return };
         let (incumbent, score) = match spec.violation(outputs) {
             0.0 => (&mut self.best, objective_values[0]),
             violation => (&mut self.nearest, violation),

@@ -16,7 +16,9 @@ pub(super) fn records(data: &StudyData, k: usize) -> Vec<(u32, f64)> {
     let (direction, mut records) = (data.spec.objectives[k].direction, Vec::<(u32, f64)>::new());
     for row in data.rows.iter().filter(|row| row.is_feasible) {
         let beats = |&value: &f64| {
-            records.last().is_none_or(|record| direction.cost(value) < direction.cost(record.1))
+            records.last().is_none_or(|record| {
+                direction.to_minimized(value) < direction.to_minimized(record.1)
+            })
         };
         let record = row.value(k).filter(beats);
         records.extend(record.map(|value| (row.number, value)));

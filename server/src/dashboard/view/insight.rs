@@ -1,7 +1,7 @@
 //! Shows the sensitivity analysis: each variable's importance, slices, and the model's accuracy.
 
 use maud::{Markup, html};
-use saea_core::insight::{Accuracy, Effect, Insight, Prediction, Trust};
+use saea_core::insight::{Accuracy, Effect, Insight, Prediction, Reliability};
 
 use super::axis::{Axis, extremes};
 use super::format::{counted, rounded};
@@ -22,7 +22,7 @@ pub(super) fn insight(data: &StudyData) -> Markup {
             @for (k, insight) in insights.iter().enumerate() {
                 @let is_objective = data.spec.objectives.iter().any(|it| it.output == insight.output);
                 details.model id={ "model-" (k) } open[k == 0 || (is_objective && !data.is_live)] {
-                    summary { b { (insight.output) } " " (trust_badge(insight.accuracy.trust)) }
+                    summary { b { (insight.output) } " " (reliability_badge(insight.accuracy.reliability)) }
                     (warning(insight))
                     .halves { (importance(data, insight)) (accuracy(insight)) }
                     (slices(data, insight, *centre))
@@ -33,31 +33,31 @@ pub(super) fn insight(data: &StudyData) -> Markup {
     card("insight", "Which variables matter", data.incumbent.is_some().then_some(content))
 }
 
-fn trust_badge(trust: Trust) -> Markup {
-    let (tone, words) = match trust {
-        Trust::Good => ("good", "accurate model"),
-        Trust::Rough => ("warn", "rough model"),
-        Trust::Poor => ("bad", "poor model"),
-        Trust::Unproven => ("bad", "too few results"),
+fn reliability_badge(reliability: Reliability) -> Markup {
+    let (tone, words) = match reliability {
+        Reliability::Good => ("good", "accurate model"),
+        Reliability::Rough => ("warn", "rough model"),
+        Reliability::Poor => ("bad", "poor model"),
+        Reliability::Unproven => ("bad", "too few results"),
     };
     html! { span.badge.(tone) { (words) } }
 }
 
 fn warning(Insight { accuracy, effects, .. }: &Insight) -> Markup {
     html! {
-        @match accuracy.trust {
-            Trust::Good => {}
-            Trust::Rough => p.notice.warn {
+        @match accuracy.reliability {
+            Reliability::Good => {}
+            Reliability::Rough => p.notice.warn {
                 b { "Read this as a hint." } " The model captures only the broad trends."
             },
-            Trust::Poor => p.notice.bad {
+            Reliability::Poor => p.notice.bad {
                 b { "Do not trust this model." }
                 " Its predictions for unseen designs are poor, so the importances and the slices \
                  may be wrong. The best design is a real result, and does not depend on it."
             },
-            Trust::Unproven => p.notice.bad {
+            Reliability::Unproven => p.notice.bad {
                 b { "Do not trust this model yet." } " It has seen "
-                (counted(accuracy.checks.len(), "distinct design")) ", too few to check it in "
+                (counted(accuracy.held_out.len(), "distinct design")) ", too few to check it in "
                 (counted(effects.len(), "variable")) "."
             },
         }
@@ -66,20 +66,20 @@ fn warning(Insight { accuracy, effects, .. }: &Insight) -> Markup {
 
 fn importance(data: &StudyData, Insight { effects, output, .. }: &Insight) -> Markup {
     let (shown, rest) = effects.split_at(effects.len().min(MAX_BARS));
-    let longest = shown.first().map_or(0.0, |effect| effect.share.total).max(0.01);
+    let longest = shown.first().map_or(0.0, |effect| effect.indices.total).max(0.01);
     let points = |share: f64| format!("{:.1}%", 100.0 * share);
     html! {
         div {
             h3 { "Importance" }
             (legend(&[(true, "bar feasible", "alone"), (true, "bar joint", "together with others")]))
             .bars {
-                @for Effect { variable, share: part, .. } in shown {
+                @for Effect { variable, indices: part, .. } in shown {
                     @let name = &data.spec.variables[*variable].name;
                     span title=(name) { (name) }
                     svg {
-                        title { (points(part.alone)) " alone, " (points(part.total)) " in all" }
+                        title { (points(part.first_order)) " alone, " (points(part.total)) " in all" }
                         rect.bar.joint width=(share(part.total / longest)) height="100%" {}
-                        rect.bar.feasible width=(share(part.alone / longest)) height="100%" {}
+                        rect.bar.feasible width=(share(part.first_order / longest)) height="100%" {}
                     }
                     span.number { (points(part.total)) }
                 }
@@ -90,7 +90,7 @@ fn importance(data: &StudyData, Insight { effects, output, .. }: &Insight) -> Ma
                 @if !data.spec.linear.is_empty() { "That includes designs that the linear constraints rule out. " }
                 @if data.rows.iter().any(Row::has_failed) { "The model does not know where simulations fail. " }
                 @if let Some(next) = rest.first() {
-                    "None of the other " (rest.len()) " has more than " (points(next.share.total)) "."
+                    "None of the other " (rest.len()) " has more than " (points(next.indices.total)) "."
                 }
             }
         }
@@ -98,25 +98,25 @@ fn importance(data: &StudyData, Insight { effects, output, .. }: &Insight) -> Ma
 }
 
 fn accuracy(Insight { accuracy, output, fitted, .. }: &Insight) -> Markup {
-    let Accuracy { checks, explained, error, .. } = accuracy;
-    let results: Vec<f64> = checks.iter().map(|check| check.0).collect();
+    let Accuracy { held_out, q_squared, error, .. } = accuracy;
+    let results: Vec<f64> = held_out.iter().map(|check| check.0).collect();
     let is_log = Axis::robust("", &results, &results).is_log();
-    let predictions = checks.iter().map(|check| check.1).filter(|_| !is_log);
+    let predictions = held_out.iter().map(|check| check.1).filter(|_| !is_log);
     let x = Axis::over("", predictions.chain(results), is_log);
     let [x, y] = ["Simulated", "Predicted"]
         .map(|kind| x.clone().with_margin().labelled(format!("{kind} {output}")));
     let marks = html! {
         path.line.limit d=(line([(0.0, 0.0), (1.0, 1.0)])) {}
-        path.dot.feasible d=(dots(checks.iter().map(|&(result, prediction)| (x.place(result), y.place(prediction))))) {}
+        path.dot.feasible d=(dots(held_out.iter().map(|&(result, prediction)| (x.place(result), y.place(prediction))))) {}
     };
     html! {
         div {
             h3 { "Accuracy on unseen designs" }
-            @if !checks.is_empty() { (plot(&x, &y, Size::Medium, marks)) }
+            @if !held_out.is_empty() { (plot(&x, &y, Size::Medium, marks)) }
             p.note {
-                "Cross-validated on " (counted(checks.len(), "distinct design")) " among the model's " (fitted)
+                "Cross-validated on " (counted(held_out.len(), "distinct design")) " among the model's " (fitted)
                 " results: it explains "
-                b { @if *explained > 0.0 { ((100.0 * explained).floor()) "%" } @else { "none" } }
+                b { @if *q_squared > 0.0 { ((100.0 * q_squared).floor()) "%" } @else { "none" } }
                 " of their variance, with a typical error of " (rounded(*error, 2)) "."
             }
         }

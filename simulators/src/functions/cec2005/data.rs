@@ -18,8 +18,7 @@ pub(super) fn read(path: &Path, rows: usize, columns: usize) -> Result<DMatrix<f
 }
 
 fn parse(bytes: &[u8], rows: usize, columns: usize) -> Result<DMatrix<f64>, String> {
-    // A byte-order mark overrides the encoding.
-    let (text, _, _) = encoding_rs::UTF_8.decode(bytes);
+    let text = saea_text::decode(bytes.to_vec(), saea_text::Dialect::Unicode).content;
     let numbers = text.split_whitespace().map(|word| {
         let number = word.parse().ok().filter(|number: &f64| number.is_finite());
         number.ok_or_else(|| format!("`{word:.40}` is not a number"))
