@@ -3,9 +3,11 @@
 //! This crate is internal to saea's programs. Its interface may change in any release.
 
 mod background;
+mod completions;
 mod disk;
 mod files;
 mod folder_cleaner;
+pub mod host;
 mod identity;
 mod input_state;
 mod machine;
@@ -18,6 +20,7 @@ mod thread_state;
 pub mod uninherited;
 
 pub use background::{BackgroundProcess, ProcessSearch, ProcessState};
+pub use completions::{Shell, completions};
 pub use disk::{FileVersion, Volume, is_shortage, shared_temporary_folders, try_writing};
 pub use files::*;
 pub use folder_cleaner::FolderCleaner;

@@ -1,4 +1,4 @@
-//! What a coordinator may ask of those who call it: a token, and certificates.
+//! The credentials that a coordinator may require: a token, and certificates.
 
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -7,23 +7,23 @@ use std::str::FromStr;
 use saea_text::Dialect;
 use tonic::transport::{Certificate, ClientTlsConfig, Identity};
 
-use crate::BadAddress;
+use crate::error::BadAddress;
 
-/// Far above any file of tokens or certificates.
+/// This is far larger than any file of tokens or certificates.
 const SECRET_BYTES: u64 = 4 << 20;
 const TOKEN_LENGTHS: (usize, usize) = (16, 512);
 
-/// A secret that a coordinator knows its callers by. It cannot be printed by accident.
+/// A secret that identifies a caller to a coordinator. It cannot be printed by accident.
 #[derive(Clone)]
 pub struct Token(String);
 
 impl Token {
-    /// One of 128 random bits.
+    /// Generates a token of 128 random bits.
     pub fn random() -> Self {
         Self(format!("{:032x}", rand::random::<u128>()))
     }
 
-    /// The one in `SAEA_TOKEN`, unless that is absent or empty.
+    /// Reads the token in `SAEA_TOKEN`, unless that is absent or empty.
     pub fn from_environment() -> Result<Option<Self>, BadAddress> {
         let text = std::env::var_os("SAEA_TOKEN").unwrap_or_default();
         let text = text.to_string_lossy();
@@ -46,7 +46,8 @@ impl FromStr for Token {
             return Ok(Self(text.to_owned()));
         }
         Err(BadAddress(format!(
-            "a token is one word of {least} to {most} ASCII characters; `saea-server secrets` makes some"
+            "a token is one word of {least} to {most} ASCII characters; `saea-server secrets` \
+             generates tokens"
         )))
     }
 }
@@ -57,7 +58,7 @@ impl fmt::Debug for Token {
     }
 }
 
-/// The text of a small file, in UTF-8 or with a byte-order mark. An error never quotes it.
+/// Reads a small text file that holds a secret. An error never quotes its contents.
 #[doc(hidden)]
 pub fn read_secret(path: &Path) -> Result<String, String> {
     match saea_text::read_up_to(path, SECRET_BYTES) {
@@ -67,7 +68,7 @@ pub fn read_secret(path: &Path) -> Result<String, String> {
     }
 }
 
-/// The part of a command line that says how to be let in.
+/// The command-line options for authentication and TLS.
 #[derive(Clone, Debug, Default, clap::Args)]
 #[non_exhaustive]
 pub struct AccessArgs {
@@ -93,7 +94,7 @@ impl AccessArgs {
         token.map(Some).map_err(wrong)
     }
 
-    /// `None` if no file of TLS is named.
+    /// Returns `None` if no TLS file is named.
     pub(crate) fn tls(&self) -> Result<Option<ClientTlsConfig>, BadAddress> {
         let config = match &self.tls_ca {
             Some(ca) => ClientTlsConfig::new()

@@ -1,21 +1,21 @@
-//! Where the coordinators of one database are.
+//! Parses the addresses of the coordinators of one database.
 
 use std::fmt;
 use std::str::FromStr;
 use std::time::Duration;
 
 use tonic::transport::{ClientTlsConfig, Endpoint};
-use tower::ServiceExt;
 
-use crate::channel::deepest_cause;
-use crate::world::{self, Transport};
-use crate::{AccessArgs, Channel, Token};
+use crate::access::{AccessArgs, Token};
+use crate::channel::Channel;
+use crate::error::{BadAddress, deepest_cause};
+use crate::transport;
 
 /// Where a coordinator listens unless it is told otherwise.
 pub const DEFAULT_SERVER: &str = "http://127.0.0.1:50051";
 
-/// For a connection, for a ping's answer, and between pings.
-const PATIENCE: Duration = Duration::from_secs(5);
+/// The timeout of a connection and of a ping, and the interval between pings.
+const TIMEOUT: Duration = Duration::from_secs(5);
 
 /// A coordinator's address: `http://HOST:PORT`, `https://HOST:PORT` or just `HOST:PORT`. Or several
 /// with commas between, of coordinators that share a database.
@@ -25,14 +25,9 @@ pub struct Address {
     token: Option<Token>,
 }
 
-/// Why an address, or the token or certificates that go with it, cannot be used.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct BadAddress(pub(crate) String);
-
 impl Address {
-    /// With the token and certificates of `access`. If it has any of the latter, a bare
-    /// `HOST:PORT` is reached by TLS.
+    /// Parses `text`, and adds the token and certificates of `access`. With certificates, a bare
+    /// `HOST:PORT` uses TLS.
     pub fn new(text: &str, access: &AccessArgs) -> Result<Self, BadAddress> {
         Ok(Self { token: access.token()?, ..Self::parse(text, access.tls()?.as_ref())? })
     }
@@ -57,18 +52,16 @@ impl Address {
     /// A channel that connects on first use, and again after any break. Needs a Tokio runtime.
     #[doc(hidden)]
     pub fn channel(&self) -> Channel {
-        let route = |(url, endpoint): &(String, Endpoint)| {
-            let real = || Transport::new(endpoint.connect_lazy().map_err(Into::into));
-            (url.clone(), world::dial(url).unwrap_or_else(real))
-        };
+        let route =
+            |(url, endpoint): &(String, Endpoint)| (url.clone(), transport::connect(url, endpoint));
         Channel::new(self.endpoints.iter().map(route).collect(), self.token.as_ref())
     }
 }
 
 fn endpoint(text: &str, tls: Option<&ClientTlsConfig>) -> Result<(String, Endpoint), BadAddress> {
     if text.contains('@') {
-        let mend = "a token goes in SAEA_TOKEN or --token-file";
-        return Err(BadAddress(format!("a coordinator's address has no user or password; {mend}")));
+        let fix = "a token goes in SAEA_TOKEN or --token-file";
+        return Err(BadAddress(format!("a coordinator's address has no user or password; {fix}")));
     }
     let scheme = if tls.is_some() { "https" } else { "http" };
     let url = if text.contains("://") { text.to_owned() } else { format!("{scheme}://{text}") };
@@ -87,21 +80,21 @@ fn endpoint(text: &str, tls: Option<&ClientTlsConfig>) -> Result<(String, Endpoi
         }
         (Some("https"), _) => {
             let tls = tls.cloned().unwrap_or_else(|| ClientTlsConfig::new().with_native_roots());
-            let tls = tls.domain_name(host.trim_matches(['[', ']'])).timeout(PATIENCE);
+            let tls = tls.domain_name(host.trim_matches(['[', ']'])).timeout(TIMEOUT);
             endpoint.tls_config(tls).map_err(|error| {
-                let (cause, mend) =
+                let (cause, fix) =
                     (deepest_cause(&error), "check --tls-ca, --tls-cert and --tls-key");
-                BadAddress(format!("cannot use TLS to {url}: {cause}; {mend}"))
+                BadAddress(format!("cannot use TLS to {url}: {cause}; {fix}"))
             })?
         }
         _ => return Err(wrong()),
     };
     // Without pings, a call on a connection that has silently died would wait for ever.
-    let endpoint = endpoint.http2_keep_alive_interval(PATIENCE).keep_alive_timeout(PATIENCE);
-    Ok((url, endpoint.connect_timeout(PATIENCE)))
+    let endpoint = endpoint.http2_keep_alive_interval(TIMEOUT).keep_alive_timeout(TIMEOUT);
+    Ok((url, endpoint.connect_timeout(TIMEOUT)))
 }
 
-/// With no token, and for `https`, the system's authorities.
+/// The address has no token. For `https`, it trusts the system's certificate authorities.
 impl FromStr for Address {
     type Err = BadAddress;
 

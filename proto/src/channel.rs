@@ -1,6 +1,5 @@
-//! Calling whichever of several coordinators works.
+//! A gRPC channel that fails over between several coordinators.
 
-use std::error::Error;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -17,26 +16,26 @@ use tonic_health::pb::health_check_response::ServingStatus;
 use tonic_health::pb::health_client::HealthClient;
 use tower::{BoxError, Service, ServiceExt};
 
-use crate::Token;
-use crate::world::Transport;
+use crate::access::Token;
+use crate::transport::Transport;
 
-/// How long a coordinator has to say that it is ready, if there are others.
-const PROBE: Duration = Duration::from_secs(2);
+/// The timeout of the health check that chooses among several coordinators.
+const HEALTH_CHECK_TIMEOUT: Duration = Duration::from_secs(2);
 
-/// Sends each call to one coordinator, until a call finds that one unavailable. Then all calls
-/// under way fail as UNAVAILABLE, and the next go to the next coordinator. It repeats no call.
+/// Sends all calls to one coordinator, until a call finds it unavailable. Then the calls in flight
+/// fail as UNAVAILABLE, and later calls go to the next coordinator. It never retries a call.
 #[derive(Clone)]
 pub struct Channel(Arc<Routes>);
 
 struct Routes {
-    /// With their URLs.
+    /// The URL and the transport of each coordinator.
     transports: Vec<(String, Transport)>,
     turn: AtomicUsize,
     moved: Notify,
     authorization: Option<HeaderValue>,
 }
 
-/// A span of time in which a [`Channel`] stays with one coordinator.
+/// The period between two failovers of a [`Channel`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Turn(usize);
 
@@ -48,7 +47,7 @@ impl Channel {
         Self(Arc::new(Routes { transports, turn: 0.into(), moved: Notify::new(), authorization }))
     }
 
-    /// The present one.
+    /// The current turn.
     pub fn turn(&self) -> Turn {
         Turn(self.0.turn.load(Ordering::SeqCst))
     }
@@ -58,12 +57,12 @@ impl Channel {
         &self.route(turn).0
     }
 
-    /// Whether there is another coordinator to turn to.
+    /// Whether there is another coordinator to fail over to.
     pub fn has_others(&self) -> bool {
         self.0.transports.len() > 1
     }
 
-    /// Gives up on the coordinator of `turn`, unless that turn is over or there is no other.
+    /// Fails over from the coordinator of `turn`, unless that turn is over or there is no other.
     pub fn move_on(&self, Turn(turn): Turn) {
         let order = Ordering::SeqCst;
         if self.has_others() && self.0.turn.compare_exchange(turn, turn + 1, order, order).is_ok() {
@@ -80,11 +79,17 @@ impl Channel {
         Status::unavailable("it does not answer")
     }
 
-    /// Moves on to a coordinator that is ready, if one is. That spares a call that is not safe to repeat.
+    /// Fails over to a coordinator that is ready, if there is one. This protects a call that is not
+    /// idempotent.
     pub async fn seek(&self) {
         for _ in self.0.transports.iter().filter(|_| self.has_others()) {
             let (turn, mut health) = (self.turn(), HealthClient::new(self.clone()));
-            match tokio::time::timeout(PROBE, health.check(HealthCheckRequest::default())).await {
+            match tokio::time::timeout(
+                HEALTH_CHECK_TIMEOUT,
+                health.check(HealthCheckRequest::default()),
+            )
+            .await
+            {
                 Ok(Ok(reply)) if reply.get_ref().status() == ServingStatus::Serving => return,
                 _ => self.move_on(turn),
             }
@@ -126,28 +131,4 @@ impl Service<Request<Body>> for Channel {
             response
         })
     }
-}
-
-/// A failed call in plain words: the deepest cause of a transport error, or the server's message.
-pub fn describe(status: &Status) -> String {
-    let Some(cause) = status.source().map(deepest_cause) else {
-        return status.message().to_owned();
-    };
-    // TLS has names of its own for the usual mistakes.
-    let hints = [
-        ("UnknownIssuer", "its certificate is from an authority that --tls-ca does not name"),
-        ("BadSignature", "its certificate is from an authority that --tls-ca does not name"),
-        ("CertificateRequired", "it wants a client certificate: give --tls-cert and --tls-key"),
-        ("InvalidContentType", "it does not speak TLS: write http://"),
-        ("invalid size", "it may want TLS: write https://"),
-    ];
-    match hints.iter().find(|(sign, _)| cause.contains(sign)) {
-        Some((_, hint)) => format!("{cause}; {hint}"),
-        None => cause,
-    }
-}
-
-pub(crate) fn deepest_cause(error: &(dyn Error + 'static)) -> String {
-    let deepest = std::iter::successors(Some(error), |&error| error.source()).last();
-    deepest.unwrap_or(error).to_string()
 }

@@ -1,23 +1,24 @@
-//! The gRPC protocol `saea.v1`: its generated code, its conversions and its connections.
+//! The gRPC protocol `saea.v1`: its generated code, conversions to `saea-core`, and connecting.
 //!
-//! The protocol is a promise to other programs. Of this crate, only what `saea-worker` exports is.
+//! The protocol is stable for other programs. Of this crate's Rust API, only what `saea-worker`
+//! re-exports is stable.
 
 mod access;
 mod address;
 mod channel;
 pub mod convert;
-mod shell;
+mod error;
 
 #[doc(hidden)]
-pub mod world;
+pub mod transport;
 
 pub use access::{AccessArgs, Token, read_secret};
-pub use address::{Address, BadAddress, DEFAULT_SERVER};
-pub use channel::{Channel, Turn, describe};
-#[doc(hidden)]
-pub use shell::{Shell, completions};
+pub use address::{Address, DEFAULT_SERVER};
+pub use channel::{Channel, Turn};
+pub use error::{BadAddress, describe};
 
-/// The longest request that `StudiesService` takes. An import comes in one, to be all or nothing.
+/// The largest request that `StudiesService` accepts. An import is one request, so that it is
+/// atomic.
 pub const MAX_REQUEST_BYTES: usize = 64 << 20;
 
 /// The most rows that one import may have.

@@ -7,7 +7,8 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::{Parser, Subcommand};
-use saea_proto::{Shell, Token};
+use saea_os::Shell;
+use saea_proto::Token;
 use saea_server::{Config, Database, Error, Role, Server, Tls, Tokens};
 use tracing_subscriber::EnvFilter;
 
@@ -117,7 +118,9 @@ impl Args {
     async fn run(&self) -> Result<(), Error> {
         let done = match &self.action {
             None => return serve(self.config()?, self.wait_for_db).await,
-            Some(Action::Completions { shell }) => saea_proto::completions::<Self>(*shell),
+            Some(Action::Completions { shell }) => {
+                saea_os::completions(<Self as clap::CommandFactory>::command(), *shell)
+            }
             Some(Action::Secrets { folder, host }) => {
                 saea_server::write_secrets(folder, host)?;
                 format!("The secrets are in {}.\n", folder.display())

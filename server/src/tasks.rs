@@ -8,7 +8,7 @@ use std::marker::PhantomData;
 use std::pin::Pin;
 use std::task::{Context, Poll};
 
-use saea_proto::world;
+use saea_os::host;
 use tokio::task::{JoinError, JoinHandle};
 
 pub(crate) type BoxFuture<T> = Pin<Box<dyn Future<Output = T> + Send>>;
@@ -32,7 +32,7 @@ pub(crate) fn spawn_blocking<T: Send + 'static>(
     job: impl FnOnce() -> T + Send + 'static,
 ) -> Task<T> {
     let erased: Box<dyn FnOnce() -> AnyResult + Send> = Box::new(|| Box::new(job()));
-    Task(world::off_thread(erased), PhantomData)
+    Task(host::off_thread(erased), PhantomData)
 }
 
 impl<T: 'static> Future for Task<T> {

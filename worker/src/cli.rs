@@ -86,7 +86,7 @@ enum Action {
     /// Print a shell completion script
     Completions {
         /// The shell that the script is for
-        shell: saea_proto::Shell,
+        shell: saea_os::Shell,
     },
 }
 
@@ -134,10 +134,12 @@ pub fn main() -> ExitCode {
     }
     let outcome = match cli.action.take() {
         Some(Action::Try(args)) => try_point(*args),
-        Some(Action::Completions { shell }) => {
-            write!(io::stdout(), "{}", saea_proto::completions::<Cli>(shell))
-                .map_err(|error| CliError::Failure(format!("cannot write the script: {error}")))
-        }
+        Some(Action::Completions { shell }) => write!(
+            io::stdout(),
+            "{}",
+            saea_os::completions(<Cli as clap::CommandFactory>::command(), shell)
+        )
+        .map_err(|error| CliError::Failure(format!("cannot write the script: {error}"))),
         None => serve(cli),
     };
     let fail = |code, message: String| {

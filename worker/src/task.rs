@@ -9,7 +9,7 @@ use std::path::Path;
 use std::pin::Pin;
 use std::task::{Context, Poll};
 
-use saea_proto::world;
+use saea_os::host;
 use tokio::task::{JoinError, JoinHandle};
 
 type AnyValue = Box<dyn Any + Send>;
@@ -26,19 +26,19 @@ impl<T: 'static> Future for BlockingJob<T> {
     }
 }
 
-/// Runs `job` on a blocking thread. See [`world::off_thread`].
+/// Runs `job` on a blocking thread. See [`host::off_thread`].
 pub(crate) fn off_thread<T: Send + 'static>(
     job: impl FnOnce() -> T + Send + 'static,
 ) -> BlockingJob<T> {
-    BlockingJob(world::off_thread(boxed_job(job)), PhantomData)
+    BlockingJob(host::off_thread(boxed_job(job)), PhantomData)
 }
 
-/// Runs `job`, which uses the drive of `folder`, on a blocking thread. See [`world::on_drive`].
+/// Runs `job`, which uses the drive of `folder`, on a blocking thread. See [`host::on_drive`].
 pub(crate) fn on_drive<T: Send + 'static>(
     folder: &Path,
     job: impl FnOnce() -> T + Send + 'static,
 ) -> BlockingJob<T> {
-    BlockingJob(world::on_drive(folder, boxed_job(job)), PhantomData)
+    BlockingJob(host::on_drive(folder, boxed_job(job)), PhantomData)
 }
 
 /// Runs `job` on a real blocking thread, even in the deterministic simulation.

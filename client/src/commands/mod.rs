@@ -23,8 +23,9 @@ mod workers;
 
 use std::path::PathBuf;
 
+use clap::CommandFactory;
 use saea_formats::study_file;
-use saea_proto::Shell;
+use saea_os::Shell;
 use saea_proto::v1::StudyAction;
 use tokio::sync::OnceCell;
 
@@ -154,7 +155,7 @@ impl Command {
             Self::Check { file } => check::run(&file, json),
             Self::Schema => show::text(study_file::SCHEMA.trim_end()),
             Self::Completions { shell } => {
-                show::text(&saea_proto::completions::<crate::Args>(shell))
+                show::text(&saea_os::completions(crate::Args::command(), shell))
             }
             Self::Sdk(command) => sdk::run(command).await,
         }

@@ -117,7 +117,9 @@ fn the_front_leaves_out_what_is_beaten_or_infeasible() {
     let marks = site.rows("test --db saea.db").into_iter().map(|row| row["pareto"].clone());
     assert_eq!(Value::from_iter(marks), json!([true, false, true, false, false]));
     assert!(
-        site.client("status test --db saea.db").stdout.contains("7, measured from the reference point a = 4, b = 0")
+        site.client("status test --db saea.db")
+            .stdout
+            .contains("7, measured from the reference point a = 4, b = 0")
     );
     assert!(site.client("best test --db saea.db").stdout.contains("2 designs, hypervolume 7.0"));
 }

@@ -22,17 +22,17 @@ impl From<Malformed> for tonic::Status {
     }
 }
 
-/// A time span for the wire.
+/// Converts a duration to its message.
 pub fn encode_duration(duration: Duration) -> prost_types::Duration {
     duration.try_into().unwrap_or(prost_types::Duration { seconds: i64::MAX, nanos: 0 })
 }
 
-/// A time span from the wire. A negative one is zero.
+/// Converts a message to a duration. A negative one becomes zero.
 pub fn decode_duration(duration: prost_types::Duration) -> Duration {
     duration.try_into().unwrap_or_default()
 }
 
-/// Named values for the wire.
+/// Converts named values to their messages.
 pub fn encode_record(record: &Record) -> Vec<v1::NamedValue> {
     let named = |(name, value): (&String, &Value)| v1::NamedValue {
         name: name.clone(),
@@ -41,7 +41,7 @@ pub fn encode_record(record: &Record) -> Vec<v1::NamedValue> {
     record.iter().map(named).collect()
 }
 
-/// Named values from the wire.
+/// Converts messages to named values.
 pub fn decode_record(values: Vec<v1::NamedValue>) -> Result<Record, Malformed> {
     let pair = |named: v1::NamedValue| {
         let value = decode_value(named.value.unwrap_or_default(), &named.name)?;

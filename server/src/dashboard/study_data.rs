@@ -331,5 +331,5 @@ pub(super) fn millis(time: prost_types::Timestamp) -> Millis {
 }
 
 pub(super) fn now() -> Millis {
-    saea_proto::world::since_epoch().as_millis() as Millis
+    saea_os::host::since_epoch().as_millis() as Millis
 }

@@ -29,7 +29,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::Duration;
 
-use saea_proto::world;
+use saea_os::host;
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
@@ -250,7 +250,7 @@ async fn run_blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'stat
 }
 
 fn now() -> Millis {
-    millis(world::since_epoch())
+    millis(host::since_epoch())
 }
 
 fn millis(duration: Duration) -> Millis {
@@ -258,5 +258,5 @@ fn millis(duration: Duration) -> Millis {
 }
 
 fn random_id() -> i64 {
-    (world::random() >> 1) as i64
+    (host::random() >> 1) as i64
 }

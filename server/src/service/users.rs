@@ -50,7 +50,7 @@ impl Service {
             )));
         }
         let mut seeded = spec.clone();
-        seeded.seed.get_or_insert_with(|| saea_proto::world::random() >> 32);
+        seeded.seed.get_or_insert_with(|| saea_os::host::random() >> 32);
         let (id, now) = (random_id(), now());
         let owner = self.scope.covers(&name).then_some(self.me.id);
         let mut state =

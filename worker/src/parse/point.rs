@@ -1,21 +1,16 @@
 //! Parses the point that `saea-worker try` reads on stdin.
 
-use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE};
 use saea_core::study::Record;
+use saea_text::{Dialect, Text};
 
 use super::json_object::{self, Field};
 use crate::message::quote;
 
 /// Parses a flat JSON object of variables, in UTF-8 or UTF-16.
 pub(crate) fn parse(bytes: &[u8]) -> Result<Record, String> {
-    // A byte-order mark overrules this guess.
-    let encoding = match bytes {
-        [0, 1..=255, ..] => UTF_16BE,
-        [1..=255, 0, ..] => UTF_16LE,
-        _ => UTF_8,
-    };
-    let (text, encoding, damaged) = encoding.decode(bytes);
-    if damaged {
+    let Text { content: text, encoding, has_invalid_bytes, .. } =
+        saea_text::decode(bytes.to_vec(), Dialect::Unicode);
+    if has_invalid_bytes {
         return Err(format!("it is not valid {}; save it as UTF-8", encoding.name()));
     }
     if text.trim().is_empty() {

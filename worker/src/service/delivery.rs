@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use saea_proto::world;
+use saea_os::host;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep};
 use tracing::{debug, info, warn};
@@ -128,7 +128,7 @@ impl Worker {
                 !tried.contains(path) && !self.session.holds(&attempt)
             });
             // Each worker has an order of its own, so that few send the same result.
-            orphaned.sort_by_cached_key(|_| world::random());
+            orphaned.sort_by_cached_key(|_| host::random());
             for path in orphaned {
                 let file = path.clone();
                 if let Ok(Some(found)) = location.call(|location| Ok(location.load(file))).await {

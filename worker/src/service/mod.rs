@@ -14,7 +14,7 @@ use std::panic;
 use std::sync::Arc;
 use std::time::Duration;
 
-use saea_proto::world;
+use saea_os::host;
 use tokio::sync::watch;
 use tokio::task::{JoinError, JoinSet};
 use tokio::time::{sleep, timeout};
@@ -221,5 +221,5 @@ impl Worker {
 
 /// Returns a unique id for a worker or an attempt.
 fn random_id() -> String {
-    format!("{:016x}{:016x}", world::random(), world::random())
+    format!("{:016x}{:016x}", host::random(), host::random())
 }

@@ -7,11 +7,12 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
+use saea_os::host;
 use saea_proto::convert::{decode_duration, encode_duration};
 use saea_proto::v1::pull_response::Answer;
 use saea_proto::v1::workers_service_client::WorkersServiceClient;
 use saea_proto::v1::{HeartbeatRequest, LeaveRequest, PullRequest, RegisterRequest, Work};
-use saea_proto::{Address, Channel, Turn, describe, world};
+use saea_proto::{Address, Channel, Turn, describe};
 use tokio::sync::{Notify, watch};
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 use tokio_util::sync::CancellationToken;
@@ -392,6 +393,6 @@ impl Session {
         let longest = (self.state().lease / 6).clamp(FIRST_BACKOFF, MAX_BACKOFF);
         let backoff = FIRST_BACKOFF.saturating_mul(2u32.saturating_pow(*failures)).min(longest);
         *failures = failures.saturating_add(1);
-        sleep(backoff.mul_f64(0.5 + 0.5 * world::random() as f64 / u64::MAX as f64)).await;
+        sleep(backoff.mul_f64(0.5 + 0.5 * host::random() as f64 / u64::MAX as f64)).await;
     }
 }

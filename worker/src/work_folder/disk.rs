@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-use saea_proto::world;
+use saea_os::host;
 use tokio::time::sleep;
 
 use crate::os::{self, Volume};
@@ -61,7 +61,7 @@ impl Disk {
     }
 
     fn probe(&self) -> io::Result<()> {
-        let file = self.folder.join(format!("probe.{:x}", world::random()));
+        let file = self.folder.join(format!("probe.{:x}", host::random()));
         let written = os::create_folder(&self.folder, os::Readers::Owner)
             .and_then(|()| os::try_writing(&file, PROBE_BYTES));
         let kinds = [io::ErrorKind::StorageFull, io::ErrorKind::QuotaExceeded];

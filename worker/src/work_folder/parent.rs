@@ -94,7 +94,7 @@ fn names(folder: &Path) -> BTreeSet<OsString> {
 
 /// Returns a temporary name beside `path`.
 fn draft_path(path: &Path) -> PathBuf {
-    path.with_file_name(format!(".saea-{:x}", saea_proto::world::random()))
+    path.with_file_name(format!(".saea-{:x}", saea_os::host::random()))
 }
 
 fn replace(from: &Path, to: &Path) -> io::Result<()> {

@@ -9,7 +9,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::{env, process};
 
-use saea_proto::world;
+use saea_os::host;
 use tracing::warn;
 
 use super::{Disk, name_for};
@@ -54,7 +54,7 @@ impl Scratch {
             let _ = fs::remove_dir_all(folder);
         }
         let path = loop {
-            let path = parent.join(format!("{PREFIX}{:08x}", world::random() as u32));
+            let path = parent.join(format!("{PREFIX}{:08x}", host::random() as u32));
             match os::create_new_folder(&path) {
                 Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
                 created => break created.map(|()| path)?,

@@ -95,7 +95,7 @@ impl Connection {
             prepared: HashMap::new(),
             is_pooled,
             is_in_transaction: false,
-            tag: format!("/* saea {:016x} */", saea_proto::world::random()),
+            tag: format!("/* saea {:016x} */", saea_os::host::random()),
             traffic,
             host,
             is_standby,

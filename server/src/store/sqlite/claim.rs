@@ -17,7 +17,7 @@ use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::{Duration, Instant, SystemTime};
 
-use saea_proto::world::random;
+use saea_os::host::random;
 use serde::{Deserialize, Serialize};
 
 use super::files::{Identities, is_missing, unless_missing};

@@ -10,7 +10,7 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use saea_proto::world;
+use saea_os::host;
 use sqlx::sqlite::{SqliteJournalMode, SqliteSynchronous};
 use sqlx::{AssertSqlSafe, SqlitePool};
 use tokio::sync::OnceCell;
@@ -62,7 +62,7 @@ impl Live {
         let prepared = async {
             migrate(&writer).await?;
             if is_alone {
-                let mark = world::random() >> 33;
+                let mark = host::random() >> 33;
                 let sql = format!("PRAGMA user_version = {mark}; PRAGMA wal_checkpoint");
                 sqlx::raw_sql(AssertSqlSafe(sql)).execute(&writer).await.map_err(classify)?;
             }
@@ -169,7 +169,7 @@ impl Live {
             let check = sqlx::query_scalar::<_, String>("PRAGMA integrity_check(1)");
             check.fetch_one(&self.writer).await.ok().filter(|verdict| verdict == "ok")?;
         }
-        let (seconds, pid) = (world::since_epoch().as_secs(), std::process::id());
+        let (seconds, pid) = (host::since_epoch().as_secs(), std::process::id());
         let name = format!("{}-rescued-{seconds}-{pid}.db", self.path.file_stem()?.display());
         let own = self.path.parent().map(Path::to_owned);
         for folder in

@@ -24,7 +24,9 @@ pub(crate) fn run(seed: u64, is_traced: bool) -> Record {
     let record = catch_unwind(AssertUnwindSafe(|| {
         runtime.block_on(async {
             let sim = Sim::new(seed, is_traced);
-            saea_proto::world::enter(Some(Rc::new(Surroundings(sim.clone()))));
+            let surroundings = Rc::new(Surroundings(sim.clone()));
+            saea_os::host::simulate(Some(surroundings.clone()));
+            saea_proto::transport::simulate(Some(surroundings));
             let ended = timeout(sim.lease * STUCK, play(&sim, folder.path())).await;
             sim.require(ended.is_ok(), "stuck: a study never ends, or a result is never delivered");
             let mut state = sim.state();
@@ -35,7 +37,8 @@ pub(crate) fn run(seed: u64, is_traced: bool) -> Record {
     }));
     let mut record = record.map(|(record, _)| record).unwrap_or_default();
     drop(runtime);
-    saea_proto::world::enter(None);
+    saea_os::host::simulate(None);
+    saea_proto::transport::simulate(None);
     record.violations.splice(..0, PANICS.take());
     record
 }

@@ -10,7 +10,8 @@ use std::time::Duration;
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use saea_proto::world::{Transport, World};
+use saea_os::host::SimulatedHost;
+use saea_proto::transport::{SimulatedNetwork, Transport};
 use tokio::time::{Instant, sleep_until};
 
 use crate::cluster::Life;
@@ -175,7 +176,7 @@ impl Sim {
 
 pub(crate) struct Surroundings(pub(crate) Arc<Sim>);
 
-impl World for Surroundings {
+impl SimulatedHost for Surroundings {
     fn random(&self) -> u64 {
         self.0.state().rng.random()
     }
@@ -185,19 +186,21 @@ impl World for Surroundings {
         Duration::from_secs_f64(BEGINNING + self.0.state().clocks[clock]) + self.0.started.elapsed()
     }
 
-    fn effort(&self) -> Duration {
+    fn blocking_time(&self) -> Duration {
         if self.0.chance(0.02) { self.0.leases(0.01, 1.5) } else { Duration::from_millis(1) }
     }
 
-    fn drive_time(&self, folder: &Path) -> Duration {
-        let (effort, now) = (self.effort(), Instant::now());
+    fn disk_time(&self, folder: &Path) -> Duration {
+        let (effort, now) = (self.blocking_time(), Instant::now());
         let mut state = self.0.state();
         let end = state.hung_drives.get(folder).map_or(now, |&until| until.max(now)) + effort;
         state.drives_busy = state.drives_busy.max(end);
         end - now
     }
+}
 
-    fn dial(&self, url: &str) -> Transport {
+impl SimulatedNetwork for Surroundings {
+    fn connect(&self, url: &str) -> Transport {
         network::dial(&self.0, url)
     }
 }

@@ -200,14 +200,13 @@ impl FileDriver {
         };
         for (deck, text) in self.decks.iter().zip(&inputs.decks) {
             // UTF-16 comes out as UTF-8.
-            let (bytes, _, is_lossy) = deck.encoding.encode(text);
-            if is_lossy {
+            let Some(bytes) = deck.encoding.encode(text) else {
                 return Err(Failure::Failed(format!(
                     "a value has a character that the encoding of {} lacks; save that file as \
                      UTF-8",
                     deck.template.title
                 )));
-            }
+            };
             write(&deck.target, &bytes, Some(&deck.permissions))?;
         }
         if let (Some(dakota), Some(text)) = (&self.dakota, &inputs.parameters) {

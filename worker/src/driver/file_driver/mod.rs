@@ -25,8 +25,8 @@ use std::collections::BTreeMap;
 use std::fs::Permissions;
 use std::path::{Path, PathBuf};
 
-use encoding_rs::Encoding;
 use regex::Regex;
+use saea_text::Encoding;
 
 use self::dakota::Dakota;
 use self::extract::Rule;
@@ -74,7 +74,7 @@ struct Deck {
     target: PathBuf,
     source: PathBuf,
     template: Template,
-    encoding: &'static Encoding,
+    encoding: Encoding,
     permissions: Permissions,
 }
 

@@ -14,7 +14,7 @@ use std::sync::Mutex;
 use std::time::Duration;
 use std::{fs, io, process};
 
-use saea_proto::world;
+use saea_os::host;
 
 use super::{digest, entries};
 use crate::os::{self, uninherited};
@@ -47,7 +47,7 @@ impl Drop for Identity {
 
 impl Identity {
     pub(super) fn fresh() -> Self {
-        let now = i64::try_from(world::since_epoch().as_micros()).unwrap_or(0).max(1);
+        let now = i64::try_from(host::since_epoch().as_micros()).unwrap_or(0).max(1);
         Self { id: random_id(), incarnation: now, file: None }
     }
 
