@@ -141,13 +141,4 @@ mod tests {
             assert_eq!(address.token.unwrap().expose(), token.expose());
         }
     }
-
-    #[test]
-    fn fuzz_addresses() {
-        saea_testkit::fuzz(&["http://a.example:50051,[::1]:2, 10.0.0.1:7/"], |bytes| {
-            let Ok(address) = String::from_utf8_lossy(bytes).parse::<Address>() else { return };
-            let again: Address = address.to_string().parse().unwrap();
-            assert_eq!(again.to_string(), address.to_string());
-        });
-    }
 }

@@ -1,7 +1,6 @@
 //! Real parts for tests. All of it panics rather than return errors, and cleans up when dropped.
 
 mod browser;
-mod fuzz;
 mod postgres;
 mod process;
 
@@ -10,7 +9,6 @@ use std::net::TcpListener;
 use std::time::{Duration, Instant};
 
 pub use browser::Browser;
-pub use fuzz::fuzz;
 pub use postgres::Postgres;
 pub use process::{Process, Signal};
 

@@ -23,6 +23,9 @@ mod work_folder;
 pub use config::Config;
 #[doc(hidden)]
 pub use driver::Script;
+#[cfg(feature = "fuzzing")]
+#[doc(hidden)]
+pub use driver::fuzz;
 pub use driver::{Driver, DriverArgs, Temporary};
 pub use error::Error;
 #[doc(hidden)]

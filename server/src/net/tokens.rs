@@ -132,12 +132,4 @@ mod tests {
             assert!(matches!(ask(wrong, Role::Worker), Err(Denial::Unknown(_))));
         }
     }
-
-    #[test]
-    fn fuzz_token_files() {
-        saea_testkit::fuzz(&[FILE], |bytes| match Tokens::parse(&String::from_utf8_lossy(bytes)) {
-            Ok(tokens) => assert!(!tokens.is_empty() && !format!("{tokens:?}").contains("3456")),
-            Err(cause) => assert!(!cause.contains("3456") && !cause.contains("6543")),
-        });
-    }
 }

@@ -16,6 +16,8 @@ use saea_simulators::Builtin;
 pub use self::args::DriverArgs;
 use self::command::program::Program;
 use self::file_driver::FileDriver;
+#[cfg(feature = "fuzzing")]
+pub use self::file_driver::fuzz;
 use self::function::builtin;
 use self::function::closure::Closure;
 pub use self::function::closure::Temporary;

@@ -117,19 +117,4 @@ pub(crate) fn is_garbled(line: &str) -> bool {
 mod tests {
     use super::*;
     use crate::parse::point;
-
-    #[test]
-    fn fuzz_result_lines_and_points() {
-        let samples =
-            [r#"{"f": -1.5D+03, "a": [1, {"b": NaN}], "t": "\u00b5\n", "ok": true}"#, "1.234-105"];
-        saea_testkit::fuzz(&samples, |bytes| {
-            let (line, required) = (String::from_utf8_lossy(bytes), ["f".to_owned()]);
-            if let Ok(outputs) = read(&line, &required) {
-                assert!(outputs["f"].as_f64().is_some_and(f64::is_finite));
-            }
-            if let Ok(point) = point::parse(bytes) {
-                assert_eq!(point::parse(&serde_json::to_vec(&point).unwrap()), Ok(point));
-            }
-        });
-    }
 }

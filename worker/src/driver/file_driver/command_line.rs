@@ -92,16 +92,4 @@ mod tests {
             assert!(split(wrong).is_err(), "{wrong}");
         }
     }
-
-    #[test]
-    fn fuzz_command_lines() {
-        saea_testkit::fuzz(&[SAMPLE, "solve -i deck -o out"], |bytes| {
-            let text = String::from_utf8_lossy(bytes);
-            if let Some(line) =
-                split(&text).ok().filter(|_| !text.contains(['"', '\'', '{', '<', '>']))
-            {
-                assert!(line.words.iter().eq(text.split_whitespace()));
-            }
-        });
-    }
 }

@@ -9,6 +9,8 @@ mod command_line;
 mod dakota;
 mod evaluate;
 mod extract;
+#[cfg(feature = "fuzzing")]
+pub mod fuzz;
 mod load;
 mod model_sources;
 mod number_format;

@@ -43,7 +43,7 @@ pub(super) fn fit(value: &Value, width: usize) -> Result<String, String> {
 pub(super) struct Descriptor<'a> {
     text: &'a str,
     kind: Kind,
-    width: usize,
+    pub(super) width: usize,
     digits: usize,
 }
 
@@ -187,21 +187,5 @@ mod tests {
         }
         assert!(fit(&Value::Double(1e-100), 5).is_err());
         assert_eq!([1e-7, 40.0].map(exact), ["1.0e-7", "40.0"]);
-    }
-
-    #[test]
-    fn fuzz_descriptors() {
-        let numbers = [0.0, -1.0, 0.999_999, 1e-120, -3.3e107, 12_345.678];
-        saea_testkit::fuzz(&["F10.3", "ES14.6", "D20.12", "I8", "1PE9.1", "E9.1"], |bytes| {
-            let text = String::from_utf8_lossy(bytes);
-            let Some(descriptor) = Descriptor::parse(&text) else { return };
-            for x in numbers {
-                let Ok(field) = descriptor.write(&Value::Double(x)) else { continue };
-                let read = number::parse(field.trim()).and_then(|value| value.as_f64()).unwrap();
-                assert!(
-                    field.len() == descriptor.width && (read - x).abs() <= 0.5 * x.abs().max(1.0)
-                );
-            }
-        });
     }
 }

@@ -157,34 +157,3 @@ fn columns_are_found_in_tables_of_any_style() {
         ("column = 'b'", "b,b\n1,2\n", Err("several columns")),
     ]);
 }
-
-#[test]
-fn fuzz_results() {
-    let rules = [
-        "regex = 'f ={}', after = 'step|', until = '$', take = 'max'",
-        "regex = '([0-9.]*)'",
-        "json = 'cases[*].s', take = 'mean'",
-        "column = 'lift'",
-        "column = 2, take = 'min'",
-        "column = 'U_x', after = '#', until = 'Total'",
-        "column = 'T2', take = 'max', scale = 'si'",
-        "regex = '={}ns', scale = 'spice'",
-        "regex = '=(\\S+)', unit = 'Ω', scale = 'si'",
-    ];
-    let (file_drivers, folder) = (rules.map(file_driver), tempfile::tempdir().unwrap());
-    let mut turns = file_drivers.iter().cycle();
-    saea_testkit::fuzz(
-        &[
-            LOG,
-            JSON,
-            TABLE,
-            "# t U\n1 (1 2 3)\nTotal (1 2 3)\n",
-            " POINT ID.   T2\n     1    2.5µs\n  ---\n          2.5\n",
-            "t=4k7Ω f=−1.2ns",
-        ],
-        |bytes| match apply(turns.next().unwrap(), &folder, bytes) {
-            Ok(value) => assert!(value.is_finite()),
-            Err(cause) => assert!(cause.starts_with("no `y`: ")),
-        },
-    );
-}
