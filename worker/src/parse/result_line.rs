@@ -112,9 +112,3 @@ pub(crate) fn is_result_line(line: &str, required: &[String]) -> bool {
 pub(crate) fn is_garbled(line: &str) -> bool {
     line.starts_with('{') || line.chars().all(|c| c.is_ascii_digit() || "*+-.,eEdD".contains(c))
 }
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::parse::point;
-}

@@ -147,7 +147,6 @@ fn format_exponent(letter: char, exponent: i32) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::parse::number;
 
     #[test]
     fn fields_are_written_as_fortran_writes_them() {
