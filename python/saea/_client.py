@@ -80,15 +80,15 @@ class Client:
         """
         spec = _from_dict(study) if isinstance(study, Mapping) else _from_file(study)
         earlier = earlier_results(spec, results, success, ignore_status, keep_rows)
-        connection = self._coordinator.connection(spec.name, creates=True)
+        connection = self._connection(spec.name, creates=True)
         connection.call("CreateStudy", spec=spec, results=earlier)
-        return Study(self._coordinator, spec)
+        return Study(self, spec)
 
     def study(self, name: str) -> Study:
         """Returns the existing study of that name."""
         return Study(
-            self._coordinator,
-            self._coordinator.connection(name).call("GetStudy", name=name).study.spec,
+            self,
+            self._connection(name).call("GetStudy", name=name).study.spec,
         )
 
     def studies(self) -> list[Status]:
@@ -96,7 +96,7 @@ class Client:
         found: list[Status] = []
         token = ""
         while True:
-            page = self._coordinator.connection().call("ListStudies", page_token=token)
+            page = self._connection().call("ListStudies", page_token=token)
             found += map(read_status, page.studies)
             if not (token := page.next_page_token):
                 return found
@@ -112,6 +112,13 @@ class Client:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _connection(
+        self, study: str | None = None, *, runs: bool = False, creates: bool = False
+    ) -> Connection:
+        if isinstance(self._coordinator, Connection):
+            return self._coordinator
+        return self._coordinator.connection(study, runs=runs, creates=creates)
 
 
 def _from_file(file: File) -> Message:

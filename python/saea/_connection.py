@@ -1,17 +1,21 @@
 """A gRPC connection to `StudiesService`, with failover between several coordinators."""
 
+from __future__ import annotations
+
 import codecs
 import os
 import re
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TypeAlias
-
-import grpc
+from typing import TYPE_CHECKING, TypeAlias
 
 from ._errors import BadInput, Error, NotFound, Refused, Unavailable
 from ._protocol import Message, message
+
+# The functions import gRPC when they need it, because the process of a slot never does.
+if TYPE_CHECKING:
+    import grpc
 
 File: TypeAlias = str | os.PathLike[str]
 
@@ -30,14 +34,15 @@ OPTIONS = [
     ("grpc.http2.ping_timeout_ms", 5000),
     ("grpc.http2.max_pings_without_data", 0),
 ]
-ERRORS: dict[grpc.StatusCode, type[Error]] = {
-    grpc.StatusCode.INVALID_ARGUMENT: BadInput,
-    grpc.StatusCode.ALREADY_EXISTS: BadInput,
-    grpc.StatusCode.NOT_FOUND: NotFound,
-    grpc.StatusCode.FAILED_PRECONDITION: Refused,
+#: The error for each gRPC status code.
+ERRORS: dict[str, type[Error]] = {
+    "INVALID_ARGUMENT": BadInput,
+    "ALREADY_EXISTS": BadInput,
+    "NOT_FOUND": NotFound,
+    "FAILED_PRECONDITION": Refused,
 }
 # A coordinator that stops may cancel a call under way.
-OUTAGES = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED)
+OUTAGES = ("UNAVAILABLE", "CANCELLED")
 
 
 class Connection:
@@ -68,12 +73,6 @@ class Connection:
             if value:
                 self.worker_options[name] = os.fspath(value)
 
-    def connection(
-        self, study: str | None = None, *, runs: bool = False, creates: bool = False
-    ) -> "Connection":
-        """Returns itself, because a remote coordinator serves every study."""
-        return self
-
     def close(self) -> None:
         for channel in self._channels:
             channel.close()
@@ -83,6 +82,8 @@ class Connection:
 
         Only an idempotent method may be repeated.
         """
+        import grpc
+
         request, tries, deadline = _request(method, fields), 0, None
         while True:
             try:
@@ -104,6 +105,8 @@ class Connection:
 
     def watch(self, name: str) -> Iterator[Message]:
         """Yields the study after each change, and reconnects after any outage."""
+        import grpc
+
         while True:
             call = self._channel().unary_stream(*_signature("WatchStudy"))
             request = _request("WatchStudy", {"name": name})
@@ -120,7 +123,7 @@ class Connection:
         return self._channels[self._current % len(self._channels)]
 
     def _fail_over(self, error: grpc.RpcError, retries: bool) -> None:
-        code, cause = error.code(), error.details()
+        code, cause = error.code().name, error.details()
         if code in ERRORS:
             raise ERRORS[code](cause) from None
         if code not in OUTAGES:
@@ -148,6 +151,8 @@ def read_secret(file: File) -> str:
 def _open(
     url: str, ca: bytes | None, cert: bytes | None, key: bytes | None
 ) -> grpc.Channel:
+    import grpc
+
     if "@" in url:
         raise BadInput(
             "a coordinator's address cannot have a user or a password; give `token`"

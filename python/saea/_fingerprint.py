@@ -41,6 +41,18 @@ WRAPPED = ["__wrapped__", "py_func", "pyfunc"]
 MAX_WORK = 400_000
 
 
+#: A function may hold a `Client`, whose private names are then hashed. These are the names that
+#: stored fingerprints were computed with.
+HASHED_NAMES = {
+    "Connection": "Link",
+    "LocalCoordinators": "Local",
+    "_coordinator": "_to",
+    "_current": "_turn",
+    "_has_responded": "_has_answered",
+    "worker_options": "for_worker",
+}
+
+
 def check(given: object) -> None:
     """Rejects a user-supplied fingerprint that cannot be stored."""
     is_text = (
@@ -76,6 +88,12 @@ def of(function: Callable[..., object]) -> str:
 
 def _hash(parts: Iterable[object]) -> str:
     return hashlib.sha256(ascii(list(parts)).encode()).hexdigest()
+
+
+def _hashed_name(kind: type, name: str) -> str:
+    """Returns the name under which a library's class, or a member of it, is hashed."""
+    is_ours = any(base.__module__.startswith("saea.") for base in kind.__mro__)
+    return HASHED_NAMES.get(name, name) if is_ours else name
 
 
 def _package(function: object) -> str:
@@ -200,9 +218,13 @@ class _Walk:
         is_wrapper = callable(value) and any(hasattr(value, name) for name in WRAPPED)
         if is_wrapper or all(map(self._is_own_class, bases)):
             return []
+        members = {
+            _hashed_name(type(value), name): member
+            for name, member in _libraries.members(value).items()
+        }
         return self._named(
             (name, member)
-            for name, member in sorted(_libraries.members(value).items())
+            for name, member in sorted(members.items())
             if ("member", name) not in self.changed
         )
 
@@ -224,7 +246,7 @@ class _Walk:
 
     def _class(self, kind: type, is_called: bool) -> Iterator[object]:
         if not self._is_own_class(kind):
-            yield kind.__name__
+            yield _hashed_name(kind, kind.__name__)
             return
         own = [base for base in kind.__mro__ if self._is_own_class(base)]
         others = {base.__module__ for base in kind.__mro__ if base not in own}

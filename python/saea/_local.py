@@ -26,9 +26,7 @@ class LocalCoordinators:
         self._patience, self._lock = patience, threading.Lock()
         self._hosts: dict[str | None, tuple[ManagedProcess, Connection]] = {}
 
-    def connection(
-        self, study: str | None = None, *, runs: bool = False, creates: bool = False
-    ) -> Connection:
+    def connection(self, study: str | None, *, runs: bool, creates: bool) -> Connection:
         """With `runs`, connects to the coordinator that runs the study, and otherwise to any."""
         with self._lock:
             scope = study if runs or study in self._hosts else None

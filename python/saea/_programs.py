@@ -7,7 +7,6 @@ import subprocess
 import weakref
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +35,9 @@ def _candidates(name: str) -> Iterator[Path]:
         return
     # This is where `pip install --target` puts it.
     yield Path(__file__).parent.parent / "bin" / name
+    # This import is slow, and the process of a slot never needs it.
+    from importlib import metadata
+
     with suppress(metadata.PackageNotFoundError):
         files = metadata.files("saea") or []
         yield from (Path(file.locate()) for file in files if file.name == name)

@@ -8,8 +8,6 @@ import functools
 from collections.abc import Mapping
 from typing import Any
 
-from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
-
 from . import _programs
 from ._values import Value, storable
 
@@ -19,6 +17,9 @@ FIELDS = {bool: "bool", int: "integer", float: "double", str: "string"}
 
 @functools.cache
 def _pool() -> Any:
+    # Protobuf is imported late, because the process of a slot never needs it.
+    from google.protobuf import descriptor_pb2, descriptor_pool
+
     ran = _programs.client("sdk", "protocol")
     if ran.returncode:
         raise _programs.failure(ran.returncode, ran.stderr)
@@ -31,6 +32,8 @@ def _pool() -> Any:
 @functools.cache
 def message(name: str) -> Any:
     """Returns the class of the message with this name."""
+    from google.protobuf import message_factory
+
     descriptor = _pool().FindMessageTypeByName(f"saea.v1.{name}")
     return message_factory.GetMessageClass(descriptor)
 

@@ -5,14 +5,13 @@ from __future__ import annotations
 import uuid
 import warnings
 from collections.abc import Generator, Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, SupportsFloat
+from typing import TYPE_CHECKING, Any, Protocol, SupportsFloat
 
 from . import _fingerprint, _values
 from ._connection import Connection
 from ._dataframe import dataframe
 from ._errors import BadInput, Error, Refused
 from ._import_results import earlier_results
-from ._local import LocalCoordinators
 from ._notices import Notices
 from ._protocol import Message, encode
 from ._records import (
@@ -34,13 +33,17 @@ if TYPE_CHECKING:
 POLL_INTERVAL = 0.1
 
 
+class Connector(Protocol):
+    """What a study needs of its `Client`."""
+
+    def _connection(self, study: str, *, runs: bool = False) -> Connection: ...
+
+
 class Study:
     """A study in a database. `Client.submit` and `Client.study` return one."""
 
-    def __init__(
-        self, coordinator: Connection | LocalCoordinators, spec: Message
-    ) -> None:
-        self._coordinator, self._spec = coordinator, spec
+    def __init__(self, client: Connector, spec: Message) -> None:
+        self._client, self._spec = client, spec
         self._notices = Notices()
         self.name: str = spec.name
 
@@ -57,7 +60,7 @@ class Study:
         """Yields the status now and after changes, while the study is active. It survives
         outages.
         """
-        for study in self._coordinator.connection(self.name).watch(self.name):
+        for study in self._client._connection(self.name).watch(self.name):
             self._notices.warn(status := read_status(study))
             yield status
 
@@ -180,7 +183,7 @@ class Study:
         self._call_once("DeleteStudy", name=self.name)
 
     def _call(self, method: str, /, **fields: Any) -> Message:
-        return self._coordinator.connection(self.name).call(method, **fields)
+        return self._client._connection(self.name).call(method, **fields)
 
     def _call_once(self, method: str, /, **fields: Any) -> Message:
         """Makes a call that is not idempotent. A status call first finds a working coordinator."""
@@ -199,7 +202,7 @@ class Study:
 
     def _ask(self, asker: str) -> Evaluation | None:
         connection, attempt = (
-            self._coordinator.connection(self.name, runs=True),
+            self._client._connection(self.name, runs=True),
             uuid.uuid4().hex,
         )
         while True:
@@ -255,7 +258,7 @@ class Study:
                 "temporary": temporary,
                 "fingerprint": fingerprint,
                 "simulator_version": simulator.version or None,
-                **self._coordinator.connection(self.name, runs=True).worker_options,
+                **self._client._connection(self.name, runs=True).worker_options,
             }
             with Worker(function, simulator.name, quiet=True, **options) as worker:
                 self._notices.expect_worker()

@@ -5,7 +5,6 @@ import os
 import pytest
 from harness import BINARIES, ROOT, Processes, Server
 
-
 # The idle threads of OpenBLAS spin, which wastes CPU time in every process that imports NumPy.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 

@@ -102,7 +102,8 @@ for folder in sys.argv[1:]:
         os.chdir(folder)
         sys.path[0] = os.getcwd()
         runpy.run_path("script.py", run_name="__main__")
-        sys.exit()
+        sys.stdout.flush()
+        os._exit(0)
     assert os.wait()[1] == 0, folder
 """
 

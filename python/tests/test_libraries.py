@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 from scipy import interpolate, sparse, spatial, stats
 
-from saea import _fingerprint
+from saea import Client, _fingerprint
 
 X = np.arange(5.0)
 POINTS = np.array([[0, 0], [3, 0], [0, 3], [3, 4], [1, 2.0]])
@@ -95,3 +95,8 @@ def test_the_work_is_bounded(monkeypatch, caplog):
     rows = [[row] for row in range(200)]
     assert of(rows) == of(rows[:-1] + [["unseen"]]) != of([["seen"]] + rows[1:])
     assert "a change may go unnoticed" in caplog.text
+
+
+def test_a_client_keeps_the_hash_that_studies_have_stored() -> None:
+    digest = _fingerprint._Walk("").digest(Client(db="saea.db"))
+    assert digest.startswith("712839dba30d")

@@ -5,6 +5,7 @@ import functools
 import os
 import signal
 import subprocess
+import sys
 import threading
 import time
 from pathlib import Path
@@ -211,3 +212,9 @@ def test_a_scripts_function_can_have_a_pool_of_its_own(processes):
             assert (result.fun, result.nfail) == (square(result.x[0]), 0)
     """)
     assert script.wait() == 0
+
+
+def test_a_slot_starts_without_the_slow_imports() -> None:
+    source = "import sys, saea._slot; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", source], text=True).split()
+    assert {"grpc", "google.protobuf", "numpy"}.isdisjoint(modules)
