@@ -48,10 +48,10 @@ pub(crate) fn spawn_blocking<T: Send + 'static>(
     BlockingJob(tokio::task::spawn_blocking(boxed_job(job)), PhantomData)
 }
 
-/// Boxes a future before it is spawned.
-pub(crate) fn boxed(
-    task: impl Future<Output = ()> + Send + 'static,
-) -> Pin<Box<dyn Future<Output = ()> + Send>> {
+/// Hides the type of a future, before it is spawned or returned to another crate.
+pub(crate) fn boxed<T>(
+    task: impl Future<Output = T> + Send + 'static,
+) -> Pin<Box<dyn Future<Output = T> + Send>> {
     Box::pin(task)
 }
 

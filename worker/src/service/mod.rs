@@ -39,11 +39,18 @@ const STUCK_TIMEOUT: Duration = Duration::from_secs(10);
 ///
 /// On `stop`, running simulations are killed and their points handed back. It also returns once
 /// the worker is [drained](Config::drain).
-pub async fn run(config: Config, driver: Driver, stop: CancellationToken) -> Result<(), Error> {
-    let activity = watch::Sender::default();
-    let outcome = serve(config, driver, stop, activity.clone()).await;
-    log_undone(&activity.borrow());
-    outcome
+#[inline(never)]
+pub fn run(
+    config: Config,
+    driver: Driver,
+    stop: CancellationToken,
+) -> impl Future<Output = Result<(), Error>> + Send {
+    boxed(async move {
+        let activity = watch::Sender::default();
+        let outcome = serve(config, driver, stop, activity.clone()).await;
+        log_undone(&activity.borrow());
+        outcome
+    })
 }
 
 pub(crate) fn log_undone(activity: &Activity) {
@@ -58,7 +65,18 @@ pub(crate) fn log_undone(activity: &Activity) {
 /// Like [`run`], but the caller reads `activity`, and tells the user what was left undone.
 ///
 /// If `stop` is cancelled from the start, it only delivers what the spool holds.
-pub async fn serve(
+#[inline(never)]
+pub fn serve(
+    config: Config,
+    driver: Driver,
+    stop: CancellationToken,
+    activity: watch::Sender<Activity>,
+) -> impl Future<Output = Result<(), Error>> + Send {
+    // Without the box, every crate that awaits this would compile the whole worker again.
+    boxed(serve_until_stopped(config, driver, stop, activity))
+}
+
+async fn serve_until_stopped(
     config: Config,
     driver: Driver,
     stop: CancellationToken,

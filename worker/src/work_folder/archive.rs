@@ -14,7 +14,7 @@ use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use saea_core::study::{Record, Spec};
+use saea_core::study::{Record, Spec, weakly_dominates};
 use serde::{Deserialize, Serialize};
 
 use super::name_for;
@@ -122,20 +122,20 @@ impl Archive {
             .flatten()
             .filter_map(read)
             .collect();
-        if !incumbents.iter().any(|incumbent| dominates(&study.0, incumbent, manifest)) {
+        if !incumbents.iter().any(|incumbent| outranks(&study.0, incumbent, manifest)) {
             store(folder, &destination("best", manifest), manifest)?;
-            for dominated in incumbents.iter().filter(|incumbent| {
+            for outranked in incumbents.iter().filter(|incumbent| {
                 incumbent.evaluation != manifest.evaluation
-                    && dominates(&study.0, manifest, incumbent)
+                    && outranks(&study.0, manifest, incumbent)
             }) {
                 if self.keeps_all {
                     store(
-                        &destination("best", dominated),
-                        &destination("other", dominated),
-                        dominated,
+                        &destination("best", outranked),
+                        &destination("other", outranked),
+                        outranked,
                     )?;
                 }
-                remove(&destination("best", dominated))?;
+                remove(&destination("best", outranked))?;
             }
         } else if self.keeps_all {
             store(folder, &destination("other", manifest), manifest)?;
@@ -145,19 +145,19 @@ impl Archive {
     }
 }
 
-/// Whether `a` dominates `b` in the coordinator's order: by constraint violation, then by every
+/// Whether `a` outranks `b` in the coordinator's order: by constraint violation, then by every
 /// objective, then by age.
-fn dominates(spec: &Spec, a: &Manifest, b: &Manifest) -> bool {
+fn outranks(spec: &Spec, a: &Manifest, b: &Manifest) -> bool {
     let rank = |of: &Manifest| {
         (spec.violation(&of.outputs), spec.minimized_values(&of.outputs).unwrap_or_default())
     };
-    let ((violation, costs), (other_violation, other_costs)) = (rank(a), rank(b));
+    let ((violation, values), (other_violation, other_values)) = (rank(a), rank(b));
     if violation != other_violation {
         violation < other_violation
-    } else if violation > 0.0 || costs == other_costs {
+    } else if violation > 0.0 || values == other_values {
         a.evaluation <= b.evaluation
     } else {
-        saea_core::study::weakly_dominates(&costs, &other_costs)
+        weakly_dominates(&values, &other_values)
     }
 }
 
