@@ -26,7 +26,7 @@ struct Args {
 
 fn main() -> ExitCode {
     let Args { command, options } = Args::parse();
-    let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| "warn,sqlx=error".into());
+    let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| "warn".into());
     let logs = tracing_subscriber::fmt().with_env_filter(filter).with_target(false).without_time();
     // A closed stderr must not end a study.
     let logs = logs.log_internal_errors(false);

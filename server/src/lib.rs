@@ -9,10 +9,10 @@ mod error;
 mod grpc;
 mod monitoring;
 mod net;
-#[doc(hidden)]
-pub mod sandbox;
 mod scope;
 mod service;
+#[doc(hidden)]
+pub mod simulation;
 mod store;
 mod tasks;
 

@@ -93,8 +93,8 @@ enum Action {
 
 fn main() -> ExitCode {
     let args = Args::parse();
-    let filter = EnvFilter::try_from_default_env()
-        .unwrap_or_else(|_| "info,sqlx=error,tokio_postgres=warn".into());
+    let filter =
+        EnvFilter::try_from_default_env().unwrap_or_else(|_| "info,tokio_postgres=warn".into());
     let logs = tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr);
     // A coordinator must keep running if stderr is closed or its disk is full.
     let logs = logs.with_target(false).log_internal_errors(false);

@@ -252,17 +252,14 @@ async fn a_long_import_is_all_or_nothing_and_its_front_comes_in_pages() {
 
 #[tokio::test]
 async fn an_unusable_snapshot_restarts_the_algorithm_and_says_so() {
-    use sqlx::Connection;
     let rig = Rig::new().await;
     rig.create(&spec("fsapso", 30)).await.unwrap();
     rig.pull("1", 30).await.unwrap();
     rig.report("1", 0).await;
     rig.server.stop().await;
-    let mut database =
-        sqlx::SqliteConnection::connect(rig.config.database.path().unwrap().to_str().unwrap())
-            .await
-            .unwrap();
-    sqlx::query("UPDATE saea_snapshots SET state = x'ff00'").execute(&mut database).await.unwrap();
+    let database = rusqlite::Connection::open(rig.config.database.path().unwrap()).unwrap();
+    database.execute_batch("UPDATE saea_snapshots SET state = x'ff00'").unwrap();
+    drop(database);
 
     let rig = Rig::on(rig.config).await;
     assert!(matches!(rig.pull("2", 30).await, Ok(Answer::Work(v1::Work { evaluation: 2, .. }))));

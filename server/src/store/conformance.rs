@@ -3,7 +3,7 @@
 use saea_core::study::{Origin, Outcome, Value};
 use saea_testkit::Postgres;
 
-use super::sql::args;
+use super::row::args;
 use super::{Beat, Database, Needs, Process, Store};
 use crate::coordinator::tests::{ME, earlier, owned, pull, result, spec, step, worker};
 use crate::coordinator::{Action, Report, Step, Study, StudyState, Worker};
@@ -30,7 +30,7 @@ macro_rules! suite {
 
 suite! {
     what_is_committed_comes_back_exactly,
-    a_stale_book_writes_nothing_and_catches_up,
+    a_stale_state_writes_nothing_and_catches_up,
     the_database_itself_enforces_the_budget,
     an_import_commits_with_its_study_and_takes_no_unit,
     names_are_unique_and_deleting_takes_everything,
@@ -98,7 +98,7 @@ async fn what_is_committed_comes_back_exactly(database: Database) {
     }
 }
 
-async fn a_stale_book_writes_nothing_and_catches_up(database: Database) {
+async fn a_stale_state_writes_nothing_and_catches_up(database: Database) {
     let (store, mut stale) = with_study(&database, 9).await;
     let mut current = stale.clone();
     for (attempt, y) in [("a.1", Some(1.0)), ("a.2", None)] {
@@ -186,7 +186,12 @@ async fn names_are_unique_and_deleting_takes_everything(database: Database) {
     assert!(store.delete_idle_study(1).await.unwrap());
     for table in ["saea_studies", "saea_snapshots", "saea_evaluations", "saea_attempts"] {
         assert!(
-            store.reader().run(format!("SELECT 1 FROM {table}"), args![]).await.unwrap().is_empty(),
+            store
+                .reader()
+                .run(&format!("SELECT 1 FROM {table}"), args![])
+                .await
+                .unwrap()
+                .is_empty(),
             "{table}"
         );
     }

@@ -3,20 +3,22 @@
 use serde_json::Value;
 
 use super::Store;
-use super::sql::{Dialect, Row, Session, args, to_json};
+use super::dialect::Dialect;
+use super::row::{Row, args};
+use super::session::{Session, to_json};
 use crate::error::{Error, Result};
 
-/// Evaluations in memory at once.
+/// How many evaluations are in memory at once.
 const PAGE: i64 = 200;
 
 impl Store {
     /// Copies the studies `names`, or all, as they stand at one moment. `to` gets all of them or
     /// none. Returns each one's name and its number of evaluations.
     pub(crate) async fn copy(&self, to: &Self, names: &[String]) -> Result<Vec<(String, u32)>> {
-        let mut from = self.reader().snapshot().await?;
+        let mut from = self.reader().begin().await?;
         let mut target = Target { session: to.writer().begin().await?, dialect: to.dialect() };
-        from.take_time().await?;
-        target.session.take_time().await?;
+        from.allow_long_pauses().await?;
+        target.session.allow_long_pauses().await?;
         let mut stored = Vec::new();
         for row in from.run("SELECT name FROM saea_studies ORDER BY name", args![]).await? {
             stored.push(row.get::<String>("name")?);
@@ -62,7 +64,7 @@ impl Target<'_> {
                 let sql = format!(
                     "SELECT * FROM {table} WHERE study_id = $1 AND number > $2 AND number <= $3"
                 );
-                self.insert(table, &from.run(sql, args![id, after, after + PAGE]).await?).await?;
+                self.insert(table, &from.run(&sql, args![id, after, after + PAGE]).await?).await?;
             }
         }
         Ok(size)
@@ -83,6 +85,6 @@ impl Target<'_> {
         let columns = columns.join(", ");
         let rows = self.dialect.select_json(table, &columns, "$1");
         let sql = format!("INSERT INTO {table} ({columns}) {rows}");
-        self.session.run(sql, args![to_json(&objects)]).await.map(drop)
+        self.session.run(&sql, args![to_json(&objects)]).await.map(drop)
     }
 }

@@ -1,17 +1,19 @@
 //! Reading evaluations and their attempts.
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use saea_core::Past;
 
 use super::Store;
-use super::sql::{Row, Session, args, to_json};
+use super::row::{Row, args};
+use super::session::{Session, to_json};
 use crate::coordinator::{Attempt, AttemptState, Evaluation, EvaluationState, Study};
 use crate::error::Result;
 
-/// Where an attempt belongs, and how it stands.
+/// The evaluation and worker that an attempt belongs to, and its state.
 #[derive(Debug, PartialEq, Eq)]
-pub(crate) struct Whereabouts {
+pub(crate) struct AttemptRecord {
     pub(crate) attempt_id: String,
     pub(crate) worker_id: String,
     pub(crate) study_id: i64,
@@ -77,8 +79,36 @@ impl Store {
         let (dialect, select) =
             (self.dialect(), "SELECT * FROM saea_evaluations WHERE study_id = $1");
         let sql = dialect.numbered(select, &dialect.items("bigint", "$2")) + " ORDER BY number";
-        let rows = self.reader().run(sql, args![study_id, to_json(numbers)]).await?;
+        let rows = self.reader().run(&sql, args![study_id, to_json(numbers)]).await?;
         rows.iter().map(read_evaluation).collect()
+    }
+
+    /// The evaluations among `numbers`, in order, with their attempts but without their points,
+    /// which are most of their bytes. With `since`, only those that changed after that revision of the study.
+    pub(crate) async fn outlines(
+        &self,
+        study_id: i64,
+        numbers: RangeInclusive<u32>,
+        since: Option<i64>,
+    ) -> Result<Vec<Evaluation>> {
+        let mut args = args![study_id, *numbers.start(), *numbers.end()];
+        // The `ORDER BY` and the `+ 0` make the query planner choose the right index.
+        let condition = match since {
+            Some(revision) => {
+                args.push(revision.into());
+                "revision > $4 AND number + 0 BETWEEN $2 AND $3 ORDER BY revision"
+            }
+            None => "number BETWEEN $2 AND $3 ORDER BY number",
+        };
+        let sql = format!(
+            "SELECT number, state, origin, losses, created_at, message, outputs, fingerprint, \
+             '{{}}' AS point FROM saea_evaluations WHERE study_id = $1 AND {condition}"
+        );
+        let rows = self.reader().run(&sql, args).await?;
+        let mut evaluations = rows.iter().map(read_evaluation).collect::<Result<Vec<_>>>()?;
+        evaluations.sort_by_key(|evaluation| evaluation.number);
+        self.add_attempts(study_id, &mut evaluations, false).await?;
+        Ok(evaluations)
     }
 
     /// The evaluations that `study` counts, as its algorithm takes them.
@@ -102,7 +132,7 @@ impl Store {
         Ok(self.evaluations(study_id, before, 1).await?.pop())
     }
 
-    /// Gives `evaluations`, which are in order, their attempts.
+    /// Loads the attempts of `evaluations`, which must be sorted by number.
     pub(crate) async fn add_attempts(
         &self,
         study_id: i64,
@@ -127,7 +157,7 @@ impl Store {
         );
         let wanted = self.dialect().items("bigint", "$2");
         let sql = self.dialect().numbered(&select, &wanted) + " ORDER BY number, ordinal";
-        for row in session.run(sql, args![study_id, to_json(&numbers)]).await? {
+        for row in session.run(&sql, args![study_id, to_json(&numbers)]).await? {
             if let Ok(at) = numbers.binary_search(&row.count("number")?) {
                 evaluations[at].attempts.push(read_attempt(&row)?);
             }
@@ -136,7 +166,7 @@ impl Store {
     }
 
     /// Those of the attempts `ids` that exist.
-    pub(crate) async fn find_attempts(&self, ids: &[String]) -> Result<Vec<Whereabouts>> {
+    pub(crate) async fn find_attempts(&self, ids: &[String]) -> Result<Vec<AttemptRecord>> {
         if ids.is_empty() {
             return Ok(Vec::new());
         }
@@ -147,7 +177,7 @@ impl Store {
             self.dialect().is_in("a.id", "text", "$1"),
         );
         let read = |row: &Row| {
-            Ok(Whereabouts {
+            Ok(AttemptRecord {
                 attempt_id: row.get("id")?,
                 worker_id: row.get("worker_id")?,
                 study_id: row.get("study_id")?,
@@ -156,6 +186,6 @@ impl Store {
                 evaluation: row.word("evaluation")?,
             })
         };
-        self.reader().run(sql, args![to_json(ids)]).await?.iter().map(read).collect()
+        self.reader().run(&sql, args![to_json(ids)]).await?.iter().map(read).collect()
     }
 }

@@ -2,14 +2,14 @@
 
 use sha2::{Digest, Sha384};
 
-use super::sql::Row;
+use super::row::{Row, SqlValue, args};
 use crate::error::{Error, Result};
 
 pub(super) const POSTGRES_MIGRATIONS: &[(&str, &str)] = &[
     ("studies", include_str!("../../../migrations/postgres/0001_studies.sql")),
     ("fingerprints", include_str!("../../../migrations/postgres/0002_fingerprints.sql")),
 ];
-/// Each with its name, in order.
+/// The name and the SQL of each of SQLite's migrations, in order.
 pub const SQLITE_MIGRATIONS: &[(&str, &str)] = &[
     ("studies", include_str!("../../../migrations/sqlite/0001_studies.sql")),
     ("fingerprints", include_str!("../../../migrations/sqlite/0002_fingerprints.sql")),
@@ -17,7 +17,15 @@ pub const SQLITE_MIGRATIONS: &[(&str, &str)] = &[
 
 pub(super) const APPLIED: &str = "SELECT version, checksum FROM saea_migrations ORDER BY version";
 
-pub(super) fn checksum(sql: &str) -> Vec<u8> {
+/// Records a migration as applied. It takes [`record_args`].
+pub(super) const RECORD: &str = "INSERT INTO saea_migrations \
+    (version, description, success, checksum, execution_time) VALUES ($1, $2, true, $3, -1)";
+
+pub(super) fn record_args(version: i64, name: &str, sql: &str) -> Vec<SqlValue> {
+    args![version, name, Some(checksum(sql))]
+}
+
+fn checksum(sql: &str) -> Vec<u8> {
     Sha384::digest(sql).to_vec()
 }
 

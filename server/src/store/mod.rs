@@ -1,102 +1,75 @@
 //! The database: Postgres, or one SQLite file. Each operation is a whole transaction.
 
-mod books;
 #[cfg(test)]
 mod conformance;
 mod copy;
+mod database;
+mod dialect;
+mod engine;
 mod evaluations;
-mod failures;
+mod heartbeats;
 mod migrations;
-mod open;
-mod outlines;
+mod persistent_errors;
 mod postgres;
-mod presence;
 mod row;
-mod sql;
+mod session;
 mod sqlite;
 mod studies;
+mod study_state;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-pub(crate) use books::Needs;
-use failures::Failures;
+pub use database::Database;
+pub use dialect::Dialect;
+pub use engine::{Engine, Transaction};
+pub(crate) use heartbeats::{Beat, Lease, Process};
 pub use migrations::SQLITE_MIGRATIONS;
-pub use open::Database;
-pub(crate) use presence::{Beat, Lease, Process};
-pub use sql::Arg;
-use sql::{Dialect, Session};
+use persistent_errors::PersistentErrors;
+pub use row::{Row, SqlValue};
+use session::Session;
+pub use sqlite::query as query_sqlite;
+pub(crate) use study_state::Needs;
 
 use crate::error::{Error, Result};
-use crate::sandbox::Engine;
 
 pub(crate) struct Store {
-    backend: Backend,
-    writes: books::Statements,
-    failures: Failures,
-}
-
-enum Backend {
-    Postgres(postgres::Pool),
-    Sqlite(Arc<sqlite::File>),
-    Sandbox(Arc<dyn Engine>),
-}
-
-impl Backend {
-    fn dialect(&self) -> Dialect {
-        match self {
-            Self::Postgres(_) => Dialect::Postgres,
-            Self::Sqlite(_) | Self::Sandbox(_) => Dialect::Sqlite,
-        }
-    }
+    engine: Arc<dyn Engine>,
+    commit_sql: study_state::CommitSql,
+    errors: PersistentErrors,
 }
 
 impl Store {
-    fn new(backend: Backend) -> Self {
-        Self {
-            writes: books::Statements::new(backend.dialect()),
-            backend,
-            failures: Failures::default(),
-        }
-    }
-
-    pub(crate) fn on(engine: Arc<dyn Engine>) -> Self {
-        Self::new(Backend::Sandbox(engine))
+    pub(crate) fn new(engine: Arc<dyn Engine>) -> Self {
+        let commit_sql = study_state::CommitSql::new(engine.dialect());
+        Self { engine, commit_sql, errors: PersistentErrors::default() }
     }
 
     fn dialect(&self) -> Dialect {
-        self.backend.dialect()
+        self.engine.dialect()
     }
 
     fn reader(&self) -> Session<'_> {
-        Session::new(&self.backend, false, &self.failures)
+        Session::new(&*self.engine, false, &self.errors)
     }
 
     fn writer(&self) -> Session<'_> {
-        Session::new(&self.backend, true, &self.failures)
+        Session::new(&*self.engine, true, &self.errors)
     }
 
-    /// Whether it is open for writing. If not, a write may be refused, or keep another host out.
+    /// Whether it is open for writing. If not, a write may be refused, or may lock another host out.
     pub(crate) fn is_writing(&self) -> bool {
-        match &self.backend {
-            Backend::Postgres(pool) => pool.is_writing(),
-            Backend::Sqlite(file) => file.is_writing(),
-            Backend::Sandbox(_) => true,
-        }
+        self.engine.is_writing()
     }
 
-    /// A permanent error that has come again and again for `time`.
+    /// A permanent error that has been repeated for `time`.
     pub(crate) fn lasting_failure(&self, time: Duration) -> Option<Error> {
-        self.failures.lasting(time)
+        self.errors.lasting(time)
     }
 
-    /// Closes every connection, which leaves a SQLite database whole in its one file.
+    /// Closes every connection. After that, a SQLite database is complete in its one file.
     pub(crate) async fn close(&self) {
-        match &self.backend {
-            Backend::Postgres(pool) => pool.close().await,
-            Backend::Sqlite(file) => file.close().await,
-            Backend::Sandbox(_) => {}
-        }
+        self.engine.close().await;
     }
 }
 
@@ -105,7 +78,7 @@ fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Does `work` on files, whose drive may hang, off the async threads.
+/// Does `work` on files outside the async threads, because the drive may hang.
 async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
     tokio::task::spawn_blocking(work).await.map_err(|_| Error::stopping())
 }

@@ -1,30 +1,63 @@
-//! Reading a row of any engine.
+//! The values that go into a SQL statement, and the rows that come out of it.
 
 use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 use serde::de::value::{Error as WordError, StrDeserializer};
-use sqlx::sqlite::{Sqlite, SqliteRow};
-use sqlx::{Column as _, Decode, Row as _, Type};
 
-use super::Arg;
 use crate::error::{Error, Result};
 
-pub(super) enum Row {
-    Sqlite(SqliteRow),
-    /// Of Postgres or the sandbox, with the names of its columns.
-    Plain(Arc<[String]>, Vec<Arg>),
+/// A value of SQL, or a null of its type.
+#[derive(Clone, Debug)]
+#[allow(missing_docs)]
+pub enum SqlValue {
+    Integer(Option<i64>),
+    Text(Option<String>),
+    Bytes(Option<Vec<u8>>),
 }
 
-/// What a column can be read as.
-pub(super) trait Field<'r>: Decode<'r, Sqlite> + Type<Sqlite> {
-    fn of(value: &'r Arg) -> Option<Self>;
+macro_rules! value_from {
+    ($($type:ty => $make:expr;)*) => {$(
+        impl From<$type> for SqlValue {
+            fn from(value: $type) -> Self {
+                $make(value)
+            }
+        }
+    )*};
+}
+
+value_from! {
+    i64 => |n| SqlValue::Integer(Some(n));
+    u32 => |n| SqlValue::Integer(Some(i64::from(n)));
+    bool => |flag| SqlValue::Integer(Some(i64::from(flag)));
+    Option<i64> => SqlValue::Integer;
+    &str => |text: &str| SqlValue::Text(Some(text.to_owned()));
+    String => |text| SqlValue::Text(Some(text));
+    Option<String> => SqlValue::Text;
+    Option<Vec<u8>> => SqlValue::Bytes;
+}
+
+/// The values of `$1`, `$2`, …
+macro_rules! args {
+    ($($value:expr),* $(,)?) => { vec![$($crate::store::row::SqlValue::from($value)),*] };
+}
+pub(super) use args;
+
+/// One row of a statement's result.
+pub struct Row {
+    pub(super) columns: Arc<[String]>,
+    pub(super) values: Vec<SqlValue>,
+}
+
+/// A type that a column can be read as.
+pub(super) trait Field<'r>: Sized {
+    fn of(value: &'r SqlValue) -> Option<Self>;
 }
 
 macro_rules! fields {
     ($($type:ty: $($pattern:pat => $value:expr),+;)*) => {$(
         impl<'r> Field<'r> for $type {
-            fn of(value: &'r Arg) -> Option<Self> {
+            fn of(value: &'r SqlValue) -> Option<Self> {
                 match value {
                     $($pattern => Some($value),)+
                     _ => None,
@@ -35,32 +68,23 @@ macro_rules! fields {
 }
 
 fields! {
-    i64: Arg::Integer(Some(n)) => *n;
-    Option<i64>: Arg::Integer(n) => *n;
-    &'r str: Arg::Text(Some(text)) => text;
-    String: Arg::Text(Some(text)) => text.clone();
-    Option<String>: Arg::Text(text) => text.clone(), Arg::Integer(None) => None;
-    Vec<u8>: Arg::Bytes(Some(bytes)) => bytes.clone();
+    i64: SqlValue::Integer(Some(n)) => *n;
+    Option<i64>: SqlValue::Integer(n) => *n;
+    &'r str: SqlValue::Text(Some(text)) => text;
+    String: SqlValue::Text(Some(text)) => text.clone();
+    Option<String>: SqlValue::Text(text) => text.clone(), SqlValue::Integer(None) => None;
+    Vec<u8>: SqlValue::Bytes(Some(bytes)) => bytes.clone();
 }
 
 impl Row {
     pub(super) fn get<'r, T: Field<'r>>(&'r self, column: &str) -> Result<T> {
-        match self {
-            Self::Sqlite(row) => row.try_get(column).map_err(|error| damaged(column, error)),
-            Self::Plain(columns, values) => {
-                let place = columns.iter().position(|name| name == column);
-                place
-                    .and_then(|k| T::of(&values[k]))
-                    .ok_or_else(|| damaged(column, "no such value"))
-            }
-        }
+        let position = self.columns.iter().position(|name| name == column);
+        let value = &self.values[position.ok_or_else(|| damaged(column, "it is missing"))?];
+        T::of(value).ok_or_else(|| damaged(column, "its value has the wrong type"))
     }
 
     pub(super) fn columns(&self) -> Vec<&str> {
-        match self {
-            Self::Sqlite(row) => row.columns().iter().map(|column| column.name()).collect(),
-            Self::Plain(columns, _) => columns.iter().map(String::as_str).collect(),
-        }
+        self.columns.iter().map(String::as_str).collect()
     }
 
     pub(super) fn count(&self, column: &str) -> Result<u32> {

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::Store;
-use super::sql::{Row, args, to_json};
+use super::row::{Row, args};
+use super::session::to_json;
 use crate::coordinator::{Study, StudyState, Worker};
 use crate::error::Result;
 use crate::scope::Scope;
@@ -38,7 +39,8 @@ pub(super) fn read_study(row: &Row) -> Result<Study> {
 }
 
 impl Store {
-    /// Stores a new study together with what has changed in its `book`. `false` if its name is taken.
+    /// Stores a new study together with what has changed in its `state`. Returns `false` if its
+    /// name is taken.
     pub(crate) async fn insert_study(&self, state: &StudyState) -> Result<bool> {
         let study = state.study();
         let sql = "INSERT INTO saea_studies \
@@ -116,21 +118,21 @@ impl Store {
         let sql = format!(
             "SELECT id FROM saea_studies WHERE simulator = $1 AND name = COALESCE($2, name) AND {UNFINISHED} LIMIT 1"
         );
-        Ok(!self.reader().run(sql, args![simulator, only]).await?.is_empty())
+        Ok(!self.reader().run(&sql, args![simulator, only]).await?.is_empty())
     }
 
     pub(crate) async fn all_unfinished(&self) -> Result<Vec<Study>> {
         let sql = format!("SELECT * FROM saea_studies WHERE {UNFINISHED} ORDER BY name");
-        self.reader().run(sql, args![]).await?.iter().map(read_study).collect()
+        self.reader().run(&sql, args![]).await?.iter().map(read_study).collect()
     }
 
-    /// The unfinished studies that have set `worker` aside.
+    /// The unfinished studies that have quarantined `worker`.
     pub(crate) async fn studies_that_restrict(&self, worker: &Worker) -> Result<Vec<i64>> {
         // Only those that mention it are read.
         let sql = format!(
             "SELECT * FROM saea_studies WHERE simulator = $1 AND {UNFINISHED} AND replace(tally, $2, '') <> tally"
         );
-        let rows = self.reader().run(sql, args![&*worker.simulator, to_json(&worker.id)]).await?;
+        let rows = self.reader().run(&sql, args![&*worker.simulator, to_json(&worker.id)]).await?;
         let studies = rows.iter().map(read_study).collect::<Result<Vec<_>>>()?.into_iter();
         Ok(studies.filter(|s| s.tally.worker_health.restricts(&worker.id)).map(|s| s.id).collect())
     }

@@ -18,7 +18,7 @@ use super::connection::{Connection, Timeline};
 use super::errors::from_socket;
 use super::stream::Stream;
 use super::url::{Host, SslMode, Target, Url};
-use super::{files, tls};
+use super::{password_file, tls};
 use crate::error::{Error, Result};
 use crate::store::blocking;
 
@@ -158,7 +158,7 @@ impl Login {
 
     async fn log_in(&mut self, with_tls: bool) -> Result<Connection> {
         let (url, host) = (self.url.clone(), self.host().clone());
-        let password = blocking(move || files::password(&url, &host)).await?;
+        let password = blocking(move || password_file::password(&url, &host)).await?;
         let stream = self.stream(with_tls).await?;
         let (url, mut config) = (&self.url, Config::new());
         config.ssl_mode(config::SslMode::Require).ssl_negotiation(SslNegotiation::Direct);

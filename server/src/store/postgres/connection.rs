@@ -18,14 +18,17 @@ use tokio_util::task::AbortOnDropHandle;
 use super::errors::classify;
 use super::stream::{Negotiated, Stream};
 use crate::error::{Error, Result};
-use crate::store::sql::{Arg, Row};
+use crate::store::row::{Row, SqlValue};
 
-const MOST_PREPARED: usize = 200;
+/// How many prepared statements a connection keeps. The store has fewer than that.
+const MAX_PREPARED: usize = 200;
 
-/// An acknowledged result must be on disk, and a coordinator that is frozen or cut off must not keep
-/// its locks. A plan that is made while a table is small is kept while it grows, so it must go by
-/// index; and by a plain scan, which alone prunes dead entries. The price that this puts on the few
-/// scans of a whole table would have them compiled.
+/// The session's settings. The first three make a commit durable, and end the transaction of a
+/// coordinator that is frozen or cut off, so that it does not keep its locks.
+///
+/// The others steer the planner. It keeps a plan that it made for a small table while the table
+/// grows, so the plan must use an index. Only a plain index scan prunes dead entries. Disabling the
+/// other scans makes the few that remain look very costly, which would start the JIT compiler.
 fn settings(is_local: bool) -> String {
     format!(
         "SELECT CASE current_setting('synchronous_commit') \
@@ -120,7 +123,7 @@ impl Connection {
         self.client.is_closed()
     }
 
-    /// Says goodbye, which keeps a complaint out of the server's log.
+    /// Closes it in the protocol's way, so that the server logs no error.
     pub(super) async fn close(self) {
         drop((self.prepared, self.client));
         tokio::time::timeout(std::time::Duration::from_secs(1), self.driver).await.ok();
@@ -146,7 +149,7 @@ impl Connection {
         self.client.batch_execute(&sql).await.map_err(|error| classify(&error))
     }
 
-    pub(super) async fn run(&mut self, sql: &str, args: &[Arg]) -> Result<Vec<Row>> {
+    pub(super) async fn run(&mut self, sql: &str, args: &[SqlValue]) -> Result<Vec<Row>> {
         if !self.is_pooled {
             return self.run_prepared(sql, args).await.map_err(|error| classify(&error));
         }
@@ -169,11 +172,11 @@ impl Connection {
     async fn run_prepared(
         &mut self,
         sql: &str,
-        args: &[Arg],
+        args: &[SqlValue],
     ) -> Result<Vec<Row>, tokio_postgres::Error> {
         let (values, types): (Vec<_>, Vec<_>) = args.iter().map(parameter).unzip();
         if !self.prepared.contains_key(sql) {
-            if self.prepared.len() >= MOST_PREPARED {
+            if self.prepared.len() >= MAX_PREPARED {
                 self.prepared.clear();
             }
             let statement =
@@ -205,11 +208,11 @@ async fn announced_process(client: &Client) -> Option<i32> {
     far.read_i32().await.ok()
 }
 
-fn parameter(arg: &Arg) -> (&(dyn ToSql + Sync), Type) {
+fn parameter(arg: &SqlValue) -> (&(dyn ToSql + Sync), Type) {
     match arg {
-        Arg::Integer(n) => (n, Type::INT8),
-        Arg::Text(text) => (text, Type::TEXT),
-        Arg::Bytes(bytes) => (bytes, Type::BYTEA),
+        SqlValue::Integer(n) => (n, Type::INT8),
+        SqlValue::Text(text) => (text, Type::TEXT),
+        SqlValue::Bytes(bytes) => (bytes, Type::BYTEA),
     }
 }
 
@@ -219,14 +222,15 @@ async fn read(stream: RowStream) -> Result<Vec<Row>, tokio_postgres::Error> {
     while let Some(row) = stream.try_next().await? {
         let columns = row.columns();
         let value = |k: usize| match *columns[k].type_() {
-            Type::INT8 => row.try_get(k).map(Arg::Integer),
-            Type::INT4 => row.try_get(k).map(|n: Option<i32>| Arg::Integer(n.map(i64::from))),
-            Type::BOOL => row.try_get(k).map(|n: Option<bool>| Arg::Integer(n.map(i64::from))),
-            Type::BYTEA => row.try_get(k).map(Arg::Bytes),
-            _ => row.try_get(k).map(Arg::Text),
+            Type::INT8 => row.try_get(k).map(SqlValue::Integer),
+            Type::INT4 => row.try_get(k).map(|n: Option<i32>| SqlValue::Integer(n.map(i64::from))),
+            Type::BOOL => row.try_get(k).map(|n: Option<bool>| SqlValue::Integer(n.map(i64::from))),
+            Type::BYTEA => row.try_get(k).map(SqlValue::Bytes),
+            _ => row.try_get(k).map(SqlValue::Text),
         };
         let names = names.get_or_insert_with(|| columns.iter().map(|c| c.name().into()).collect());
-        rows.push(Row::Plain(names.clone(), (0..row.len()).map(value).collect::<Result<_, _>>()?));
+        let values = (0..row.len()).map(value).collect::<Result<_, _>>()?;
+        rows.push(Row { columns: names.clone(), values });
     }
     Ok(rows)
 }

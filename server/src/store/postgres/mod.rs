@@ -4,36 +4,42 @@ mod certificate;
 mod connect;
 mod connection;
 mod errors;
-mod files;
+mod password_file;
 mod schema;
-mod stall;
+mod service_file;
 mod stream;
 mod tls;
 mod url;
+mod watchdog;
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use async_trait::async_trait;
 use tokio::sync::{Notify, Semaphore, SemaphorePermit};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, timeout};
 
 use connect::Wanted;
 use connection::{Connection, Timeline};
-use stall::Watchdog;
 use url::Target;
 pub(super) use url::Url;
+use watchdog::Watchdog;
 
+use super::dialect::Dialect;
+use super::engine::{Engine, Transaction};
 use super::locked;
-use super::sql::{Arg, Row};
+use super::row::{Row, SqlValue};
 use crate::error::{Error, Result};
 
+/// The most connections that are open at once.
 const SIZE: usize = 8;
-const LONGEST_WAIT: Duration = Duration::from_secs(10);
+/// How long a statement waits for a free connection.
+const ACQUIRE_TIMEOUT: Duration = Duration::from_secs(10);
 /// Firewalls forget connections that are idle for minutes.
-const LONGEST_IDLE: Duration = Duration::from_secs(60);
+const IDLE_TIMEOUT: Duration = Duration::from_secs(60);
 
 pub(super) struct Pool {
     url: Arc<Url>,
@@ -46,7 +52,7 @@ pub(super) struct Pool {
     /// The host that answered last, which is tried first.
     host: AtomicUsize,
     timeline: Mutex<Option<Timeline>>,
-    /// Once it has, reads too need the primary: a standby might not show what was written.
+    /// After the first write, reads need the primary too: a standby might not show what was written.
     has_written: AtomicBool,
 }
 
@@ -77,7 +83,7 @@ impl Pool {
         Ok(pool)
     }
 
-    pub(super) async fn acquire(&self, writing: bool) -> Result<Lease<'_>> {
+    async fn acquire(&self, writing: bool) -> Result<PooledConnection<'_>> {
         if writing && matches!(self.url.target, Target::Standby | Target::ReadOnly) {
             return Err(Error::Database(
                 "target_session_attrs asks for a read-only server; to write, give read-write"
@@ -85,7 +91,7 @@ impl Pool {
             ));
         }
         let needs_primary = writing || self.is_writing();
-        let permit = match timeout(LONGEST_WAIT, self.permits.acquire()).await {
+        let permit = match timeout(ACQUIRE_TIMEOUT, self.permits.acquire()).await {
             Ok(permit) => permit.map_err(|_| Error::stopping())?,
             Err(_) => return Err(Error::Unavailable("all its connections are busy".into())),
         };
@@ -103,17 +109,13 @@ impl Pool {
             self.has_written.store(true, Ordering::Relaxed);
         }
         self.in_use.fetch_add(1, Ordering::Relaxed);
-        Ok(Lease { pool: self, connection: Some(connection), _permit: permit })
-    }
-
-    pub(super) fn is_writing(&self) -> bool {
-        self.has_written.load(Ordering::Relaxed)
+        Ok(PooledConnection { pool: self, connection: Some(connection), _permit: permit })
     }
 
     fn take_idle(&self, writing: bool) -> Option<Connection> {
         let mut idle = locked(&self.idle);
         idle.retain(|(connection, since)| {
-            since.elapsed() < LONGEST_IDLE
+            since.elapsed() < IDLE_TIMEOUT
                 && !connection.is_closed()
                 && !(writing && connection.is_read_only)
         });
@@ -156,8 +158,31 @@ impl Pool {
         *last = connection.timeline.filter(is_newest).or(*last);
         Ok(connection)
     }
+}
 
-    pub(super) async fn close(&self) {
+#[async_trait]
+impl Engine for Pool {
+    fn dialect(&self) -> Dialect {
+        Dialect::Postgres
+    }
+
+    async fn run(&self, writing: bool, sql: &str, args: Vec<SqlValue>) -> Result<Vec<Row>> {
+        let mut connection = self.acquire(writing).await?;
+        connection.query(sql, &args).await.inspect(|_| connection.release())
+    }
+
+    async fn begin<'a>(&'a self, writing: bool) -> Result<Box<dyn Transaction + 'a>> {
+        let mut connection = self.acquire(writing).await?;
+        let sql = if writing { "BEGIN" } else { "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY" };
+        connection.begin(sql).await?;
+        Ok(Box::new(connection))
+    }
+
+    fn is_writing(&self) -> bool {
+        self.has_written.load(Ordering::Relaxed)
+    }
+
+    async fn close(&self) {
         self.permits.close();
         let idle = std::mem::take(&mut *locked(&self.idle));
         let closing: JoinSet<()> = idle.into_iter().map(|(idle, _)| idle.close()).collect();
@@ -166,33 +191,33 @@ impl Pool {
 }
 
 /// A connection that is in use. Unless it is released, it is closed, which ends its transaction.
-pub(super) struct Lease<'a> {
+struct PooledConnection<'a> {
     pool: &'a Pool,
     /// `None` after an error, since the state of the connection is then unknown.
     connection: Option<Connection>,
     _permit: SemaphorePermit<'a>,
 }
 
-/// Runs a method of the lease's connection under the watchdog.
+/// Runs a method of a pooled connection under the watchdog.
 macro_rules! watched {
-    ($lease:ident.$method:ident($($argument:expr),*)) => {{
+    ($pooled:ident.$method:ident($($argument:expr),*)) => {{
         let ended = || Error::Unavailable("the transaction has failed".into());
         #[allow(unused_mut)]
-        let mut connection = $lease.connection.take().ok_or_else(ended)?;
+        let mut connection = $pooled.connection.take().ok_or_else(ended)?;
         let watchdog = Watchdog::new(&connection);
-        let result = watchdog.watch($lease.pool, connection.$method($($argument),*)).await;
+        let result = watchdog.watch($pooled.pool, connection.$method($($argument),*)).await;
         match &result {
-            Ok(_) => $lease.connection = Some(connection),
+            Ok(_) => $pooled.connection = Some(connection),
             // The others lead to the same server, which may be silent or no longer the primary.
-            Err(Error::Unavailable(_)) => locked(&$lease.pool.idle).clear(),
+            Err(Error::Unavailable(_)) => locked(&$pooled.pool.idle).clear(),
             Err(_) => {}
         }
         result
     }};
 }
 
-impl Lease<'_> {
-    pub(super) async fn run(&mut self, sql: &str, args: &[Arg]) -> Result<Vec<Row>> {
+impl PooledConnection<'_> {
+    async fn query(&mut self, sql: &str, args: &[SqlValue]) -> Result<Vec<Row>> {
         watched!(self.run(sql, args))
     }
 
@@ -201,22 +226,30 @@ impl Lease<'_> {
     }
 
     /// `sql` is a form of `BEGIN`.
-    pub(super) async fn begin(&mut self, sql: &str) -> Result<()> {
+    async fn begin(&mut self, sql: &str) -> Result<()> {
         watched!(self.begin(sql))
     }
 
-    pub(super) async fn commit(mut self) -> Result<()> {
-        watched!(self.commit()).map(|()| self.release())
-    }
-
     /// Returns the connection, which must have no open transaction, to the pool.
-    pub(super) fn release(mut self) {
+    fn release(mut self) {
         let idle = self.connection.take().map(|connection| (connection, Instant::now()));
         locked(&self.pool.idle).extend(idle);
     }
 }
 
-impl Drop for Lease<'_> {
+#[async_trait]
+impl Transaction for PooledConnection<'_> {
+    async fn run(&mut self, sql: &str, args: Vec<SqlValue>) -> Result<Vec<Row>> {
+        self.query(sql, &args).await
+    }
+
+    async fn commit(self: Box<Self>) -> Result<()> {
+        let mut connection = *self;
+        watched!(connection.commit()).map(|()| connection.release())
+    }
+}
+
+impl Drop for PooledConnection<'_> {
     fn drop(&mut self) {
         self.pool.in_use.fetch_sub(1, Ordering::Relaxed);
         self.pool.returned.notify_waiters();

@@ -9,7 +9,7 @@ use std::time::Duration;
 use percent_encoding::percent_decode_str;
 use saea_core::study::nearest;
 
-use super::files;
+use super::service_file;
 
 const DEFAULT_PORT: u16 = 5432;
 /// libpq would wait for ever, and so never notice a host that is silent.
@@ -120,7 +120,7 @@ impl Url {
         let mut values = split(text)?;
         if let Some(name) = values.get("service").cloned().or_else(|| variable("PGSERVICE")) {
             let mut service = Values::new();
-            for (key, value) in files::service(&name, &variable)? {
+            for (key, value) in service_file::service(&name, &variable)? {
                 set(&mut service, &key, value)?;
             }
             values = service.into_iter().chain(values).collect();

@@ -1,8 +1,10 @@
-//! Keeping a SQLite file to one host at a time.
+//! A lock that gives a SQLite file to one host at a time, also on a shared drive.
 //!
-//! SQLite's processes agree through file locks and shared memory, which a shared drive may keep
-//! apart for each host. So each process that opens the file has a *claim*: a file in a folder beside
-//! the database, which it locks and rewrites every second. A claim is *local* if it comes from the
+//! SQLite's processes agree through file locks and shared memory, but on a shared drive each
+//! host may see only its own. So each process that opens the file has a *claim*: a lock file in a
+//! folder beside the database, which it locks and rewrites every second as a heartbeat.
+//!
+//! A claim is *local* if it comes from the
 //! same running kernel and the same mount; host names play no part. A local claim is alive while it
 //! is locked, and any other while its text changes.
 //!
@@ -20,13 +22,13 @@ use std::time::{Duration, Instant, SystemTime};
 use saea_os::host::random;
 use serde::{Deserialize, Serialize};
 
-use super::files::{Identities, is_missing, unless_missing};
+use super::files::{Inodes, is_missing, unless_missing};
 use super::io_error;
 use crate::error::{Error, Result};
 use crate::store::locked;
 
 const HEARTBEAT: Duration = Duration::from_secs(1);
-/// How long another host's claim must stand still before it is evicted.
+/// How long another host's claim must stay unchanged before it is evicted.
 const EXPIRY: Duration = Duration::from_secs(10);
 /// How long to wait for another host's writer, which may be a short command.
 const WAIT_FOR_WRITER: Duration = Duration::from_secs(3);
@@ -39,7 +41,7 @@ struct Holder {
     pid: u32,
     is_writer: bool,
     /// `None` while it is opening the database.
-    files: Option<Identities>,
+    files: Option<Inodes>,
     beats: u64,
 }
 
@@ -47,7 +49,7 @@ struct Own {
     /// `None` once it is released.
     file: Option<File>,
     holder: Holder,
-    /// When the claim was last known to stand. The wall clock also runs while a machine sleeps.
+    /// When the claim was last known to exist. The wall clock also runs while a machine sleeps.
     renewed: SystemTime,
 }
 
@@ -72,7 +74,7 @@ pub(super) struct Claim {
 }
 
 /// What a process has found on making its claim.
-pub(super) struct Admission {
+pub(super) struct Acquired {
     pub(super) claim: Claim,
     pub(super) is_alone: bool,
     /// The claims of hosts that may still have the files open. They stay until those are replaced.
@@ -81,20 +83,20 @@ pub(super) struct Admission {
 
 impl Claim {
     /// Waits until `database` is this host's, and no other process is opening it.
-    pub(super) fn acquire(database: &Path, is_writer: bool) -> Result<Admission> {
+    pub(super) fn acquire(database: &Path, is_writer: bool) -> Result<Acquired> {
         let folder = Folder::of(database);
         let failed = |error| io_error(&folder.0, &error);
-        let mut watch =
-            Watch { database, is_writer, started: Instant::now(), seen: BTreeMap::new() };
+        let mut detector =
+            ExpiryDetector { database, is_writer, started: Instant::now(), seen: BTreeMap::new() };
         loop {
-            if watch.is_clear(&folder.others(None).map_err(failed)?)?
+            if detector.is_clear(&folder.others(None).map_err(failed)?)?
                 && let Some(claim) = Self::create(&folder, is_writer).map_err(failed)?
             {
                 let others = folder.others(Some(&claim.path)).map_err(failed)?;
-                if watch.is_clear(&others)? {
+                if detector.is_clear(&others)? {
                     let is_alone = !others.iter().any(|other| other.is_local);
                     let evicted = folder.evict(&others, is_alone).map_err(failed)?;
-                    return Ok(Admission { claim, is_alone, evicted });
+                    return Ok(Acquired { claim, is_alone, evicted });
                 }
             }
             thread::sleep(Duration::from_millis(10 + random() % 90));
@@ -122,7 +124,7 @@ impl Claim {
         locked(&claim.own).file()?.lock()?;
         locked(&claim.own).write()?;
         let (path, own) = (claim.path.clone(), Arc::downgrade(&claim.own));
-        // A thread of its own keeps beating while the database is copied or migrated.
+        // A thread of its own keeps up the heartbeat while the database is copied or migrated.
         thread::Builder::new().name("claim".into()).spawn(move || {
             loop {
                 thread::sleep(HEARTBEAT);
@@ -135,28 +137,28 @@ impl Claim {
                 }
             }
         })?;
-        Ok(claim.stands()?.then_some(claim))
+        Ok(claim.exists()?.then_some(claim))
     }
 
     /// Opening a file makes NFS ask its server, where `stat` might answer from a cache.
-    pub(super) fn stands(&self) -> io::Result<bool> {
+    pub(super) fn exists(&self) -> io::Result<bool> {
         Ok(unless_missing(File::open(&self.path))?.is_some())
     }
 
     /// Whether it has been silent for so long that another host may have evicted it.
-    pub(super) fn has_lapsed(&self) -> bool {
+    pub(super) fn may_have_expired(&self) -> bool {
         locked(&self.own).renewed.elapsed().is_ok_and(|silence| silence > EXPIRY / 2)
     }
 
     /// Says that the database is open, so that other local processes may open it too.
-    pub(super) fn publish(&self, files: Identities) -> io::Result<()> {
+    pub(super) fn publish(&self, files: Inodes) -> io::Result<()> {
         let mut own = locked(&self.own);
         own.holder.files = Some(files);
         own.write()
     }
 
     /// A place for a file that is to replace the database. Whoever evicts this claim deletes it.
-    pub(super) fn draft(&self) -> PathBuf {
+    pub(super) fn replacement_path(&self) -> PathBuf {
         self.path.with_extension("draft")
     }
 
@@ -185,13 +187,13 @@ pub(super) fn has_local_writer(database: &Path) -> bool {
         .any(|other| other.is_local && other.holder().is_none_or(|holder| holder.is_writer))
 }
 
-struct Other {
+struct OtherClaim {
     path: PathBuf,
     is_local: bool,
     text: Vec<u8>,
 }
 
-impl Other {
+impl OtherClaim {
     /// `None` if it is being written.
     fn holder(&self) -> Option<Holder> {
         serde_json::from_slice(&self.text).ok()
@@ -233,7 +235,7 @@ impl Folder {
     }
 
     /// The claims besides `own`. Those of local processes that have ended are removed.
-    fn others(&self, own: Option<&Path>) -> io::Result<Vec<Other>> {
+    fn others(&self, own: Option<&Path>) -> io::Result<Vec<OtherClaim>> {
         let mut others = Vec::new();
         for path in self.files("claim")?.into_iter().filter(|path| Some(&**path) != own) {
             let read = || {
@@ -246,7 +248,11 @@ impl Folder {
                         Ok(None)
                     }
                     Some(Err(TryLockError::Error(error))) => Err(error),
-                    _ => Ok(Some(Other { text: fs::read(&path)?, is_local, path: path.clone() })),
+                    _ => Ok(Some(OtherClaim {
+                        text: fs::read(&path)?,
+                        is_local,
+                        path: path.clone(),
+                    })),
                 }
             };
             others.extend(unless_missing(read())?.flatten());
@@ -255,23 +261,23 @@ impl Folder {
     }
 
     /// Takes away the claims of other hosts, which have all expired.
-    fn evict(&self, others: &[Other], is_alone: bool) -> io::Result<Vec<PathBuf>> {
-        for Other { path, .. } in others.iter().filter(|other| !other.is_local) {
+    fn evict(&self, others: &[OtherClaim], is_alone: bool) -> io::Result<Vec<PathBuf>> {
+        for OtherClaim { path, .. } in others.iter().filter(|other| !other.is_local) {
             // Beside a local claim that is open, another host's cannot have opened the database.
             unless_missing(match is_alone {
                 true => fs::rename(path, path.with_extension("evicted")),
                 false => fs::remove_file(path),
             })?;
         }
-        for draft in self.files("draft")? {
-            unless_missing(fs::remove_file(draft))?;
+        for replacement in self.files("draft")? {
+            unless_missing(fs::remove_file(replacement))?;
         }
         if is_alone { self.files("evicted") } else { Ok(Vec::new()) }
     }
 }
 
-/// Measures on this host's clock how long the claims of other hosts stand still.
-struct Watch<'a> {
+/// Measures on this host's clock how long the claims of other hosts stay unchanged.
+struct ExpiryDetector<'a> {
     database: &'a Path,
     is_writer: bool,
     started: Instant,
@@ -284,9 +290,9 @@ struct Seen {
     changed: Instant,
 }
 
-impl Watch<'_> {
+impl ExpiryDetector<'_> {
     /// Whether none of `others` is in the way. It is an error if one will stay in the way.
-    fn is_clear(&mut self, others: &[Other]) -> Result<bool> {
+    fn is_clear(&mut self, others: &[OtherClaim]) -> Result<bool> {
         let (mut is_clear, database) = (true, self.database.display());
         for other in others {
             let (holder, now) = (other.holder(), Instant::now());
@@ -298,7 +304,7 @@ impl Watch<'_> {
             if other.is_local {
                 // One whose files are no longer these is about to notice that, and to leave.
                 let files = holder.and_then(|holder| holder.files);
-                if files.is_some() && files == Identities::of(self.database).ok() {
+                if files.is_some() && files == Inodes::of(self.database).ok() {
                     continue;
                 }
             } else {

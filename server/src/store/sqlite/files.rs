@@ -34,13 +34,13 @@ pub(super) fn unless_missing<T>(result: io::Result<T>) -> io::Result<Option<T>> 
 
 /// The inode that each name leads to, if any.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) struct Identities {
+pub(super) struct Inodes {
     pub(super) database: Option<u64>,
     pub(super) wal: Option<u64>,
     pub(super) wal_index: Option<u64>,
 }
 
-impl Identities {
+impl Inodes {
     /// It opens no file, since closing one would drop all of this process's locks on it.
     pub(super) fn of(database: &Path) -> io::Result<Self> {
         let inode = |suffix| {

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use saea_server::sandbox::Coordinator;
+use saea_server::simulation::Coordinator;
 use saea_worker::Driver;
 use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;

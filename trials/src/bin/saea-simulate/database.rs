@@ -2,16 +2,23 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, Ordering};
+use std::time::Duration;
 
-use rusqlite::types::{Value, ValueRef};
-use rusqlite::{Connection, params_from_iter};
-use saea_server::sandbox::{Arg, Engine, Later, SQLITE_MIGRATIONS, Statements, Table};
+use async_trait::async_trait;
+use rusqlite::Connection;
+use saea_server::Error;
+use saea_server::simulation::{
+    Dialect, Engine, Row, SQLITE_MIGRATIONS, SqlValue, Transaction, query_sqlite,
+};
 use tokio::sync::{Mutex, OwnedMutexGuard};
-use tokio::time::{Instant, sleep_until};
+use tokio::time::{Instant, sleep_until, timeout};
 
 use crate::check;
 use crate::cluster::Life;
 use crate::world::{Node, Sim};
+
+/// How long a call waits for an answer. The real engines have such a limit too.
+const TIMEOUT: Duration = Duration::from_secs(30);
 
 pub(crate) struct Database(pub(crate) Arc<Mutex<Connection>>);
 
@@ -67,54 +74,91 @@ impl Access {
         let is_up = !self.life.is_cancelled() && self.sim.state().database_down <= Instant::now();
         if is_up { Ok(()) } else { Err("the connection is closed".into()) }
     }
+
+    async fn connect(&self) -> Result<Box<Session>, Error> {
+        with_timeout(async {
+            self.travel().await?;
+            let connection = self.sim.database.0.clone().lock_owned().await;
+            Ok(Box::new(Session { access: self.clone(), connection, has_written: false }))
+        })
+        .await
+    }
 }
 
+async fn with_timeout<T>(call: impl Future<Output = Result<T, String>>) -> Result<T, Error> {
+    let result = timeout(TIMEOUT, call).await.unwrap_or_else(|_| Err("it does not answer".into()));
+    result.map_err(Error::Unavailable)
+}
+
+#[async_trait]
 impl Engine for Access {
-    fn open(&self, transaction: bool) -> Later<Box<dyn Statements>> {
-        let access = self.clone();
-        Box::pin(async move {
-            access.travel().await?;
-            let connection = access.sim.database.0.clone().lock_owned().await;
-            let mut session = Session { access, connection, has_written: false };
-            if transaction {
-                session.run("BEGIN", Vec::new())?;
-            }
-            Ok(Box::new(session) as Box<dyn Statements>)
-        })
+    fn dialect(&self) -> Dialect {
+        Dialect::Sqlite
     }
+
+    async fn run(&self, _: bool, sql: &str, args: Vec<SqlValue>) -> Result<Vec<Row>, Error> {
+        let mut session = self.connect().await?;
+        let rows = session.query(sql, &args)?;
+        session.commit().await?;
+        Ok(rows)
+    }
+
+    async fn begin<'a>(&'a self, _: bool) -> Result<Box<dyn Transaction + 'a>, Error> {
+        let mut session = self.connect().await?;
+        session.query("BEGIN", &[])?;
+        Ok(session)
+    }
+
+    fn is_writing(&self) -> bool {
+        true
+    }
+
+    async fn close(&self) {}
 }
 
 struct Session {
     access: Access,
     connection: OwnedMutexGuard<Connection>,
-    /// To a study.
+    /// Whether it has written to a study.
     has_written: bool,
 }
 
 impl Session {
-    fn query(&self, sql: &str, args: Vec<Arg>) -> rusqlite::Result<Table> {
-        let mut statement = self.connection.prepare_cached(sql)?;
-        let columns: Arc<[String]> = statement.column_names().map(Into::into).collect();
-        // SQLite numbers `$2` by where it first stands in the text.
-        let value = |place| {
-            let number: usize = statement.parameter_name(place).unwrap()[1..].parse().unwrap();
-            match args[number - 1].clone() {
-                Arg::Integer(n) => Value::from(n),
-                Arg::Text(text) => text.into(),
-                Arg::Bytes(bytes) => bytes.into(),
-            }
-        };
-        let values: Vec<Value> = (1..=statement.parameter_count()).map(value).collect();
-        let field = |value: ValueRef<'_>| match value {
-            ValueRef::Text(text) => Arg::Text(Some(String::from_utf8_lossy(text).into())),
-            ValueRef::Blob(bytes) => Arg::Bytes(Some(bytes.into())),
-            other => Arg::Integer(other.as_i64().ok()),
-        };
-        let rows = statement.query_map(params_from_iter(values), |row| {
-            (0..columns.len()).map(|k| row.get_ref(k).map(field)).collect()
-        });
-        let rows = rows?.collect::<Result<_, _>>()?;
-        Ok((columns, rows))
+    fn query(&mut self, sql: &str, args: &[SqlValue]) -> Result<Vec<Row>, Error> {
+        let is_write = !["SELECT", "BEGIN", "COMMIT"].iter().any(|word| sql.starts_with(word));
+        if is_write && self.access.talks_to(OldPrimary::Demoted).is_some() {
+            return Err(Error::Unavailable("cannot write to a standby".into()));
+        }
+        if let (true, Some(SqlValue::Integer(Some(id)))) =
+            (sql.starts_with("INSERT INTO saea_coordinators"), args.first())
+        {
+            self.access.id.store(*id, Ordering::Relaxed);
+        }
+        self.has_written |= sql.starts_with("UPDATE saea_studies");
+        query_sqlite(&self.connection, sql, args).map_err(|error| {
+            // A pull that was sent twice may be granted twice. The unique id then refuses one.
+            let is_expected = error.to_string().ends_with("failed: saea_attempts.id");
+            self.access
+                .sim
+                .require(is_expected, format_args!("the database refused a statement: {error}"));
+            Error::Unavailable(error.to_string())
+        })
+    }
+
+    /// Commits, unless a fault comes first. Returns whether the coordinator gets an answer.
+    fn commit_with_faults(&mut self) -> bool {
+        if self.breaks(["faults: a crash just before a commit", "faults: a commit that fails"]) {
+            return false;
+        }
+        if self.has_written {
+            let Access { sim, id, .. } = &self.access;
+            check::commit(sim, &self.connection, id.load(Ordering::Relaxed));
+        }
+        (self.connection.is_autocommit() || self.query("COMMIT", &[]).is_ok())
+            && !self.breaks([
+                "faults: a crash just after a commit",
+                "faults: a commit whose answer is lost",
+            ])
     }
 
     /// Whether the connection breaks now, perhaps because the coordinator has crashed.
@@ -132,49 +176,20 @@ impl Session {
     }
 }
 
-impl Statements for Session {
-    fn run(&mut self, sql: &str, args: Vec<Arg>) -> Result<Table, String> {
-        let is_write = !["SELECT", "BEGIN", "COMMIT"].iter().any(|word| sql.starts_with(word));
-        if is_write && self.access.talks_to(OldPrimary::Demoted).is_some() {
-            return Err("cannot write to a standby".into());
-        }
-        if let (true, Some(Arg::Integer(Some(id)))) =
-            (sql.starts_with("INSERT INTO saea_coordinators"), args.first())
-        {
-            self.access.id.store(*id, Ordering::Relaxed);
-        }
-        self.has_written |= sql.starts_with("UPDATE saea_studies");
-        self.query(sql, args).map_err(|error| {
-            // A pull that was sent twice may be granted twice, and then this is what refuses one.
-            let is_foreseen = error.to_string().ends_with("failed: saea_attempts.id");
-            self.access
-                .sim
-                .require(is_foreseen, format_args!("the database refused a statement: {error}"));
-            error.to_string()
-        })
+#[async_trait]
+impl Transaction for Session {
+    async fn run(&mut self, sql: &str, args: Vec<SqlValue>) -> Result<Vec<Row>, Error> {
+        self.query(sql, &args)
     }
 
-    fn finish(mut self: Box<Self>) -> Later<()> {
-        let access = self.access.clone();
-        let mut commit = || {
-            if self.breaks(["faults: a crash just before a commit", "faults: a commit that fails"])
-            {
-                return false;
-            }
-            if self.has_written {
-                check::commit(&access.sim, &self.connection, access.id.load(Ordering::Relaxed));
-            }
-            (self.connection.is_autocommit() || self.run("COMMIT", Vec::new()).is_ok())
-                && !self.breaks([
-                    "faults: a crash just after a commit",
-                    "faults: a commit whose answer is lost",
-                ])
-        };
-        let is_answered = commit();
-        Box::pin(async move {
+    async fn commit(mut self: Box<Self>) -> Result<(), Error> {
+        let (access, is_answered) = (self.access.clone(), self.commit_with_faults());
+        drop(self);
+        with_timeout(async {
             access.travel().await?;
             if is_answered { Ok(()) } else { Err("the connection broke".into()) }
         })
+        .await
     }
 }
 

@@ -1,6 +1,6 @@
 //! A database that is open under a claim, and the check that its files are still the right ones.
 //!
-//! A commit is acknowledged only if, afterwards, the claim stands and each name leads to the file
+//! A commit is acknowledged only if, afterwards, the claim still exists and each name leads to the file
 //! that was opened. A host that takes the database over removes the claim first, and then replaces
 //! the files by a copy. So the copy has every acknowledged commit, and a process that was only
 //! suspended goes on to write to files that nobody reads.
@@ -11,33 +11,33 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use saea_os::host;
-use sqlx::sqlite::{SqliteJournalMode, SqliteSynchronous};
-use sqlx::{AssertSqlSafe, SqlitePool};
 use tokio::sync::OnceCell;
 
-use super::claim::{Admission, Claim};
-use super::connect::{classify, migrate, options, pool};
-use super::files::{self, Identities, WAL, WAL_INDEX, beside, unless_missing};
+use super::claim::{Acquired, Claim};
+use super::files::{self, Inodes, WAL, WAL_INDEX, beside, unless_missing};
 use super::io_error;
+use super::pool::{Mode, Pool};
+use super::schema::migrate;
 use crate::error::{Error, Result};
+use crate::store::row::args;
 use crate::store::{blocking, locked};
 
 /// Where the header of a SQLite file has its `user_version`.
 const USER_VERSION_OFFSET: u64 = 60;
 
-pub(super) struct Live {
+pub(super) struct Claimed {
     /// Writers would only queue for the file's lock, so there is one.
-    pub(super) writer: SqlitePool,
-    pub(super) readers: SqlitePool,
+    pub(super) writer: Pool,
+    pub(super) readers: Pool,
     path: PathBuf,
     is_writer: bool,
     claim: Claim,
-    files: Identities,
+    files: Inodes,
     /// Closing any descriptor of a file drops the process's locks on it, so this outlasts the pools.
     header: Mutex<Option<File>>,
     /// The file's `user_version` before and after the next checkpoint. It is drawn at random when a
     /// host opens the file, so any other value shows that the file was overwritten.
-    marks: [Option<i32>; 2],
+    user_versions: [Option<i32>; 2],
     loss: OnceCell<Error>,
 }
 
@@ -48,28 +48,27 @@ enum Loss {
     Removed,
 }
 
-impl Live {
+impl Claimed {
     pub(super) async fn open(path: &Path, is_writer: bool) -> Result<Arc<Self>> {
         let database = path.to_owned();
         let admit =
             move || check_rights(&database).and_then(|()| Claim::acquire(&database, is_writer));
-        let Admission { claim, is_alone, evicted } = blocking(admit).await??;
+        let Acquired { claim, is_alone, evicted } = blocking(admit).await??;
         let claim = if evicted.is_empty() { claim } else { replace(path, claim, evicted).await? };
 
-        let durable = options(path).journal_mode(SqliteJournalMode::Wal);
-        let durable = durable.synchronous(SqliteSynchronous::Full);
-        let writer = pool(durable.clone(), 1).await?;
+        let writer = Pool::open(path, Mode::Durable, 1).await?;
         let prepared = async {
             migrate(&writer).await?;
             if is_alone {
-                let mark = host::random() >> 33;
-                let sql = format!("PRAGMA user_version = {mark}; PRAGMA wal_checkpoint");
-                sqlx::raw_sql(AssertSqlSafe(sql)).execute(&writer).await.map_err(classify)?;
+                let sql = format!("PRAGMA user_version = {}", host::random() >> 33);
+                writer.run(&sql, args![]).await?;
+                writer.run("PRAGMA wal_checkpoint", args![]).await?;
             }
-            let mark = sqlx::query_scalar("PRAGMA user_version").fetch_one(&writer).await;
-            Ok((mark.map_err(classify)?, pool(durable, 2).await?))
+            let rows = writer.run("PRAGMA user_version", args![]).await?;
+            let user_version = rows.first().map_or(Ok(0), |row| row.get::<i64>("user_version"))?;
+            Ok((user_version as i32, Pool::open(path, Mode::Durable, 2).await?))
         };
-        let (mark, readers) = match prepared.await {
+        let (user_version, readers) = match prepared.await {
             Ok(prepared) => prepared,
             Err(error) => {
                 writer.close().await;
@@ -78,8 +77,8 @@ impl Live {
         };
         let database = path.to_owned();
         let publish = move || {
-            let (header, files) = (File::open(&database)?, Identities::of(&database)?);
-            let marks = [read_mark(&header)?, Some(mark)];
+            let (header, files) = (File::open(&database)?, Inodes::of(&database)?);
+            let user_versions = [read_user_version(&header)?, Some(user_version)];
             claim.publish(files)?;
             let (path, header, loss) = (database, Mutex::new(Some(header)), OnceCell::new());
             Ok(Arc::new(Self {
@@ -90,19 +89,19 @@ impl Live {
                 claim,
                 files,
                 header,
-                marks,
+                user_versions,
                 loss,
             }))
         };
         blocking(publish).await?.map_err(|error| io_error(path, &error))
     }
 
-    /// Fails if an earlier [`Self::verify`] has found the files lost.
+    /// Fails if an earlier [`Self::verify`] has found that the files are lost.
     pub(super) fn check(&self) -> Result<()> {
         self.loss.get().cloned().map_or(Ok(()), Err)
     }
 
-    /// Fails, for good, if what is committed here would not be found at the database's path.
+    /// Fails, now and on every later call, if what is committed here would not be found at the database's path.
     pub(super) async fn verify(self: &Arc<Self>) -> Result<()> {
         self.check()?;
         let this = self.clone();
@@ -118,14 +117,14 @@ impl Live {
     fn find_loss(&self) -> io::Result<Option<Loss>> {
         let header = locked(&self.header);
         let header = header.as_ref().ok_or_else(|| io::Error::other("it is closed"))?;
-        let files = Identities::of(&self.path)?;
-        Ok(if !self.claim.stands()? {
-            let is_evicted = files.database.is_some() && self.claim.has_lapsed();
+        let files = Inodes::of(&self.path)?;
+        Ok(if !self.claim.exists()? {
+            let is_evicted = files.database.is_some() && self.claim.may_have_expired();
             Some(if is_evicted { Loss::Evicted } else { Loss::Removed })
         } else if files != self.files {
             Some(Loss::Removed)
         } else {
-            (!self.marks.contains(&read_mark(header)?)).then_some(Loss::Overwritten)
+            (!self.user_versions.contains(&read_user_version(header)?)).then_some(Loss::Overwritten)
         })
     }
 
@@ -142,10 +141,10 @@ impl Live {
         }
         let rescued = if self.is_writer { self.rescue(loss).await } else { None };
         let this = self.clone();
-        if blocking(move || this.claim.stands().unwrap_or(false)).await == Ok(true) {
+        if blocking(move || this.claim.exists().unwrap_or(false)).await == Ok(true) {
             // A file that was moved, or has lost its WAL, is whole again after this.
             if loss == Loss::Removed {
-                sqlx::raw_sql("PRAGMA wal_checkpoint(FULL)").execute(&self.writer).await.ok();
+                self.writer.run("PRAGMA wal_checkpoint(FULL)", args![]).await.ok();
             }
             let this = self.clone();
             blocking(move || this.leave(loss)).await.ok();
@@ -166,8 +165,8 @@ impl Live {
     async fn rescue(&self, loss: Loss) -> Option<PathBuf> {
         if loss == Loss::Overwritten {
             // Only the pages in the WAL are left, which may not be all.
-            let check = sqlx::query_scalar::<_, String>("PRAGMA integrity_check(1)");
-            check.fetch_one(&self.writer).await.ok().filter(|verdict| verdict == "ok")?;
+            let rows = self.writer.run("PRAGMA integrity_check(1)", args![]).await.ok()?;
+            rows.first().filter(|row| row.get("integrity_check") == Ok("ok"))?;
         }
         let (seconds, pid) = (host::since_epoch().as_secs(), std::process::id());
         let name = format!("{}-rescued-{seconds}-{pid}.db", self.path.file_stem()?.display());
@@ -176,9 +175,9 @@ impl Live {
             [own, std::env::current_dir().ok(), Some(std::env::temp_dir())].iter().flatten()
         {
             let copy = folder.join(&name);
-            let vacuum = sqlx::query("VACUUM INTO $1").bind(copy.to_str());
+            let vacuum = self.writer.run("VACUUM INTO $1", args![copy.to_str().map(str::to_owned)]);
             let is_created = saea_os::create_file(&copy, saea_os::Readers::Owner).is_ok();
-            if is_created && vacuum.execute(&self.writer).await.is_ok() {
+            if is_created && vacuum.await.is_ok() {
                 saea_os::make_durable(&copy).ok();
                 return Some(copy);
             }
@@ -187,9 +186,9 @@ impl Live {
         None
     }
 
-    /// Removes a WAL that SQLite would else apply to another database of the same name.
+    /// Removes a WAL that SQLite would otherwise apply to another database of the same name.
     fn leave(&self, loss: Loss) -> io::Result<()> {
-        let (now, own) = (Identities::of(&self.path)?, self.files);
+        let (now, own) = (Inodes::of(&self.path)?, self.files);
         if now.wal == own.wal && (now.database != own.database || loss == Loss::Overwritten) {
             fs::remove_file(beside(&self.path, WAL))?;
         }
@@ -223,7 +222,7 @@ impl Live {
 }
 
 /// `None` if the file is too short to have one.
-fn read_mark(mut file: &File) -> io::Result<Option<i32>> {
+fn read_user_version(mut file: &File) -> io::Result<Option<i32>> {
     let mut bytes = [0; 4];
     file.seek(SeekFrom::Start(USER_VERSION_OFFSET))?;
     match file.read_exact(&mut bytes) {
@@ -250,24 +249,24 @@ fn check_rights(database: &Path) -> Result<()> {
 /// Gives the database new files with the same content, which the `evicted` do not have open.
 async fn replace(path: &Path, claim: Claim, evicted: Vec<PathBuf>) -> Result<Claim> {
     tracing::warn!("taking {} over from a process that has stopped answering", path.display());
-    let (database, draft) = (path.to_owned(), claim.draft());
+    let (database, replacement) = (path.to_owned(), claim.replacement_path());
     let failed = |error| io_error(path, &error);
     let replaced = async {
-        let (from, to) = (database.clone(), draft.clone());
+        let (from, to) = (database.clone(), replacement.clone());
         blocking(move || files::copy(&from, &to)).await?.map_err(failed)?;
-        let copy = pool(options(&draft), 1).await?;
-        let merged = sqlx::raw_sql("PRAGMA wal_checkpoint(TRUNCATE)").execute(&copy).await;
+        let copy = Pool::open(&replacement, Mode::Default, 1).await?;
+        let merged = copy.run("PRAGMA wal_checkpoint(TRUNCATE)", args![]).await;
         copy.close().await;
-        merged.map_err(classify)?;
-        let draft = draft.clone();
+        merged?;
+        let replacement = replacement.clone();
         let swap = move || {
-            saea_os::copy_access(&database, &draft)?;
-            saea_os::make_durable(&draft)?;
-            if !claim.stands()? {
+            saea_os::copy_access(&database, &replacement)?;
+            saea_os::make_durable(&replacement)?;
+            if !claim.exists()? {
                 return Err(io::Error::other("another host has taken it over"));
             }
             // After a crash in between, the old WAL only repeats what the new file holds.
-            fs::rename(&draft, &database)?;
+            fs::rename(&replacement, &database)?;
             saea_os::make_durable(&database)?;
             for old in
                 [WAL, WAL_INDEX].map(|suffix| beside(&database, suffix)).iter().chain(&evicted)
@@ -280,7 +279,7 @@ async fn replace(path: &Path, claim: Claim, evicted: Vec<PathBuf>) -> Result<Cla
     };
     let replaced = replaced.await;
     for suffix in ["", WAL, WAL_INDEX] {
-        fs::remove_file(beside(&draft, suffix)).ok();
+        fs::remove_file(beside(&replacement, suffix)).ok();
     }
     replaced
 }

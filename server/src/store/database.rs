@@ -3,18 +3,19 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
+use std::sync::Arc;
 
-use super::{Backend, Store, postgres, sqlite};
+use super::{Store, postgres, sqlite};
 use crate::error::{Error, Result};
 
 /// Where studies are stored: a `postgres://` URL, or the path of a SQLite file.
 ///
 /// It prints without its password.
 #[derive(Clone)]
-pub struct Database(Place);
+pub struct Database(Location);
 
 #[derive(Clone)]
-enum Place {
+enum Location {
     Postgres(Box<postgres::Url>),
     Sqlite(PathBuf),
 }
@@ -22,17 +23,17 @@ enum Place {
 impl Database {
     /// With the password that is in the file at `path`. A SQLite file has none.
     pub fn with_password_file(self, path: &Path) -> Result<Self> {
-        let Place::Postgres(mut url) = self.0 else { return Ok(self) };
+        let Location::Postgres(mut url) = self.0 else { return Ok(self) };
         let password = saea_proto::read_secret(path).map_err(Error::Invalid)?;
         url.set_password(password.trim_end_matches(['\r', '\n']));
-        Ok(Self(Place::Postgres(url)))
+        Ok(Self(Location::Postgres(url)))
     }
 
     /// The file, if the database is one.
     pub fn path(&self) -> Option<&Path> {
         match &self.0 {
-            Place::Postgres(_) => None,
-            Place::Sqlite(path) => Some(path),
+            Location::Postgres(_) => None,
+            Location::Sqlite(path) => Some(path),
         }
     }
 }
@@ -48,7 +49,7 @@ impl FromStr for Database {
                 let url = postgres::Url::parse(rest, variable).map_err(|error| {
                     Error::Invalid(format!("the Postgres URL is not valid: {error}"))
                 })?;
-                return Ok(Self(Place::Postgres(Box::new(url))));
+                return Ok(Self(Location::Postgres(Box::new(url))));
             }
             Some(("sqlite", path)) => path,
             Some((scheme, _)) => {
@@ -63,15 +64,15 @@ impl FromStr for Database {
                 "the database needs a file, so that no result is lost; try saea.db".into(),
             ));
         }
-        Ok(Self(Place::Sqlite(path.into())))
+        Ok(Self(Location::Sqlite(path.into())))
     }
 }
 
 impl fmt::Display for Database {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.0 {
-            Place::Sqlite(path) => write!(f, "{}", path.display()),
-            Place::Postgres(url) => url.fmt(f),
+            Location::Sqlite(path) => write!(f, "{}", path.display()),
+            Location::Postgres(url) => url.fmt(f),
         }
     }
 }
@@ -83,7 +84,7 @@ impl fmt::Debug for Database {
 }
 
 impl Store {
-    /// Opens the database for writing, creating the file and the tables if need be.
+    /// Opens the database for writing, creating the file and the tables if they are missing.
     pub(crate) async fn open(database: &Database) -> Result<Self> {
         Self::open_for(database, true).await
     }
@@ -95,11 +96,15 @@ impl Store {
     }
 
     async fn open_for(database: &Database, writing: bool) -> Result<Self> {
-        let backend = match &database.0 {
-            Place::Postgres(url) => postgres::Pool::open(url, writing).await.map(Backend::Postgres),
-            Place::Sqlite(path) => sqlite::File::open(path, writing).await.map(Backend::Sqlite),
+        let store = match &database.0 {
+            Location::Postgres(url) => {
+                postgres::Pool::open(url, writing).await.map(|pool| Self::new(Arc::new(pool)))
+            }
+            Location::Sqlite(path) => {
+                sqlite::Sqlite::open(path, writing).await.map(|file| Self::new(Arc::new(file)))
+            }
         };
-        backend.map(Self::new).map_err(|error| {
+        store.map_err(|error| {
             match error.reworded(|cause| format!("cannot open the database {database}: {cause}")) {
                 Error::Database(message) => Error::Refused(message),
                 error => error,

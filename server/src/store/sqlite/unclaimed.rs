@@ -1,36 +1,37 @@
-//! Reading a database with no lock and no write, as is safe from any host and with any rights.
+//! Reading a database with no claim, no lock and no write. That is safe from any host, and needs
+//! only the right to read.
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use sqlx::SqlitePool;
 use tempfile::TempDir;
 
-use super::connect::{is_current, migrate, options, pool};
 use super::files::{self, Stamp};
 use super::io_error;
+use super::pool::{Mode, Pool};
+use super::schema::{is_current, migrate};
 use crate::error::{Error, Result};
 use crate::store::{blocking, locked};
 
 /// A copy is used for at least this many times as long as it took to make.
 const COPY_LIFETIME: u32 = 10;
 
-pub(super) struct Snapshot {
-    pub(super) pool: SqlitePool,
+pub(super) struct Unclaimed {
+    pub(super) pool: Pool,
     stamp: Stamp,
-    /// `None` once this is closed: the process may then hold locks, which a look would drop.
+    /// `None` once this is closed: the process may then hold locks, and closing the file would drop them.
     database: Arc<Mutex<Option<PathBuf>>>,
     /// A private copy, with the time until which it is used. Without one, the file itself is read.
     copy: Option<(TempDir, Instant)>,
 }
 
-impl Snapshot {
+impl Unclaimed {
     /// A copy is needed to apply a WAL or a migration.
     pub(super) async fn open(path: &Path) -> Result<Self> {
         let database = Arc::new(Mutex::new(Some(path.to_owned())));
         if let Some(stamp) = stamp(&database).await?.filter(|stamp| stamp.wal.is_none())
-            && let Ok(pool) = pool(options(path).read_only(true).immutable(true), 2).await
+            && let Ok(pool) = Pool::open(path, Mode::Immutable, 2).await
         {
             // After an error, the copy shows whether the file is damaged or was just changing.
             if is_current(&pool).await == Ok(true) {
@@ -47,7 +48,7 @@ impl Snapshot {
             io_error(path, &error)
                 .reworded(|cause| format!("cannot make a temporary copy of {cause}"))
         })?;
-        let pool = pool(options(&copy).pragma("synchronous", "OFF"), 1).await?;
+        let pool = Pool::open(&copy, Mode::Temporary, 1).await?;
         migrate(&pool).await?;
         let until =
             Instant::now() + (started.elapsed() * COPY_LIFETIME).min(Duration::from_secs(60));

@@ -1,4 +1,4 @@
-//! Telling a statement that takes long from one whose server, or whose network path, has gone.
+//! A watchdog that tells a slow statement from one whose server or network has failed.
 //!
 //! Neither sends anything, so no time limit suits both. When a connection has been silent for a
 //! while, a new one asks Postgres whether it is still working on that connection's statement.
@@ -13,13 +13,13 @@ use super::Pool;
 use super::connection::Connection;
 use crate::error::{Error, Result};
 
-/// The time between two looks at a connection's traffic.
+/// The time between two checks of a connection's traffic.
 const INTERVAL: Duration = Duration::from_secs(2);
-/// For an answer that was on its way while Postgres was asked about it.
+/// Time for an answer that was on its way while Postgres was asked about it.
 const GRACE: Duration = Duration::from_secs(1);
 const PROBE_TIMEOUT: Duration = Duration::from_secs(8);
-/// How many looks a statement may wait for a lock, or go on with no word from Postgres about it.
-const DOUBTFUL_LOOKS: u32 = 10;
+/// For how many checks a statement may wait for a lock, or be in a state that Postgres cannot tell.
+const MAX_CHECKS_WITHOUT_PROGRESS: u32 = 10;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Activity {
@@ -67,7 +67,7 @@ impl Watchdog {
     /// Resolves with the cause, and with the connection that found it.
     async fn stalled(&self, pool: &Pool) -> (&'static str, Option<Connection>) {
         let traffic = || self.traffic.load(Ordering::Relaxed);
-        let mut doubts = 0;
+        let mut idle_checks = 0;
         loop {
             let before = traffic();
             sleep(INTERVAL).await;
@@ -78,8 +78,10 @@ impl Watchdog {
                 timeout(PROBE_TIMEOUT.max(pool.url.connect_timeout), self.probe(pool)).await;
             let (activity, probe) = probed.unwrap_or((Activity::Gone, None));
             sleep(GRACE).await;
-            doubts = if activity == Activity::Working { 0 } else { doubts + 1 };
-            if traffic() == before && (activity == Activity::Gone || doubts >= DOUBTFUL_LOOKS) {
+            idle_checks = if activity == Activity::Working { 0 } else { idle_checks + 1 };
+            if traffic() == before
+                && (activity == Activity::Gone || idle_checks >= MAX_CHECKS_WITHOUT_PROGRESS)
+            {
                 return match activity {
                     Activity::Locked => ("another session has held a lock for too long", probe),
                     _ => ("it does not answer", probe),

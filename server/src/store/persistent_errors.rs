@@ -1,4 +1,4 @@
-//! Remembering the permanent errors that background tasks keep meeting, so that users are told.
+//! Database errors that retries do not cure. Background tasks meet them, and users must be told.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
@@ -9,15 +9,15 @@ use tokio::time::Instant;
 use super::locked;
 use crate::error::{Error, Result};
 
-/// Longer than any pause between a worker's tries.
-const MEMORY: Duration = Duration::from_secs(15);
+/// How long an error is remembered. It is longer than any pause between a worker's retries.
+const RETENTION: Duration = Duration::from_secs(15);
 
 /// A user may try a request twice; the coordinator and its workers try more often.
-const FEWEST_TRIES: u32 = 3;
+const MIN_TRIES: u32 = 3;
 
-/// By statement, until it succeeds or is no longer tried.
+/// Each failing statement's error, until the statement succeeds or is no longer tried.
 #[derive(Default)]
-pub(super) struct Failures(Mutex<BTreeMap<Arc<str>, Failure>>);
+pub(super) struct PersistentErrors(Mutex<BTreeMap<Arc<str>, Failure>>);
 
 struct Failure {
     error: Error,
@@ -26,13 +26,13 @@ struct Failure {
     count: u32,
 }
 
-impl Failures {
-    /// Takes note of how `sql` went, and says in its error that the database is the cause.
+impl PersistentErrors {
+    /// Records the result of `sql`, and adds to its error that the database is the cause.
     pub(super) fn record<T>(&self, sql: &str, result: Result<T>) -> Result<T> {
         let result =
             result.map_err(|error| error.reworded(|cause| format!("the database failed: {cause}")));
         let mut failures = locked(&self.0);
-        failures.retain(|_, failure| failure.last.elapsed() < MEMORY);
+        failures.retain(|_, failure| failure.last.elapsed() < RETENTION);
         match &result {
             Ok(_) => drop(failures.remove(sql)),
             Err(error @ Error::Database(_)) => {
@@ -46,12 +46,12 @@ impl Failures {
         result
     }
 
-    /// A permanent error that has come again and again for `time`.
+    /// A permanent error that has been repeated for `time`.
     pub(super) fn lasting(&self, time: Duration) -> Option<Error> {
         let lasts = |each: &&Failure| {
-            each.count >= FEWEST_TRIES
+            each.count >= MIN_TRIES
                 && each.last - each.first >= time
-                && each.last.elapsed() < MEMORY
+                && each.last.elapsed() < RETENTION
         };
         locked(&self.0).values().find(lasts).map(|failure| failure.error.clone())
     }

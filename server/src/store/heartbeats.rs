@@ -1,11 +1,15 @@
-//! Who is alive: the rows that workers and coordinators keep beating.
+//! The heartbeats of workers and coordinators, and the leases that workers' heartbeats renew.
+//!
+//! A heartbeat raises a counter, so that no two clocks are ever compared. An `incarnation` is a
+//! fencing token: it tells a restarted worker process from the earlier one with the same id.
 
 use std::collections::BTreeMap;
 
 use serde_json::json;
 
 use super::Store;
-use super::sql::{Arg, Row, args, to_json};
+use super::row::{Row, SqlValue, args};
+use super::session::to_json;
 use crate::coordinator::{BY_HAND, Millis, Worker};
 use crate::error::Result;
 
@@ -23,11 +27,11 @@ pub(crate) struct Beat {
     /// The attempts whose leases it renews.
     pub(crate) holding: Vec<String>,
     pub(crate) draining: bool,
-    /// Of the process that sent it; 0 if it does not say.
+    /// The incarnation of the process that sent it, or 0 if the worker does not report one.
     pub(crate) incarnation: i64,
 }
 
-/// A running attempt, and its worker's signs of life.
+/// A running attempt, and the heartbeats of its worker.
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) struct Lease {
     pub(crate) study_id: i64,
@@ -95,10 +99,10 @@ impl Store {
         let row = |Beat { worker_id, holding, draining, incarnation }: &Beat| json!({ "id": worker_id, "holding": to_json(holding), "draining": u8::from(*draining), "incarnation": incarnation });
         let rows = to_json(&beats.iter().map(row).collect::<Vec<_>>());
         let read = |row: &Row| Ok((row.get("id")?, row.count("draining")? == 1));
-        self.writer().run(sql, args![rows, now, now + lease]).await?.iter().map(read).collect()
+        self.writer().run(&sql, args![rows, now, now + lease]).await?.iter().map(read).collect()
     }
 
-    /// Unless a later `incarnation` of it has registered.
+    /// Marks a worker as gone, unless a later `incarnation` of it has registered.
     pub(crate) async fn worker_leaves(
         &self,
         id: &str,
@@ -115,8 +119,8 @@ impl Store {
         self.writer().run(sql, args![name]).await.map(drop)
     }
 
-    /// All that `pulls` must know, from the id of the worker and of the attempt: the worker if it is
-    /// registered, and whether the attempt exists.
+    /// For each pull, which is a worker's id and an attempt's id: the worker if it is registered,
+    /// and whether the attempt exists already. The latter makes a repeated pull idempotent.
     pub(crate) async fn admissions(
         &self,
         pulls: &[(String, String)],
@@ -128,7 +132,7 @@ impl Store {
             self.dialect().is_in("a.id", "text", "$2"),
             self.dialect().is_in("w.id", "text", "$1"),
         );
-        let rows = self.reader().run(sql, args![to_json(&workers), to_json(&attempts)]).await?;
+        let rows = self.reader().run(&sql, args![to_json(&workers), to_json(&attempts)]).await?;
         let repeated = match rows.first().map(|row| row.count("repeated")).transpose()? {
             Some(1..) => self.find_attempts(&attempts).await?,
             _ => Vec::new(),
@@ -145,10 +149,10 @@ impl Store {
         let sql = format!(
             "SELECT *, {RUNNING} FROM saea_workers w WHERE left_at IS NULL AND live_until >= $1 ORDER BY simulator, name, id"
         );
-        self.reader().run(sql, args![now]).await?.iter().map(read_worker).collect()
+        self.reader().run(&sql, args![now]).await?.iter().map(read_worker).collect()
     }
 
-    /// Forgets workers last heard of before `time`. Should one return, it registers again.
+    /// Deletes the workers whose leases ended before `time`. If one returns, it registers again.
     pub(crate) async fn forget_workers(&self, time: Millis) -> Result<()> {
         self.writer()
             .run("DELETE FROM saea_workers WHERE live_until < $1", args![time])
@@ -156,7 +160,7 @@ impl Store {
             .map(drop)
     }
 
-    /// The running attempts of the studies that `owner` owns, but for those by hand.
+    /// The running attempts of the studies that `owner` owns, except those that are evaluated by hand.
     pub(crate) async fn leases(&self, owner: i64) -> Result<Vec<Lease>> {
         let sql = "SELECT a.study_id, a.id, w.beats, COALESCE(w.holding, '[]') AS holding, w.left_at \
             FROM saea_attempts a LEFT JOIN saea_workers w ON w.id = a.worker_id \
@@ -174,7 +178,8 @@ impl Store {
         self.reader().run(sql, args![owner, BY_HAND]).await?.iter().map(read).collect()
     }
 
-    /// Study and id of a worker's running attempts, if `incarnation` of it has yet to register.
+    /// The study and the id of each running attempt of a worker, if this `incarnation` of the worker
+    /// has not registered yet.
     pub(crate) async fn attempts_before(
         &self,
         id: &str,
@@ -183,7 +188,7 @@ impl Store {
         self.running_attempts("(w.incarnation < $2 OR $2 = 0)", args![id, incarnation]).await
     }
 
-    /// The same, if the worker has left.
+    /// The study and the id of each running attempt of a worker that has left.
     pub(crate) async fn attempts_left_by(&self, id: &str) -> Result<Vec<(i64, String)>> {
         self.running_attempts("w.left_at IS NOT NULL", args![id]).await
     }
@@ -191,14 +196,14 @@ impl Store {
     async fn running_attempts(
         &self,
         condition: &str,
-        args: Vec<Arg>,
+        args: Vec<SqlValue>,
     ) -> Result<Vec<(i64, String)>> {
         let sql = format!(
             "SELECT a.study_id, a.id FROM saea_attempts a JOIN saea_workers w ON w.id = a.worker_id \
              WHERE a.worker_id = $1 AND a.state = 'running' AND {condition}"
         );
         let read = |row: &Row| Ok((row.get("study_id")?, row.get("id")?));
-        self.reader().run(sql, args).await?.iter().map(read).collect()
+        self.reader().run(&sql, args).await?.iter().map(read).collect()
     }
 
     pub(crate) async fn coordinator_beat(&self, process: &Process, now: Millis) -> Result<()> {
@@ -210,7 +215,7 @@ impl Store {
             .map(drop)
     }
 
-    /// Each coordinator with the count of its beats, and the time of the latest.
+    /// Each coordinator with the count of its heartbeats, and the time of the latest.
     pub(crate) async fn coordinators(&self) -> Result<Vec<(Process, i64, Millis)>> {
         let read = |row: &Row| {
             let process =
@@ -225,7 +230,8 @@ impl Store {
             .collect()
     }
 
-    /// Leaves a coordinator's studies free for any other to adopt, unless it has gone past `beats`.
+    /// Removes a coordinator, so that any other may adopt its studies. It does nothing if the
+    /// coordinator has sent more than this count of heartbeats.
     pub(crate) async fn remove_coordinator(&self, id: i64, beats: i64) -> Result<()> {
         let sql = "DELETE FROM saea_coordinators WHERE id = $1 AND beats <= $2";
         self.writer().run(sql, args![id, beats]).await.map(drop)

@@ -1,15 +1,16 @@
 //! Reading and committing a study's [`StudyState`]: the only way in which a study changes.
 //!
-//! A coordinator keeps the book between commits, and commits on condition that the study's
-//! revision has not moved. If it has, the coordinator locks the study and reads the book again.
-
-use std::sync::Arc;
+//! This is optimistic concurrency control. A coordinator keeps the state between commits, and
+//! commits on condition that the study's revision has not changed. If it has, the coordinator locks
+//! the study and reads the state again.
 
 use serde_json::json;
 
 use super::Store;
+use super::dialect::Dialect;
 use super::evaluations::read_evaluation;
-use super::sql::{Arg, Dialect, Session, args, to_json};
+use super::row::{SqlValue, args};
+use super::session::{Session, to_json};
 use super::studies::read_study;
 use crate::coordinator::{Changes, Evaluation, StudyState, state_name};
 use crate::error::{Error, Result};
@@ -17,7 +18,7 @@ use crate::error::{Error, Result};
 /// An import is written in statements of about this size, which bounds the memory that it takes.
 const IMPORT_BYTES: usize = 512 << 10;
 
-/// What a book must hold besides the open evaluations and the watched ones.
+/// The evaluations to load, besides the open ones and those that may be rerun to test an outage.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Needs {
     /// The evaluations of these attempts.
@@ -31,13 +32,13 @@ pub(crate) struct Needs {
 }
 
 /// A study's row, locked until this is committed or dropped.
-pub(crate) struct Locked<'a> {
+pub(crate) struct LockedStudy<'a> {
     store: &'a Store,
     session: Session<'a>,
 }
 
-impl Locked<'_> {
-    /// Writes what has changed in `book`, and lets go.
+impl LockedStudy<'_> {
+    /// Writes what has changed in `state`, and releases the lock.
     pub(crate) async fn commit(self, state: &StudyState) -> Result<()> {
         if !state.is_changed() {
             return self.session.commit().await;
@@ -47,16 +48,16 @@ impl Locked<'_> {
 }
 
 impl Store {
-    /// Locks a study, and reads its book for the coordinator `me`.
+    /// Locks a study, and reads its state for the coordinator `me`.
     pub(crate) async fn lock(
         &self,
         id: i64,
         needs: &Needs,
         me: i64,
-    ) -> Result<(Locked<'_>, StudyState)> {
+    ) -> Result<(LockedStudy<'_>, StudyState)> {
         let mut session = self.writer().begin().await?;
         if needs.all {
-            session.take_time().await?;
+            session.allow_long_pauses().await?;
         }
         let sql = match self.dialect() {
             Dialect::Postgres => "SELECT * FROM saea_studies WHERE id = $1 FOR NO KEY UPDATE",
@@ -79,7 +80,7 @@ impl Store {
         let since = if needs.all { 0 } else { needs.since.unwrap_or(study.revision) };
         let rows = session
             .run(
-                sql,
+                &sql,
                 args![id, since, to_json(&needs.attempts), to_json(&study.probe_candidates())],
             )
             .await?;
@@ -87,10 +88,11 @@ impl Store {
         evaluations.sort_by_key(|evaluation| evaluation.number);
         evaluations.dedup_by_key(|evaluation| evaluation.number);
         self.add_attempts_in(&mut session, id, &mut evaluations, false).await?;
-        Ok((Locked { store: self, session }, StudyState::new(study, evaluations, me)))
+        Ok((LockedStudy { store: self, session }, StudyState::new(study, evaluations, me)))
     }
 
-    /// Writes what has changed in `book`. `false`, with nothing written, if the book is stale.
+    /// Writes what has changed in `state`. If the state is stale, it writes nothing and returns
+    /// `false`.
     pub(crate) async fn commit_if_current(&self, state: &StudyState) -> Result<bool> {
         self.write(self.writer(), state).await
     }
@@ -100,25 +102,25 @@ impl Store {
             (state.study().id, state.changes());
         if !imports.is_empty() {
             session = session.begin().await?;
-            session.take_time().await?;
+            session.allow_long_pauses().await?;
         }
         let mut args = study_args(state);
-        let current = match &self.writes {
-            Statements::Together(sql) => {
+        let current = match &self.commit_sql {
+            CommitSql::Single(sql) => {
                 args.extend(args![evaluation_rows(state), attempt_rows(state), snapshot.clone()]);
-                !session.run(sql.clone(), args).await?.is_empty()
+                !session.run(sql, args).await?.is_empty()
             }
-            Statements::Apart(sql) => {
+            CommitSql::Separate(sql) => {
                 session = session.begin().await?;
                 let current = !session.run(UPDATE_STUDY, args).await?.is_empty();
                 if current && !evaluations.is_empty() {
-                    session.run(sql.evaluations.clone(), args![evaluation_rows(state)]).await?;
+                    session.run(&sql.evaluations, args![evaluation_rows(state)]).await?;
                 }
                 if current && !attempts.is_empty() {
-                    session.run(sql.attempts.clone(), args![attempt_rows(state)]).await?;
+                    session.run(&sql.attempts, args![attempt_rows(state)]).await?;
                 }
                 if current && snapshot.is_some() {
-                    session.run(sql.snapshot.clone(), args![id, snapshot.clone()]).await?;
+                    session.run(&sql.snapshot, args![id, snapshot.clone()]).await?;
                 }
                 current
             }
@@ -142,7 +144,7 @@ impl Store {
                     rows.push(if rows.is_empty() { '[' } else { ',' });
                     rows += &to_json(&evaluation_row(state, &evaluation?));
                 }
-                session.run(sql.clone(), args![rows + "]"]).await?;
+                session.run(&sql, args![rows + "]"]).await?;
             }
         }
         Ok(())
@@ -153,7 +155,7 @@ const UPDATE_STUDY: &str = "UPDATE saea_studies SET revision = revision + 1, sta
     issued = $6, active = $7, owner = $8, term = $9, tally = $10, spec = COALESCE($11, spec), \
     imported = $12 WHERE id = $1 AND revision = $2 RETURNING id";
 
-fn study_args(state: &StudyState) -> Vec<Arg> {
+fn study_args(state: &StudyState) -> Vec<SqlValue> {
     let study = state.study();
     args![
         study.id,
@@ -216,29 +218,29 @@ fn attempt_rows(state: &StudyState) -> String {
 }
 
 /// The SQL of a commit.
-pub(super) enum Statements {
+pub(super) enum CommitSql {
     /// One statement, so that a commit to Postgres is one round trip.
-    Together(Arc<str>),
-    Apart(Upserts),
+    Single(String),
+    Separate(Upserts),
 }
 
 pub(super) struct Upserts {
-    evaluations: Arc<str>,
-    attempts: Arc<str>,
-    snapshot: Arc<str>,
+    evaluations: String,
+    attempts: String,
+    snapshot: String,
 }
 
-impl Statements {
+impl CommitSql {
     pub(super) fn new(dialect: Dialect) -> Self {
         if dialect == Dialect::Sqlite {
-            return Self::Apart(Upserts::new(dialect, ["$1", "$1", "$2"], "true"));
+            return Self::Separate(Upserts::new(dialect, ["$1", "$1", "$2"], "true"));
         }
         let Upserts { evaluations, attempts, snapshot } =
             Upserts::new(dialect, ["$13", "$14", "$15::bytea"], "EXISTS (TABLE study)");
         let sql = format!(
             "WITH study AS ({UPDATE_STUDY}), e AS ({evaluations}), a AS ({attempts}), s AS ({snapshot}) TABLE study"
         );
-        Self::Together(sql.into())
+        Self::Single(sql)
     }
 }
 
@@ -254,10 +256,18 @@ impl Upserts {
                 .collect();
             let (rows, updates) =
                 (dialect.select_json(table, &columns, parameter), updates.join(", "));
-            format!("INSERT INTO {table} ({columns}) {rows} WHERE {condition} ON CONFLICT ({key}) DO UPDATE SET {updates}").into()
+            format!(
+                "INSERT INTO {table} ({columns}) {rows} WHERE {condition} ON CONFLICT ({key}) DO UPDATE SET {updates}"
+            )
         };
         Self {
-            evaluations: upsert("saea_evaluations", "study_id, number", "origin, created_at, point", "state, losses, revision, message, outputs, fingerprint", evaluations),
+            evaluations: upsert(
+                "saea_evaluations",
+                "study_id, number",
+                "origin, created_at, point",
+                "state, losses, revision, message, outputs, fingerprint",
+                evaluations,
+            ),
             attempts: upsert(
                 "saea_attempts",
                 "study_id, number, ordinal",
@@ -268,8 +278,7 @@ impl Upserts {
             snapshot: format!(
                 "INSERT INTO saea_snapshots (study_id, state) SELECT $1, {snapshot} WHERE {snapshot} IS NOT NULL AND {condition} \
                  ON CONFLICT (study_id) DO UPDATE SET state = excluded.state"
-            )
-            .into(),
+            ),
         }
     }
 }
