@@ -14,32 +14,42 @@ fn with_examples(files: &[&str]) -> Site {
     site
 }
 
+/// The status of a run of the same study with random search. A test's bar must be one that it misses.
+fn with_random_search(site: &Site, file: &str, command: &str) -> Value {
+    let study = site.read(file).replace("algorithm = \"fsapso\"", "");
+    site.write("random.toml", &format!("algorithm = 'random'\n{study}"));
+    site.json(&format!("run random.toml --db random.db {command}"))
+}
+
+fn best(status: &Value, output: &str) -> f64 {
+    number(&status["best"]["outputs"][output])
+}
+
 #[test]
-fn the_shaft_example_improves_on_its_start() {
+fn the_shaft_example_beats_its_start_and_random_search() {
     let site = with_examples(&["shaft.toml"]);
     let status = site.json("run shaft.toml");
     assert_eq!(
         [&status["study"], &status["state"], &status["evaluations"], &status["failed"]],
         [&json!("shaft"), &json!("finished"), &json!(110), &json!(0)]
     );
-    assert!(status["best"]["outputs"]["power"].as_f64().unwrap() < 18.5);
+    // The best known design passes 16.02 W.
+    assert!(best(&status, "power") < 16.5);
     assert!(site.read("stderr").contains("110/110  best power = "));
     let start = &site.json("export shaft --db saea.db")[0];
     assert_eq!(start["k1"], 3e7);
     assert!((start["power"].as_f64().unwrap() - 20.70894).abs() < 1e-5);
+    assert!(best(&with_random_search(&site, "shaft.toml", ""), "power") > 16.5);
 }
 
 #[test]
 fn the_antenna_the_can_and_the_template_run() {
     let site = with_examples(&["yagi.toml", "can.toml", "can.py"]);
-    site.write("yagi.toml", &site.read("yagi.toml").replace("budget = 200", "budget = 25"));
-    assert!(site.json("run yagi.toml")["best"]["outputs"]["score"].as_f64().unwrap() < -10.0);
-    assert!(
-        site.json("run can.toml --workers 2 -- python3 can.py")["best"]["outputs"]["cost"]
-            .as_f64()
-            .unwrap()
-            < 8.0
-    );
+    site.write("yagi.toml", &site.read("yagi.toml").replace("budget = 200", "budget = 60"));
+    assert!(best(&site.json("run yagi.toml"), "score") < -40.0);
+    assert!(best(&with_random_search(&site, "yagi.toml", ""), "score") > -40.0);
+    assert!(best(&site.json("run can.toml -- python3 can.py"), "cost") < 7.305);
+    assert!(best(&with_random_search(&site, "can.toml", "-- python3 can.py"), "cost") > 7.305);
     site.json("init new.toml");
     assert_eq!(site.json("run new.toml")["evaluations"], 60);
     assert_eq!(site.json("list --db saea.db").as_array().unwrap().len(), 3);
@@ -50,7 +60,7 @@ fn number(value: &Value) -> f64 {
 }
 
 #[test]
-fn the_band_examples_answer_is_the_best_row_within_its_limits() {
+fn the_band_examples_best_is_the_best_row_within_its_limits() {
     let site = with_examples(&["yagi-band.toml"]);
     site.write("short.toml", &site.read("yagi-band.toml").replace("budget = 300", "budget = 25"));
     let (status, rows) = (site.json("run short.toml"), site.rows("yagi-band --db saea.db"));
@@ -87,7 +97,7 @@ fn the_beam_gets_each_kind_of_variable_as_written_and_within_its_linear_limits()
 }
 
 #[test]
-fn the_beams_front_is_the_unbeaten_feasible_rows() {
+fn the_beams_front_is_the_non_dominated_feasible_rows() {
     let site = with_examples(&["beam-front.toml", "beam.py"]);
     site.write("short.toml", &site.read("beam-front.toml").replace("budget = 100", "budget = 30"));
     let status = site.json("run short.toml --workers 2 -- python3 beam.py");
@@ -95,12 +105,12 @@ fn the_beams_front_is_the_unbeaten_feasible_rows() {
     let feasible = || rows.iter().filter(|row| number(&row["safety"]) >= 1.5);
     // The two steels give one shape the same costs, and then neither design beats the other.
     let costs = |row: &Value| ["mass", "deflection"].map(|name| number(&row[name]));
-    let beats = |a: &Value, b: &Value| {
+    let dominates = |a: &Value, b: &Value| {
         let (a, b) = (costs(a), costs(b));
         a != b && a[0] <= b[0] && a[1] <= b[1]
     };
     let front: Vec<Value> =
-        feasible().filter(|b| !feasible().any(|a| beats(a, b))).cloned().collect();
+        feasible().filter(|b| !feasible().any(|a| dominates(a, b))).cloned().collect();
     assert_eq!(site.rows("beam-front --front --db saea.db"), front);
     assert!(status["front_size"] == front.len() && number(&status["hypervolume"]) > 0.0);
 }
@@ -111,7 +121,8 @@ fn the_reactor_fails_where_it_runs_away_and_the_study_goes_on() {
     let status = site.json("run reactor.toml -- python3 reactor.py");
     let rows = site.rows("reactor --db saea.db");
     assert!(rows.iter().any(|row| row["message"].to_string().contains("thermal runaway")));
-    assert!(number(&status["best"]["outputs"]["product"]) > number(&rows[0]["product"]));
+    let random = with_random_search(&site, "reactor.toml", "-- python3 reactor.py");
+    assert!(best(&status, "product") > 0.7 && best(&random, "product") < 0.7);
     assert_eq!(status["evaluations"], 60);
 }
 
