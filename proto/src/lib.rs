@@ -24,11 +24,12 @@ pub const MAX_REQUEST_BYTES: usize = 64 << 20;
 /// The most rows that one import may have.
 pub const MAX_IMPORT_ROWS: usize = 200_000;
 
-/// The messages, clients and servers that `saea/v1/*.proto` define.
+/// The messages, clients and servers that `saea/v1/*.proto` define. After a change to those files,
+/// run `cargo generate-proto`.
 #[allow(missing_docs, clippy::all)]
 pub mod v1 {
-    tonic::include_proto!("saea.v1");
+    include!("generated/saea.v1.rs");
 
     /// The protocol's descriptors, encoded for the reflection service.
-    pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
+    pub const DESCRIPTORS: &[u8] = include_bytes!("generated/descriptors.binpb");
 }
