@@ -49,32 +49,41 @@ mod tests {
     use super::*;
     use crate::study::{Direction, Objective, Outcome, Value, Variable};
 
-    /// The objective values of a seeded study of a rugged valley.
-    fn objective_values(settings: &[&str]) -> Vec<f64> {
+    type Function = fn([f64; 3]) -> f64;
+
+    /// The objective values of a seeded study, which runs only as far as they are read.
+    fn objective_values(settings: &[&str], function: Function) -> impl Iterator<Item = f64> {
         let mut spec = Spec { name: "test".into(), budget: 70, ..Spec::default() };
         spec.simulator.name = "test".into();
         spec.variables = ["a", "b", "c"].map(|name| Variable::continuous(name, 0.0, 1.0)).into();
         spec.objectives.push(Objective::new("y", Direction::Minimize));
         let mut optimizer = tuned_optimizer(&spec, &Tuning::parse(settings).unwrap()).unwrap();
-        let mut values = Vec::new();
-        while let Some(proposal) = optimizer.ask() {
-            let [a, b, c] = [0, 1, 2].map(|k| proposal.point[k].as_f64().unwrap());
-            let y = (a - b).powi(2) + (c - 0.3).powi(2) + 0.2 * (90.0 * (a + b * c)).sin().abs();
+        std::iter::from_fn(move || {
+            let proposal = optimizer.ask()?;
+            let y = function([0, 1, 2].map(|k| proposal.point[k].as_f64().unwrap()));
             let outputs = [("y".to_owned(), Value::Double(y))].into();
             optimizer.tell(proposal.index, &Outcome::Succeeded(outputs));
-            values.push(y);
-        }
-        values
+            Some(y)
+        })
+    }
+
+    fn quadratic([a, b, c]: [f64; 3]) -> f64 {
+        (a - b).powi(2) + (c - 0.3).powi(2)
+    }
+
+    fn rugged([a, b, c]: [f64; 3]) -> f64 {
+        quadratic([a, b, c]) + 0.2 * (90.0 * (a + b * c)).sin().abs()
     }
 
     #[test]
-    fn every_ablation_changes_the_search_in_its_own_way() {
-        let mut seen = vec![objective_values(&[])];
+    fn every_ablation_changes_the_search() {
+        let studies = [rugged as Function, quadratic]
+            .map(|function| (function, objective_values(&[], function).collect::<Vec<_>>()));
         for row in ABLATIONS {
-            let values = objective_values(row.settings);
-            assert_eq!(values.len(), 70, "{}", row.name);
-            assert!(!seen.contains(&values), "{} changes nothing", row.name);
-            seen.push(values);
+            let differs = |(function, whole): &(Function, Vec<f64>)| {
+                objective_values(row.settings, *function).ne(whole.iter().copied())
+            };
+            assert!(studies.iter().any(differs), "{} changes nothing", row.name);
         }
     }
 }

@@ -8,11 +8,15 @@
 //! | Source | Meaning |
 //! |---|---|
 //! | `DERIVED` | It follows from the argument in its description. |
-//! | `TUNED` | Other values were tried, on COCO's bbob functions, instances 6 to 60. |
+//! | `TUNED` | It replaced an earlier value during the tuning on COCO's bbob functions, instances 6 to 60. |
 //! | `MANUAL` | It was set by hand. No record shows a trial of other values, or an ablation. |
 //! | `SWITCH` | It turns a whole part off, for an [ablation](ABLATIONS). |
 //!
 //! No value is on record as taken from a paper. Where one equals a paper's, its description says so.
+//!
+//! Three kinds of number cannot be set: the guards in [`numerics`], the coefficients of a formula such
+//! as the Matérn kernel, and the constants that other algorithms or the dashboard share with `auto`
+//! (the encoding of choices, the detection of penalty values, and the solvers in `search`).
 //!
 //! D is the number of variables. Distances are measured in the unit cube. A radius is a root mean
 //! square over the variables, so that it means the same for every D.
