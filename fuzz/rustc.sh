@@ -7,5 +7,10 @@ if [[ " $* " == *' feature="fuzzing" '* && ${CARGO_CRATE_NAME-} != build_script_
 fi
 if [[ ${CARGO_CRATE_NAME-} == saea_fuzz ]]; then
     flags+=("-Clink-arg=$LIBFUZZER" -Clink-arg=-lstdc++)
+    # This library shows libFuzzer the strings that are compared, so that it learns the parsers' keywords.
+    interceptors=${LIBFUZZER/libclang_rt.fuzzer-/libclang_rt.fuzzer_interceptors-}
+    if [[ $interceptors != "$LIBFUZZER" && -f $interceptors ]]; then
+        flags+=("-Clink-arg=-Wl,--whole-archive,$interceptors,--no-whole-archive")
+    fi
 fi
 exec "$@" "${flags[@]}"

@@ -122,8 +122,9 @@ impl Connection {
                 let local =
                     if Path::new(DEFAULT_DATABASE).exists() { DEFAULT_DATABASE } else { "FILE" };
                 Error::Unreachable(format!(
-                    "cannot reach the coordinator at {address}: {}\nStart `saea-server` or `docker compose up`, or give its \
-                     address with --server. For a local study, give --db {local}.",
+                    "cannot reach the coordinator at {address}: {}\nStart `saea-server` or \
+                     `docker compose up`, or give its address with --server. For a local study, \
+                     give --db {local}.",
                     describe(status),
                 ))
             }

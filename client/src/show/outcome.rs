@@ -231,7 +231,8 @@ impl Outcome {
     }
 }
 
-const NO_RECOMMENDATION: &str = "unknown: this is the best single observation, since there are too few results or no design \
+const NO_RECOMMENDATION: &str = "unknown: this is the best single observation, since there \
+    are too few results or no design \
      is expected to be feasible";
 
 impl Front {

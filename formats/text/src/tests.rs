@@ -48,7 +48,7 @@ fn nul_padding_is_not_mistaken_for_utf16() {
 
 #[test]
 fn a_legacy_code_page_is_read_only_where_it_is_allowed() {
-    assert_eq!(content(b"20 \xb0C \x80", Solver), "20 °C €");
+    assert_eq!(content(b"\x80\x81\x96\x9f\xa0\xff", Solver), "€\u{81}–Ÿ\u{a0}ÿ");
     assert_eq!(content(b"20 \xb0C \x80", Spreadsheet), "20 °C €");
     let strict = decode(b"20 \xb0C".into(), Unicode);
     assert_eq!((strict.content.as_str(), strict.has_invalid_bytes), ("20 \u{fffd}C", true));
@@ -61,4 +61,13 @@ fn a_legacy_code_page_is_written_back_unchanged() {
     assert_eq!(read.encoding.encode(&read.content).as_deref(), Some(&bytes[..]));
     assert_eq!(read.encoding.encode("合"), None);
     assert_eq!(Encoding::Utf16Le.encode("合").as_deref(), Some("合".as_bytes()));
+}
+
+#[test]
+fn damaged_utf16_is_reported() {
+    for bytes in [&b"\xff\xfea\0\x3d\xd8"[..], b"\xff\xfea\0b"] {
+        let read = decode(bytes.into(), Solver);
+        assert_eq!((read.content.as_str(), read.has_invalid_bytes), ("a\u{fffd}", true));
+    }
+    assert_eq!(content(b"\xff\xfe\x3d\xd8\x00\xde", Solver), "😀");
 }

@@ -34,7 +34,8 @@ impl RunEnd {
             (None, Err(Error::Unreachable(cause) | Error::Interrupted(cause))) if !is_inactive => {
                 show::note(&format!("The database cannot be read now: {cause}"));
                 let closing = format!(
-                    "The database cannot be read now. {stored}; run the same command again to continue."
+                    "The database cannot be read now. {stored}; run the same command again to \
+                     continue."
                 );
                 return Err(Error::Interrupted(message(opening, activity.undone(), closing)));
             }

@@ -83,7 +83,7 @@ pub(super) async fn run(args: Args, options: &Options) -> Result<()> {
 pub(super) fn spool(database: &Database) -> PathBuf {
     let name = || {
         let name = database.to_string().replace(|c: char| !c.is_ascii_alphanumeric(), "-");
-        // A file's name has at most 255 bytes. A long list of hosts ends with the database's own name.
+        // A file name has at most 255 bytes. The end is kept, since it holds the database's name.
         name[name.len().saturating_sub(240)..].into()
     };
     let own = database.path().map_or_else(name, PathBuf::from).with_added_extension("spool");

@@ -49,7 +49,8 @@ pub(super) async fn supervise(
                 let now = activity.borrow().clone();
                 if now.running > 0 {
                     print(&format!(
-                        "{cause}\nNo more simulations start. Waiting for {} to finish into the spool.",
+                        "{cause}\nNo more simulations start. Waiting for {} to finish; the \
+                         results go to the spool.",
                         now.running_simulations()
                     ));
                 }
