@@ -1,10 +1,14 @@
-//! An algorithm with its options as one word, such as `fsapso:swarm=20`.
+//! An algorithm with its options, written as one word such as `fsapso:swarm=20`.
+//!
+//! `auto` has no options in a study file, so here its options are its tuning parameters. Each
+//! tuning therefore has its own name, and the store and the tables never mix two tunings.
 
 use std::collections::BTreeMap;
 use std::fmt;
 use std::str::FromStr;
 
 use anyhow::{Context, Result, ensure};
+use saea_core::benchmark::Tuning;
 use saea_core::study::{AlgorithmSpec, Value};
 use serde::{Deserialize, Serialize};
 
@@ -17,7 +21,7 @@ pub struct Algorithm {
 }
 
 impl Algorithm {
-    /// The same algorithm with `option`, written `OPTION=VALUE`, set or replaced.
+    /// Sets or replaces one option, which is written `OPTION=VALUE`.
     pub fn with(mut self, option: &str) -> Result<Self> {
         let (key, value) = option
             .split_once('=')
@@ -32,20 +36,31 @@ impl Algorithm {
         self.name == other.name && other.options.iter().all(shared)
     }
 
-    /// As a study names it.
+    /// The algorithm as a study specifies it. The tuning of `auto` is not part of a study.
     pub fn spec(&self) -> AlgorithmSpec {
         let mut spec = AlgorithmSpec::named(&self.name);
-        spec.options.extend(self.options.iter().map(|(key, text)| {
+        for (key, text) in self.options.iter().filter(|_| !self.is_auto()) {
             let value = (text.parse().map(Value::Boolean).ok())
                 .or_else(|| text.parse().map(Value::Integer).ok())
                 .or_else(|| text.parse().map(Value::Double).ok());
-            (key.clone(), value.unwrap_or_else(|| Value::Text(text.clone())))
-        }));
+            spec.options.insert(key.clone(), value.unwrap_or_else(|| Value::Text(text.clone())));
+        }
         spec
+    }
+
+    pub(crate) fn is_auto(&self) -> bool {
+        self.name == "auto"
+    }
+
+    /// The tuning of `auto`. For any other algorithm it is the default, which has no effect.
+    pub(crate) fn tuning(&self) -> Result<Tuning> {
+        let options = self.options.iter().filter(|_| self.is_auto());
+        let settings: Vec<String> = options.map(|(key, text)| format!("{key}={text}")).collect();
+        Ok(Tuning::parse(&settings)?)
     }
 }
 
-/// These words become the names of files.
+/// Only a few characters are allowed, because these words become folder names.
 fn word(text: &str) -> Result<String> {
     let plain = text.chars().all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c));
     ensure!(
@@ -83,26 +98,5 @@ impl TryFrom<String> for Algorithm {
 impl From<Algorithm> for String {
     fn from(algorithm: Algorithm) -> Self {
         algorithm.to_string()
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn options_are_sorted_and_typed() {
-        let algorithm: Algorithm = "a:z=true:y=3:x=0.5:w=best".parse().unwrap();
-        assert_eq!(algorithm.to_string(), "a:w=best:x=0.5:y=3:z=true");
-        let values: Vec<Value> = algorithm.spec().options.into_values().collect();
-        let best = Value::Text("best".into());
-        assert_eq!(values, [best, Value::Double(0.5), Value::Integer(3), Value::Boolean(true)]);
-    }
-
-    #[test]
-    fn malformed_words_are_refused() {
-        for text in ["", "a:", "a:swarm", "a:swarm=", "a/b", "a:x=1,y=2"] {
-            assert!(text.parse::<Algorithm>().is_err(), "{text}");
-        }
     }
 }

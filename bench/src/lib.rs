@@ -1,11 +1,20 @@
-//! What the benchmark programs share: whole studies run in process, COCO's functions, tests of
-//! significance, and parts of a command line.
+//! The benchmark program, `saea-bench`. The library exists for its executables and its tests.
+//!
+//! Every suite takes the same path. A command lists its jobs. The `runner` makes a run of each job
+//! on one of the [`problems`], the `store` keeps the runs, and `score` turns them into tables.
 
 mod algorithm;
-pub mod bbob;
-mod case;
-pub mod cli;
+mod commands;
+mod console;
+pub mod problems;
+mod run;
+mod runner;
+mod score;
 pub mod stats;
+mod store;
 
 pub use algorithm::Algorithm;
-pub use case::{Case, Trace};
+pub use commands::main;
+pub use problems::{Case, bbob};
+pub use run::{Quality, Trace};
+pub use runner::{Evaluator, hypervolume};

@@ -1,4 +1,4 @@
-//! The summaries and rank tests that the papers use. Lower values are better throughout.
+//! Summary statistics, and the rank tests that the papers use. Lower values are better throughout.
 
 use std::cmp::Ordering;
 use std::f64::consts::{FRAC_2_SQRT_PI, SQRT_2};
@@ -6,7 +6,7 @@ use std::f64::consts::{FRAC_2_SQRT_PI, SQRT_2};
 /// The papers' level of significance.
 pub const ALPHA: f64 = 0.05;
 
-/// NaN for no values.
+/// The arithmetic mean; NaN for no values.
 pub fn mean(values: &[f64]) -> f64 {
     values.iter().sum::<f64>() / values.len() as f64
 }
@@ -18,7 +18,12 @@ pub fn deviation(values: &[f64]) -> f64 {
     (squares / values.len().saturating_sub(1) as f64).sqrt()
 }
 
-/// NaN for no values.
+/// The geometric mean; NaN for no values.
+pub fn geometric_mean(values: &[f64]) -> f64 {
+    mean(&values.iter().map(|value| value.ln()).collect::<Vec<_>>()).exp()
+}
+
+/// The median; NaN for no values.
 pub fn median(values: &[f64]) -> f64 {
     let mut sorted = values.to_vec();
     sorted.sort_by(f64::total_cmp);
@@ -63,7 +68,7 @@ fn chi_square_tail(x: f64, freedom: usize) -> f64 {
 /// The outcome of Wilcoxon's rank-sum test.
 #[derive(Clone, Copy, Debug)]
 pub struct RankSum {
-    /// Two-sided.
+    /// The two-sided p-value.
     pub p: f64,
     /// How the first sample compares with the second: `Equal` unless p is under [`ALPHA`].
     pub order: Ordering,
@@ -82,14 +87,14 @@ pub fn rank_sum(first: &[f64], second: &[f64]) -> RankSum {
 /// The outcome of Friedman's test.
 #[derive(Clone, Debug)]
 pub struct Friedman {
-    /// Of each algorithm, over the problems.
+    /// The mean rank of each algorithm over the problems.
     pub mean_ranks: Vec<f64>,
     /// χ², corrected for ties.
     pub statistic: f64,
-    /// That the algorithms do not differ.
+    /// The p-value for the hypothesis that the algorithms do not differ.
     pub p: f64,
-    /// For each algorithm after the first, that it does not differ from the first. Adjusted by
-    /// Holm's method, which is what Bergmann and Hommel's comes to against a single control.
+    /// The p-value of each later algorithm against the first. It is adjusted by Holm's method,
+    /// which equals Bergmann and Hommel's when there is a single control.
     pub against_first: Vec<f64>,
 }
 

@@ -1,54 +1,36 @@
-//! The results folder: a file for each finished run, in a folder for each algorithm.
+//! The result store: a folder for each algorithm, with a JSON file for each finished run.
 //!
-//! A file appears whole, by renaming, so any number of processes can share a folder, and one that
-//! is killed loses only its unfinished runs.
+//! A file appears atomically, by renaming. So any number of processes can share a store, and a
+//! process that is killed loses only its unfinished runs.
 
+use std::fs;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
-use std::{fmt, fs};
 
 use anyhow::{Context, Result};
-use saea_bench::{Algorithm, Case, Trace};
-use serde::{Deserialize, Serialize};
+
+use crate::algorithm::Algorithm;
+use crate::console::note;
+use crate::run::{Job, Run};
 
 const SUFFIX: &str = ".run.json";
+/// The longest name, in bytes, that common file systems allow.
+const MAX_NAME: usize = 255;
 
-/// All that decides the course of a run, but for the code.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Job {
-    pub(crate) algorithm: Algorithm,
-    pub(crate) case: Case,
-    pub(crate) seed: u64,
-}
+pub(crate) struct Store(pub(crate) PathBuf);
 
-impl fmt::Display for Job {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} on {} with seed {}", self.algorithm, self.case, self.seed)
-    }
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Run {
-    pub(crate) job: Job,
-    pub(crate) trace: Trace,
-    /// By the wall clock.
-    pub(crate) seconds: f64,
-}
-
-pub(crate) struct Store<'a>(pub(crate) &'a Path);
-
-impl Store<'_> {
+impl Store {
     fn path(&self, job: &Job) -> PathBuf {
-        // Windows allows no colon.
-        let folder = job.algorithm.to_string().replace(':', "+");
-        self.0.join(folder).join(format!("{}_seed{}{SUFFIX}", job.case, job.seed))
+        let file = format!("{}{}_seed{}{SUFFIX}", job.case, job.conditions(), job.seed);
+        self.0.join(folder_name(&job.algorithm)).join(file)
     }
 
+    /// The stored run of `job`. A file that records another job does not count.
     pub(crate) fn get(&self, job: &Job) -> Result<Option<Run>> {
-        read(&self.path(job))
+        Ok(read(&self.path(job))?.filter(|run| run.job == *job))
     }
 
-    /// Makes the folder for `job`, so that one that cannot be written is found before a long run.
+    /// Creates the folder for `job`, so that a store that cannot be written fails before a long run.
     pub(crate) fn prepare(&self, job: &Job) -> Result<()> {
         let folder = self.path(job).with_file_name("");
         fs::create_dir_all(&folder).with_context(|| format!("cannot create {}", folder.display()))
@@ -65,14 +47,14 @@ impl Store<'_> {
 
     pub(crate) fn remove(&self, job: &Job) -> Result<()> {
         let path = self.path(job);
-        let removed = present(fs::remove_file(&path));
+        let removed = if_found(fs::remove_file(&path));
         removed.map(drop).with_context(|| format!("cannot remove {}", path.display()))
     }
 
-    /// Every run of an algorithm that extends one of `algorithms`, or of all if there are none.
+    /// The runs of every algorithm that extends one of `algorithms`, or all runs if that is empty.
     pub(crate) fn runs(&self, algorithms: &[Algorithm]) -> Result<Vec<Run>> {
         let mut runs = Vec::new();
-        for folder in list(self.0)?.iter().filter(|path| path.is_dir()) {
+        for folder in list(&self.0)?.iter().filter(|path| path.is_dir()) {
             for path in list(folder)?.iter().filter(|path| path.to_string_lossy().ends_with(SUFFIX))
             {
                 runs.extend(read(path)?);
@@ -81,29 +63,37 @@ impl Store<'_> {
         let wanted = |run: &Run| algorithms.iter().any(|wanted| run.job.algorithm.extends(wanted));
         runs.retain(|run| algorithms.is_empty() || wanted(run));
         runs.sort_by_cached_key(|Run { job, .. }| {
-            (job.algorithm.clone(), job.case.dim, job.case.to_string(), job.seed)
+            let case = format!("{}{}", job.case, job.conditions());
+            (job.algorithm.clone(), job.case.dim, case, job.seed)
         });
         Ok(runs)
     }
 }
 
-fn present<T>(result: std::io::Result<T>) -> std::io::Result<Option<T>> {
+/// A name that is too long, as with many tuning parameters, ends in its FNV-1a hash instead.
+fn folder_name(algorithm: &Algorithm) -> String {
+    // Windows allows no colon.
+    let name = algorithm.to_string().replace(':', "+");
+    if name.len() <= MAX_NAME {
+        return name;
+    }
+    let mix = |hash: u64, byte: u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
+    format!("{name:.100}~{:016x}", name.bytes().fold(0xcbf2_9ce4_8422_2325, mix))
+}
+
+fn if_found<T>(result: std::io::Result<T>) -> std::io::Result<Option<T>> {
     match result {
         Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
         other => other.map(Some),
     }
 }
 
-/// A file that a power cut left damaged counts as absent, so its run is made again.
+/// A damaged file, such as a power cut can leave, counts as absent. Its run is then made again.
 fn read(path: &Path) -> Result<Option<Run>> {
     let bytes =
-        present(fs::read(path)).with_context(|| format!("cannot read {}", path.display()))?;
-    Ok(bytes.and_then(|bytes| {
-        let warn = |error: &_| {
-            saea_bench::cli::note(format!("warning: ignoring {}: {error}", path.display()))
-        };
-        serde_json::from_slice(&bytes).inspect_err(warn).ok()
-    }))
+        if_found(fs::read(path)).with_context(|| format!("cannot read {}", path.display()))?;
+    let warn = |error: &_| note(&format!("warning: ignoring {}: {error}", path.display()));
+    Ok(bytes.and_then(|bytes| serde_json::from_slice(&bytes).inspect_err(warn).ok()))
 }
 
 fn list(folder: &Path) -> Result<Vec<PathBuf>> {
