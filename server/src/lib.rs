@@ -49,29 +49,33 @@ pub struct Server {
 
 impl Server {
     /// Opens and migrates the database, continues the unfinished studies, and starts to serve.
-    pub async fn start(config: &Config) -> Result<Self, Error> {
-        config.check()?;
-        let listener = Listener::bind(config.listen, "--listen", config.security()).await?;
-        let http = match config.http {
-            Some(address) => Some(Listener::bind(address, "--http", config.security()).await?),
-            None => None,
-        };
-        let (address, http_address) =
-            (listener.address, http.as_ref().map(|listener| listener.address));
-        let store = match config.scope {
-            Scope::Nothing => Store::open_to_read(&config.database).await?,
-            _ => Store::open(&config.database).await?,
-        };
-        let service = Service::start(store, service::this_process(), config).await?;
-        let (tokens, stop) = (Arc::new(config.tokens.clone()), service.stopping());
-        let mut listeners = JoinSet::new();
-        listeners.spawn(listener.serve(grpc::routes(&service, tokens.clone()).await, stop.clone()));
-        if let Some(listener) = http {
-            let pages = dashboard::routes(service.clone(), config);
-            let routes = monitoring::routes(service.clone(), tokens).merge(pages);
-            listeners.spawn(listener.serve(routes, stop.clone()));
-        }
-        Ok(Self { address, http_address, service, listeners })
+    #[inline(never)]
+    pub fn start(config: &Config) -> impl Future<Output = Result<Self, Error>> + Send {
+        tasks::compiled_here(async move {
+            config.check()?;
+            let listener = Listener::bind(config.listen, "--listen", config.security()).await?;
+            let http = match config.http {
+                Some(address) => Some(Listener::bind(address, "--http", config.security()).await?),
+                None => None,
+            };
+            let (address, http_address) =
+                (listener.address, http.as_ref().map(|listener| listener.address));
+            let store = match config.scope {
+                Scope::Nothing => Store::open_to_read(&config.database).await?,
+                _ => Store::open(&config.database).await?,
+            };
+            let service = Service::start(store, service::this_process(), config).await?;
+            let (tokens, stop) = (Arc::new(config.tokens.clone()), service.stopping());
+            let mut listeners = JoinSet::new();
+            listeners
+                .spawn(listener.serve(grpc::routes(&service, tokens.clone()).await, stop.clone()));
+            if let Some(listener) = http {
+                let pages = dashboard::routes(service.clone(), config);
+                let routes = monitoring::routes(service.clone(), tokens).merge(pages);
+                listeners.spawn(listener.serve(routes, stop.clone()));
+            }
+            Ok(Self { address, http_address, service, listeners })
+        })
     }
 
     /// Where it serves gRPC.
@@ -97,15 +101,15 @@ impl Server {
 
     /// Resolves with the cause if the coordinator can no longer serve.
     pub async fn failure(&self) -> Error {
-        let lasting = async {
+        let persistent_error = async {
             loop {
                 tokio::time::sleep(Duration::from_secs(1)).await;
-                if let Some(error) = self.service.lasting_failure(PERMANENT_ERROR_TIMEOUT) {
+                if let Some(error) = self.service.persistent_error(PERMANENT_ERROR_TIMEOUT) {
                     return error;
                 }
             }
         };
-        let failure = self.service.stopping().run_until_cancelled(lasting).await;
+        let failure = self.service.stopping().run_until_cancelled(persistent_error).await;
         failure.unwrap_or_else(|| Error::Unavailable("the coordinator can no longer serve".into()))
     }
 
@@ -118,23 +122,29 @@ impl Server {
 }
 
 /// Creates the tables, or brings them up to date.
-pub async fn migrate(database: &Database) -> Result<(), Error> {
-    Store::open(database).await?.close().await;
-    Ok(())
+#[inline(never)]
+pub fn migrate(database: &Database) -> impl Future<Output = Result<(), Error>> + Send {
+    tasks::compiled_here(async move {
+        Store::open(database).await?.close().await;
+        Ok(())
+    })
 }
 
 /// Copies the studies `names`, or all, as they are at one moment. The copy is atomic.
 /// Returns each one's name and its number of evaluations.
-pub async fn copy(
-    from: &Database,
-    to: &Database,
-    names: &[String],
-) -> Result<Vec<(String, u32)>, Error> {
-    if let Some(path) = from.path().filter(|path| !path.exists()) {
-        return Err(Error::Invalid(format!("there is no database {}", path.display())));
-    }
-    let (from, to) = (Store::open_to_read(from).await?, Store::open(to).await?);
-    let copied = from.copy(&to, names).await;
-    tokio::join!(from.close(), to.close());
-    copied
+#[inline(never)]
+pub fn copy<'a>(
+    from: &'a Database,
+    to: &'a Database,
+    names: &'a [String],
+) -> impl Future<Output = Result<Vec<(String, u32)>, Error>> + Send {
+    tasks::compiled_here(async move {
+        if let Some(path) = from.path().filter(|path| !path.exists()) {
+            return Err(Error::Invalid(format!("there is no database {}", path.display())));
+        }
+        let (from, to) = (Store::open_to_read(from).await?, Store::open(to).await?);
+        let copied = from.copy(&to, names).await;
+        tokio::join!(from.close(), to.close());
+        copied
+    })
 }

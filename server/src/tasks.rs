@@ -1,4 +1,4 @@
-//! Starts tasks, with their types erased.
+//! Starts tasks and boxes futures, with their types erased to shorten the build.
 //!
 //! Tokio compiles its whole task machinery again for each type of future and of result. Every task
 //! that starts here has the same boxed type, so that machinery is compiled once.
@@ -17,6 +17,16 @@ type AnyResult = Box<dyn Any + Send>;
 
 /// A running task. Awaiting it gives its result. If it is dropped, the task continues.
 pub(crate) struct Task<T>(JoinHandle<AnyResult>, PhantomData<fn() -> T>);
+
+/// Boxes a large future that another crate awaits. Call this from an `#[inline(never)]` function.
+///
+/// The body of an `async fn` is compiled in the crate that awaits it, with all that it awaits in
+/// turn. Without the box, every program and every test would compile the whole coordinator again.
+pub(crate) fn compiled_here<'a, T>(
+    future: impl Future<Output = T> + Send + 'a,
+) -> Pin<Box<dyn Future<Output = T> + Send + 'a>> {
+    Box::pin(future)
+}
 
 /// Runs `future` as an async task.
 pub(crate) fn spawn<T: Send + 'static>(

@@ -1,4 +1,4 @@
-"""Compares the solvers' and workers' own logs with the tables, by none of saea's code."""
+"""Compares the solvers' and workers' own logs with the tables. It uses none of saea's code."""
 
 import json
 from collections import Counter, defaultdict
@@ -8,8 +8,8 @@ from cluster import SLOTS, WORKERS
 from evidence import Evidence, Fault, Point, Row, Run, clock, point_of
 from users import TIMEOUT
 
-# The units that an outage may cost a study: ten, and those in flight on the workers and the guest.
-OUTAGE_UNITS = 10 + SLOTS * (len(WORKERS) + 1)
+# The evaluations that an outage may cost a study: ten, plus one for each slot of any worker.
+MAX_OUTAGE_COST = 10 + SLOTS * (len(WORKERS) + 1)
 
 
 class Check:
@@ -38,14 +38,14 @@ class Check:
 
     def violations(self) -> list[str]:
         return [
-            *self.of_the_budget(),
-            *self.of_results(),
-            *self.of_failures(),
-            *self.of_outages(),
+            *self.budget_violations(),
+            *self.result_violations(),
+            *self.failure_violations(),
+            *self.outage_violations(),
             *self.evidence.panics,
         ]
 
-    def of_the_budget(self) -> Iterator[str]:
+    def budget_violations(self) -> Iterator[str]:
         rows = Counter(row["study_id"] for row in self.evaluations)
         for study in self.studies:
             name, count = study["name"], rows[study["id"]]
@@ -56,15 +56,15 @@ class Check:
         points = set(self.issued.values())
         if len(points) != len(self.issued):
             yield "a point was issued twice"
-        if unpaid := set(self.runs_of) - points:
-            yield f"{len(unpaid)} points ran with no unit of the budget"
+        if uncounted := set(self.runs_of) - points:
+            yield f"{len(uncounted)} points ran that the budget does not count"
         if not self.evidence.everything and (self.repeated or self.lost_attempts):
             yield (
                 f"faults of the service alone repeated {self.repeated} runs"
                 f" and lost {self.lost_attempts} attempts"
             )
 
-    def of_results(self) -> Iterator[str]:
+    def result_violations(self) -> Iterator[str]:
         for row, outputs in self.results:
             run = self.runs.get(outputs["run"])
             point = self.issued.get((row["study_id"], row["number"]))
@@ -82,8 +82,8 @@ class Check:
         if not self.evidence.acknowledged:
             yield "the workers' logs show no acknowledgement"
 
-    def of_failures(self) -> Iterator[str]:
-        """The solver fails at no design, so every failure must come from a fault."""
+    def failure_violations(self) -> Iterator[str]:
+        """No design makes the solver fail, so every failure must come from a fault."""
         for run in self.runs.values():
             if run.event in ("removed", "unwritten") and not self.outage_of(run):
                 yield f"{self.describe(run)}: its work folder was taken ({run.detail})"
@@ -91,23 +91,26 @@ class Check:
             runs = self.runs_of.get(point_of(row["point"]), [])
             explained = {
                 "succeeded": True,
-                # The study is reported as a whole.
+                # `budget_violations` reports a study that did not finish.
                 "queued": True,
                 "running": True,
                 "failed": self.outage_behind(row) is not None,
-                "timed_out": any(map(self.was_held_up, runs)),
+                "timed_out": any(map(self.was_stalled, runs)),
                 "lost": self.evidence.everything,
             }
             if not explained.get(row["state"]):
                 yield f"{self.label(row)} is {row['state']} for no fault: {row['message']}"
 
-    def of_outages(self) -> Iterator[str]:
+    def outage_violations(self) -> Iterator[str]:
         faults = {fault.number: fault for fault in self.evidence.faults}
         for (number, study), units in self.units_lost().items():
-            if units > (0 if "declared" in faults[number].kind else OUTAGE_UNITS):
+            if units > (0 if "declared" in faults[number].kind else MAX_OUTAGE_COST):
                 yield f"{faults[number]} cost s{study:.0f} {units} units"
         for (number, study), points in self.points_refused().items():
-            if faults[number].kind == "outage: all licences" and points > OUTAGE_UNITS:
+            if (
+                faults[number].kind == "outage: all licences"
+                and points > MAX_OUTAGE_COST
+            ):
                 yield f"{faults[number]} did not keep s{study:.0f} from trying {points} points"
 
     def units_lost(self) -> Counter[tuple[int, float]]:
@@ -140,8 +143,8 @@ class Check:
                 return self.outage_of(run)
         return None
 
-    def was_held_up(self, run: Run) -> bool:
-        """Whether the solver itself stood still, so that it really passed its timeout."""
+    def was_stalled(self, run: Run) -> bool:
+        """Whether the solver itself was stalled, so that it really exceeded its timeout."""
         kinds = ("suspension: the worker's container", "drive: hung")
         # A run needs under a third of its timeout. On a loaded machine, it may also be slow to start.
         was_slow = run.ended - run.began > TIMEOUT / 2
@@ -163,11 +166,11 @@ class Check:
             for fault in self.faults_during(run, after=10)
         ]
         causes += [
-            f"its answer is only in the log of a {row['state']} attempt: {row['message']}"
+            f"its result is only in the log of a {row['state']} attempt: {row['message']}"
             for row in self.attempts
             if run.id in row["log"]
         ]
-        return "; ".join(causes) or "no fault struck its host"
+        return "; ".join(causes) or "no fault affected its host"
 
     def label(self, evaluation: Row) -> str:
         study = dict(point_of(evaluation["point"]))["study"]

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import postgres
-from drives import View, disk
+from drives import Mount, disk
 from node import Node, docker
 from waiting import wait_until
 
@@ -20,8 +20,8 @@ DATABASE = "postgres://saea@db1:5432,db2:5432/postgres?target_session_attrs=read
 # default place, and the second on a disk of each host's own.
 DRIVES = (("w1", "w2"), ("w3", "w4"))
 WORKERS = (*DRIVES[0], *DRIVES[1])
-# A further worker on the first drive, which runs only as a fault.
-GUEST = "w5"
+# One more worker on the first drive, which is started only as a fault.
+EXTRA_WORKER = "w5"
 # These two share a drive for `saea-client run`, and have no network.
 BATCH_HOSTS = ("n1", "n2")
 SLOTS = 2
@@ -34,8 +34,9 @@ class Cluster:
     folder: Path
     nodes: dict[str, Node]
     postgres: postgres.Postgres
-    # What the faults saw go wrong, and the seconds that each failover took, by its kind.
+    # The violations that were seen while faults were injected.
     violations: list[str] = field(default_factory=list)
+    # The seconds that each failover took, by its kind.
     recoveries: dict[str, list[float]] = field(default_factory=dict)
 
     @property
@@ -43,8 +44,8 @@ class Cluster:
         return self.folder / "logs"
 
     @contextmanager
-    def telling_solvers(self, what: str, host: str, text: str = "") -> Iterator[None]:
-        """Puts a file where simulator.sh looks for it."""
+    def control_file(self, what: str, host: str, text: str = "") -> Iterator[None]:
+        """Creates a file that changes how simulator.sh behaves on `host`."""
         path = self.folder / "control" / f"{what}-{host}"
         draft = path.with_suffix(".new")
         draft.write_text(f"{text}\n")
@@ -70,8 +71,8 @@ def plan(project: str, folder: Path, everything: bool, stack: ExitStack) -> list
     def new_disk(name: str, megabytes: int) -> Path:
         return stack.enter_context(disk(folder / f"disk-{name}", megabytes))
 
-    def new_view(drive: Path, name: str) -> View:
-        return stack.enter_context(closing(View(drive, folder / f"view-{name}")))
+    def new_mount(drive: Path, name: str) -> Mount:
+        return stack.enter_context(closing(Mount(drive, folder / f"mount-{name}")))
 
     server = (
         f"saea-server --db '{DATABASE}' --listen 0.0.0.0:50051 --allow-anonymous"
@@ -82,18 +83,18 @@ def plan(project: str, folder: Path, everything: bool, stack: ExitStack) -> list
     for name, peer in ("db1", "db2"), ("db2", "db1"):
         program = postgres.program(peer)
         nodes.append(Node(project, name, ("store",), program, new_disk(name, 160)))
-    guests = (GUEST,) if everything else ()
-    for group in (*DRIVES[0], *guests), DRIVES[1]:
+    extra_workers = (EXTRA_WORKER,) if everything else ()
+    for group in (*DRIVES[0], *extra_workers), DRIVES[1]:
         drive = new_disk(f"shared-{group[0]}", 4)
         for name in group:
-            own, view = new_disk(name, 1), new_view(drive, name)
+            own, mount = new_disk(name, 1), new_mount(drive, name)
             nodes.append(
-                Node(project, name, ("work",), worker_program(name), own, view)
+                Node(project, name, ("work",), worker_program(name), own, mount)
             )
     if everything:
         for name in BATCH_HOSTS:
-            view = new_view(folder / "batch", name)
-            nodes.append(Node(project, name, (), view=view))
+            mount = new_mount(folder / "batch", name)
+            nodes.append(Node(project, name, (), mount=mount))
     return nodes
 
 
@@ -101,15 +102,15 @@ def plan(project: str, folder: Path, everything: bool, stack: ExitStack) -> list
 def running(
     image: str, binaries: Path, folder: Path, everything: bool
 ) -> Iterator[Cluster]:
-    """Removes its containers, networks and mounts at the end. The logs stay in `folder`."""
+    """Starts a cluster, and removes all but its logs in `folder` at the end."""
     project = f"saea-faults-{os.getpid()}-{folder.name}"
     for name in "logs", "control", "batch":
         (folder / name).mkdir(parents=True)
         (folder / name).chmod(0o777)
-    mounts = [f"{folder}/logs:/logs", f"{folder}/control:/control:ro"]
-    mounts.append(f"{HERE}/simulator.sh:/simulator.sh:ro")
+    volumes = [f"{folder}/logs:/logs", f"{folder}/control:/control:ro"]
+    volumes.append(f"{HERE}/simulator.sh:/simulator.sh:ro")
     for program in "saea-server", "saea-worker", "saea-client":
-        mounts.append(f"{binaries.resolve() / program}:/usr/local/bin/{program}:ro")
+        volumes.append(f"{binaries.resolve() / program}:/usr/local/bin/{program}:ro")
     with ExitStack() as stack:
         nodes = {node.name: node for node in plan(project, folder, everything, stack)}
         for network in "store", "work":
@@ -119,7 +120,7 @@ def running(
         stack.callback(docker, "rm", "--force", "--volumes", *containers, check=False)
 
         def create(node: Node) -> None:
-            node.create(image, mounts)
+            node.create(image, volumes)
             if node.program:
                 node.supervise()
 
@@ -130,5 +131,7 @@ def running(
         for name in *COORDINATORS, *WORKERS:
             nodes[name].start()
         ask = " && ".join(f"saea-client list --server {server}" for server in SERVERS)
-        wait_until("the coordinators start", lambda: not nodes["user"].attempt(ask)[0])
+        wait_until(
+            "the coordinators start", lambda: not nodes["user"].try_shell(ask)[0]
+        )
         yield Cluster(folder, nodes, database)

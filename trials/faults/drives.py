@@ -1,4 +1,4 @@
-"""Small disks that can be filled, and a host's view of a shared drive, which can hang."""
+"""Small disks that can be filled, and mounts of a shared drive that can hang."""
 
 import contextlib
 import os
@@ -30,7 +30,7 @@ def disk(path: Path, megabytes: int) -> Iterator[Path]:
 
 
 def keep_full(path: Path, seconds: float) -> None:
-    """Fills the disk, and takes any room that becomes free in that time."""
+    """Fills the disk, and also takes any space that becomes free during that time."""
     deadline = time.monotonic() + seconds
     with (path / "ballast").open("wb", buffering=0) as ballast:
         (path / "ballast").unlink()
@@ -41,8 +41,8 @@ def keep_full(path: Path, seconds: float) -> None:
             sleep(0.05)
 
 
-class View:
-    """A mount of a shared folder. Its locks are its own, as on some NFS, Lustre and GPFS mounts."""
+class Mount:
+    """A mount of a shared folder. Its locks are local, as on some NFS, Lustre and GPFS mounts."""
 
     def __init__(self, drive: Path, path: Path) -> None:
         self.drive, self.path = drive, path

@@ -1,4 +1,4 @@
-"""What a trial leaves behind: its faults, the solvers' and workers' logs, and the tables."""
+"""Reads the evidence of a trial: its faults, the solvers' and workers' logs, and the tables."""
 
 import json
 import time
@@ -13,7 +13,7 @@ Point = tuple[tuple[str, float], ...]
 
 
 def clock(moment: float) -> str:
-    """In UTC, as the programs' logs have it."""
+    """Formats a time in UTC, as the programs' logs do."""
     return time.strftime("%T", time.gmtime(moment)) + f".{int(moment % 1 * 1000):03}"
 
 
@@ -42,13 +42,13 @@ class Fault:
 
 @dataclass
 class Run:
-    """One run of simulator.sh, by its own log."""
+    """One run of simulator.sh, according to its own log."""
 
     id: str
     host: str
     point: Point
     began: float
-    # Its last entry. A signal that came after `finished` but before the exit is the last.
+    # The last log entry. That may be a signal between `finished` and the exit.
     event: str = "start"
     detail: str = ""
     ended: float = 0
@@ -57,11 +57,11 @@ class Run:
 
 @dataclass
 class Evidence:
-    # Whether faults struck more than the coordinators and Postgres.
+    # Whether faults affected more than the coordinators and Postgres.
     everything: bool
     faults: list[Fault]
     runs: dict[str, Run]
-    # The attempts that a worker was told are safe.
+    # The attempts whose results a coordinator has acknowledged.
     acknowledged: set[str]
     panics: list[str]
     tables: Tables

@@ -1,4 +1,4 @@
-"""The kinds of fault. Each lasts for some seconds, and then heals."""
+"""The kinds of fault. Each lasts for some seconds, and is then undone."""
 
 import time
 from collections.abc import Callable, Iterable
@@ -9,7 +9,7 @@ from cluster import (
     BATCH_HOSTS,
     COORDINATORS,
     DRIVES,
-    GUEST,
+    EXTRA_WORKER,
     TEMPORARY_EXIT,
     WORKERS,
     Cluster,
@@ -18,7 +18,7 @@ from drives import keep_full
 from evidence import Fault
 from node import Node
 from users import TIMEOUT, run_on_two_hosts
-from waiting import happens, sleep
+from waiting import sleep, wait_for
 
 # The longest that saea may take to recover once the standby is promoted, in seconds.
 RECOVERY = 30
@@ -31,12 +31,12 @@ def host(cluster: Cluster, fault: Fault) -> Node:
     return cluster.postgres.primary if name == "Postgres" else cluster.nodes[name]
 
 
-def finishes(cluster: Cluster, hosts: Iterable[str]) -> int:
+def finished_runs(cluster: Cluster, hosts: Iterable[str]) -> int:
     logs = [cluster.logs / f"solver-{name}" for name in hosts]
     return sum(log.read_bytes().count(b" finished ") for log in logs if log.exists())
 
 
-def ending(signal: str) -> Action:
+def restart_after(signal: str) -> Action:
     def action(cluster: Cluster, fault: Fault) -> None:
         node = host(cluster, fault)
         node.stop(signal)
@@ -47,9 +47,9 @@ def ending(signal: str) -> Action:
 
 
 def kill_mid_run(cluster: Cluster, fault: Fault) -> None:
-    """Keeps the solvers from finishing for a moment before `kill -9`."""
+    """Sends `kill -9` at a moment when no solver has just finished."""
     node = host(cluster, fault)
-    with cluster.telling_solvers("hold", node.name):
+    with cluster.control_file("hold", node.name):
         sleep(2)
         node.stop("KILL")
     sleep(fault.seconds)
@@ -58,9 +58,9 @@ def kill_mid_run(cluster: Cluster, fault: Fault) -> None:
 
 def stop_while_child_lingers(cluster: Cluster, fault: Fault) -> None:
     node = host(cluster, fault)
-    with cluster.telling_solvers("linger", node.name):
-        before = finishes(cluster, [node.name])
-        happens(lambda: finishes(cluster, [node.name]) > before, 2, every=0.1)
+    with cluster.control_file("linger", node.name):
+        before = finished_runs(cluster, [node.name])
+        wait_for(lambda: finished_runs(cluster, [node.name]) > before, 2, every=0.1)
         node.stop("TERM")
     node.start()
 
@@ -99,15 +99,15 @@ def fill_disk(cluster: Cluster, fault: Fault) -> None:
 
 
 def fill_drive(cluster: Cluster, fault: Fault) -> None:
-    view = host(cluster, fault).view
-    assert view
-    keep_full(view.drive, fault.seconds + 1)
+    mount = host(cluster, fault).mount
+    assert mount
+    keep_full(mount.drive, fault.seconds + 1)
 
 
 def hang_drive(cluster: Cluster, fault: Fault) -> None:
-    view = host(cluster, fault).view
-    assert view
-    view.hang(fault.seconds + 1)
+    mount = host(cluster, fault).mount
+    assert mount
+    mount.hang(fault.seconds + 1)
 
 
 def add_host(cluster: Cluster, fault: Fault) -> None:
@@ -123,7 +123,7 @@ def share_database(cluster: Cluster, fault: Fault) -> None:
 
 
 def licences(hosts: Iterable[str]) -> tuple[str, ...]:
-    """A host's licence is a target of its own, so that other faults strike during an outage."""
+    """A host's licence is a target of its own, so that other faults can occur during an outage."""
     return tuple(f"{name}'s licence" for name in hosts)
 
 
@@ -132,12 +132,12 @@ def outage(status: int) -> Action:
         with ExitStack() as stack:
             for name in fault.hosts:
                 text = f"{fault.number} {status}"
-                stack.enter_context(cluster.telling_solvers("licence", name, text))
+                stack.enter_context(cluster.control_file("licence", name, text))
             sleep(fault.seconds + 1.5)
         if len(fault.hosts) > 1:
             # The next outage then finds the studies at work, and not still in their backoff.
-            before = finishes(cluster, WORKERS)
-            happens(lambda: finishes(cluster, WORKERS) > before, 20)
+            before = finished_runs(cluster, WORKERS)
+            wait_for(lambda: finished_runs(cluster, WORKERS) > before, 20)
 
     return action
 
@@ -154,7 +154,7 @@ def fail_over(cluster: Cluster, fault: Fault, lost_at: float) -> None:
         signs = ("results", *COORDINATORS)
         return all(sign in now and now[sign] != before.get(sign) for sign in signs)
 
-    recovered = happens(has_recovered, 2 * RECOVERY, every=0.5)
+    recovered = wait_for(has_recovered, 2 * RECOVERY, every=0.5)
     cluster.recoveries.setdefault(fault.kind, []).append(time.monotonic() - lost_at)
     # On a loaded machine the promotion itself can take most of the time allowed.
     seconds = time.monotonic() - promoted_at
@@ -175,7 +175,7 @@ def demote_primary(cluster: Cluster, fault: Fault) -> None:
 
 
 def silence_primary(cluster: Cluster, fault: Fault) -> None:
-    """No connection to the old primary is closed. It is either frozen or cut off."""
+    """Freezes or disconnects the old primary, so that none of its connections is closed."""
     postgres, old = cluster.postgres, cluster.postgres.primary
     postgres.wait_for_standby()
     lost_at = time.monotonic()
@@ -200,7 +200,7 @@ def silence_primary(cluster: Cluster, fault: Fault) -> None:
 class Kind:
     name: str
     action: Action
-    # A fault strikes one of these groups of targets. No other fault strikes them meanwhile.
+    # A fault affects one of these groups of targets. No other fault affects them meanwhile.
     targets: tuple[tuple[str, ...], ...]
     # How often it occurs, relative to the others.
     share: int
@@ -211,31 +211,31 @@ def one_of(names: Iterable[str]) -> tuple[tuple[str, ...], ...]:
 
 
 def kinds(everything: bool, kills_mid_run: bool) -> list[Kind]:
-    """Those of the coordinators and Postgres, and with `everything` the rest too."""
+    """The faults of the coordinators and Postgres. With `everything`, all others too."""
     coordinator, worker = one_of(COORDINATORS), one_of(WORKERS)
     primary, licence = one_of(["Postgres"]), one_of(licences(WORKERS))
-    all_licences = licences([*WORKERS, GUEST])
+    all_licences = licences([*WORKERS, EXTRA_WORKER])
     # A restart would hide a coordinator that is stuck, and an outage would be taken for one.
     service = (("Postgres", *COORDINATORS, *all_licences),)
     often = 4 if everything else 5
     of_the_service = [
-        Kind("coordinator: kill -9", ending("KILL"), coordinator, often),
-        Kind("coordinator: SIGTERM", ending("TERM"), coordinator, often),
+        Kind("coordinator: kill -9", restart_after("KILL"), coordinator, often),
+        Kind("coordinator: SIGTERM", restart_after("TERM"), coordinator, often),
         Kind("coordinator: frozen", freeze, coordinator, often),
         Kind("coordinator: cut from Postgres", partition("store"), coordinator, often),
-        Kind("Postgres: restart", ending("INT"), primary, 1),
-        Kind("Postgres: crash", ending("QUIT"), primary, 1),
+        Kind("Postgres: restart", restart_after("INT"), primary, 1),
+        Kind("Postgres: crash", restart_after("QUIT"), primary, 1),
         Kind("Postgres: frozen", freeze, primary, 1),
         Kind("Postgres: full disk", fill_disk, primary, 1),
         Kind("failover: primary demoted", demote_primary, service, 1),
         Kind("failover: primary silent", silence_primary, service, 1),
     ]
-    kill = kill_mid_run if kills_mid_run else ending("KILL")
+    kill = kill_mid_run if kills_mid_run else restart_after("KILL")
     plain, declared = outage(1), outage(TEMPORARY_EXIT)
     of_the_rest = [
         Kind("coordinator: cut from the workers", partition("work"), coordinator, 3),
         Kind("worker: kill -9", kill, worker, 6),
-        Kind("worker: SIGTERM", ending("TERM"), worker, 5),
+        Kind("worker: SIGTERM", restart_after("TERM"), worker, 5),
         Kind(
             "worker: SIGTERM while a child lingers", stop_while_child_lingers, worker, 3
         ),
@@ -243,8 +243,10 @@ def kinds(everything: bool, kills_mid_run: bool) -> list[Kind]:
         Kind("suspension: the worker's process", suspend, worker, 4),
         Kind("suspension: the worker's container", freeze, worker, 5),
         Kind("drive: hung", hang_drive, worker, 5),
-        Kind("drive: full", fill_drive, ((*DRIVES[0], GUEST), DRIVES[1]), 3),
-        Kind("drive: a further host joins the spool", add_host, one_of([GUEST]), 4),
+        Kind("drive: full", fill_drive, ((*DRIVES[0], EXTRA_WORKER), DRIVES[1]), 3),
+        Kind(
+            "drive: a further host joins the spool", add_host, one_of([EXTRA_WORKER]), 4
+        ),
         Kind("drive: two hosts on one SQLite file", share_database, (BATCH_HOSTS,), 4),
         Kind("outage: full work disk", fill_disk, one_of(DRIVES[1]), 3),
         Kind("outage: one worker's licence", plain, licence, 3),

@@ -1,6 +1,6 @@
 """One host: a container that only sleeps, with a program that is started within it.
 
-So the program can be killed while its host and its disks live on.
+This way the program can be killed while its host and its disks remain.
 """
 
 import shlex
@@ -8,7 +8,7 @@ import subprocess
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from drives import View
+from drives import Mount
 from waiting import sleep, wait_until
 
 END = "--- exit status"
@@ -34,7 +34,7 @@ class Node:
     program: str = ""
     # These are mounted at /disk and /drive.
     disk: Path | None = None
-    view: View | None = None
+    mount: Mount | None = None
     # Each `docker exec` takes a tenth of a second of CPU time, so shells are kept for the next call.
     idle_shells: list[subprocess.Popen[str]] = field(default_factory=list)
 
@@ -42,12 +42,12 @@ class Node:
     def container(self) -> str:
         return f"{self.project}-{self.name}"
 
-    def create(self, image: str, mounts: list[str]) -> None:
+    def create(self, image: str, volumes: list[str]) -> None:
         if self.disk:
-            mounts = [*mounts, f"{self.disk}:/disk"]
-        if self.view:
-            self.view.wait()
-            mounts = [*mounts, f"{self.view.path}:/drive"]
+            volumes = [*volumes, f"{self.disk}:/disk"]
+        if self.mount:
+            self.mount.wait()
+            volumes = [*volumes, f"{self.mount.path}:/drive"]
         network = ["--network=none"]
         if self.networks:
             first = f"{self.project}-{self.networks[0]}"
@@ -55,14 +55,14 @@ class Node:
         docker(
             *("run", "--detach", "--init", "--user=postgres", *network),
             *(f"--name={self.container}", f"--hostname={self.name}"),
-            *(f"--volume={mount}" for mount in mounts),
+            *(f"--volume={volume}" for volume in volumes),
             *(image, "sleep", "infinity"),
         )
         for other in self.networks[1:]:
             self.connect(other)
 
-    def attempt(self, script: str, seconds: int = 180) -> tuple[int, str]:
-        """The script's exit status, and all that it printed."""
+    def try_shell(self, script: str, seconds: int = 180) -> tuple[int, str]:
+        """Runs a script, and returns its exit status and all that it printed."""
         try:
             shell = self.idle_shells.pop()
         except IndexError:
@@ -87,7 +87,7 @@ class Node:
         raise RuntimeError(f"the shell on {self.name} has ended: {output}")
 
     def shell(self, script: str) -> str:
-        status, output = self.attempt(script)
+        status, output = self.try_shell(script)
         if status:
             raise RuntimeError(f"{script} on {self.name}: status {status}: {output}")
         return output
@@ -108,16 +108,16 @@ class Node:
         self.shell(": >/tmp/up")
 
     def signal(self, name: str, then: str = ":") -> None:
-        """Tries until there is a process to hit, so that each fault that is counted took place."""
+        """Retries until there is a process to signal, so that every counted fault really wait_for."""
         hit = f"read pid </tmp/pid && kill -{name} $pid && {then}"
-        wait_until(f"{self.name} runs", lambda: not self.attempt(hit)[0])
+        wait_until(f"{self.name} runs", lambda: not self.try_shell(hit)[0])
 
     def stop(self, signal: str) -> None:
         """Returns when the program has exited. It stays down until `start`."""
         self.signal(signal, then="rm /tmp/up")
         # A shell's background job ignores these two until it has set its own handlers.
-        if signal in ("INT", "QUIT") and self.attempt("flock -w 3 /tmp/lock true")[0]:
-            self.attempt(f"read pid </tmp/pid && kill -{signal} $pid")
+        if signal in ("INT", "QUIT") and self.try_shell("flock -w 3 /tmp/lock true")[0]:
+            self.try_shell(f"read pid </tmp/pid && kill -{signal} $pid")
         self.shell("flock /tmp/lock true")
 
     def freeze(self) -> None:

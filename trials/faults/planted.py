@@ -1,4 +1,4 @@
-"""Shows that the check can fail, on the evidence of each trial that passes."""
+"""Tests the check itself, by planting errors in the evidence of each trial that passes."""
 
 import copy
 import json
@@ -26,7 +26,7 @@ def undetected_errors(evidence: Evidence) -> list[str]:
     def store_twice(planted: Evidence) -> None:
         planted.tables["attempts"].append({**successes(planted)[0], "id": "copy"})
 
-    def burn_budget(planted: Evidence) -> None:
+    def waste_budget(planted: Evidence) -> None:
         number, rows = len(planted.faults) + 1, successes(planted)
         planted.faults.append(Fault(number, "outage: all licences", (), 0))
         study = Counter(row["study_id"] for row in rows).most_common(1)[0][0]
@@ -39,7 +39,7 @@ def undetected_errors(evidence: Evidence) -> list[str]:
         "is not stored": drop_result,
         "is not what the solver gave": change_value,
         "is stored 2 times": store_twice,
-        " units": burn_budget,
+        " units": waste_budget,
         "was acknowledged, and is lost": lambda e: e.acknowledged.add("unknown"),
         "did not finish": lambda e: e.tables["studies"][0].update(state="paused"),
         "for a budget of": lambda e: e.tables["studies"][0].update(budget=1),

@@ -30,7 +30,7 @@ def psql(*statements: str) -> str:
 
 
 def wait_for_row(node: Node, what: str, query: str) -> None:
-    wait_until(what, lambda: node.attempt(psql(query), 20) == (0, "t"))
+    wait_until(what, lambda: node.try_shell(psql(query), 20) == (0, "t"))
 
 
 def require_standbys(node: Node, names: str, *then: str) -> None:
@@ -86,7 +86,7 @@ class Postgres:
         require_standbys(self.primary, "", "SELECT pg_promote(wait_seconds => 170)")
 
     def activity(self) -> dict[str, str]:
-        """What changes when a result is stored, and when each coordinator writes its heartbeat."""
+        """Values that change when a result is stored, and when each coordinator writes its heartbeat."""
         query = (
             "SELECT 'results', count(duration) FROM saea_attempts UNION ALL"
             " SELECT host, max(seen_at) FROM saea_coordinators GROUP BY host"

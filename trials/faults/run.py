@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Runs studies on real parts under faults, and checks the outcome. See docs/trials.md."""
+"""Runs studies on real processes under faults, and checks the outcome. See docs/trials.md."""
 
 import argparse
 import json
@@ -21,15 +21,15 @@ from check import Check
 from cluster import Cluster, running
 from evidence import Fault, gather
 from faults import kinds
-from inflict import draw, inflict
+from inject import draw, inject
 from planted import undetected_errors
 from users import add_batch_tables, keep_submitting
-from waiting import Interrupted, happens, interrupted
+from waiting import Interrupted, interrupted, wait_for
 
-# The seconds from one fault to the next, by trial. The first has fewer targets to strike at once.
-PACE = {"service": 3.0, "everything": 1.3}
+# The seconds from one fault to the next, by trial. The first trial has fewer targets.
+FAULT_INTERVAL = {"service": 3.0, "everything": 1.3}
 # How long the last results may take to arrive after the studies have ended, in seconds.
-LAST_RESULTS = 40
+LAST_RESULTS_TIMEOUT = 40
 
 
 @dataclass
@@ -47,11 +47,11 @@ def examine(cluster: Cluster, everything: bool, faults: list[Fault]) -> Check:
 
 
 def trial(args: argparse.Namespace, folder: Path, count: int) -> Outcome:
-    """On a cluster of its own."""
+    """Runs one trial with `count` faults, on a cluster of its own."""
     everything = folder.name == "everything"
     catalogue = kinds(everything, args.kills_mid_run)
     faults = draw(catalogue, count, random.Random(f"{args.seed} {folder.name}"))
-    enough = threading.Event()
+    stop_submitting = threading.Event()
     # The cluster ends first, which ends any command that a user is waiting for.
     with (
         ThreadPoolExecutor() as pool,
@@ -61,17 +61,21 @@ def trial(args: argparse.Namespace, folder: Path, count: int) -> Outcome:
             print(f"The cluster for {count} faults of {folder.name} is up.", flush=True)
             users = [
                 pool.submit(
-                    keep_submitting, cluster, 100_000 * place, algorithm, enough
+                    keep_submitting,
+                    cluster,
+                    100_000 * place,
+                    algorithm,
+                    stop_submitting,
                 )
                 for place, algorithm in enumerate(["auto", "pso", "random"], 1)
             ]
-            inflict(cluster, catalogue, faults, PACE[folder.name])
-            enough.set()
+            inject(cluster, catalogue, faults, FAULT_INTERVAL[folder.name])
+            stop_submitting.set()
             for user in users:
                 user.result()
-            happens(
+            wait_for(
                 lambda: not examine(cluster, everything, faults).missing,
-                LAST_RESULTS,
+                LAST_RESULTS_TIMEOUT,
                 every=5,
             )
             check = examine(cluster, everything, faults)
@@ -79,10 +83,10 @@ def trial(args: argparse.Namespace, folder: Path, count: int) -> Outcome:
             interrupted.set()
             raise
         for node in cluster.nodes.values():
-            if node.view and node.networks:
-                spool = folder / node.view.drive.name.replace("disk", "spool")
+            if node.mount and node.networks:
+                spool = folder / node.mount.drive.name.replace("disk", "spool")
                 if check.missing and not spool.exists():
-                    shutil.copytree(node.view.drive, spool)
+                    shutil.copytree(node.mount.drive, spool)
     (folder / "tables.json").write_text(json.dumps(check.evidence.tables))
     violations = list(dict.fromkeys(cluster.violations)) + check.violations()
     violations = violations or undetected_errors(check.evidence)
@@ -127,16 +131,26 @@ def report(outcomes: dict[str, Outcome]) -> None:
 def arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    add("--service-faults", type=int, default=320, help="of coordinators and Postgres")
-    add("--faults", type=int, default=680, help="of everything, on a second cluster")
+    add(
+        "--service-faults",
+        type=int,
+        default=320,
+        help="how many faults of the coordinators and Postgres to inject",
+    )
+    add(
+        "--faults",
+        type=int,
+        default=680,
+        help="how many faults of all kinds to inject, on a second cluster",
+    )
     add(
         "--kills-mid-run",
         action="store_true",
-        help="never kill -9 a worker in the moment between a solver's exit and the spool",
+        help="never kill -9 a worker between a solver's exit and the write to the spool",
     )
     add("--seed", type=int, default=1)
     add("--binaries", type=Path, default=Path("target/release"))
-    add("--keep", action="store_true", help="keep the logs even if all is well")
+    add("--keep", action="store_true", help="keep the logs even if the run passes")
     add(
         "--image", default=os.environ.get("SAEA_POSTGRES_IMAGE", "postgres:17-bookworm")
     )
@@ -168,7 +182,7 @@ def main() -> None:
         }
     errors = [error for one in trials.values() if (error := one.exception())]
     if errors:
-        print(f"The run did not come to its end. The logs are in {folder}.", flush=True)
+        print(f"The run was not completed. The logs are in {folder}.", flush=True)
         for error in errors:
             if not isinstance(error, Interrupted):
                 raise error

@@ -31,5 +31,5 @@ read -r y <"$SAEA_WORKDIR/y" || fail removed "$SAEA_WORKDIR" 1
 if [ -e "/control/linger-$HOSTNAME" ]; then
     sleep 1 >/dev/null 2>&1 &
 fi
-# A run has finished when it has given its answer, and nothing is left to do but exit with 0.
+# A run has finished when it has printed its result, and nothing is left to do but exit with 0.
 echo "{\"y\": $y, \"run\": \"$run\"}" && log finished "$y"

@@ -15,12 +15,12 @@ from waiting import sleep
 
 # The studies' timeout, in seconds. The studies of `random` have none, and some slow runs instead.
 TIMEOUT = 5
-# How long the studies may take to end once all has healed, in seconds.
-PATIENCE = 150
+# How long the studies may take to end after the last fault, in seconds.
+FINISH_TIMEOUT = 150
 
 
 def study_file(number: int, algorithm: str, budget: int, simulator: str) -> str:
-    """A command that writes the file. The fixed variable makes each study's points its own."""
+    """A command that writes the study file. A fixed variable shows a point's study."""
     text = f"""name = "s{number}"
 budget = {budget}
 seed = {number}
@@ -35,42 +35,42 @@ simulator.name = "sim"
 
 
 def keep_submitting(
-    cluster: Cluster, first: int, algorithm: str, enough: threading.Event
+    cluster: Cluster, first: int, algorithm: str, stop_submitting: threading.Event
 ) -> None:
-    """One study after another. The user watches it, and acts only if it pauses."""
+    """Submits one study after another. The user watches each, and acts only if it pauses."""
     user, deadline = cluster.nodes["user"], float("inf")
     extra = f'simulator.timeout = "{TIMEOUT}s"'
     if algorithm == "random":
         extra = "variables.slow = { min = 1, max = 1 }"
 
-    def insist(command: str) -> str:
-        """The study's state after the command; empty if no coordinator answered in time."""
+    def run_client(command: str) -> str:
+        """Repeats the command, and returns the study's state, or "" after the deadline."""
         nonlocal deadline
         script = (
             f"saea-client {command} --json --server {','.join(SERVERS)} 2>>/logs/user"
         )
         while time.monotonic() < deadline:
-            status, output = user.attempt(script, 30)
-            if status == 0 or (output.endswith("}") and is_at_rest(output)):
+            status, output = user.try_shell(script, 30)
+            if status == 0 or (output.endswith("}") and is_not_running(output)):
                 return str(json.loads(output)["state"])
-            if enough.is_set():
-                deadline = min(deadline, time.monotonic() + PATIENCE)
+            if stop_submitting.is_set():
+                deadline = min(deadline, time.monotonic() + FINISH_TIMEOUT)
             sleep(0.5)
         return ""
 
     for number in itertools.count(first):
         user.shell(study_file(number, algorithm, 60, extra))
-        insist(f"submit /tmp/{number}.toml")
+        run_client(f"submit /tmp/{number}.toml")
         # An outage before a study's first success pauses it. Its user waits for the licence.
-        while insist(f"watch s{number}") == "paused":
+        while run_client(f"watch s{number}") == "paused":
             while any((cluster.folder / "control").glob("licence-*")):
                 sleep(0.2)
-            insist(f"retry s{number}")
-        if enough.is_set():
+            run_client(f"retry s{number}")
+        if stop_submitting.is_set():
             return
 
 
-def is_at_rest(summary: str) -> bool:
+def is_not_running(summary: str) -> bool:
     return bool(json.loads(summary).get("state", "running") != "running")
 
 
@@ -85,7 +85,7 @@ def run_on_two_hosts(cluster: Cluster, number: int, delay: float, same: bool) ->
             f" && cd /drive/{number} && saea-client run /tmp/{study}.toml --workers 2"
             f" -- {SIMULATOR} >>/logs/{host} 2>&1"
         )
-        return cluster.nodes[host].attempt(script, 90)[0]
+        return cluster.nodes[host].try_shell(script, 90)[0]
 
     with ThreadPoolExecutor() as pool:
         statuses = list(pool.map(job, (0, 1), (0, delay)))

@@ -1,4 +1,4 @@
-"""Waits that end at once when the run is interrupted."""
+"""Functions for waiting, which end at once when the run is interrupted."""
 
 import threading
 import time
@@ -16,7 +16,7 @@ def sleep(seconds: float) -> None:
         raise Interrupted
 
 
-def happens(event: Callable[[], object], seconds: float, every: float = 0.2) -> bool:
+def wait_for(event: Callable[[], object], seconds: float, every: float = 0.2) -> bool:
     """Waits for the event, and says whether it came within that time."""
     deadline = time.monotonic() + seconds
     while not event():
@@ -27,6 +27,6 @@ def happens(event: Callable[[], object], seconds: float, every: float = 0.2) -> 
 
 
 def wait_until(what: str, event: Callable[[], object]) -> None:
-    """For an event that the run cannot go on without. The limit allows for a loaded machine."""
-    if not happens(event, 180):
+    """Waits for an event that the run needs. The limit allows for a loaded machine."""
+    if not wait_for(event, 180):
         raise RuntimeError(f"gave up waiting until {what}")

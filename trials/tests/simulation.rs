@@ -17,10 +17,19 @@ fn the_guarantees_hold_under_every_kind_of_fault() {
 
 #[test]
 fn a_seed_replays_every_event() {
-    let trace = |seed| -> String {
-        let text = simulate(&["--seed", seed, "--runs", "10", "--threads", "1", "--trace"]);
-        // All but the name of the run's temporary folder.
+    let trace = |seed, runs| -> String {
+        let text = simulate(&["--seed", seed, "--runs", runs, "--threads", "1", "--trace"]);
+        // The name of the run's temporary folder differs each time, so it is left out.
         text.split('/').filter(|part| !part.starts_with(".tmp")).collect()
     };
-    assert!(trace("1") == trace("1") && trace("1") != trace("2"));
+    let first = trace("1", "10");
+    assert!(first == trace("1", "10"), "the same seeds gave different events");
+    assert!(trace("1", "1") != trace("2", "1"), "different seeds gave the same events");
+}
+
+#[test]
+fn every_planted_bug_still_applies_to_the_code() {
+    let script = concat!(env!("CARGO_MANIFEST_DIR"), "/plant.py");
+    let output = Command::new("python3").args([script, "--check"]).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
 }

@@ -22,8 +22,9 @@ pub(super) async fn csv(service: Arc<Service>, name: String) -> Result<Response>
     let mut columns = Columns::new((*study.spec).clone());
     for after in pages.clone() {
         let numbers = after + 1..=after + ROWS_PER_QUERY;
-        let outlines = service.store().outlines(study.id, numbers, None).await?;
-        outlines.into_iter().for_each(|outline| columns.add_outputs(outline.into()));
+        let evaluations =
+            service.store().evaluations_without_points(study.id, numbers, None).await?;
+        evaluations.into_iter().for_each(|evaluation| columns.add_outputs(evaluation.into()));
     }
     let plain = name.replace(|c: char| !c.is_ascii_alphanumeric() && c != '-', "_");
     let headers = [

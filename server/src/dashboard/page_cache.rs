@@ -212,7 +212,8 @@ impl PageCache {
     async fn read_changes(&self, cached: &mut CachedStudy, study: &Study) -> Result<()> {
         let (known, size) = (cached.data.rows.len() as u32, study.size().min(MAX_ROWS));
         let mut read = async |numbers, since| {
-            let found = self.service.store().outlines(study.id, numbers, since).await?;
+            let found =
+                self.service.store().evaluations_without_points(study.id, numbers, since).await?;
             found.into_iter().try_for_each(|it| cached.data.upsert(it.into())).map_err(damaged)
         };
         if let Some((_, since)) = cached.read.filter(|read| read.1 != study.revision) {

@@ -15,7 +15,7 @@ use super::validate::{check_ids, check_name, truncate_fingerprint, wait_time};
 use crate::coordinator::{MAX_SLOTS, Receipt, Report, ReportedOutcome, Worker};
 use crate::error::Error;
 use crate::service::{PullResult, Service};
-use crate::store::Beat;
+use crate::store::Heartbeat;
 use crate::tasks;
 
 /// How many results of one stream may wait for their commit at the same time.
@@ -84,7 +84,7 @@ pub(super) async fn heartbeat(
 ) -> Result<v1::HeartbeatResponse, Status> {
     let v1::HeartbeatRequest { worker_id, attempt_ids, draining, incarnation } = request;
     check_ids(&worker_id, &attempt_ids)?;
-    let heartbeat = Beat { worker_id, holding: attempt_ids, draining, incarnation };
+    let heartbeat = Heartbeat { worker_id, holding: attempt_ids, draining, incarnation };
     Ok(v1::HeartbeatResponse {
         cancelled_attempt_ids: service.on_heartbeat(heartbeat).await?,
         heartbeat_interval: Some(encode_duration(service.heartbeat_interval())),

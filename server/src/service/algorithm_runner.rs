@@ -91,7 +91,7 @@ impl AlgorithmRunner {
         let job = match self.idle.take().filter(is_current) {
             Some(loaded) => tasks::spawn_blocking(move || {
                 let stepped = loaded.step(outcomes, budget, count);
-                service.metrics.step_time.observe(started.elapsed());
+                service.metrics.fit_seconds.observe(started.elapsed().as_secs_f64());
                 Ok(stepped)
             }),
             None => tasks::spawn(load_and_step(service, study.clone(), count)),

@@ -8,7 +8,7 @@ use tokio::time::{Instant, sleep, sleep_until};
 use super::Service;
 use crate::coordinator::{BY_HAND, Evaluation, Pull, Report};
 use crate::error::{Error, Result};
-use crate::store::Needs;
+use crate::store::ToLoad;
 
 /// How often a waiting `ask` checks whether the study can still give a point.
 const CHECK_INTERVAL: Duration = Duration::from_millis(50);
@@ -74,7 +74,7 @@ impl Service {
             // The study's demand may be about to change. Its actor publishes the demand after each
             // transaction, so after the next one it is as current as the database.
             let why =
-                self.execute(id, Needs::default(), |state, now| state.why_no_point(now)).await;
+                self.execute(id, ToLoad::default(), |state, now| state.why_no_point(now)).await;
             self.wait_for_actor(id).await;
             match why {
                 Err(error) => return error,
@@ -98,7 +98,7 @@ impl Service {
             )));
         };
         report.attempt_id.clone_from(&attempt.id);
-        let needs = Needs { attempts: vec![attempt.id], ..Needs::default() };
-        self.execute(id, needs, move |state, now| state.tell(number, &report, now)).await?
+        let to_load = ToLoad { attempts: vec![attempt.id], ..ToLoad::default() };
+        self.execute(id, to_load, move |state, now| state.tell(number, &report, now)).await?
     }
 }

@@ -6,7 +6,7 @@ use tokio::sync::oneshot;
 
 use crate::coordinator::{Millis, StudyState, Worker};
 use crate::error::{Error, Result};
-use crate::store::Needs;
+use crate::store::ToLoad;
 
 pub(super) enum Message {
     Command(Command),
@@ -22,7 +22,7 @@ pub(super) enum Message {
 /// A decision to make on a study's state, with the caller that waits for its result.
 pub(super) struct Command {
     /// Which evaluations must be loaded for the decision.
-    pub(super) needs: Needs,
+    pub(super) to_load: ToLoad,
     pub(super) decision: Box<dyn Decision>,
 }
 
@@ -40,12 +40,14 @@ pub(super) type Decide<T> = Box<dyn FnMut(&mut StudyState, Millis) -> T + Send>;
 impl Command {
     /// Returns the command, and a future that gives its result after the commit.
     pub(super) fn new<T: Send + 'static>(
-        needs: Needs,
+        to_load: ToLoad,
         decide: Decide<T>,
     ) -> (Self, impl Future<Output = Result<T>> + use<T>) {
         let (caller, reply) = oneshot::channel();
         let decision = Box::new(PendingDecision { decide, result: None, caller });
-        (Self { needs, decision }, async { reply.await.unwrap_or_else(|_| Err(Error::stopping())) })
+        (Self { to_load, decision }, async {
+            reply.await.unwrap_or_else(|_| Err(Error::stopping()))
+        })
     }
 }
 

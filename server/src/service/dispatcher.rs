@@ -114,7 +114,7 @@ impl Dispatcher {
         for WaitingPull { pull, .. } in queue.offers(study) {
             let pulls = offered.entry(pull.worker.id.clone()).or_default();
             pulls.waiting += 1;
-            // A worker that pulls for more slots than it has registered is taken at its word.
+            // A worker that pulls for more slots than it has registered gets a point for each pull.
             let exceeds_slots =
                 !pull.has_incarnation && pulls.waiting + pull.worker.running > pull.worker.slots;
             pulls.slots = if exceeds_slots { u32::MAX } else { pulls.slots.max(pull.worker.slots) };

@@ -14,7 +14,7 @@ use tokio::time::{Interval, MissedTickBehavior};
 
 use super::{Service, locked};
 use crate::coordinator::{CHECKS_PER_LEASE, FailureDetector, StudyState};
-use crate::store::{Lease, Needs};
+use crate::store::{Lease, ToLoad};
 
 /// The longest time between two checks, however long a lease is.
 const MAX_CHECK_INTERVAL: Duration = Duration::from_secs(4);
@@ -46,7 +46,7 @@ impl Service {
     fn expire_leases(self: &Arc<Self>, leases: &[Lease], detector: &mut FailureDetector<String>) {
         let running: BTreeSet<&String> = leases.iter().map(|lease| &lease.attempt_id).collect();
         locked(&self.study_of_attempt).retain(|id, _| running.contains(id));
-        let heartbeats = leases.iter().map(|lease| (lease.attempt_id.clone(), lease.beats));
+        let heartbeats = leases.iter().map(|lease| (lease.attempt_id.clone(), lease.heartbeats));
         let expired = detector.find_expired(heartbeats, self.started.elapsed());
         for lease in leases {
             let end_lease = if lease.worker_has_left {
@@ -58,7 +58,7 @@ impl Service {
             };
             let id = lease.attempt_id.clone();
             let decide = move |state: &mut StudyState, now| end_lease(state, &id, now);
-            drop(self.execute(lease.study_id, Needs::default(), decide));
+            drop(self.execute(lease.study_id, ToLoad::default(), decide));
         }
     }
 }

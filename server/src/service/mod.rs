@@ -15,7 +15,6 @@ mod command;
 mod dispatcher;
 mod lease_expiry;
 mod metrics;
-mod open_metrics;
 mod ownership;
 mod recommendation;
 mod status;
@@ -47,7 +46,7 @@ use crate::config::Config;
 use crate::coordinator::{Millis, StoredRecommendation, StudyState, Worker};
 use crate::error::{Error, Result};
 use crate::scope::Scope;
-use crate::store::{Beat, Needs, Process, Store};
+use crate::store::{Heartbeat, Process, Store, ToLoad};
 use crate::tasks::{self, BoxFuture};
 
 /// Heartbeats are committed in this many batches per heartbeat interval.
@@ -71,7 +70,7 @@ pub(crate) struct Service {
     /// Takes a pull's worker id and attempt id. Returns the worker if it is registered, and whether
     /// the attempt exists.
     admissions: Batcher<(String, String), Option<(Worker, bool)>>,
-    heartbeats: Batcher<Beat, Option<Vec<String>>>,
+    heartbeats: Batcher<Heartbeat, Option<Vec<String>>>,
     /// The study id of each attempt that was recently handed out here. This saves a query when its
     /// report arrives.
     study_of_attempt: Mutex<HashMap<String, i64>>,
@@ -79,8 +78,7 @@ pub(crate) struct Service {
     refitting: Mutex<HashSet<i64>>,
     /// Recommendations that a read-only database cannot store, by study id, with the study's revision.
     unstored_recommendations: Mutex<BTreeMap<i64, (i64, StoredRecommendation)>>,
-    /// Signals that a study has become inactive, so that its watchers need not wait for their next
-    /// poll.
+    /// Signals that a study has become inactive, so that its watchers learn that at once.
     study_became_inactive: watch::Sender<()>,
     started: Instant,
     /// When the database last answered, unless it has failed since.
@@ -95,47 +93,54 @@ pub(crate) struct Service {
 
 impl Service {
     /// Takes over the studies that have no owner, and starts the background tasks.
-    pub(crate) async fn start(store: Store, me: Process, config: &Config) -> Result<Arc<Self>> {
-        let pause = workers::heartbeat_interval(config.lease) / HEARTBEAT_BATCHES;
-        let service = Arc::new_cyclic(|this: &Weak<Self>| {
-            let this = this.clone();
-            let this = move || this.upgrade().ok_or_else(Error::stopping);
-            let this_again = this.clone();
-            Self {
-                store,
-                me,
-                scope: config.scope.clone(),
-                lease: config.lease,
-                ownership: config.ownership,
-                max_studies: config.max_studies,
-                dispatcher: Dispatcher::default(),
-                actors: Mutex::default(),
-                admissions: Batcher::new(Duration::ZERO, move |pulls: Vec<_>| {
-                    let service = this();
-                    async move { service?.store.admissions(&pulls).await }
-                }),
-                heartbeats: Batcher::new(pause, move |heartbeats| {
-                    let service = this_again();
-                    async move { service?.on_heartbeats(heartbeats).await }
-                }),
-                study_of_attempt: Mutex::default(),
-                refitting: Mutex::default(),
-                unstored_recommendations: Mutex::default(),
-                study_became_inactive: watch::Sender::new(()),
-                started: Instant::now(),
-                last_database_contact: Mutex::new(Some(Instant::now())),
-                had_database_error: AtomicBool::new(false),
-                metrics: Metrics::default(),
-                stop: CancellationToken::new(),
-                tasks: TaskTracker::new(),
+    #[inline(never)]
+    pub(crate) fn start(
+        store: Store,
+        me: Process,
+        config: &Config,
+    ) -> impl Future<Output = Result<Arc<Self>>> + Send {
+        tasks::compiled_here(async move {
+            let pause = workers::heartbeat_interval(config.lease) / HEARTBEAT_BATCHES;
+            let service = Arc::new_cyclic(|this: &Weak<Self>| {
+                let this = this.clone();
+                let this = move || this.upgrade().ok_or_else(Error::stopping);
+                let this_again = this.clone();
+                Self {
+                    store,
+                    me,
+                    scope: config.scope.clone(),
+                    lease: config.lease,
+                    ownership: config.ownership,
+                    max_studies: config.max_studies,
+                    dispatcher: Dispatcher::default(),
+                    actors: Mutex::default(),
+                    admissions: Batcher::new(Duration::ZERO, move |pulls: Vec<_>| {
+                        let service = this();
+                        async move { service?.store.admissions(&pulls).await }
+                    }),
+                    heartbeats: Batcher::new(pause, move |heartbeats| {
+                        let service = this_again();
+                        async move { service?.on_heartbeats(heartbeats).await }
+                    }),
+                    study_of_attempt: Mutex::default(),
+                    refitting: Mutex::default(),
+                    unstored_recommendations: Mutex::default(),
+                    study_became_inactive: watch::Sender::new(()),
+                    started: Instant::now(),
+                    last_database_contact: Mutex::new(Some(Instant::now())),
+                    had_database_error: AtomicBool::new(false),
+                    metrics: Metrics::default(),
+                    stop: CancellationToken::new(),
+                    tasks: TaskTracker::new(),
+                }
+            });
+            if service.scope != Scope::Nothing {
+                let stop_unless_started = service.stop.clone().drop_guard();
+                service.start_background_tasks().await?;
+                stop_unless_started.disarm();
             }
-        });
-        if service.scope != Scope::Nothing {
-            let stop_unless_started = service.stop.clone().drop_guard();
-            service.start_background_tasks().await?;
-            stop_unless_started.disarm();
-        }
-        Ok(service)
+            Ok(service)
+        })
     }
 
     async fn start_background_tasks(self: &Arc<Self>) -> Result<()> {
@@ -173,18 +178,21 @@ impl Service {
     }
 
     /// Lets the commits in progress finish, and releases this coordinator's studies for the next one.
-    pub(crate) async fn shut_down(&self) {
-        self.stop.cancel();
-        self.tasks.close();
-        self.tasks.wait().await;
-        if self.scope != Scope::Nothing
-            && let Err(error) = self.store.remove_coordinator(self.me.id, i64::MAX).await
-        {
-            tracing::warn!(
-                "the next coordinator will wait a few seconds for these studies: {error}"
-            );
-        }
-        self.store.close().await;
+    #[inline(never)]
+    pub(crate) fn shut_down(&self) -> impl Future<Output = ()> + Send {
+        tasks::compiled_here(async move {
+            self.stop.cancel();
+            self.tasks.close();
+            self.tasks.wait().await;
+            if self.scope != Scope::Nothing
+                && let Err(error) = self.store.remove_coordinator(self.me.id, i64::MAX).await
+            {
+                tracing::warn!(
+                    "the next coordinator will wait a few seconds for these studies: {error}"
+                );
+            }
+            self.store.close().await;
+        })
     }
 
     /// Lets the study's actor apply `decide` to the study's state. The future gives the result after
@@ -194,14 +202,14 @@ impl Service {
     fn execute<T, F>(
         self: &Arc<Self>,
         study_id: i64,
-        needs: Needs,
+        to_load: ToLoad,
         decide: F,
     ) -> impl Future<Output = Result<T>> + use<T, F>
     where
         T: Send + 'static,
         F: FnMut(&mut StudyState, Millis) -> T + Send + 'static,
     {
-        let (command, result) = Command::new(needs, Box::new(decide));
+        let (command, result) = Command::new(to_load, Box::new(decide));
         self.send(study_id, Message::Command(command));
         result
     }

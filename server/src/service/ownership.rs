@@ -34,7 +34,7 @@ pub(super) fn is_known_dead(other: &Process, me: &Process) -> bool {
 impl Service {
     /// Sends the first heartbeat, and removes the coordinators that are known to be dead.
     pub(super) async fn register_coordinator(&self) -> Result<()> {
-        self.store.coordinator_beat(&self.me, now()).await?;
+        self.store.record_coordinator_heartbeat(&self.me, now()).await?;
         for (other, heartbeats, _) in self.store.coordinators().await? {
             if is_known_dead(&other, &self.me) {
                 self.store.remove_coordinator(other.id, heartbeats).await?;
@@ -74,7 +74,7 @@ impl Service {
 
     /// Sends a heartbeat, and removes the coordinators whose heartbeats have stopped.
     async fn expire_coordinators(&self, detector: &mut FailureDetector<i64>) -> Result<()> {
-        self.store.coordinator_beat(&self.me, now()).await?;
+        self.store.record_coordinator_heartbeat(&self.me, now()).await?;
         let all = self.store.coordinators().await?;
         let heartbeats = all.iter().map(|(process, count, _)| (process.id, Some(*count)));
         let expired = detector.find_expired(heartbeats, self.started.elapsed());

@@ -12,7 +12,7 @@ use tokio::time::Instant;
 use super::{Service, locked};
 use crate::coordinator::{StoredRecommendation, Study, StudyState};
 use crate::error::{Error, Result};
-use crate::store::Needs;
+use crate::store::ToLoad;
 use crate::tasks;
 
 /// While a study runs, each fit is followed by a pause this many times as long. So fitting takes at
@@ -63,7 +63,7 @@ impl Service {
     /// Fits the models to the study's results, and stores their recommendation.
     async fn refit_recommendation(self: &Arc<Self>, study: &Study) -> Result<()> {
         let recommendation = self.fit_recommendation(study).await?;
-        self.execute(study.id, Needs::default(), move |state, _| {
+        self.execute(study.id, ToLoad::default(), move |state, _| {
             state.set_recommendation(&recommendation)
         })
         .await

@@ -8,15 +8,15 @@ use super::{Service, millis, now, run_blocking};
 use crate::coordinator::{IncumbentEvaluations, Status, Study, StudyState};
 use crate::error::{Error, Result};
 use crate::scope::Scope;
-use crate::store::Needs;
+use crate::store::ToLoad;
 
 /// A permanent error that repeats for this long is not caused by one request, so a status reports it.
-const LASTING_FAILURE_TIME: Duration = Duration::from_secs(1);
+const PERSISTENT_ERROR_TIME: Duration = Duration::from_secs(1);
 
 impl Service {
     /// A permanent error of the database that has held up this coordinator's studies for `time`.
-    pub(crate) fn lasting_failure(&self, time: Duration) -> Option<Error> {
-        self.store.lasting_failure(time).filter(|_| self.scope != Scope::Nothing)
+    pub(crate) fn persistent_error(&self, time: Duration) -> Option<Error> {
+        self.store.persistent_error(time).filter(|_| self.scope != Scope::Nothing)
     }
 
     /// A study that is deleted during this call may be left out.
@@ -25,7 +25,7 @@ impl Service {
         let (mut workers, mut live_coordinators, mut active) = (Vec::new(), vec![self.me.id], 0);
         if studies.iter().any(Study::is_active) {
             // An active study makes no progress then, and the user who waits for it must learn why.
-            if let Some(error) = self.lasting_failure(LASTING_FAILURE_TIME) {
+            if let Some(error) = self.persistent_error(PERSISTENT_ERROR_TIME) {
                 return Err(error);
             }
             workers = self.store.live_workers(now).await?;
@@ -73,8 +73,8 @@ impl Service {
             state.study().clone()
         };
         if self.store.is_writing() {
-            let needs = Needs { all: true, ..Needs::default() };
-            return self.execute(study.id, needs, move |state, _| rebuild(state)).await;
+            let to_load = ToLoad { all: true, ..ToLoad::default() };
+            return self.execute(study.id, to_load, move |state, _| rebuild(state)).await;
         }
         let evaluations = self.store.evaluations(study.id, 0, study.size()).await?;
         Ok(rebuild(&mut StudyState::new(study, evaluations, self.me.id)))

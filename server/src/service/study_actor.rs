@@ -21,7 +21,7 @@ use crate::coordinator::{
 };
 use crate::error::{Error, Result};
 use crate::scope::Scope;
-use crate::store::Needs;
+use crate::store::ToLoad;
 use crate::tasks;
 
 /// This limits the size of a transaction.
@@ -137,21 +137,21 @@ impl StudyActor {
             return Err(error.clone());
         }
         let (service, started) = (self.service.clone(), Instant::now());
-        let needs = Needs {
+        let to_load = ToLoad {
             attempts: transaction
                 .commands
                 .iter()
-                .flat_map(|command| command.needs.attempts.clone())
+                .flat_map(|command| command.to_load.attempts.clone())
                 .collect(),
-            failures: transaction.commands.iter().any(|command| command.needs.failures),
-            all: transaction.commands.iter().any(|command| command.needs.all),
+            failures: transaction.commands.iter().any(|command| command.to_load.failures),
+            all: transaction.commands.iter().any(|command| command.to_load.all),
             since: self.state.as_ref().map(|state| state.study().revision),
         };
         let is_sufficient = |state: &StudyState| {
             !transaction.is_stale
-                && !needs.failures
-                && !needs.all
-                && needs.attempts.iter().all(|id| state.find_attempt(id).is_some())
+                && !to_load.failures
+                && !to_load.all
+                && to_load.attempts.iter().all(|id| state.find_attempt(id).is_some())
         };
         if let Some(mut state) = self.state.take().filter(is_sufficient) {
             self.decide(&mut state, transaction);
@@ -167,7 +167,7 @@ impl StudyActor {
                 return Ok(());
             }
         }
-        let (lock, mut state) = service.store.lock(self.id, &needs, service.me.id).await?;
+        let (lock, mut state) = service.store.lock(self.id, &to_load, service.me.id).await?;
         self.name.clone_from(&state.study().spec.name);
         self.is_serving = service.scope.covers(&self.name);
         self.decide(&mut state, transaction);
@@ -180,7 +180,7 @@ impl StudyActor {
     fn on_committed(&mut self, mut state: StudyState, just_read: bool, started: Instant) {
         let metrics = &self.service.metrics;
         if state.is_changed() {
-            metrics.commit_time.observe(started.elapsed());
+            metrics.commit_seconds.observe(started.elapsed().as_secs_f64());
         }
         for &(evaluation, ordinal) in &state.changes().attempts {
             let Attempt { id: attempt, worker_name: worker, state: attempt_state, message, .. } =
@@ -196,7 +196,7 @@ impl StudyActor {
                 AttemptState::Lost => tracing::warn!(study, evaluation, attempt, worker, "{name}"),
                 _ => tracing::info!(study, evaluation, attempt, worker, "{name}"),
             }
-            metrics.attempts.add(&[("state", &name)], 1);
+            metrics.attempts.get_or_create(&vec![("state", name)]).inc();
         }
         self.algorithm.on_outcomes(state.on_committed(just_read));
         self.state = Some(state);

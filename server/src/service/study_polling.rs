@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::Service;
 use super::command::Message;
 use crate::error::Result;
-use crate::store::Needs;
+use crate::store::ToLoad;
 
 const POLL_INTERVAL: Duration = Duration::from_millis(200);
 
@@ -42,7 +42,7 @@ impl Service {
             let has_actor = inactive.remove(&study.id);
             revisions.insert(study.id, study.revision);
             if study.orphaned && study.owner != Some(self.me.id) {
-                let takeover = self.execute(study.id, Needs::default(), move |state, _| {
+                let takeover = self.execute(study.id, ToLoad::default(), move |state, _| {
                     state.take_ownership(study.owner)
                 });
                 takeovers.push((study, takeover));
@@ -55,7 +55,7 @@ impl Service {
             // The study actor logs a failure, and the next poll tries again.
             if takeover.await == Ok(true) && study.owner.is_some() {
                 tracing::info!(study = study.name, "taken over from another coordinator");
-                self.metrics.takeovers.add(&[], 1);
+                self.metrics.takeovers.inc();
             }
         }
         Ok(())

@@ -12,7 +12,7 @@ use crate::coordinator::{
     Action, EarlierResults, Evaluation, Import, ImportReport, Status, Study, StudyState,
 };
 use crate::error::{Error, Result};
-use crate::store::Needs;
+use crate::store::ToLoad;
 
 /// How often a watcher's study is read.
 const WATCH_INTERVAL: Duration = Duration::from_millis(200);
@@ -111,7 +111,7 @@ impl Service {
                     state.import(&import, now)
                 })
             };
-            if let Some(report) = self.execute(study.id, Needs::default(), decide).await? {
+            if let Some(report) = self.execute(study.id, ToLoad::default(), decide).await? {
                 return report;
             }
         }
@@ -125,16 +125,17 @@ impl Service {
         budget: Option<u32>,
     ) -> Result<(Status, Evaluation, bool)> {
         let Study { id, spec, .. } = self.study(name).await?;
-        let needs = Needs { all: !spec.noisy, ..Needs::default() };
-        let (evaluation, created) =
-            self.execute(id, needs, move |state, now| state.queue(&design, budget, now)).await??;
+        let to_load = ToLoad { all: !spec.noisy, ..ToLoad::default() };
+        let (evaluation, created) = self
+            .execute(id, to_load, move |state, now| state.queue(&design, budget, now))
+            .await??;
         self.poll_studies().await?;
         Ok((self.status(name).await?, evaluation, created))
     }
 
     pub(crate) async fn update(self: &Arc<Self>, name: &str, action: Action) -> Result<Status> {
-        let needs = Needs { failures: matches!(action, Action::Retry), ..Needs::default() };
-        self.execute(self.study(name).await?.id, needs, move |state, now| {
+        let to_load = ToLoad { failures: matches!(action, Action::Retry), ..ToLoad::default() };
+        self.execute(self.study(name).await?.id, to_load, move |state, now| {
             state.control(&action, now)
         })
         .await??;

@@ -13,7 +13,7 @@ use super::admission::{ADMISSION_LIFETIME, Admission, admit};
 use super::{Service, locked, millis, now};
 use crate::coordinator::{AttemptState, EvaluationState, Pull, Receipt, Report, Work, Worker};
 use crate::error::{Error, Result};
-use crate::store::{Beat, Needs};
+use crate::store::{Heartbeat, ToLoad};
 
 /// The response to a pull.
 pub(crate) enum PullResult {
@@ -59,7 +59,7 @@ impl Service {
         for study in self.store.studies_that_restrict(&worker).await? {
             let id = worker.id.clone();
             unless_deleted(
-                self.execute(study, Needs::default(), move |state, _| state.release(&id)).await,
+                self.execute(study, ToLoad::default(), move |state, _| state.release(&id)).await,
             )?;
         }
         worker.seen_at = now();
@@ -67,7 +67,7 @@ impl Service {
         // From here on, the earlier incarnations are fenced out: their pulls fail admission.
         self.dispatcher.remove_pulls(|pull| pull.worker.id == worker.id);
         for (study, id) in earlier {
-            let lost = self.execute(study, Needs::default(), move |state, now| {
+            let lost = self.execute(study, ToLoad::default(), move |state, now| {
                 state.on_attempt_lost(&id, now)
             });
             unless_deleted(lost.await)?;
@@ -122,7 +122,7 @@ impl Service {
                 replied = &mut reply => replied,
                 () = self.stop.cancelled() => return Err(Error::stopping()),
                 () = tokio::time::sleep_until(deadline) => {
-                    // If a study actor has taken the pull, its commit is in progress, so wait for that.
+                    // If a study actor has taken the pull, wait for the commit that is in progress.
                     self.dispatcher.remove_pulls(|pull| pull.attempt_id == attempt_id);
                     reply.await
                 }
@@ -156,16 +156,17 @@ impl Service {
     }
 
     /// Renews leases, and returns the attempts whose results are no longer wanted.
-    pub(crate) async fn on_heartbeat(&self, heartbeat: Beat) -> Result<Vec<String>> {
+    pub(crate) async fn on_heartbeat(&self, heartbeat: Heartbeat) -> Result<Vec<String>> {
         self.heartbeats.call(heartbeat).await?.ok_or_else(unregistered)
     }
 
     /// Handles a batch of heartbeats. The result is `None` for a worker that is not registered.
     pub(super) async fn on_heartbeats(
         &self,
-        heartbeats: Vec<Beat>,
+        heartbeats: Vec<Heartbeat>,
     ) -> Result<Vec<Option<Vec<String>>>> {
-        let stored = self.store.worker_beats(&heartbeats, now(), millis(self.lease)).await;
+        let stored =
+            self.store.record_worker_heartbeats(&heartbeats, now(), millis(self.lease)).await;
         let draining =
             stored.inspect_err(|_| self.had_database_error.store(true, Ordering::Relaxed))?;
         if draining.values().any(|&is_draining| is_draining) {
@@ -181,7 +182,7 @@ impl Service {
                 || found.evaluation == EvaluationState::Lost
         });
         let wanted: BTreeSet<_> = wanted.map(|found| (found.worker_id, found.attempt_id)).collect();
-        let unwanted = |Beat { worker_id, mut holding, .. }| {
+        let unwanted = |Heartbeat { worker_id, mut holding, .. }| {
             holding.retain(|id| !wanted.contains(&(worker_id.clone(), id.clone())));
             draining.contains_key(&worker_id).then_some(holding)
         };
@@ -200,9 +201,9 @@ impl Service {
             Some(id) => Some(id),
             None => self.store.find_attempts(&attempts).await?.pop().map(|found| found.study_id),
         };
-        let needs = Needs { attempts, ..Needs::default() };
+        let to_load = ToLoad { attempts, ..ToLoad::default() };
         let receipt = study_id
-            .map(|id| self.execute(id, needs, move |state, now| state.on_report(&report, now)));
+            .map(|id| self.execute(id, to_load, move |state, now| state.on_report(&report, now)));
         Ok(async move {
             let Some(receipt) = receipt else { return Ok(Receipt::Unknown) };
             Ok(unless_deleted(receipt.await)?.unwrap_or(Receipt::Unknown))
@@ -219,7 +220,7 @@ impl Service {
         }
         for (study, id) in self.store.attempts_left_by(worker_id).await? {
             let handed_back =
-                self.execute(study, Needs::default(), move |state, now| state.hand_back(&id, now));
+                self.execute(study, ToLoad::default(), move |state, now| state.hand_back(&id, now));
             unless_deleted(handed_back.await)?;
         }
         Ok(())

@@ -4,7 +4,7 @@ use saea_core::study::{Origin, Outcome, Value};
 use saea_testkit::Postgres;
 
 use super::row::args;
-use super::{Beat, Database, Needs, Process, Store};
+use super::{Database, Heartbeat, Process, Store, ToLoad};
 use crate::coordinator::tests::{ME, earlier, owned, pull, result, spec, step, worker};
 use crate::coordinator::{Action, Report, Step, Study, StudyState, Worker};
 use crate::error::Error;
@@ -50,8 +50,8 @@ async fn commit(store: &Store, state: &mut StudyState) {
     state.on_committed(false);
 }
 
-async fn read(store: &Store, needs: Needs) -> StudyState {
-    let (lock, state) = store.lock(1, &needs, ME).await.unwrap();
+async fn read(store: &Store, to_load: ToLoad) -> StudyState {
+    let (lock, state) = store.lock(1, &to_load, ME).await.unwrap();
     lock.commit(&state).await.unwrap();
     state
 }
@@ -116,24 +116,25 @@ async fn a_stale_state_writes_nothing_and_catches_up(database: Database) {
     );
 
     // The control and the failure are watched.
-    assert_eq!(read(&store, Needs::default()).await.on_committed(true).len(), 2);
-    let (lock, mut state) = store.lock(1, &Needs::default(), ME).await.unwrap();
+    assert_eq!(read(&store, ToLoad::default()).await.on_committed(true).len(), 2);
+    let (lock, mut state) = store.lock(1, &ToLoad::default(), ME).await.unwrap();
     state.control(&Action::Resume { budget: None }, 0).unwrap();
     lock.commit(&state).await.unwrap();
-    let news = async |needs| read(&store, needs).await.on_committed(true).split_off(1);
-    assert_eq!(news(Needs::default()).await, []);
-    assert_eq!(news(Needs { since: Some(1), ..Needs::default() }).await, [(1, Outcome::Failed)]);
-    let by_attempt = read(&store, Needs { attempts: vec!["a.2".into()], ..Needs::default() }).await;
+    let news = async |to_load| read(&store, to_load).await.on_committed(true).split_off(1);
+    assert_eq!(news(ToLoad::default()).await, []);
+    assert_eq!(news(ToLoad { since: Some(1), ..ToLoad::default() }).await, [(1, Outcome::Failed)]);
+    let by_attempt =
+        read(&store, ToLoad { attempts: vec!["a.2".into()], ..ToLoad::default() }).await;
     assert_eq!(
-        (by_attempt.find_attempt("a.2"), read(&store, Needs::default()).await.find_attempt("a.2")),
+        (by_attempt.find_attempt("a.2"), read(&store, ToLoad::default()).await.find_attempt("a.2")),
         (Some((2, 0)), None)
     );
 
     let (lock, mut state) =
-        store.lock(1, &Needs { failures: true, ..Needs::default() }, ME).await.unwrap();
+        store.lock(1, &ToLoad { failures: true, ..ToLoad::default() }, ME).await.unwrap();
     state.control(&Action::Retry, 0).unwrap();
     lock.commit(&state).await.unwrap();
-    assert_eq!(news(Needs::default()).await, [(1, Outcome::Pending)]);
+    assert_eq!(news(ToLoad::default()).await, [(1, Outcome::Pending)]);
 }
 
 async fn the_database_itself_enforces_the_budget(database: Database) {
@@ -165,7 +166,7 @@ async fn an_import_commits_with_its_study_and_takes_no_unit(database: Database) 
     let origins = store.history(&study).await.unwrap().into_iter().map(|past| past.origin);
     assert_eq!(Vec::from_iter(origins), [Origin::Imported, Origin::Imported, Origin::Algorithm]);
     assert_eq!(
-        read(&store, Needs { all: true, ..Needs::default() }).await.on_committed(true).len(),
+        read(&store, ToLoad { all: true, ..ToLoad::default() }).await.on_committed(true).len(),
         3
     );
     let beyond =
@@ -195,35 +196,49 @@ async fn names_are_unique_and_deleting_takes_everything(database: Database) {
             "{table}"
         );
     }
-    assert!(matches!(store.lock(1, &Needs::default(), ME).await, Err(Error::NotFound(_))));
+    assert!(matches!(store.lock(1, &ToLoad::default(), ME).await, Err(Error::NotFound(_))));
 }
 
 async fn leases_and_ownership_follow_their_rows(database: Database) {
     let (store, mut state) = with_study(&database, 2).await;
     let orphaned = async || store.active_studies().await.unwrap()[0].orphaned;
-    store.coordinator_beat(&Process { id: ME, host: "here".into(), pid: 1 }, 0).await.unwrap();
+    store
+        .record_coordinator_heartbeat(&Process { id: ME, host: "here".into(), pid: 1 }, 0)
+        .await
+        .unwrap();
     assert!(!orphaned().await);
-    store.coordinator_beat(&Process { id: ME, host: "here".into(), pid: 1 }, 0).await.unwrap();
+    store
+        .record_coordinator_heartbeat(&Process { id: ME, host: "here".into(), pid: 1 }, 0)
+        .await
+        .unwrap();
     store.remove_coordinator(ME, 0).await.unwrap();
     assert!(!orphaned().await, "it has beaten since");
     store.remove_coordinator(ME, 1).await.unwrap();
     assert!(orphaned().await);
 
-    let beat = async |draining| {
+    let heartbeat = async |draining| {
         let holding = || vec!["a.1".into()];
-        let beat =
-            |id: &str| Beat { worker_id: id.into(), holding: holding(), draining, incarnation: 5 };
-        store.worker_beats(&[beat("stranger"), beat("a")], 10, 30).await.unwrap().pop_last()
+        let heartbeat = |id: &str| Heartbeat {
+            worker_id: id.into(),
+            holding: holding(),
+            draining,
+            incarnation: 5,
+        };
+        store
+            .record_worker_heartbeats(&[heartbeat("stranger"), heartbeat("a")], 10, 30)
+            .await
+            .unwrap()
+            .pop_last()
     };
-    assert_eq!(beat(false).await, None);
+    assert_eq!(heartbeat(false).await, None);
     store.register_worker(&Worker { incarnation: 5, ..worker("a") }, &[], 30).await.unwrap();
     pull(&mut state, "a.1");
     commit(&store, &mut state).await;
     let lease = async || {
-        store.leases(ME).await.unwrap().pop().map(|lease| (lease.beats, lease.worker_has_left))
+        store.leases(ME).await.unwrap().pop().map(|lease| (lease.heartbeats, lease.worker_has_left))
     };
     assert_eq!((lease().await, store.leases(ME + 1).await.unwrap()), (Some((None, false)), vec![]));
-    assert_eq!(beat(false).await, Some(("a".into(), false)));
+    assert_eq!(heartbeat(false).await, Some(("a".into(), false)));
     assert_eq!(lease().await, Some((Some(1), false)));
     assert_eq!(
         (store.live_workers(40).await.unwrap()[0].running, store.live_workers(41).await.unwrap()),
@@ -235,8 +250,8 @@ async fn leases_and_ownership_follow_their_rows(database: Database) {
         all.map(|(worker, repeated)| (worker.draining, repeated)).collect::<Vec<_>>()
     };
     assert_eq!(admissions().await, [(false, true), (false, false)]);
-    beat(true).await;
-    assert_eq!(beat(false).await, Some(("a".into(), true)));
+    heartbeat(true).await;
+    assert_eq!(heartbeat(false).await, Some(("a".into(), true)));
 
     // Calls of this process that come again, and of an earlier one that come late.
     for (incarnation, lost) in [(4, 0), (5, 0), (6, 1), (0, 1)] {
@@ -249,7 +264,7 @@ async fn leases_and_ownership_follow_their_rows(database: Database) {
     assert_eq!((lease().await, admissions().await), (Some((Some(3), true)), vec![]));
     store.register_worker(&Worker { incarnation: 6, ..worker("a") }, &[], 30).await.unwrap();
     assert_eq!(admissions().await, [(false, true), (false, false)]);
-    assert_eq!(beat(true).await, Some(("a".into(), false)), "that was the earlier process");
+    assert_eq!(heartbeat(true).await, Some(("a".into(), false)), "that was the earlier process");
     assert_eq!(lease().await, Some((None, false)));
 }
 

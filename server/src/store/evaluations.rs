@@ -85,7 +85,7 @@ impl Store {
 
     /// The evaluations among `numbers`, in order, with their attempts but without their points,
     /// which are most of their bytes. With `since`, only those that changed after that revision of the study.
-    pub(crate) async fn outlines(
+    pub(crate) async fn evaluations_without_points(
         &self,
         study_id: i64,
         numbers: RangeInclusive<u32>,

@@ -22,7 +22,7 @@ pub(crate) struct Process {
 }
 
 /// A worker's heartbeat.
-pub(crate) struct Beat {
+pub(crate) struct Heartbeat {
     pub(crate) worker_id: String,
     /// The attempts whose leases it renews.
     pub(crate) holding: Vec<String>,
@@ -37,7 +37,7 @@ pub(crate) struct Lease {
     pub(crate) study_id: i64,
     pub(crate) attempt_id: String,
     /// The count of the worker's heartbeats, if the latest one named this attempt.
-    pub(crate) beats: Option<i64>,
+    pub(crate) heartbeats: Option<i64>,
     pub(crate) worker_has_left: bool,
 }
 
@@ -79,11 +79,11 @@ impl Store {
         self.writer().run(sql, args).await.map(drop)
     }
 
-    /// Renews the leases that the `beats` name. Gives the workers that are registered, each with
+    /// Renews the leases that the `heartbeats` name. Returns the workers that are registered, each with
     /// whether it is being drained.
-    pub(crate) async fn worker_beats(
+    pub(crate) async fn record_worker_heartbeats(
         &self,
-        beats: &[Beat],
+        heartbeats: &[Heartbeat],
         now: Millis,
         lease: Millis,
     ) -> Result<BTreeMap<String, bool>> {
@@ -96,8 +96,8 @@ impl Store {
              seen_at = $2, live_until = $3 FROM heard WHERE id = worker AND left_at IS NULL RETURNING id, draining",
             self.dialect().select_json("saea_workers", "id, holding, draining, incarnation", "$1"),
         );
-        let row = |Beat { worker_id, holding, draining, incarnation }: &Beat| json!({ "id": worker_id, "holding": to_json(holding), "draining": u8::from(*draining), "incarnation": incarnation });
-        let rows = to_json(&beats.iter().map(row).collect::<Vec<_>>());
+        let row = |Heartbeat { worker_id, holding, draining, incarnation }: &Heartbeat| json!({ "id": worker_id, "holding": to_json(holding), "draining": u8::from(*draining), "incarnation": incarnation });
+        let rows = to_json(&heartbeats.iter().map(row).collect::<Vec<_>>());
         let read = |row: &Row| Ok((row.get("id")?, row.count("draining")? == 1));
         self.writer().run(&sql, args![rows, now, now + lease]).await?.iter().map(read).collect()
     }
@@ -171,7 +171,7 @@ impl Store {
             Ok(Lease {
                 study_id: row.get("study_id")?,
                 attempt_id,
-                beats: row.get::<Option<i64>>("beats")?.filter(|_| named),
+                heartbeats: row.get::<Option<i64>>("beats")?.filter(|_| named),
                 worker_has_left: row.get::<Option<i64>>("left_at")?.is_some(),
             })
         };
@@ -206,7 +206,11 @@ impl Store {
         self.reader().run(&sql, args).await?.iter().map(read).collect()
     }
 
-    pub(crate) async fn coordinator_beat(&self, process: &Process, now: Millis) -> Result<()> {
+    pub(crate) async fn record_coordinator_heartbeat(
+        &self,
+        process: &Process,
+        now: Millis,
+    ) -> Result<()> {
         let sql = "INSERT INTO saea_coordinators (id, host, pid, seen_at, beats) VALUES ($1, $2, $3, $4, 0) \
             ON CONFLICT (id) DO UPDATE SET beats = saea_coordinators.beats + 1, seen_at = $4";
         self.writer()
@@ -232,8 +236,8 @@ impl Store {
 
     /// Removes a coordinator, so that any other may adopt its studies. It does nothing if the
     /// coordinator has sent more than this count of heartbeats.
-    pub(crate) async fn remove_coordinator(&self, id: i64, beats: i64) -> Result<()> {
+    pub(crate) async fn remove_coordinator(&self, id: i64, heartbeats: i64) -> Result<()> {
         let sql = "DELETE FROM saea_coordinators WHERE id = $1 AND beats <= $2";
-        self.writer().run(sql, args![id, beats]).await.map(drop)
+        self.writer().run(sql, args![id, heartbeats]).await.map(drop)
     }
 }

@@ -23,13 +23,13 @@ use std::time::Duration;
 pub use database::Database;
 pub use dialect::Dialect;
 pub use engine::{Engine, Transaction};
-pub(crate) use heartbeats::{Beat, Lease, Process};
+pub(crate) use heartbeats::{Heartbeat, Lease, Process};
 pub use migrations::SQLITE_MIGRATIONS;
 use persistent_errors::PersistentErrors;
 pub use row::{Row, SqlValue};
 use session::Session;
 pub use sqlite::query as query_sqlite;
-pub(crate) use study_state::Needs;
+pub(crate) use study_state::ToLoad;
 
 use crate::error::{Error, Result};
 
@@ -63,8 +63,8 @@ impl Store {
     }
 
     /// A permanent error that has been repeated for `time`.
-    pub(crate) fn lasting_failure(&self, time: Duration) -> Option<Error> {
-        self.errors.lasting(time)
+    pub(crate) fn persistent_error(&self, time: Duration) -> Option<Error> {
+        self.errors.repeated_for(time)
     }
 
     /// Closes every connection. After that, a SQLite database is complete in its one file.

@@ -47,7 +47,7 @@ impl PersistentErrors {
     }
 
     /// A permanent error that has been repeated for `time`.
-    pub(super) fn lasting(&self, time: Duration) -> Option<Error> {
+    pub(super) fn repeated_for(&self, time: Duration) -> Option<Error> {
         let lasts = |each: &&Failure| {
             each.count >= MIN_TRIES
                 && each.last - each.first >= time

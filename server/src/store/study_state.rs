@@ -20,7 +20,7 @@ const IMPORT_BYTES: usize = 512 << 10;
 
 /// The evaluations to load, besides the open ones and those that may be rerun to test an outage.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Needs {
+pub(crate) struct ToLoad {
     /// The evaluations of these attempts.
     pub(crate) attempts: Vec<String>,
     /// Every failed, timed-out and lost evaluation.
@@ -52,11 +52,11 @@ impl Store {
     pub(crate) async fn lock(
         &self,
         id: i64,
-        needs: &Needs,
+        to_load: &ToLoad,
         me: i64,
     ) -> Result<(LockedStudy<'_>, StudyState)> {
         let mut session = self.writer().begin().await?;
-        if needs.all {
+        if to_load.all {
             session.allow_long_pauses().await?;
         }
         let sql = match self.dialect() {
@@ -74,14 +74,14 @@ impl Store {
         );
         sql += " UNION ALL ";
         sql += &self.dialect().numbered(of_study, &self.dialect().items("bigint", "$4"));
-        if needs.failures {
+        if to_load.failures {
             sql += &format!(" UNION ALL {of_study} AND state IN ('failed', 'timed_out', 'lost')");
         }
-        let since = if needs.all { 0 } else { needs.since.unwrap_or(study.revision) };
+        let since = if to_load.all { 0 } else { to_load.since.unwrap_or(study.revision) };
         let rows = session
             .run(
                 &sql,
-                args![id, since, to_json(&needs.attempts), to_json(&study.probe_candidates())],
+                args![id, since, to_json(&to_load.attempts), to_json(&study.probe_candidates())],
             )
             .await?;
         let mut evaluations = rows.iter().map(read_evaluation).collect::<Result<Vec<_>>>()?;

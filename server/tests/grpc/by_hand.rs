@@ -1,4 +1,4 @@
-//! Ask and tell.
+//! Tests of ask and tell.
 
 use std::time::Duration;
 
@@ -9,9 +9,9 @@ use saea_server::Config;
 use saea_testkit::Postgres;
 use tonic::{Code, Status};
 
-use crate::{Rig, spec};
+use crate::{Fixture, spec};
 
-impl Rig {
+impl Fixture {
     async fn ask(&self, study: &str, attempt: &str) -> Result<u32, Status> {
         let (study, attempt_id) = (study.into(), attempt.into());
         let request = v1::AskEvaluationRequest { study, attempt_id, ..Default::default() };
@@ -29,8 +29,8 @@ impl Rig {
         self.studies().tell_evaluation(request).await.map_or_else(|e| e.code(), |_| Code::Ok)
     }
 
-    /// Has a worker take a point and fall silent, and waits until that is the `count`th loss.
-    async fn outlast_a_lease(&self, count: u32) -> v1::Counts {
+    /// Lets a worker take a point and send no heartbeat. Waits until `count` leases have expired.
+    async fn let_a_lease_expire(&self, count: u32) -> v1::Counts {
         while !matches!(self.pull(&format!("silent-{count}"), 30).await, Ok(Answer::Work(_))) {}
         loop {
             match self.study().await.counts.unwrap() {
@@ -44,18 +44,18 @@ impl Rig {
 async fn a_point_outlasts_leases_and_a_restart(database: &str) {
     let mut config = Config::new(database.parse().unwrap());
     config.lease = Duration::from_millis(400);
-    let rig = Rig::on(config).await;
-    rig.create(&spec("random", 2)).await.unwrap();
-    assert_eq!(rig.ask("test", "mine").await.unwrap(), 1);
-    assert_eq!(rig.outlast_a_lease(1).await.running, 1);
+    let fixture = Fixture::on(config).await;
+    fixture.create(&spec("random", 2)).await.unwrap();
+    assert_eq!(fixture.ask("test", "mine").await.unwrap(), 1);
+    assert_eq!(fixture.let_a_lease_expire(1).await.running, 1);
 
-    rig.server.stop().await;
-    let rig = Rig::on(rig.config).await;
-    let counts = rig.outlast_a_lease(2).await;
+    fixture.server.stop().await;
+    let fixture = Fixture::on(fixture.config).await;
+    let counts = fixture.let_a_lease_expire(2).await;
     assert_eq!((counts.running, counts.lost_attempts), (1, 2));
-    assert_eq!(rig.ask("test", "mine").await.unwrap(), 1);
-    assert_eq!(rig.tell(1, "y", 1.0).await, Code::Ok);
-    assert_eq!(rig.study().await.best.unwrap().number, 1);
+    assert_eq!(fixture.ask("test", "mine").await.unwrap(), 1);
+    assert_eq!(fixture.tell(1, "y", 1.0).await, Code::Ok);
+    assert_eq!(fixture.study().await.best.unwrap().number, 1);
 }
 
 #[tokio::test]
@@ -71,13 +71,13 @@ async fn a_point_never_expires_on_postgres() {
 }
 
 #[tokio::test]
-async fn a_slip_stores_nothing_and_a_result_is_never_replaced() {
-    let rig = Rig::new().await;
-    rig.create(&spec("random", 2)).await.unwrap();
-    rig.ask("test", "mine").await.unwrap();
-    rig.pull("the worker's", 30).await.unwrap();
-    assert_eq!(rig.ask("test", "the worker's").await.unwrap_err().code(), Code::Aborted);
-    assert_eq!(rig.report("mine", 0).await, v1::Receipt::Unknown);
+async fn an_invalid_result_stores_nothing_and_a_result_is_never_replaced() {
+    let fixture = Fixture::new().await;
+    fixture.create(&spec("random", 2)).await.unwrap();
+    fixture.ask("test", "mine").await.unwrap();
+    fixture.pull("the worker's", 30).await.unwrap();
+    assert_eq!(fixture.ask("test", "the worker's").await.unwrap_err().code(), Code::Aborted);
+    assert_eq!(fixture.report("mine", 0).await, v1::Receipt::Unknown);
     for (number, output, value, code) in [
         (1, "why", 1.0, Code::InvalidArgument),
         (1, "y", f64::NAN, Code::InvalidArgument),
@@ -87,21 +87,21 @@ async fn a_slip_stores_nothing_and_a_result_is_never_replaced() {
         (1, "y", 1.0, Code::Ok),
         (1, "y", 2.0, Code::FailedPrecondition),
     ] {
-        assert_eq!(rig.tell(number, output, value).await, code, "{number} {output} {value}");
+        assert_eq!(fixture.tell(number, output, value).await, code, "{number} {output} {value}");
     }
-    let counts = rig.study().await.counts.unwrap();
+    let counts = fixture.study().await.counts.unwrap();
     assert_eq!((counts.succeeded, counts.failed, counts.running), (1, 0, 1));
 }
 
 #[tokio::test]
 async fn an_ask_is_for_one_study_and_never_waits_in_vain() {
-    let (rig, mut other) = (Rig::new().await, spec("random", 1));
+    let (fixture, mut other) = (Fixture::new().await, spec("random", 1));
     other.name = "other".into();
-    rig.create(&other).await.unwrap();
-    rig.create(&spec("pso", 1000)).await.unwrap();
+    fixture.create(&other).await.unwrap();
+    fixture.create(&spec("pso", 1000)).await.unwrap();
     let mut out = 0;
     let refusal = loop {
-        match rig.ask("test", &out.to_string()).await {
+        match fixture.ask("test", &out.to_string()).await {
             Ok(number) => assert_eq!(number, out + 1),
             Err(refusal) => break refusal,
         }
@@ -112,9 +112,9 @@ async fn an_ask_is_for_one_study_and_never_waits_in_vain() {
         "{refusal}"
     );
     for number in 1..=out {
-        assert_eq!(rig.tell(number, "y", number.into()).await, Code::Ok);
+        assert_eq!(fixture.tell(number, "y", number.into()).await, Code::Ok);
     }
-    assert_eq!(rig.ask("test", "next").await.unwrap(), out + 1);
-    assert_eq!(rig.ask("other", "first").await.unwrap(), 1);
-    assert!(rig.ask("other", "second").await.unwrap_err().message().contains("budget"));
+    assert_eq!(fixture.ask("test", "next").await.unwrap(), out + 1);
+    assert_eq!(fixture.ask("other", "first").await.unwrap(), 1);
+    assert!(fixture.ask("other", "second").await.unwrap_err().message().contains("budget"));
 }

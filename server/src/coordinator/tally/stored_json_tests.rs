@@ -1,6 +1,6 @@
 //! Pins the JSON that the coordinator stores, and the names of its states.
 //!
-//! Most types of the tally have `serde(default)`. A key that is renamed by mistake would therefore cause
+//! Most types of the tally have `serde(default)`. So a key that is renamed by mistake would cause
 //! no error: existing studies would silently lose that value.
 
 use saea_core::study::{Origin, Record, Spec};

@@ -42,7 +42,8 @@ struct Holder {
     is_writer: bool,
     /// `None` while it is opening the database.
     files: Option<Inodes>,
-    beats: u64,
+    #[serde(rename = "beats")]
+    heartbeats: u64,
 }
 
 struct Own {
@@ -55,7 +56,7 @@ struct Own {
 
 impl Own {
     fn write(&mut self) -> io::Result<()> {
-        self.holder.beats += 1;
+        self.holder.heartbeats += 1;
         // Padded, so that it never leaves a part of a longer text, and needs no more of a full disk.
         let text = format!("{:<511}\n", serde_json::to_string(&self.holder)?);
         let mut file = self.file()?;
@@ -117,7 +118,7 @@ impl Claim {
             created => created?,
         };
         let (host, pid) = (saea_os::host_name(), std::process::id());
-        let holder = Holder { host, pid, is_writer, files: None, beats: 0 };
+        let holder = Holder { host, pid, is_writer, files: None, heartbeats: 0 };
         let own =
             Arc::new(Mutex::new(Own { file: Some(file), holder, renewed: SystemTime::now() }));
         let claim = Self { path, own };
@@ -334,5 +335,18 @@ impl ExpiryDetector<'_> {
             is_clear = false;
         }
         Ok(is_clear)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Other hosts read a claim, and they may run another release.
+    #[test]
+    fn a_claim_keeps_its_stored_keys() {
+        let stored = r#"{"host":"n1","pid":7,"is_writer":true,"files":{"database":1,"wal":2,"wal_index":3},"beats":4}"#;
+        let holder: Holder = serde_json::from_str(stored).unwrap();
+        assert_eq!(serde_json::to_string(&holder).unwrap(), stored);
     }
 }

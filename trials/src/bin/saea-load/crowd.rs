@@ -1,4 +1,4 @@
-//! Many workers and studies on one coordinator.
+//! Measures one coordinator with many workers and many studies.
 
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
@@ -10,36 +10,41 @@ use tokio::task::JoinSet;
 use tokio::time::sleep;
 
 use crate::quantile;
-use crate::rig::{Rig, cpu_share, peak_memory};
-use crate::slot::Slot;
+use crate::test_worker::TestWorker;
+use crate::testbed::{Testbed, cpu_share, peak_memory};
 
-const SPAN: Duration = Duration::from_secs(30);
+const MEASURING_TIME: Duration = Duration::from_secs(30);
 
-pub(crate) async fn run(rig: &Rig, workers: u32, studies: u32, simulation: Duration) -> Result<()> {
-    let mut coordinator = rig.coordinator(&[]).await?;
+pub(crate) async fn run(
+    testbed: &Testbed,
+    workers: u32,
+    studies: u32,
+    simulation: Duration,
+) -> Result<()> {
+    let mut coordinator = testbed.coordinator(&[]).await?;
     let names: Vec<String> = (0..studies).map(|k| format!("s{k}")).collect();
     for name in &names {
         coordinator.submit(name, 100_000).await?;
     }
     let (pulls, (may_end, _)) = (Arc::new(Mutex::new(Vec::new())), watch::channel(true));
     let mut crowd = JoinSet::<Result<()>>::new();
-    for place in 0..workers {
+    for index in 0..workers {
         let (address, pulls, mut may_end) =
             (coordinator.address.clone(), pulls.clone(), may_end.subscribe());
         crowd.spawn(async move {
-            sleep(simulation * place / workers).await;
-            let mut slot = Slot::register(&address).await?;
+            sleep(simulation * index / workers).await;
+            let mut worker = TestWorker::register(&address).await?;
             loop {
                 let started = Instant::now();
-                slot.pull().await?;
+                worker.pull().await?;
                 pulls.lock().unwrap().push(started.elapsed());
                 sleep(simulation.mul_f64(rand::random_range(0.5..1.5))).await;
                 may_end.wait_for(|&may| may).await?;
-                slot.report().await?;
+                worker.report().await?;
             }
         });
     }
-    let cpu = || cpu_share(&coordinator.process, SPAN);
+    let cpu = || cpu_share(&coordinator.process, MEASURING_TIME);
     let show = |what: &str| {
         let mut times = std::mem::take(&mut *pulls.lock().unwrap());
         let [median, most, all] = [0.5, 0.99, 1.0].map(|share| quantile(&mut times, share));
@@ -51,7 +56,7 @@ pub(crate) async fn run(rig: &Rig, workers: u32, studies: u32, simulation: Durat
     sleep(simulation).await;
     show("while the workers arrive");
     println!("CPU while they work: {:.1}% of a core", 100.0 * cpu().await?);
-    show(&format!("in those {SPAN:?}"));
+    show(&format!("in those {MEASURING_TIME:?}"));
 
     may_end.send_replace(false);
     sleep(2 * simulation).await;
@@ -74,7 +79,7 @@ pub(crate) async fn run(rig: &Rig, workers: u32, studies: u32, simulation: Durat
     sleep(2 * simulation).await;
     println!(
         "CPU while all of them wait for work: {:.1}%",
-        100.0 * cpu_share(&coordinator.process, SPAN).await?
+        100.0 * cpu_share(&coordinator.process, MEASURING_TIME).await?
     );
     println!("peak memory: {:.0} MB", peak_memory(&coordinator.process).unwrap_or(f64::NAN));
     crowd.try_join_next().transpose()?.unwrap_or(Ok(()))

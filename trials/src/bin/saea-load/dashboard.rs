@@ -1,4 +1,4 @@
-//! What a study's page costs: to its reader, and to the workers.
+//! Measures how long the dashboard's page of a study takes, and how much it slows the workers.
 
 use std::time::{Duration, Instant};
 
@@ -12,22 +12,22 @@ use tokio::time::sleep;
 
 use crate::growth::fill;
 use crate::quantile;
-use crate::rig::{Coordinator, Rig, SIMULATOR};
+use crate::testbed::{Coordinator, SIMULATOR, Testbed};
 
 const SIZE: u32 = 10_000;
 const STARTS: usize = 5;
 const WORKERS: usize = 16;
 const READERS: u32 = 20;
-/// As in the page's script.
+/// How often the page's script reloads it.
 const POLL: Duration = Duration::from_secs(2);
 
-/// A fresh one, which has no page yet, and the port of its pages.
-async fn coordinator(rig: &Rig) -> Result<(Coordinator, u16)> {
+/// Starts a coordinator, which has no cached page yet. Also returns the port of its dashboard.
+async fn coordinator(testbed: &Testbed) -> Result<(Coordinator, u16)> {
     let port = free_port();
-    Ok((rig.coordinator(&["--http", &format!("127.0.0.1:{port}")]).await?, port))
+    Ok((testbed.coordinator(&["--http", &format!("127.0.0.1:{port}")]).await?, port))
 }
 
-/// The whole response, and how long it took.
+/// Returns the whole response, and how long it took.
 async fn fetch(port: u16, query: &str) -> Result<(String, Duration)> {
     let (started, mut page) = (Instant::now(), String::new());
     let mut stream = TcpStream::connect(("127.0.0.1", port)).await?;
@@ -37,9 +37,9 @@ async fn fetch(port: u16, query: &str) -> Result<(String, Duration)> {
     Ok((page, started.elapsed()))
 }
 
-/// The time and the size of the page of a study of 10,000 evaluations.
-pub(crate) async fn page(rig: &Rig, variables: u32) -> Result<()> {
-    let filler = rig.coordinator(&[]).await?;
+/// Measures the time and the size of the page of a study of 10,000 evaluations.
+pub(crate) async fn page(testbed: &Testbed, variables: u32) -> Result<()> {
+    let filler = testbed.coordinator(&[]).await?;
     filler.submit_in(variables, "large", SIZE).await?;
     fill(&filler, "large", SIZE).await?;
     drop(filler);
@@ -52,7 +52,7 @@ pub(crate) async fn page(rig: &Rig, variables: u32) -> Result<()> {
     ];
     let mut times = requests.map(|_| Vec::new());
     for _ in 0..STARTS {
-        let (_coordinator, port) = coordinator(rig).await?;
+        let (_coordinator, port) = coordinator(testbed).await?;
         for ((_, query), times) in requests.iter().zip(&mut times) {
             times.push(fetch(port, query).await?.1);
         }
@@ -61,7 +61,7 @@ pub(crate) async fn page(rig: &Rig, variables: u32) -> Result<()> {
         let [median, most] = [0.5, 1.0].map(|share| quantile(times, share));
         println!("{what}: {median:.0} ms; at most {most:.0} ms");
     }
-    let ((_coordinator, port), started) = (coordinator(rig).await?, Instant::now());
+    let ((_coordinator, port), started) = (coordinator(testbed).await?, Instant::now());
     let mut page = String::new();
     while !page.contains("Cross-validated") {
         ensure!(started.elapsed().as_secs() < 300, "the page gets no model");
@@ -72,14 +72,14 @@ pub(crate) async fn page(rig: &Rig, variables: u32) -> Result<()> {
     Ok(())
 }
 
-/// The hand-out of work with twenty pages open, against that with none, in turns.
-pub(crate) async fn readers(rig: &Rig, rounds: u32, window: Duration) -> Result<()> {
+/// Compares the rate of evaluations with twenty pages open and with none, alternately.
+pub(crate) async fn readers(testbed: &Testbed, rounds: u32, window: Duration) -> Result<()> {
     let mut sums = [0.0; 2];
     for round in 0..rounds {
         let mut rates = [0.0; 2];
         for is_read in [round % 2 == 0, round % 2 != 0] {
             rates[usize::from(is_read)] =
-                rate(rig, &format!("{round}-{is_read}"), is_read, window).await?;
+                rate(testbed, &format!("{round}-{is_read}"), is_read, window).await?;
         }
         println!("{:.0} evaluations a second unwatched, {:.0} watched", rates[0], rates[1]);
         sums = [sums[0] + rates[0], sums[1] + rates[1]];
@@ -88,12 +88,12 @@ pub(crate) async fn readers(rig: &Rig, rounds: u32, window: Duration) -> Result<
     Ok(())
 }
 
-/// Evaluations a second, of a simulator that takes no time. The pages open as the timing starts,
-/// so it includes their first making and the first fit of their model.
-async fn rate(rig: &Rig, name: &str, is_read: bool, window: Duration) -> Result<f64> {
-    let (mut coordinator, port) = coordinator(rig).await?;
+/// Evaluations per second, with a simulator that takes no time. The pages open when the timing
+/// starts, so the time includes their first rendering and the first fit of their model.
+async fn rate(testbed: &Testbed, name: &str, is_read: bool, window: Duration) -> Result<f64> {
+    let (mut coordinator, port) = coordinator(testbed).await?;
     coordinator.submit(name, 10_000_000).await?;
-    let mut command = rig.command("saea-worker")?;
+    let mut command = testbed.command("saea-worker")?;
     command.args(["--simulator", SIMULATOR, "--spool", &format!("spool-{name}")]);
     command.args(["--server", &coordinator.address.to_string()]);
     let _workers = [(); WORKERS].map(|()| Process::spawn(&mut command));

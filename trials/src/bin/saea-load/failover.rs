@@ -1,4 +1,5 @@
-//! Two coordinators, and a worker that knows both and talks to the study's owner.
+//! Measures how long a study pauses when its owner fails. There are two coordinators, and a worker
+//! that knows both and starts with the owner.
 
 use std::pin::Pin;
 use std::sync::{Arc, Mutex};
@@ -13,11 +14,11 @@ use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
 use crate::quantile;
-use crate::rig::{Rig, SIMULATOR};
+use crate::testbed::{SIMULATOR, Testbed};
 
 const ROUNDS: u32 = 8;
 
-/// Notes when each simulation starts.
+/// Records when each simulation starts.
 #[derive(Debug, Default)]
 struct Starts(Mutex<Vec<Instant>>);
 
@@ -31,14 +32,14 @@ impl Script for Starts {
     }
 }
 
-pub(crate) async fn run(rig: &Rig, ownership: &str) -> Result<()> {
+pub(crate) async fn run(testbed: &Testbed, ownership: &str) -> Result<()> {
     println!("| The owner is | Median pause | Longest of {ROUNDS} |");
     for (word, signal) in
         [("stopped", Signal::Terminate), ("killed", Signal::Kill), ("frozen", Signal::Freeze)]
     {
         let mut pauses = Vec::new();
         for round in 0..ROUNDS {
-            pauses.push(pause(rig, &format!("{word}{round}"), ownership, signal).await?);
+            pauses.push(pause(testbed, &format!("{word}{round}"), ownership, signal).await?);
         }
         let [median, most] = [0.5, 1.0].map(|share| quantile(&mut pauses, share) / 1e3);
         println!("| {word} | {median:.1} s | {most:.1} s |");
@@ -46,22 +47,23 @@ pub(crate) async fn run(rig: &Rig, ownership: &str) -> Result<()> {
     Ok(())
 }
 
-/// The longest time between two starts.
-async fn pause(rig: &Rig, name: &str, ownership: &str, signal: Signal) -> Result<Duration> {
+/// Sends `signal` to the owner, and returns the longest time between two starts of the simulator.
+async fn pause(testbed: &Testbed, name: &str, ownership: &str, signal: Signal) -> Result<Duration> {
     let flags = ["--ownership", ownership];
-    let (mut owner, mut other) = (rig.coordinator(&flags).await?, rig.coordinator(&flags).await?);
+    let (mut owner, mut other) =
+        (testbed.coordinator(&flags).await?, testbed.coordinator(&flags).await?);
     owner.submit(name, 100_000).await?;
     let mut config =
         Config::new(SIMULATOR, format!("{},{}", owner.address, other.address).parse()?);
-    config.spool = rig.folder.path().join("spool");
+    config.spool = testbed.folder.path().join("spool");
     let (starts, stop) = (Arc::new(Starts::default()), CancellationToken::new());
     let worker =
         tokio::spawn(saea_worker::run(config, Driver::scripted(starts.clone()), stop.clone()));
     sleep(Duration::from_secs_f64(rand::random_range(1.0..2.0))).await;
     owner.process.signal(signal);
-    let (struck, before) = (Instant::now(), starts.0.lock().unwrap().len());
+    let (signalled, before) = (Instant::now(), starts.0.lock().unwrap().len());
     while starts.0.lock().unwrap().len() < before + 30 {
-        ensure!(struck.elapsed().as_secs() < 600, "the study does not go on");
+        ensure!(signalled.elapsed().as_secs() < 600, "the study does not continue");
         sleep(Duration::from_millis(50)).await;
     }
     stop.cancel();

@@ -4,8 +4,8 @@ mod crowd;
 mod dashboard;
 mod failover;
 mod growth;
-mod rig;
-mod slot;
+mod test_worker;
+mod testbed;
 mod throughput;
 
 use std::path::PathBuf;
@@ -17,9 +17,9 @@ use clap::Parser;
 #[derive(Parser)]
 #[command(about = "Measures saea's service under load; run it on an idle machine")]
 enum Trial {
-    /// Evaluations a second with 16 workers, against pgbench and Optuna
+    /// Evaluations per second with 16 workers, compared with pgbench and Optuna
     Throughput {
-        /// A Python that has trials/requirements.txt; without it, Optuna is left out
+        /// A Python with the packages of trials/requirements.txt. Without it, Optuna is left out
         #[arg(long)]
         python: Option<PathBuf>,
     },
@@ -43,7 +43,7 @@ enum Trial {
         #[arg(long, default_value_t = 10)]
         variables: u32,
     },
-    /// What twenty open dashboards cost the hand-out of work
+    /// How much twenty open dashboards slow the workers down
     Readers {
         #[arg(long, default_value_t = 4)]
         rounds: u32,
@@ -51,7 +51,7 @@ enum Trial {
         #[arg(long, default_value = "20s", value_parser = humantime::parse_duration)]
         window: Duration,
     },
-    /// How long a study stands still when its owner is stopped, killed or frozen
+    /// How long a study pauses when its owner is stopped, killed or frozen
     Failover {
         #[arg(long, default_value = "5s")]
         ownership: String,
@@ -61,23 +61,23 @@ enum Trial {
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result<()> {
     let trial = Trial::parse();
-    rlimit::increase_nofile_limit(u64::MAX)?;
-    let rig = rig::Rig::new()?;
+    saea_os::raise_open_file_limit();
+    let testbed = testbed::Testbed::new()?;
     match trial {
-        Trial::Throughput { python } => throughput::run(&rig, python.as_deref()).await,
+        Trial::Throughput { python } => throughput::run(&testbed, python.as_deref()).await,
         Trial::Crowd { workers, studies, simulation } => {
-            crowd::run(&rig, workers, studies, simulation).await
+            crowd::run(&testbed, workers, studies, simulation).await
         }
-        Trial::Growth { sizes } => growth::run(&rig, &sizes).await,
-        Trial::Page { variables } => dashboard::page(&rig, variables).await,
-        Trial::Readers { rounds, window } => dashboard::readers(&rig, rounds, window).await,
-        Trial::Failover { ownership } => failover::run(&rig, &ownership).await,
+        Trial::Growth { sizes } => growth::run(&testbed, &sizes).await,
+        Trial::Page { variables } => dashboard::page(&testbed, variables).await,
+        Trial::Readers { rounds, window } => dashboard::readers(&testbed, rounds, window).await,
+        Trial::Failover { ownership } => failover::run(&testbed, &ownership).await,
     }
 }
 
-/// In milliseconds: the time that this `share` of `times` is within.
+/// The `share` quantile of `times`, in milliseconds.
 fn quantile(times: &mut [Duration], share: f64) -> f64 {
     times.sort();
-    let place = ((times.len() as f64 * share).ceil() as usize).saturating_sub(1);
-    times.get(place).map_or(f64::NAN, |time| 1e3 * time.as_secs_f64())
+    let index = ((times.len() as f64 * share).ceil() as usize).saturating_sub(1);
+    times.get(index).map_or(f64::NAN, |time| 1e3 * time.as_secs_f64())
 }

@@ -1,4 +1,5 @@
-//! Sixteen workers whose simulator takes no time, beside pgbench and Optuna on the same cluster.
+//! Measures the throughput of sixteen workers whose simulator takes no time. pgbench and Optuna run
+//! on the same Postgres cluster for comparison.
 
 use std::path::Path;
 use std::process::Command;
@@ -8,42 +9,44 @@ use anyhow::{Context, Result, ensure};
 use saea_testkit::Process;
 use tokio::time::sleep;
 
-use crate::rig::{Rig, SIMULATOR};
+use crate::testbed::{SIMULATOR, Testbed};
 
 const WORKERS: usize = 16;
 const SECONDS: u64 = 20;
 
-pub(crate) async fn run(rig: &Rig, python: Option<&Path>) -> Result<()> {
-    let ours = ours(rig).await?;
+pub(crate) async fn run(testbed: &Testbed, python: Option<&Path>) -> Result<()> {
+    let ours = saea_rate(testbed).await?;
     println!("saea: {ours:.0} evaluations a second");
     let (workers, seconds) = (WORKERS.to_string(), SECONDS.to_string());
     let file = |name: &str, text: &str| {
-        let path = rig.folder.path().join(name);
+        let path = testbed.folder.path().join(name);
         std::fs::write(&path, text).map(|()| path)
     };
-    // Its clients queue for the study's row, so a single one may do better.
+    // pgbench's clients all wait for the lock on the study's row, so a single client may be faster.
     for clients in [&workers, "1"] {
-        let mut pgbench = Command::new(rig.postgres.program("pgbench"));
+        let mut pgbench = Command::new(testbed.postgres.program("pgbench"));
         pgbench.env("PGOPTIONS", "-c enable_seqscan=off -c enable_bitmapscan=off -c jit=off");
         pgbench.args(["-n", "-M", "prepared", "-j", "2", "-c", clients, "-T", &seconds, "-f"]);
-        pgbench.arg(file("commits.sql", include_str!("commits.sql"))?).arg(rig.postgres.url());
+        pgbench.arg(file("commits.sql", include_str!("commits.sql"))?).arg(testbed.postgres.url());
         let bare = number_after("tps = ", &mut pgbench)?;
         println!("pgbench, {clients} at once: {bare:.0}; saea has {:.2} of that", ours / bare);
     }
     if let Some(python) = python {
         let mut optuna = Command::new(python);
         optuna.arg(file("peer.py", include_str!("../../../optuna_peer.py"))?);
-        let theirs =
-            number_after("trials a second: ", optuna.args([rig.postgres.url(), workers, seconds]))?;
+        let theirs = number_after(
+            "trials a second: ",
+            optuna.args([testbed.postgres.url(), workers, seconds]),
+        )?;
         println!("Optuna: {theirs:.1}; saea has {:.0} times that", ours / theirs);
     }
     Ok(())
 }
 
-async fn ours(rig: &Rig) -> Result<f64> {
-    let coordinator = rig.coordinator(&[]).await?;
+async fn saea_rate(testbed: &Testbed) -> Result<f64> {
+    let coordinator = testbed.coordinator(&[]).await?;
     coordinator.submit("trivial", 10_000_000).await?;
-    let mut command = rig.command("saea-worker")?;
+    let mut command = testbed.command("saea-worker")?;
     command.args([
         "--simulator",
         SIMULATOR,

@@ -1,4 +1,5 @@
-//! The guarantees, checked on the tables and on the wire with none of the coordinator's own code.
+//! Checks the guarantees on the database tables and on the network messages. It uses none of the
+//! coordinator's own code.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -10,12 +11,12 @@ use saea_core::study::{Outcome, Record, Spec, Value};
 use saea_proto::v1::pull_response::Answer;
 use saea_proto::v1::{PullRequest, PullResponse, Receipt, ReportResponse};
 
-use crate::faults::Blame;
 use crate::solver::{NO_LICENCE, objective};
-use crate::user::{Meddling, Wish};
-use crate::world::Sim;
+use crate::user::{StudyPlan, UserAction};
+use crate::world::{FaultScope, Sim};
 
-/// They note what a transaction has done. A note is a violation, unless its `owner` made it.
+/// Triggers that record what a transaction has done. A row in `notes` is a violation, unless the
+/// coordinator that commits it is its `owner`.
 pub(crate) const TRIGGERS: &str = "
     CREATE TABLE notes (what TEXT, owner BIGINT);
     CREATE TABLE probes (id TEXT, point TEXT);
@@ -36,37 +37,37 @@ pub(crate) const TRIGGERS: &str = "
         INSERT INTO notes VALUES ('fencing: a commit undid a later one', NULL);
     END";
 
-/// Each row is a violation, in any state that is committed.
-const ALWAYS: &str = "
-    SELECT 'budget: the rows are not the units taken' FROM saea_studies s
+/// The invariants of every committed state. Each row of this query is a violation.
+const INVARIANTS: &str = "
+    SELECT 'budget: the number of evaluations differs from the budget used' FROM saea_studies s
     WHERE issued <> (SELECT count(*) FROM saea_evaluations WHERE study_id = s.id AND origin <> 'imported')
     UNION ALL SELECT 'leases: an evaluation has the wrong number of running attempts' FROM saea_evaluations e
     WHERE (state = 'running') <> (SELECT count(*) FROM saea_attempts a
         WHERE (a.study_id, a.number, a.state) = (e.study_id, e.number, 'running') AND a.id NOT IN (SELECT id FROM probes))
     UNION ALL SELECT 'a study runs two probes at once' FROM saea_attempts
     WHERE state = 'running' AND id IN (SELECT id FROM probes) GROUP BY study_id HAVING count(*) > 1
-    UNION ALL SELECT 'a point is run again with fewer than three failures to doubt' FROM saea_attempts p
+    UNION ALL SELECT 'a point is run again after fewer than three failures' FROM saea_attempts p
     WHERE state = 'running' AND id IN (SELECT id FROM probes) AND 3 > (SELECT count(*) FROM saea_attempts
         WHERE study_id = p.study_id AND state = 'failed')
-    UNION ALL SELECT 'leases: only the third loss is final' FROM saea_evaluations
+    UNION ALL SELECT 'leases: an evaluation must be given up at its third lost attempt' FROM saea_evaluations
     WHERE (state = 'lost' AND losses <> 3) OR (state IN ('queued', 'running') AND losses >= 3)
     UNION ALL SELECT 'more simulations run than max_parallel allows' FROM saea_studies s
     WHERE spec ->> '$.simulator.max_parallel'
         < (SELECT count(*) FROM saea_attempts WHERE study_id = s.id AND state = 'running')";
 
-/// The same, once all is over.
-const AT_THE_END: &str = "
+/// The invariants of the final state. Each row of this query is a violation.
+const FINAL_INVARIANTS: &str = "
     SELECT 'a point was issued twice' FROM saea_evaluations GROUP BY study_id, point HAVING count(*) > 1
     UNION ALL SELECT 'a point is out of its bounds' FROM saea_evaluations
     WHERE NOT (point ->> 'a' BETWEEN 0 AND 1 AND point ->> 'b' BETWEEN 0 AND 1)
     UNION ALL SELECT 'an attempt never ended' FROM saea_attempts WHERE state = 'running'
     UNION ALL SELECT 'a snapshot could not be used' FROM saea_studies WHERE tally ->> 'restarted_at' IS NOT NULL
-    UNION ALL SELECT 'a status counts wrongly' FROM saea_studies s, json_each(tally, '$.counts') c
+    UNION ALL SELECT 'the counts in a tally are wrong' FROM saea_studies s, json_each(tally, '$.counts') c
     WHERE c.key <> 'lost_attempts' AND c.value <> (SELECT count(*) FROM saea_evaluations
         WHERE study_id = s.id AND state = c.key AND origin <> 'imported')";
 
-/// Each stored result with its simulation's serial number: those that count, and those that came second.
-const STORED: &str =
+/// The serial number of the simulation behind each stored result, including superseded results.
+const STORED_RESULTS: &str =
     "SELECT serial FROM (SELECT outputs ->> 'serial' AS serial FROM saea_evaluations
     UNION ALL SELECT outputs ->> 'serial' FROM saea_attempts) WHERE serial IS NOT NULL";
 
@@ -75,13 +76,13 @@ fn column<T: FromSql>(database: &Connection, sql: &str, params: impl Params) -> 
     statement.query_map(params, |row| row.get(0)).unwrap().map(Result::unwrap).collect()
 }
 
-fn forbid(sim: &Sim, database: &Connection, sql: &str, params: impl Params) {
+fn report_violations(sim: &Sim, database: &Connection, sql: &str, params: impl Params) {
     column::<String>(database, sql, params)
         .iter()
         .for_each(|violation| sim.require(false, violation));
 }
 
-/// Just before coordinator `id` commits.
+/// Checks a transaction just before coordinator `id` commits it.
 pub(crate) fn commit(sim: &Sim, database: &Connection, id: i64) {
     sim.count("commits", 1);
     if sim.is_traced() {
@@ -89,12 +90,12 @@ pub(crate) fn commit(sim: &Sim, database: &Connection, id: i64) {
             FROM saea_studies WHERE active";
         println!("           commit: {}", column::<String>(database, sql, []).join("; "));
     }
-    forbid(sim, database, "SELECT what FROM notes WHERE owner IS NOT ?", [id]);
+    report_violations(sim, database, "SELECT what FROM notes WHERE owner IS NOT ?", [id]);
     column::<i64>(database, "DELETE FROM notes", []);
-    forbid(sim, database, ALWAYS, []);
+    report_violations(sim, database, INVARIANTS, []);
 }
 
-/// The messages in a body of gRPC.
+/// Decodes the messages in a gRPC body.
 fn messages<M: Message + Default>(mut bytes: &[u8]) -> Vec<M> {
     let mut messages = Vec::new();
     while let Some(([_, length @ ..], rest)) = bytes.split_first_chunk::<5>() {
@@ -105,40 +106,48 @@ fn messages<M: Message + Default>(mut bytes: &[u8]) -> Vec<M> {
     messages
 }
 
-/// As the answer to a pull leaves a coordinator.
+/// Checks the response to a pull as it leaves a coordinator.
 pub(crate) async fn hand_out(sim: &Sim, request: &[u8], response: &[u8]) {
     let answer = messages::<PullResponse>(response).pop().and_then(|response| response.answer);
     let Some(Answer::Work(work)) = answer else { return };
     let attempt = messages::<PullRequest>(request).remove(0).attempt_id;
     let sql = "SELECT number FROM saea_attempts WHERE id = ?";
-    let stored: Vec<u32> = column(&*sim.database.0.lock().await, sql, [attempt]);
+    let stored: Vec<u32> = column(&*sim.database.lock().await, sql, [attempt]);
     sim.require(stored == [work.evaluation], "a point was handed out before its commit");
 }
 
-/// As acknowledgements leave a coordinator.
+/// Checks acknowledgements as they leave a coordinator.
 pub(crate) async fn receipts(sim: &Sim, bytes: &[u8]) {
     for receipt in messages::<ReportResponse>(bytes) {
         sim.event(format_args!("{} is {:?}", receipt.attempt_id, receipt.receipt()));
-        sim.require(receipt.receipt() != Receipt::Unknown, "a result was turned away");
+        sim.require(receipt.receipt() != Receipt::Unknown, "a result was refused as unknown");
         let sql = "SELECT 1 FROM saea_attempts WHERE id = ? AND (state IN ('succeeded', 'failed') OR message LIKE 'a temporary failure%')";
-        let stored: Vec<i64> = column(&*sim.database.0.lock().await, sql, [receipt.attempt_id]);
+        let stored: Vec<i64> = column(&*sim.database.lock().await, sql, [receipt.attempt_id]);
         sim.require(stored.len() == 1, "a result was acknowledged before its commit");
     }
 }
 
-pub(crate) fn is_at_rest(database: &Connection) -> bool {
+/// Whether no study is active or paused.
+pub(crate) fn are_all_studies_done(database: &Connection) -> bool {
     column::<i64>(database, "SELECT 1 FROM saea_studies WHERE active OR state = 'paused'", [])
         .is_empty()
 }
 
-/// Whether each simulation that has ended is stored.
+/// Whether the result of every simulation that has ended is stored.
 pub(crate) fn has_all_results(sim: &Sim, database: &Connection) -> bool {
     let ended = sim.state().simulations.iter().filter(|run| run.has_ended).count();
-    column::<u32>(database, STORED, []).len() >= ended
+    column::<u32>(database, STORED_RESULTS, []).len() >= ended
 }
 
-pub(crate) fn end(sim: &Sim, database: &Connection, wishes: &[Wish], blame: Blame, slots: u32) {
-    forbid(sim, database, AT_THE_END, []);
+/// Checks the final state. `slots` is the number of slots of all workers.
+pub(crate) fn end(
+    sim: &Sim,
+    database: &Connection,
+    plans: &[StudyPlan],
+    scope: FaultScope,
+    slots: u32,
+) {
+    report_violations(sim, database, FINAL_INVARIANTS, []);
     let simulations = std::mem::take(&mut sim.state().simulations);
     let mut starts = BTreeMap::new();
     simulations.iter().for_each(|run| *starts.entry(&run.point).or_insert(0) += 1);
@@ -146,13 +155,13 @@ pub(crate) fn end(sim: &Sim, database: &Connection, wishes: &[Wish], blame: Blam
         column(database, "SELECT point FROM saea_evaluations WHERE origin <> 'imported'", []);
     sim.require(
         starts.keys().all(|point| issued.contains(point)),
-        "budget: a point ran with no unit",
+        "budget: a point ran that the budget does not count",
     );
 
-    // `retry` clears a failure's outputs, and so does an outage that the failure fell next to.
+    // `retry` clears a failure's outputs, and so does an outage just before or after the failure.
     let is_undeclared = sim.state().outage.as_ref().is_some_and(|outage| !outage.is_declared);
-    let retried = is_undeclared || wishes.iter().any(|wish| wish.meddling == Meddling::Retry);
-    let stored: Vec<u32> = column(database, STORED, []);
+    let retried = is_undeclared || plans.iter().any(|plan| plan.user_action == UserAction::Retry);
+    let stored: Vec<u32> = column(database, STORED_RESULTS, []);
     let distinct: BTreeSet<usize> = stored.iter().map(|&serial| serial as usize).collect();
     sim.require(distinct.len() == stored.len(), "a result is stored twice");
     for (serial, run) in simulations.iter().enumerate().filter(|(_, run)| run.has_ended) {
@@ -166,17 +175,17 @@ pub(crate) fn end(sim: &Sim, database: &Connection, wishes: &[Wish], blame: Blam
         |point: &str| retried && objective(&serde_json::from_str(point).unwrap()).is_nan();
     let probes: Vec<String> = column(database, "SELECT point FROM probes", []);
     sim.count("probes: points run again to look for an outage", probes.len());
-    let unasked = |(point, starts): (&&String, &usize)| {
+    let unexplained = |(point, starts): (&&String, &usize)| {
         starts.saturating_sub(1 + probes.iter().filter(|probed| probed == point).count())
     };
-    let repeats = starts.iter().filter(|(point, _)| !is_wanted_again(point)).map(unasked).sum();
+    let repeats = starts.iter().filter(|(point, _)| !is_wanted_again(point)).map(unexplained).sum();
     let losses = column::<u32>(
         database,
         "SELECT sum(tally ->> '$.counts.lost_attempts') FROM saea_studies",
         [],
     )[0];
     sim.count("simulations", simulations.len());
-    if blame == Blame::Service {
+    if scope == FaultScope::Service {
         sim.count("runs with faults of the service alone", 1);
         sim.count("simulations repeated in those runs", repeats);
         sim.require(repeats == 0 && losses == 0, "a fault of the service cost an attempt");
@@ -184,24 +193,29 @@ pub(crate) fn end(sim: &Sim, database: &Connection, wishes: &[Wish], blame: Blam
         sim.count("simulations repeated where workers and their network failed too", repeats);
     }
     let sql = "SELECT count(*) FROM saea_evaluations WHERE state = 'failed' AND message = ? GROUP BY study_id";
-    for burnt in column::<u32>(database, sql, [NO_LICENCE]) {
-        sim.count("units that outages cost", burnt as usize);
+    for wasted in column::<u32>(database, sql, [NO_LICENCE]) {
+        sim.count("evaluations of the budget that outages cost", wasted as usize);
         let allowed = if is_undeclared { 10 + slots } else { 0 };
-        sim.require(burnt <= allowed, format_args!("an outage cost {burnt} units"));
+        sim.require(wasted <= allowed, format_args!("an outage cost {wasted} evaluations"));
     }
-    for wish in wishes {
-        study(
+    for plan in plans {
+        check_study(
             sim,
             database,
-            wish,
+            plan,
             !is_undeclared
                 && losses < 3
-                && (slots == 1 && losses == 0 || wish.spec.algorithm.name != "auto"),
+                && (slots == 1 && losses == 0 || plan.spec.algorithm.name != "auto"),
         );
     }
 }
 
-fn study(sim: &Sim, database: &Connection, Wish { spec, meddling }: &Wish, is_repeatable: bool) {
+fn check_study(
+    sim: &Sim,
+    database: &Connection,
+    StudyPlan { spec, user_action }: &StudyPlan,
+    is_repeatable: bool,
+) {
     let select = |what: &str| {
         let sql = format!(
             "SELECT {what} FROM saea_evaluations e JOIN saea_studies s ON s.id = study_id WHERE name = ? ORDER BY number"
@@ -220,7 +234,7 @@ fn study(sim: &Sim, database: &Connection, Wish { spec, meddling }: &Wish, is_re
         let is_right = match state.as_str() {
             "succeeded" => outputs["y"] == Value::Double(y),
             "failed" => y.is_nan() || message == NO_LICENCE,
-            "cancelled" => *meddling == Meddling::Cancel,
+            "cancelled" => *user_action == UserAction::Cancel,
             other => other == "lost",
         };
         sim.require(
@@ -229,15 +243,15 @@ fn study(sim: &Sim, database: &Connection, Wish { spec, meddling }: &Wish, is_re
         );
     }
     let (rows, wanted) =
-        (points.len(), spec.budget as usize + usize::from(*meddling == Meddling::Import));
-    let is_spent = rows == wanted || (rows < wanted && *meddling == Meddling::Cancel);
+        (points.len(), spec.budget as usize + usize::from(*user_action == UserAction::Import));
+    let is_spent = rows == wanted || (rows < wanted && *user_action == UserAction::Cancel);
     sim.require(
         is_spent,
         format_args!("budget: {} has {rows} rows, and should have {wanted}", spec.name),
     );
-    if is_repeatable && matches!(meddling, Meddling::None | Meddling::Pause) {
+    if is_repeatable && matches!(user_action, UserAction::None | UserAction::Pause) {
         sim.count("histories compared bit for bit", 1);
-        let expected = undisturbed(spec);
+        let expected = history_without_faults(spec);
         if let Some(k) = points.iter().zip(&expected).position(|(found, wanted)| found != wanted) {
             let (name, seed, number) = (&spec.name, spec.seed, k + 1);
             sim.event(format_args!(
@@ -245,11 +259,15 @@ fn study(sim: &Sim, database: &Connection, Wish { spec, meddling }: &Wish, is_re
                 expected[k]
             ));
         }
-        sim.require(points == expected, "the history is not that of an undisturbed study");
+        sim.require(
+            points == expected,
+            "the history differs from that of the same study without faults",
+        );
     }
 }
 
-fn undisturbed(spec: &Spec) -> Vec<Record> {
+/// The points that the study's algorithm proposes when nothing goes wrong.
+fn history_without_faults(spec: &Spec) -> Vec<Record> {
     let mut optimizer = Optimizer::new(spec).unwrap();
     let step = || {
         let proposal = optimizer.ask()?;

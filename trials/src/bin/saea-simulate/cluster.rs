@@ -1,4 +1,4 @@
-//! The processes of a run. Each is started again whenever it ends.
+//! The coordinators and workers of a run. Each process is restarted whenever it ends.
 
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
@@ -12,15 +12,12 @@ use tokio_util::sync::CancellationToken;
 use crate::database::Access;
 use crate::network;
 use crate::solver::Solver;
-use crate::world::{Node, Sim};
+use crate::world::{KillSignal, Node, Sim};
 
-/// Cancelled when a process dies.
-pub(crate) type Life = CancellationToken;
-
-/// What can be done to the present process of a node.
+/// The signals that can be sent to the current process of a node.
 #[derive(Clone, Default)]
 pub(crate) struct Signals {
-    pub(crate) kill: Life,
+    pub(crate) kill: KillSignal,
     pub(crate) stop: CancellationToken,
     pub(crate) drain: CancellationToken,
 }
@@ -42,9 +39,9 @@ impl Machine {
 pub(crate) struct Cluster {
     pub(crate) coordinators: Vec<Arc<Machine>>,
     pub(crate) workers: Vec<Arc<Machine>>,
-    /// Each worker's, as it sees it.
+    /// The path of each worker's spool, as that worker sees it.
     pub(crate) spools: Vec<PathBuf>,
-    /// Of all workers.
+    /// The number of slots of all workers together.
     pub(crate) slots: u32,
 }
 
@@ -55,7 +52,7 @@ impl Cluster {
         let (coordinators, workers) =
             (machines([1, 2, 2, 3][sim.below(4)]), machines(1 + sim.below(3)));
         for (number, machine) in coordinators.iter().enumerate() {
-            tokio::spawn(coordinate(sim.clone(), number, machine.clone()));
+            tokio::spawn(run_coordinator(sim.clone(), number, machine.clone()));
         }
         let (mut slots, is_shared) = (0, sim.chance(0.3));
         let (mut spools, has_hosts) = (Vec::new(), is_shared && sim.chance(0.6));
@@ -68,26 +65,27 @@ impl Cluster {
             (config.name, config.slots) = (format!("w{number}"), 1 + sim.below(3) as u32);
             config.spool = folder.join(if is_shared && !has_hosts { "all" } else { &config.name });
             if has_hosts {
-                // A worker knows nothing of the processes of one that has another path to the spool.
+                // Workers with different paths to one spool behave as if they were on different
+                // hosts: they cannot see whether the other is alive.
                 std::fs::create_dir_all(folder.join("all")).unwrap();
                 std::os::unix::fs::symlink("all", &config.spool).unwrap();
             }
             config.temporary_folders = vec![folder.clone()];
             spools.push(config.spool.clone());
             slots += config.slots;
-            tokio::spawn(work(sim.clone(), number, machine.clone(), config));
+            tokio::spawn(run_worker(sim.clone(), number, machine.clone(), config));
         }
         Self { coordinators, workers, spools, slots }
     }
 }
 
-async fn coordinate(sim: Arc<Sim>, number: usize, machine: Arc<Machine>) {
+async fn run_coordinator(sim: Arc<Sim>, number: usize, machine: Arc<Machine>) {
     let mut config = saea_server::Config::new("unused".parse().unwrap());
     config.lease = sim.lease;
     config.ownership = config.ownership.min(sim.lease / 2);
     loop {
         let (Signals { kill, stop, .. }, node) = (machine.start(), Node::Coordinator(number));
-        let access = Access { sim: sim.clone(), node, life: kill.clone(), id: Arc::default() };
+        let access = Access { sim: sim.clone(), node, killed: kill.clone(), id: Arc::default() };
         let serve = async {
             let coordinator = Coordinator::start(Arc::new(access), &config).await.ok()?;
             sim.event(format_args!("{node:?} listens"));
@@ -103,7 +101,7 @@ async fn coordinate(sim: Arc<Sim>, number: usize, machine: Arc<Machine>) {
     }
 }
 
-async fn work(
+async fn run_worker(
     sim: Arc<Sim>,
     number: usize,
     machine: Arc<Machine>,
@@ -115,7 +113,7 @@ async fn work(
         let driver = Driver::scripted(Arc::new(Solver {
             sim: sim.clone(),
             worker: number,
-            life: kill.clone(),
+            killed: kill.clone(),
         }));
         let ended = kill.run_until_cancelled(saea_worker::run(config.clone(), driver, stop)).await;
         sim.require(!matches!(ended, Some(Err(_))), format_args!("a worker gave up: {ended:?}"));

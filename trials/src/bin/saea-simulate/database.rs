@@ -10,50 +10,37 @@ use saea_server::Error;
 use saea_server::simulation::{
     Dialect, Engine, Row, SQLITE_MIGRATIONS, SqlValue, Transaction, query_sqlite,
 };
-use tokio::sync::{Mutex, OwnedMutexGuard};
+use tokio::sync::OwnedMutexGuard;
 use tokio::time::{Instant, sleep_until, timeout};
 
 use crate::check;
-use crate::cluster::Life;
-use crate::world::{Node, Sim};
+use crate::world::{KillSignal, Node, OldPrimary, Sim};
 
 /// How long a call waits for an answer. The real engines have such a limit too.
 const TIMEOUT: Duration = Duration::from_secs(30);
 
-pub(crate) struct Database(pub(crate) Arc<Mutex<Connection>>);
-
-impl Database {
-    pub(crate) fn new() -> Self {
-        let connection = Connection::open_in_memory().unwrap();
-        connection.set_prepared_statement_cache_capacity(100);
-        let schema = SQLITE_MIGRATIONS.iter().map(|(_, sql)| *sql);
-        for sql in ["PRAGMA foreign_keys = ON; PRAGMA temp_store = MEMORY"]
-            .into_iter()
-            .chain(schema)
-            .chain([check::TRIGGERS])
-        {
-            connection.execute_batch(sql).unwrap();
-        }
-        Self(Arc::new(Mutex::new(connection)))
+/// Creates an empty database with the real schema and the checker's triggers.
+pub(crate) fn create() -> Connection {
+    let connection = Connection::open_in_memory().unwrap();
+    connection.set_prepared_statement_cache_capacity(100);
+    let schema = SQLITE_MIGRATIONS.iter().map(|(_, sql)| *sql);
+    for sql in ["PRAGMA foreign_keys = ON; PRAGMA temp_store = MEMORY"]
+        .into_iter()
+        .chain(schema)
+        .chain([check::TRIGGERS])
+    {
+        connection.execute_batch(sql).unwrap();
     }
+    connection
 }
 
-/// What the former primary does after a failover. The standby has all that it committed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum OldPrimary {
-    /// It answers reads, and refuses writes.
-    Demoted,
-    /// It answers nothing, also to a commit that it has made.
-    Silent,
-}
-
-/// One process's way to the database.
+/// One coordinator's access to the database.
 #[derive(Clone)]
 pub(crate) struct Access {
     pub(crate) sim: Arc<Sim>,
     pub(crate) node: Node,
-    pub(crate) life: Life,
-    /// As its row in `saea_coordinators` has it.
+    pub(crate) killed: KillSignal,
+    /// The coordinator's id in `saea_coordinators`.
     pub(crate) id: Arc<AtomicI64>,
 }
 
@@ -64,21 +51,21 @@ impl Access {
         (found == kind && until > Instant::now()).then_some(until)
     }
 
-    async fn travel(&self) -> Result<(), String> {
+    async fn transmit(&self) -> Result<(), String> {
         self.sim.latency().await;
-        self.sim.passage(self.node, Node::Database).await;
+        self.sim.wait_until_connected(self.node, Node::Database).await;
         if let Some(until) = self.talks_to(OldPrimary::Silent) {
             sleep_until(until).await;
             return Err("the connection timed out".into());
         }
-        let is_up = !self.life.is_cancelled() && self.sim.state().database_down <= Instant::now();
+        let is_up = !self.killed.is_cancelled() && self.sim.state().database_down <= Instant::now();
         if is_up { Ok(()) } else { Err("the connection is closed".into()) }
     }
 
     async fn connect(&self) -> Result<Box<Session>, Error> {
         with_timeout(async {
-            self.travel().await?;
-            let connection = self.sim.database.0.clone().lock_owned().await;
+            self.transmit().await?;
+            let connection = self.sim.database.clone().lock_owned().await;
             Ok(Box::new(Session { access: self.clone(), connection, has_written: false }))
         })
         .await
@@ -163,12 +150,12 @@ impl Session {
 
     /// Whether the connection breaks now, perhaps because the coordinator has crashed.
     fn breaks(&self, [crash, failure]: [&'static str; 2]) -> bool {
-        let Access { sim, node, life, .. } = &self.access;
+        let Access { sim, node, killed, .. } = &self.access;
         let chance = sim.state().commit_faults;
         let breaks = self.has_written && sim.chance(chance);
         if breaks && sim.chance(0.5) {
             sim.fault(crash, node);
-            life.cancel();
+            killed.cancel();
         } else if breaks {
             sim.fault(failure, node);
         }
@@ -186,7 +173,7 @@ impl Transaction for Session {
         let (access, is_answered) = (self.access.clone(), self.commit_with_faults());
         drop(self);
         with_timeout(async {
-            access.travel().await?;
+            access.transmit().await?;
             if is_answered { Ok(()) } else { Err("the connection broke".into()) }
         })
         .await

@@ -1,24 +1,13 @@
-//! What goes wrong in a run, and when.
+//! Chooses the faults of a run, and injects them.
 
 use rand::RngExt;
 use tokio::time::{Instant, advance, sleep};
 
 use crate::cluster::Cluster;
-use crate::database::OldPrimary;
-use crate::solver::Outage;
 use crate::user::TIMEOUT_LEASES;
-use crate::world::{Node, Sim};
+use crate::world::{FaultScope, Node, OldPrimary, Outage, Sim};
 
-/// Which parts may fail.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Blame {
-    /// Coordinators, the database, clocks, drives, and a suspension of everything. That must repeat no simulation.
-    Service,
-    /// Workers and their network too.
-    All,
-}
-
-/// Gives one run in seven an outage of the solver, at any time from the studies' start on.
+/// Gives one run in seven an outage of the solver, which may begin at any time.
 pub(crate) fn plan_outage(sim: &Sim, cluster: &Cluster) {
     if sim.chance(0.15) {
         let start = Instant::now() + sim.leases(0.01, 1.5);
@@ -36,10 +25,10 @@ pub(crate) fn plan_outage(sim: &Sim, cluster: &Cluster) {
     }
 }
 
-/// Injects faults for a few leases. Each heals by itself.
-pub(crate) async fn inflict(sim: &Sim, cluster: &Cluster, blame: Blame) {
+/// Injects faults for the time of a few leases. Each fault ends by itself.
+pub(crate) async fn inject(sim: &Sim, cluster: &Cluster, scope: FaultScope) {
     let rate = || [0.0, 0.02, 0.05, 0.15][sim.below(4)];
-    let rates = (rate(), if blame == Blame::All { rate() } else { 0.0 });
+    let rates = (rate(), if scope == FaultScope::All { rate() } else { 0.0 });
     let set_rates = |(commits, messages)| {
         let mut state = sim.state();
         (state.commit_faults, state.message_faults) = (commits, messages);
@@ -49,23 +38,23 @@ pub(crate) async fn inflict(sim: &Sim, cluster: &Cluster, blame: Blame) {
     while Instant::now() < end {
         sleep(sim.leases(0.02, 0.7)).await;
         if sim.chance(0.01) {
-            // Every timer is overdue at once: the solvers', their timeouts and the leases.
+            // All timers fire at once: the ends of simulations, their timeouts and the leases.
             sim.fault("faults: everything is suspended, past the timeout", ());
             advance(sim.lease * (TIMEOUT_LEASES + 1)).await;
         } else {
-            strike(sim, cluster, blame);
+            inject_one(sim, cluster, scope);
         }
     }
     set_rates((0.0, 0.0));
 }
 
-fn strike(sim: &Sim, cluster: &Cluster, blame: Blame) {
+fn inject_one(sim: &Sim, cluster: &Cluster, scope: FaultScope) {
     let (c, w) = (sim.below(cluster.coordinators.len()), sim.below(cluster.workers.len()));
     let (coordinator, worker) = (Node::Coordinator(c), Node::Worker(w));
     let until = Instant::now() + sim.leases(0.1, 2.5);
-    let cut = |kind, a, b| {
+    let partition = |kind, a, b| {
         sim.fault(kind, (a, b, until - Instant::now()));
-        sim.state().cuts.insert((a, b), until);
+        sim.state().partitions.insert((a, b), until);
     };
     let signal = |kind, node, signal: tokio_util::sync::CancellationToken| {
         sim.fault(kind, node);
@@ -73,11 +62,11 @@ fn strike(sim: &Sim, cluster: &Cluster, blame: Blame) {
     };
     let (of_coordinator, of_worker) =
         (cluster.coordinators[c].signals(), cluster.workers[w].signals());
-    match sim.below(if blame == Blame::Service { 8 } else { 14 }) {
+    match sim.below(if scope == FaultScope::Service { 8 } else { 14 }) {
         0 => signal("faults: a coordinator is killed", coordinator, of_coordinator.kill),
         1 => signal("faults: a coordinator is stopped", coordinator, of_coordinator.stop),
-        2 => cut("faults: a coordinator is frozen", coordinator, coordinator),
-        3 => cut("faults: a coordinator loses the database", coordinator, Node::Database),
+        2 => partition("faults: a coordinator is frozen", coordinator, coordinator),
+        3 => partition("faults: a coordinator loses the database", coordinator, Node::Database),
         4 => {
             sim.fault("faults: the database is down", until - Instant::now());
             sim.state().database_down = until;
@@ -106,7 +95,7 @@ fn strike(sim: &Sim, cluster: &Cluster, blame: Blame) {
         8 | 9 => signal("faults: a worker is killed", worker, of_worker.kill),
         10 => signal("faults: a worker is stopped", worker, of_worker.stop),
         11 => signal("faults: a worker is drained", worker, of_worker.drain),
-        12 => cut("faults: a worker is cut off", worker, worker),
-        _ => cut("faults: a worker loses a coordinator", worker, coordinator),
+        12 => partition("faults: a worker is cut off", worker, worker),
+        _ => partition("faults: a worker loses a coordinator", worker, coordinator),
     }
 }

@@ -5,6 +5,7 @@ mod check;
 mod cluster;
 mod database;
 mod faults;
+mod host;
 mod network;
 mod run;
 mod solver;
@@ -17,6 +18,8 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use clap::Parser;
+use tracing_subscriber::filter::{LevelFilter, Targets};
+use tracing_subscriber::prelude::*;
 
 #[derive(Parser)]
 #[command(about = "Simulates saea's service under faults, and checks its guarantees")]
@@ -27,10 +30,10 @@ struct Args {
     /// How many seeds to run
     #[arg(long, default_value_t = 1)]
     runs: u64,
-    /// How many at once [default: one for each core]
+    /// How many runs to simulate at once [default: one for each core]
     #[arg(long)]
     threads: Option<usize>,
-    /// Stop after so many failed runs
+    /// Stop after this many runs have failed
     #[arg(long, default_value_t = 10)]
     max_failures: u64,
     /// Print every event, and the programs' own logs
@@ -41,31 +44,33 @@ struct Args {
 fn main() -> ExitCode {
     let args = Args::parse();
     if args.trace {
-        let logs = tracing_subscriber::fmt().with_env_filter("saea_server=debug,saea_worker=debug");
-        logs.without_time().with_target(false).with_ansi(false).init();
+        let programs = ["saea_server", "saea_worker"].map(|name| (name, LevelFilter::DEBUG));
+        let logs = tracing_subscriber::fmt::layer().without_time().with_target(false);
+        let filter = Targets::new().with_targets(programs);
+        tracing_subscriber::registry().with(logs.with_ansi(false)).with(filter).init();
     }
     std::panic::set_hook(Box::new(|panic| world::note_panic(panic.to_string())));
     let (next, totals) = (AtomicU64::new(0), Mutex::new(BTreeMap::from([("failed runs", 0)])));
     let digest = AtomicU64::new(0);
     let work = || {
-        while let place = next.fetch_add(1, Ordering::Relaxed)
-            && place < args.runs
+        while let index = next.fetch_add(1, Ordering::Relaxed)
+            && index < args.runs
             && totals.lock().unwrap()["failed runs"] < args.max_failures
         {
-            let seed = args.seed + place;
-            let record = run::run(seed, args.trace);
-            digest.fetch_add(record.digest, Ordering::Relaxed);
+            let seed = args.seed + index;
+            let result = run::run(seed, args.trace);
+            digest.fetch_add(result.digest, Ordering::Relaxed);
             let mut totals = totals.lock().unwrap();
-            let runs = [("runs", 1), ("failed runs", u64::from(!record.violations.is_empty()))];
-            for (name, count) in record.counts.into_iter().chain(runs) {
+            let runs = [("runs", 1), ("failed runs", u64::from(!result.violations.is_empty()))];
+            for (name, count) in result.counts.into_iter().chain(runs) {
                 *totals.entry(name).or_default() += count;
             }
-            if let Some(violation) = record.violations.first() {
+            if let Some(violation) = result.violations.first() {
                 println!("FAILED: {violation}; replay it with --seed {seed} --trace");
             }
         }
     };
-    // Not rayon's, which would start one run within another while a model is being fitted.
+    // These are plain threads. Rayon's would start one run inside another while a model is fitted.
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     std::thread::scope(|scope| {
         (0..args.threads.unwrap_or(cores)).for_each(|_| drop(scope.spawn(work)))

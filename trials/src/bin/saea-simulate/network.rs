@@ -1,4 +1,5 @@
-//! gRPC with no sockets: calls that are lost, repeated, delayed and so reordered.
+//! The simulated network: gRPC with no sockets, where calls are lost, repeated, delayed and
+//! reordered.
 
 use std::future::pending;
 use std::sync::Arc;
@@ -17,10 +18,10 @@ use tonic::body::Body;
 use tower::{ServiceExt, service_fn};
 
 use crate::check;
-use crate::cluster::Life;
-use crate::world::{Node, Sim};
+use crate::world::{KillSignal, Node, Sim};
 
-/// Where `from` finds each of `count` coordinators, beginning with any. The port names the caller.
+/// The addresses of `count` coordinators for the node `from`, starting with a random one. The port
+/// number identifies the caller.
 pub(crate) fn address(sim: &Sim, from: Node, count: usize) -> saea_proto::Address {
     let port = if let Node::Worker(k) = from { k + 2 } else { 1 };
     let first = sim.below(count);
@@ -35,10 +36,12 @@ pub(crate) fn dial(sim: &Arc<Sim>, url: &str) -> Transport {
     Transport::new(service_fn(move |request| {
         let sim = sim.clone();
         async move {
-            sim.passage(from, Node::Coordinator(to)).await;
+            sim.wait_until_connected(from, Node::Coordinator(to)).await;
             let listening = sim.state().listening.get(&to).cloned();
-            let (routes, life) = listening.ok_or_else(broken)?;
-            Ok(Link { sim, from, to: Node::Coordinator(to), routes, life }.call(request).await?)
+            let (routes, killed) = listening.ok_or_else(broken)?;
+            Ok(Connection { sim, from, to: Node::Coordinator(to), routes, killed }
+                .call(request)
+                .await?)
         }
     }))
 }
@@ -48,25 +51,25 @@ fn broken() -> Status {
 }
 
 #[derive(Clone)]
-struct Link {
+struct Connection {
     sim: Arc<Sim>,
     from: Node,
     to: Node,
     routes: axum::Router,
-    life: Life,
+    killed: KillSignal,
 }
 
-impl Link {
-    fn is_unlucky(&self) -> bool {
+impl Connection {
+    fn draws_fault(&self) -> bool {
         let chance = self.sim.state().message_faults;
         chance > 0.0 && self.sim.chance(chance)
     }
 
-    /// The way of one message, in either direction.
-    async fn travel(&self) -> Result<(), Status> {
+    /// Carries one message in either direction, perhaps with a fault.
+    async fn transmit(&self) -> Result<(), Status> {
         let (sim, ends) = (&self.sim, (self.from, self.to));
         sim.latency().await;
-        match self.is_unlucky().then(|| sim.below(3)) {
+        match self.draws_fault().then(|| sim.below(3)) {
             Some(0) => {
                 sim.fault("faults: a message is lost", ends);
                 pending().await
@@ -81,7 +84,7 @@ impl Link {
             }
             None => {}
         }
-        sim.passage(self.from, self.to).await;
+        sim.wait_until_connected(self.from, self.to).await;
         Ok(())
     }
 
@@ -93,12 +96,12 @@ impl Link {
         }
         let (head, body) = request.into_parts();
         let request = Request::from_parts(head, body.collect().await?.to_bytes());
-        if self.is_unlucky() {
+        if self.draws_fault() {
             self.sim.fault("faults: a call is repeated", (self.from, self.to, &method));
-            let (link, method, copy) = (self.clone(), method.clone(), request.clone());
+            let (connection, method, copy) = (self.clone(), method.clone(), request.clone());
             tokio::spawn(async move {
-                sleep(link.sim.leases(0.001, 2.0)).await;
-                link.unary(method, copy).await
+                sleep(connection.sim.leases(0.001, 2.0)).await;
+                connection.unary(method, copy).await
             });
         }
         // The coordinator may or may not notice that its caller has gone.
@@ -109,8 +112,8 @@ impl Link {
     }
 
     async fn serve(&self, request: Request<Body>) -> Result<Response<Body>, Status> {
-        self.travel().await?;
-        let response = self.life.run_until_cancelled(self.routes.clone().oneshot(request)).await;
+        self.transmit().await?;
+        let response = self.killed.run_until_cancelled(self.routes.clone().oneshot(request)).await;
         let Ok(response) = response.ok_or_else(broken)?;
         Ok(response.map(Body::new))
     }
@@ -120,7 +123,7 @@ impl Link {
         method: String,
         request: Request<Bytes>,
     ) -> Result<Response<Body>, Status> {
-        let asked = request.body().clone();
+        let request_bytes = request.body().clone();
         let response = self.serve(request.map(|bytes| Body::new(Full::new(bytes)))).await?;
         let (head, body) = response.into_parts();
         let body = body.collect().await?;
@@ -128,29 +131,31 @@ impl Link {
         let code = Status::from_header_map(&head.headers).map(|status| status.code());
         self.sim.event(format_args!("{:?} answers {method} of {:?}: {code:?}", self.to, self.from));
         if method == "Pull" {
-            check::hand_out(&self.sim, &asked, &bytes).await;
+            check::hand_out(&self.sim, &request_bytes, &bytes).await;
         }
-        self.travel().await?;
+        self.transmit().await?;
         let body = Full::new(bytes).with_trailers(async { trailers.map(Ok) });
         Ok(Response::from_parts(head, Body::new(body)))
     }
 
-    /// One direction of a stream of reports. It keeps their order, as TCP does.
-    fn relay(&self, mut body: Body, is_of_receipts: bool) -> Body {
-        let (link, (sender, frames)) = (self.clone(), mpsc::unbounded_channel());
+    /// Carries one direction of a stream of reports. It keeps their order, as TCP does.
+    fn relay(&self, mut body: Body, carries_receipts: bool) -> Body {
+        let (connection, (sender, frames)) = (self.clone(), mpsc::unbounded_channel());
         tokio::spawn(async move {
             let pass = async {
                 while let Some(frame) = body.frame().await {
                     let frame: Frame<Bytes> = frame?;
-                    if let Some(bytes) = frame.data_ref().filter(|_| is_of_receipts) {
-                        check::receipts(&link.sim, bytes).await;
+                    if let Some(bytes) = frame.data_ref().filter(|_| carries_receipts) {
+                        check::receipts(&connection.sim, bytes).await;
                     }
-                    link.travel().await?;
+                    connection.transmit().await?;
                     let repeated =
-                        frame.data_ref().filter(|_| !is_of_receipts && link.is_unlucky());
+                        frame.data_ref().filter(|_| !carries_receipts && connection.draws_fault());
                     if let Some(bytes) = repeated {
-                        link.sim
-                            .fault("faults: a call is repeated", (link.from, link.to, "Report"));
+                        connection.sim.fault(
+                            "faults: a call is repeated",
+                            (connection.from, connection.to, "Report"),
+                        );
                         sender.send(Ok(Frame::data(bytes.clone()))).ok();
                     }
                     sender.send(Ok(frame)).ok();
@@ -159,7 +164,7 @@ impl Link {
             };
             let ended = tokio::select! {
                 biased;
-                () = link.life.cancelled() => Err(broken()),
+                () = connection.killed.cancelled() => Err(broken()),
                 () = sender.closed() => Ok(()),
                 ended = pass => ended,
             };

@@ -1,7 +1,6 @@
 //! The simulator of a run. It keeps its own log, which the checks compare with the database.
 
 use std::fmt;
-use std::ops::Range;
 use std::pin::Pin;
 use std::sync::Arc;
 
@@ -9,29 +8,12 @@ use saea_core::study::{Record, Value};
 use saea_worker::Script;
 use tokio::time::{Instant, sleep};
 
-use crate::cluster::Life;
-use crate::world::Sim;
+use crate::world::{KillSignal, Outage, Sim, Simulation};
 
-pub(crate) struct Simulation {
-    /// As JSON.
-    pub(crate) point: String,
-    pub(crate) has_ended: bool,
-}
-
-/// What the solver says in an outage.
+/// The solver's message during an outage.
 pub(crate) const NO_LICENCE: &str = "no licence";
 
-/// A time in which the solver fails at its start, whatever the point.
-#[derive(Clone, Debug)]
-pub(crate) struct Outage {
-    pub(crate) time: Range<Instant>,
-    /// The only worker that it hits, if there is one.
-    pub(crate) worker: Option<usize>,
-    /// Whether the workers know that the failure is temporary.
-    pub(crate) is_declared: bool,
-}
-
-/// NaN in a tenth of the box.
+/// The objective value, which is NaN in a tenth of the search space.
 pub(crate) fn objective(point: &Record) -> f64 {
     let [a, b] = ["a", "b"].map(|name| point[name].as_f64().unwrap());
     if b > 0.9 { f64::NAN } else { (a - 0.3).powi(2) + (b - 0.6).powi(2) }
@@ -40,7 +22,7 @@ pub(crate) fn objective(point: &Record) -> f64 {
 pub(crate) struct Solver {
     pub(crate) sim: Arc<Sim>,
     pub(crate) worker: usize,
-    pub(crate) life: Life,
+    pub(crate) killed: KillSignal,
 }
 
 impl fmt::Debug for Solver {
@@ -51,12 +33,12 @@ impl fmt::Debug for Solver {
 
 impl Script for Solver {
     fn run(&self, point: Record) -> Pin<Box<dyn Future<Output = Result<Record, String>> + Send>> {
-        let (sim, life, text) =
-            (self.sim.clone(), self.life.clone(), serde_json::to_string(&point).unwrap());
-        let hits = |outage: &Outage| {
+        let (sim, killed, text) =
+            (self.sim.clone(), self.killed.clone(), serde_json::to_string(&point).unwrap());
+        let affects = |outage: &Outage| {
             outage.time.contains(&Instant::now()) && outage.worker.is_none_or(|w| w == self.worker)
         };
-        if sim.state().outage.as_ref().is_some_and(hits) {
+        if sim.state().outage.as_ref().is_some_and(affects) {
             sim.event(format_args!("{self:?} gets no licence for {text}"));
             sim.count("simulations refused in an outage", 1);
             return Box::pin(async move {
@@ -69,7 +51,7 @@ impl Script for Solver {
         sim.state().simulations.push(Simulation { point: text, has_ended: false });
         Box::pin(async move {
             sleep(sim.leases(0.005, if sim.chance(0.1) { 3.0 } else { 0.5 })).await;
-            if life.is_cancelled() {
+            if killed.is_cancelled() {
                 std::future::pending::<()>().await;
             }
             sim.event(format_args!("simulation {serial} ends"));

@@ -1,26 +1,20 @@
-//! What all parts of one run share: its chance, its clocks, its record, and what is broken just now.
+//! What all parts of one run share: its random numbers, its clocks, its result so far, and the
+//! faults that are active.
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::hash::{DefaultHasher, Hash, Hasher};
-use std::path::{Path, PathBuf};
+use std::ops::Range;
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use saea_os::host::SimulatedHost;
-use saea_proto::transport::{SimulatedNetwork, Transport};
+use rusqlite::Connection;
 use tokio::time::{Instant, sleep_until};
-
-use crate::cluster::Life;
-use crate::database::{Database, OldPrimary};
-use crate::network;
-use crate::solver::{Outage, Simulation};
-
-/// The date at which each run begins, in seconds since 1970.
-const BEGINNING: f64 = 1.8e9;
+use tokio_util::sync::CancellationToken;
 
 thread_local! {
     pub(crate) static PANICS: RefCell<Vec<String>> = const { RefCell::new(Vec::new()) };
@@ -38,59 +32,99 @@ pub(crate) enum Node {
     Database,
 }
 
-/// What came of a run.
+/// This is cancelled when its process is killed.
+pub(crate) type KillSignal = CancellationToken;
+
+/// Which parts may fail.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum FaultScope {
+    /// Coordinators, the database, clocks and drives may fail, and everything may be suspended. None
+    /// of that may cause a simulation to be repeated.
+    Service,
+    /// Workers and their network may fail too.
+    All,
+}
+
+/// What the former primary does after a failover. The standby has all that it committed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum OldPrimary {
+    /// It answers reads, and refuses writes.
+    Demoted,
+    /// It sends no response at all, not even for a commit that it has made.
+    Silent,
+}
+
+/// One entry in the log that the simulator keeps of its runs.
+pub(crate) struct Simulation {
+    /// The point as JSON.
+    pub(crate) point: String,
+    pub(crate) has_ended: bool,
+}
+
+/// A period in which the solver fails as soon as it starts, for any point.
+#[derive(Clone, Debug)]
+pub(crate) struct Outage {
+    pub(crate) time: Range<Instant>,
+    /// The only worker that it affects. `None` means all workers.
+    pub(crate) worker: Option<usize>,
+    /// Whether the workers know that the failure is temporary.
+    pub(crate) is_declared: bool,
+}
+
+/// The result of a run.
 #[derive(Default)]
-pub(crate) struct Record {
+pub(crate) struct RunResult {
     pub(crate) violations: Vec<String>,
     pub(crate) counts: BTreeMap<&'static str, u64>,
-    /// Of every event and its time. A replay gives the same.
+    /// A hash of every event and its time. A replay of the run gives the same hash.
     pub(crate) digest: u64,
 }
 
 pub(crate) struct Sim {
-    pub(crate) database: Database,
+    pub(crate) database: Arc<tokio::sync::Mutex<Connection>>,
     pub(crate) lease: Duration,
-    started: Instant,
+    pub(crate) started: Instant,
     is_traced: bool,
     state: Mutex<State>,
 }
 
 pub(crate) struct State {
     pub(crate) rng: ChaCha8Rng,
-    pub(crate) record: Record,
+    pub(crate) result: RunResult,
     pub(crate) simulations: Vec<Simulation>,
     /// The coordinators that listen, by their number.
-    pub(crate) listening: BTreeMap<usize, (axum::Router, Life)>,
-    /// Until when nothing passes between two nodes. A node that is paired with itself is frozen.
-    pub(crate) cuts: BTreeMap<(Node, Node), Instant>,
-    /// Until when the database refuses all.
+    pub(crate) listening: BTreeMap<usize, (axum::Router, KillSignal)>,
+    /// Until when two nodes cannot reach each other. A node that is paired with itself is frozen.
+    pub(crate) partitions: BTreeMap<(Node, Node), Instant>,
+    /// Until when the database refuses all connections.
     pub(crate) database_down: Instant,
-    /// After a failover: until when each coordinator still talks to the old primary, and what that does.
+    /// After a failover: until when each coordinator still talks to the old primary, and how that
+    /// primary behaves.
     pub(crate) old_primary: BTreeMap<Node, (Instant, OldPrimary)>,
     /// Until when each spool's drive hangs.
     pub(crate) hung_drives: BTreeMap<PathBuf, Instant>,
-    /// When the last job on a drive ends. A write goes on though its process is killed.
+    /// When the last job on a drive ends. A write continues even if its process is killed.
     pub(crate) drives_busy: Instant,
     /// The solver's one outage, if the run has one.
     pub(crate) outage: Option<Outage>,
-    /// The chance of a fault in each message, and in each commit.
+    /// The probability of a fault in each message, and in each commit.
     pub(crate) message_faults: f64,
     pub(crate) commit_faults: f64,
-    /// How far the wall clocks are off, in seconds. Each reading is from any of them.
+    /// How far the wall clocks are off, in seconds. Each reading comes from a random one.
     pub(crate) clocks: [f64; 3],
 }
 
 impl Sim {
-    pub(crate) fn new(seed: u64, is_traced: bool) -> Arc<Self> {
+    pub(crate) fn new(seed: u64, database: Connection, is_traced: bool) -> Arc<Self> {
         let (mut rng, started) = (ChaCha8Rng::seed_from_u64(seed), Instant::now());
         // The default lease makes a run ten times as long.
         let lease = Duration::from_secs(if rng.random_bool(0.01) { 30 } else { 3 });
         let state = Mutex::new(State {
             rng,
-            record: Record::default(),
+            result: RunResult::default(),
             simulations: Vec::new(),
             listening: BTreeMap::new(),
-            cuts: BTreeMap::new(),
+            partitions: BTreeMap::new(),
             database_down: started,
             old_primary: BTreeMap::new(),
             hung_drives: BTreeMap::new(),
@@ -100,7 +134,8 @@ impl Sim {
             commit_faults: 0.0,
             clocks: [0.0; 3],
         });
-        Arc::new(Self { database: Database::new(), lease, started, is_traced, state })
+        let database = Arc::new(tokio::sync::Mutex::new(database));
+        Arc::new(Self { database, lease, started, is_traced, state })
     }
 
     pub(crate) fn state(&self) -> MutexGuard<'_, State> {
@@ -111,33 +146,35 @@ impl Sim {
         self.is_traced
     }
 
+    /// Returns `true` with this probability.
     pub(crate) fn chance(&self, chance: f64) -> bool {
         self.state().rng.random_bool(chance)
     }
 
+    /// A random number from 0 to `count - 1`.
     pub(crate) fn below(&self, count: usize) -> usize {
         self.state().rng.random_range(0..count)
     }
 
-    /// Between so many leases, evenly on a logarithmic scale.
+    /// A random duration between `least` and `most` leases, uniform on a logarithmic scale.
     pub(crate) fn leases(&self, least: f64, most: f64) -> Duration {
         self.lease.mul_f64(self.state().rng.random_range(least.ln()..most.ln()).exp())
     }
 
-    /// Of a healthy network or database.
+    /// Waits for the latency of a healthy network or database.
     pub(crate) async fn latency(&self) {
         if let delay @ 1.. = self.below(8).saturating_sub(4) {
             tokio::time::sleep(Duration::from_millis(delay as u64)).await;
         }
     }
 
-    /// Waits until neither node is frozen, and nothing parts them.
-    pub(crate) async fn passage(&self, a: Node, b: Node) {
+    /// Waits until neither node is frozen, and no partition separates them.
+    pub(crate) async fn wait_until_connected(&self, a: Node, b: Node) {
         let until = || {
             let state = self.state();
             [(a, a), (b, b), (a, b), (b, a)]
                 .iter()
-                .filter_map(|cut| state.cuts.get(cut))
+                .filter_map(|pair| state.partitions.get(pair))
                 .max()
                 .copied()
         };
@@ -152,55 +189,26 @@ impl Sim {
         if self.is_traced {
             println!("{:9.3}  {what}", time.as_secs_f64());
         }
-        let record = &mut self.state().record;
-        (record.digest, time, what).hash(&mut hasher);
-        record.digest = hasher.finish() >> 20;
+        let result = &mut self.state().result;
+        (result.digest, time, what).hash(&mut hasher);
+        result.digest = hasher.finish() >> 20;
     }
 
     pub(crate) fn count(&self, name: &'static str, count: usize) {
-        *self.state().record.counts.entry(name).or_default() += count as u64;
+        *self.state().result.counts.entry(name).or_default() += count as u64;
     }
 
+    /// Records that a fault was injected.
     pub(crate) fn fault(&self, kind: &'static str, at: impl std::fmt::Debug) {
         self.count(kind, 1);
         self.event(format_args!("{kind}: {at:?}"));
     }
 
+    /// Records `violation` unless the condition `holds`.
     pub(crate) fn require(&self, holds: bool, violation: impl Display) {
         if !holds {
             self.event(format_args!("VIOLATION: {violation}"));
-            self.state().record.violations.push(violation.to_string());
+            self.state().result.violations.push(violation.to_string());
         }
-    }
-}
-
-pub(crate) struct Surroundings(pub(crate) Arc<Sim>);
-
-impl SimulatedHost for Surroundings {
-    fn random(&self) -> u64 {
-        self.0.state().rng.random()
-    }
-
-    fn since_epoch(&self) -> Duration {
-        let clock = self.0.below(3);
-        Duration::from_secs_f64(BEGINNING + self.0.state().clocks[clock]) + self.0.started.elapsed()
-    }
-
-    fn blocking_time(&self) -> Duration {
-        if self.0.chance(0.02) { self.0.leases(0.01, 1.5) } else { Duration::from_millis(1) }
-    }
-
-    fn disk_time(&self, folder: &Path) -> Duration {
-        let (effort, now) = (self.blocking_time(), Instant::now());
-        let mut state = self.0.state();
-        let end = state.hung_drives.get(folder).map_or(now, |&until| until.max(now)) + effort;
-        state.drives_busy = state.drives_busy.max(end);
-        end - now
-    }
-}
-
-impl SimulatedNetwork for Surroundings {
-    fn connect(&self, url: &str) -> Transport {
-        network::dial(&self.0, url)
     }
 }

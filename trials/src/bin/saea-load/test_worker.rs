@@ -1,4 +1,4 @@
-//! A worker of one slot with a connection of its own, whose calls can be timed one by one.
+//! A minimal worker with one slot and its own connection, whose calls can be timed one by one.
 
 use anyhow::{Result, ensure};
 use saea_core::study::Value;
@@ -9,9 +9,9 @@ use saea_proto::{Address, Channel, v1};
 use tokio::sync::watch;
 use tokio_util::task::AbortOnDropHandle;
 
-use crate::rig::SIMULATOR;
+use crate::testbed::SIMULATOR;
 
-pub(crate) struct Slot {
+pub(crate) struct TestWorker {
     client: WorkersServiceClient<Channel>,
     id: String,
     attempt: watch::Sender<Option<String>>,
@@ -22,7 +22,7 @@ fn random_id() -> String {
     format!("{:032x}", rand::random::<u128>())
 }
 
-impl Slot {
+impl TestWorker {
     pub(crate) async fn register(address: &Address) -> Result<Self> {
         let (mut client, id) = (WorkersServiceClient::new(address.channel()), random_id());
         let request = v1::RegisterRequest {
@@ -30,16 +30,16 @@ impl Slot {
             simulator: SIMULATOR.into(),
             ..Default::default()
         };
-        let terms = client.register(request).await?.into_inner();
-        let interval = decode_duration(terms.heartbeat_interval.unwrap_or_default());
+        let registration = client.register(request).await?.into_inner();
+        let interval = decode_duration(registration.heartbeat_interval.unwrap_or_default());
         let (attempt, held) = watch::channel(None);
-        let (mut beating, worker_id) = (client.clone(), id.clone());
+        let (mut heartbeat_client, worker_id) = (client.clone(), id.clone());
         let heartbeats = AbortOnDropHandle::new(tokio::spawn(async move {
             loop {
                 tokio::time::sleep(interval).await;
                 let (worker_id, attempt_ids) =
                     (worker_id.clone(), Vec::from_iter(held.borrow().clone()));
-                beating
+                heartbeat_client
                     .heartbeat(v1::HeartbeatRequest {
                         worker_id,
                         attempt_ids,

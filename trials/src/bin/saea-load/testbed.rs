@@ -1,4 +1,4 @@
-//! A private Postgres cluster, and the programs that lie beside this one.
+//! The testbed: a private Postgres cluster, and saea's programs from this program's own folder.
 
 use std::fs::{self, File};
 use std::process::{Command, Stdio};
@@ -13,7 +13,7 @@ use tempfile::TempDir;
 
 pub(crate) const SIMULATOR: &str = "ellipsoid";
 
-pub(crate) struct Rig {
+pub(crate) struct Testbed {
     pub(crate) postgres: Postgres,
     pub(crate) folder: TempDir,
 }
@@ -24,15 +24,15 @@ pub(crate) struct Coordinator {
     pub(crate) studies: StudiesServiceClient<Channel>,
 }
 
-impl Rig {
+impl Testbed {
     pub(crate) fn new() -> Result<Self> {
         let mut postgres = Postgres::start().context("this needs Postgres's server programs")?;
-        // The default, which tests do without.
+        // This is Postgres's default. The test kit sets a smaller value.
         postgres.configure("shared_buffers = 128MB");
         Ok(Self { postgres, folder: TempDir::new()? })
     }
 
-    /// With its log in a file, as it would be in service.
+    /// A command for `program`, which logs to a file as it would in production.
     pub(crate) fn command(&self, program: &str) -> Result<Command> {
         let path = std::env::current_exe()?.with_file_name(program);
         ensure!(path.exists(), "{program} is not built; run `cargo build --release --workspace`");
@@ -43,7 +43,7 @@ impl Rig {
         Ok(command)
     }
 
-    /// Returns once it answers.
+    /// Starts a coordinator, and waits until it answers.
     pub(crate) async fn coordinator(&self, flags: &[&str]) -> Result<Coordinator> {
         let (listen, started) = (format!("127.0.0.1:{}", free_port()), Instant::now());
         let mut command = self.command("saea-server")?;

@@ -1,6 +1,5 @@
-//! The protocol as an outside client meets it, over a real socket.
+//! Tests of the protocol as an outside client sees it, over a real socket.
 
-#[path = "grpc/by_hand.rs"]
 mod by_hand;
 
 use std::time::Duration;
@@ -14,14 +13,14 @@ use saea_proto::v1::{self, pull_response::Answer};
 use saea_server::{Config, Server};
 use tonic::{Code, Status};
 
-struct Rig {
+struct Fixture {
     channel: Channel,
     server: Server,
     config: Config,
     _folder: Option<tempfile::TempDir>,
 }
 
-impl Rig {
+impl Fixture {
     async fn new() -> Self {
         let folder = tempfile::tempdir().unwrap();
         let config = Config::new(folder.path().join("saea.db").to_str().unwrap().parse().unwrap());
@@ -110,28 +109,34 @@ fn spec(algorithm: &str, budget: u32) -> Spec {
 }
 
 #[tokio::test]
-async fn pulls_and_reports_are_safe_to_repeat() {
-    let rig = Rig::new().await;
-    assert!(matches!(rig.pull("1", 0).await, Ok(Answer::Finished(_))));
-    rig.create(&spec("random", 1)).await.unwrap();
-    let work = rig.pull("1", 30).await.unwrap();
+async fn pulls_and_reports_are_idempotent() {
+    let fixture = Fixture::new().await;
+    assert!(matches!(fixture.pull("1", 0).await, Ok(Answer::Finished(_))));
+    fixture.create(&spec("random", 1)).await.unwrap();
+    let work = fixture.pull("1", 30).await.unwrap();
     assert!(matches!(work, Answer::Work(_)));
-    assert_eq!(rig.pull("1", 30).await.unwrap(), work);
-    assert!(matches!(rig.pull("2", 0).await, Ok(Answer::Wait(_))));
+    assert_eq!(fixture.pull("1", 30).await.unwrap(), work);
+    assert!(matches!(fixture.pull("2", 0).await, Ok(Answer::Wait(_))));
 
-    let receipts =
-        [rig.report("1", 0).await, rig.report("1", 0).await, rig.report("never", 0).await];
+    let receipts = [
+        fixture.report("1", 0).await,
+        fixture.report("1", 0).await,
+        fixture.report("never", 0).await,
+    ];
     assert_eq!(receipts, [v1::Receipt::Stored, v1::Receipt::Stored, v1::Receipt::Unknown]);
-    assert_eq!(rig.pull("1", 30).await.unwrap_err().code(), Code::Aborted);
-    assert_eq!(rig.study().await.counts, Some(v1::Counts { succeeded: 1, ..Default::default() }));
+    assert_eq!(fixture.pull("1", 30).await.unwrap_err().code(), Code::Aborted);
+    assert_eq!(
+        fixture.study().await.counts,
+        Some(v1::Counts { succeeded: 1, ..Default::default() })
+    );
 }
 
 #[tokio::test]
 async fn sixty_four_first_pulls_get_sixty_four_points() {
-    let rig = Rig::new().await;
-    rig.create(&spec("auto", 100)).await.unwrap();
+    let fixture = Fixture::new().await;
+    fixture.create(&spec("auto", 100)).await.unwrap();
     let pulls: tokio::task::JoinSet<_> =
-        (0..64).map(|attempt| rig.pull(&attempt.to_string(), 30)).collect();
+        (0..64).map(|attempt| fixture.pull(&attempt.to_string(), 30)).collect();
     let point = |answer| match answer {
         Ok(Answer::Work(work)) => format!("{:?}", work.variables),
         other => panic!("{other:?}"),
@@ -150,11 +155,11 @@ async fn sixty_four_first_pulls_get_sixty_four_points() {
 
 #[tokio::test]
 async fn thirty_submissions_at_once_make_one_study() {
-    let rig = Rig::new().await;
+    let fixture = Fixture::new().await;
     let mut unseeded = spec("random", 5);
     unseeded.seed = None;
     let create = |_| {
-        let (mut studies, spec) = (rig.studies(), Some((&unseeded).into()));
+        let (mut studies, spec) = (fixture.studies(), Some((&unseeded).into()));
         async move {
             studies
                 .create_study(v1::CreateStudyRequest { spec, results: Vec::new() })
@@ -165,39 +170,39 @@ async fn thirty_submissions_at_once_make_one_study() {
     };
     let responses = (0..30).map(create).collect::<tokio::task::JoinSet<_>>().join_all().await;
     assert_eq!(responses.iter().filter(|response| response.created).count(), 1);
-    let stored = rig.study().await.spec;
+    let stored = fixture.study().await.spec;
     assert!(stored.as_ref().unwrap().seed.is_some());
     assert!(responses.iter().all(|response| response.study.as_ref().unwrap().spec == stored));
 }
 
 #[tokio::test]
 async fn bad_requests_get_the_standard_codes() {
-    let rig = Rig::new().await;
-    let refusal = rig.create(&spec("fsapo", 0)).await.unwrap_err();
+    let fixture = Fixture::new().await;
+    let refusal = fixture.create(&spec("fsapo", 0)).await.unwrap_err();
     assert_eq!(refusal.code(), Code::InvalidArgument);
     assert!(
         refusal.message().contains("budget")
             && refusal.message().contains("did you mean `fsapso`?")
     );
-    rig.create(&spec("random", 5)).await.unwrap();
-    assert_eq!(rig.create(&spec("fsapso", 5)).await.unwrap_err().code(), Code::AlreadyExists);
-    assert_eq!(rig.pull("\0", 0).await.unwrap_err().code(), Code::InvalidArgument);
-    let unknown = rig.studies().get_study(v1::GetStudyRequest { name: "\0".into() }).await;
+    fixture.create(&spec("random", 5)).await.unwrap();
+    assert_eq!(fixture.create(&spec("fsapso", 5)).await.unwrap_err().code(), Code::AlreadyExists);
+    assert_eq!(fixture.pull("\0", 0).await.unwrap_err().code(), Code::InvalidArgument);
+    let unknown = fixture.studies().get_study(v1::GetStudyRequest { name: "\0".into() }).await;
     assert_eq!(unknown.unwrap_err().code(), Code::NotFound);
 }
 
 #[tokio::test]
 async fn evaluations_beyond_one_message_come_in_pages() {
-    let rig = Rig::new().await;
-    rig.create(&spec("random", 24)).await.unwrap();
+    let fixture = Fixture::new().await;
+    fixture.create(&spec("random", 24)).await.unwrap();
     for attempt in (0..24).map(|attempt| attempt.to_string()) {
-        rig.pull(&attempt, 30).await.unwrap();
-        rig.report(&attempt, 200_000).await;
+        fixture.pull(&attempt, 30).await.unwrap();
+        fixture.report(&attempt, 200_000).await;
     }
     let (mut numbers, mut request) =
         (Vec::new(), v1::ListEvaluationsRequest { study: "test".into(), ..Default::default() });
     while numbers.is_empty() || !request.page_token.is_empty() {
-        let page = rig.studies().list_evaluations(request.clone()).await.unwrap().into_inner();
+        let page = fixture.studies().list_evaluations(request.clone()).await.unwrap().into_inner();
         assert!(page.evaluations.iter().all(|evaluation| evaluation.outputs.len() == 2));
         numbers.extend(page.evaluations.iter().map(|evaluation| evaluation.number));
         request.page_token = page.next_page_token;
@@ -207,10 +212,10 @@ async fn evaluations_beyond_one_message_come_in_pages() {
 
 #[tokio::test]
 async fn a_long_import_is_all_or_nothing_and_its_front_comes_in_pages() {
-    let rig = Rig::new().await;
+    let fixture = Fixture::new().await;
     let mut spec = spec("random", 1);
     spec.objectives.push(Objective::new("z", Direction::Maximize));
-    rig.create(&spec).await.unwrap();
+    fixture.create(&spec).await.unwrap();
     let result = |k: i64| {
         let variables = ["a", "b"].map(|name| (name.to_owned(), Value::Double(k as f64 / 1200.0)));
         let outputs = [
@@ -230,11 +235,11 @@ async fn a_long_import_is_all_or_nothing_and_its_front_comes_in_pages() {
     };
     let mut malformed = request.clone();
     malformed.results[1199].variables.pop();
-    let refusal = rig.studies().add_evaluations(malformed).await.unwrap_err();
+    let refusal = fixture.studies().add_evaluations(malformed).await.unwrap_err();
     assert!(refusal.code() == Code::InvalidArgument && refusal.message().contains("result 1200"));
-    assert_eq!(rig.study().await.counts, Some(v1::Counts::default()));
+    assert_eq!(fixture.study().await.counts, Some(v1::Counts::default()));
 
-    let response = rig.studies().add_evaluations(request).await.unwrap().into_inner();
+    let response = fixture.studies().add_evaluations(request).await.unwrap().into_inner();
     assert_eq!(
         (response.report.unwrap().taken, response.study.unwrap().front.unwrap().size),
         (1200, 600)
@@ -243,7 +248,7 @@ async fn a_long_import_is_all_or_nothing_and_its_front_comes_in_pages() {
         v1::ListEvaluationsRequest { study: "test".into(), front_only: true, ..Default::default() };
     let mut numbers = Vec::new();
     while numbers.is_empty() || !request.page_token.is_empty() {
-        let page = rig.studies().list_evaluations(request.clone()).await.unwrap().into_inner();
+        let page = fixture.studies().list_evaluations(request.clone()).await.unwrap().into_inner();
         numbers.extend(page.evaluations.iter().map(|evaluation| evaluation.number));
         request.page_token = page.next_page_token;
     }
@@ -252,18 +257,21 @@ async fn a_long_import_is_all_or_nothing_and_its_front_comes_in_pages() {
 
 #[tokio::test]
 async fn an_unusable_snapshot_restarts_the_algorithm_and_says_so() {
-    let rig = Rig::new().await;
-    rig.create(&spec("fsapso", 30)).await.unwrap();
-    rig.pull("1", 30).await.unwrap();
-    rig.report("1", 0).await;
-    rig.server.stop().await;
-    let database = rusqlite::Connection::open(rig.config.database.path().unwrap()).unwrap();
+    let fixture = Fixture::new().await;
+    fixture.create(&spec("fsapso", 30)).await.unwrap();
+    fixture.pull("1", 30).await.unwrap();
+    fixture.report("1", 0).await;
+    fixture.server.stop().await;
+    let database = rusqlite::Connection::open(fixture.config.database.path().unwrap()).unwrap();
     database.execute_batch("UPDATE saea_snapshots SET state = x'ff00'").unwrap();
     drop(database);
 
-    let rig = Rig::on(rig.config).await;
-    assert!(matches!(rig.pull("2", 30).await, Ok(Answer::Work(v1::Work { evaluation: 2, .. }))));
-    assert!(rig.study().await.notes[0].contains("restarted from the first 1 evaluations"));
+    let fixture = Fixture::on(fixture.config).await;
+    assert!(matches!(
+        fixture.pull("2", 30).await,
+        Ok(Answer::Work(v1::Work { evaluation: 2, .. }))
+    ));
+    assert!(fixture.study().await.notes[0].contains("restarted from the first 1 evaluations"));
 }
 
 #[tokio::test]
@@ -275,8 +283,8 @@ async fn health_and_reflection_are_served() {
         ServerReflectionRequest, server_reflection_client::ServerReflectionClient,
         server_reflection_request::MessageRequest,
     };
-    let rig = Rig::new().await;
-    let health = HealthClient::new(rig.channel.clone())
+    let fixture = Fixture::new().await;
+    let health = HealthClient::new(fixture.channel.clone())
         .check(HealthCheckRequest { service: "saea.v1.WorkersService".into() })
         .await;
     assert_eq!(health.unwrap().into_inner().status(), ServingStatus::Serving);
@@ -285,7 +293,7 @@ async fn health_and_reflection_are_served() {
         host: String::new(),
         message_request: Some(MessageRequest::ListServices(String::new())),
     };
-    let answers = ServerReflectionClient::new(rig.channel.clone())
+    let answers = ServerReflectionClient::new(fixture.channel.clone())
         .server_reflection_info(tokio_stream::once(request))
         .await;
     let listed = format!("{:?}", answers.unwrap().into_inner().message().await.unwrap());
@@ -297,11 +305,11 @@ async fn health_and_reflection_are_served() {
 
 #[tokio::test]
 async fn a_worker_cannot_report_on_anothers_attempt_or_take_its_point() {
-    let rig = Rig::new().await;
-    rig.create(&spec("random", 1)).await.unwrap();
-    rig.pull("1", 30).await.unwrap();
+    let fixture = Fixture::new().await;
+    fixture.create(&spec("random", 1)).await.unwrap();
+    fixture.pull("1", 30).await.unwrap();
     let (mut other, worker_id) =
-        (WorkersServiceClient::new(rig.channel.clone()), || "other".to_owned());
+        (WorkersServiceClient::new(fixture.channel.clone()), || "other".to_owned());
     other
         .register(v1::RegisterRequest {
             worker_id: worker_id(),
@@ -321,7 +329,7 @@ async fn a_worker_cannot_report_on_anothers_attempt_or_take_its_point() {
         v1::ReportRequest { worker_id: worker_id(), attempt_id, outcome, ..Default::default() };
     let mut receipts = other.report(tokio_stream::once(report)).await.unwrap().into_inner();
     assert_eq!(receipts.message().await.unwrap().unwrap().receipt(), v1::Receipt::Unknown);
-    assert_eq!(rig.study().await.counts, Some(v1::Counts { running: 1, ..Default::default() }));
+    assert_eq!(fixture.study().await.counts, Some(v1::Counts { running: 1, ..Default::default() }));
 }
 
 #[tokio::test]
@@ -329,7 +337,7 @@ async fn what_is_past_a_limit_is_refused_and_stores_nothing() {
     let folder = tempfile::tempdir().unwrap();
     let mut config = Config::new(folder.path().join("saea.db").to_str().unwrap().parse().unwrap());
     config.max_studies = 1;
-    let (rig, good) = (Rig::on(config).await, spec("random", 1));
+    let (fixture, good) = (Fixture::on(config).await, spec("random", 1));
     let refused = |status: Status, code, words: &str| {
         assert!(status.code() == code && status.message().contains(words), "{status:?}");
     };
@@ -341,20 +349,23 @@ async fn what_is_past_a_limit_is_refused_and_stores_nothing() {
     let wide = changed(|s| {
         s.variables = (0..1001).map(|k| Variable::continuous(format!("x{k}"), 0.0, 1.0)).collect()
     });
-    refused(rig.create(&wide).await.unwrap_err(), Code::InvalidArgument, "1000");
+    refused(fixture.create(&wide).await.unwrap_err(), Code::InvalidArgument, "1000");
     refused(
-        rig.create(&changed(|s| s.budget = 10_000_001)).await.unwrap_err(),
+        fixture.create(&changed(|s| s.budget = 10_000_001)).await.unwrap_err(),
         Code::InvalidArgument,
         "budget",
     );
     refused(
-        rig.create(&changed(|s| s.name = "x".repeat(3 << 20))).await.unwrap_err(),
+        fixture.create(&changed(|s| s.name = "x".repeat(3 << 20))).await.unwrap_err(),
         Code::ResourceExhausted,
         "2 MiB",
     );
-    assert!(rig.create(&good).await.unwrap().created && !rig.create(&good).await.unwrap().created);
+    assert!(
+        fixture.create(&good).await.unwrap().created
+            && !fixture.create(&good).await.unwrap().created
+    );
     refused(
-        rig.create(&changed(|s| s.name.push('2'))).await.unwrap_err(),
+        fixture.create(&changed(|s| s.name.push('2'))).await.unwrap_err(),
         Code::ResourceExhausted,
         "--max-studies",
     );
@@ -363,32 +374,32 @@ async fn what_is_past_a_limit_is_refused_and_stores_nothing() {
         results: vec![Default::default(); 200_001],
     };
     refused(
-        rig.studies().add_evaluations(import).await.unwrap_err(),
+        fixture.studies().add_evaluations(import).await.unwrap_err(),
         Code::ResourceExhausted,
         "200000 rows",
     );
-    refused(rig.pull(&"x".repeat(5 << 20), 0).await.unwrap_err(), Code::OutOfRange, "4194304");
+    refused(fixture.pull(&"x".repeat(5 << 20), 0).await.unwrap_err(), Code::OutOfRange, "4194304");
 }
 
 #[tokio::test]
 async fn a_watcher_that_never_reads_holds_up_nobody() {
-    let rig = Rig::new().await;
+    let fixture = Fixture::new().await;
     let mut spec = spec("random", 12);
     // Each update then takes 200 KB, and a few fill all buffers.
     spec.variables =
         (0..1000).map(|k| Variable::continuous(format!("x{k:0>100}"), 0.0, 1.0)).collect();
-    rig.create(&spec).await.unwrap();
+    fixture.create(&spec).await.unwrap();
     let channel =
-        rig.server.address().to_string().parse::<saea_proto::Address>().unwrap().channel();
+        fixture.server.address().to_string().parse::<saea_proto::Address>().unwrap().channel();
     let watch = StudiesServiceClient::new(channel)
         .watch_study(v1::WatchStudyRequest { name: "test".into() })
         .await;
     for attempt in (0..12).map(|attempt| attempt.to_string()) {
-        rig.pull(&attempt, 30).await.unwrap();
-        rig.report(&attempt, 0).await;
+        fixture.pull(&attempt, 30).await.unwrap();
+        fixture.report(&attempt, 0).await;
         tokio::time::sleep(Duration::from_millis(200)).await;
     }
-    assert_eq!(rig.study().await.state(), v1::StudyState::Finished);
+    assert_eq!(fixture.study().await.state(), v1::StudyState::Finished);
     let mut updates = watch.unwrap().into_inner();
     while updates.message().await.unwrap().unwrap().study.unwrap().state()
         != v1::StudyState::Finished
