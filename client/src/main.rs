@@ -9,8 +9,7 @@ use std::io::IsTerminal;
 use std::process::ExitCode;
 
 use clap::Parser;
-use tracing_subscriber::filter::{LevelFilter, Targets};
-use tracing_subscriber::prelude::*;
+use tracing_subscriber::EnvFilter;
 
 use commands::Command;
 use error::Error;
@@ -27,13 +26,11 @@ struct Args {
 
 fn main() -> ExitCode {
     let Args { command, options } = Args::parse();
-    let filter = std::env::var("RUST_LOG").ok().and_then(|text| text.parse().ok());
-    let filter = filter.unwrap_or(Targets::new().with_default(LevelFilter::WARN));
-    let logs = tracing_subscriber::fmt::layer().with_target(false).without_time();
+    let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| "warn".into());
+    let logs = tracing_subscriber::fmt().with_env_filter(filter).with_target(false).without_time();
     // A closed stderr must not end a study.
     let logs = logs.log_internal_errors(false);
-    let logs = logs.with_writer(std::io::stderr).with_ansi(std::io::stderr().is_terminal());
-    tracing_subscriber::registry().with(logs).with(filter).init();
+    logs.with_writer(std::io::stderr).with_ansi(std::io::stderr().is_terminal()).init();
     // One thread is enough for the service, since models and simulations run on other threads.
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
     let result = runtime

@@ -10,8 +10,7 @@ use clap::{Parser, Subcommand};
 use saea_os::Shell;
 use saea_proto::Token;
 use saea_server::{Config, Database, Error, Role, Server, Tls, Tokens};
-use tracing_subscriber::filter::{LevelFilter, Targets};
-use tracing_subscriber::prelude::*;
+use tracing_subscriber::EnvFilter;
 
 /// Runs saea's studies: proposes points, hands them to workers, and stores every result.
 #[derive(Parser)]
@@ -94,7 +93,15 @@ enum Action {
 
 fn main() -> ExitCode {
     let args = Args::parse();
-    start_logging(&args.log_format);
+    let filter =
+        EnvFilter::try_from_default_env().unwrap_or_else(|_| "info,tokio_postgres=warn".into());
+    let logs = tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr);
+    // A coordinator must keep running if stderr is closed or its disk is full.
+    let logs = logs.with_target(false).log_internal_errors(false);
+    match args.log_format.as_str() {
+        "json" => logs.json().flatten_event(true).init(),
+        _ => logs.with_ansi(std::io::stderr().is_terminal()).init(),
+    }
     let result = tokio::runtime::Runtime::new().map_err(cannot_start).and_then(|runtime| {
         let result = runtime.block_on(args.run());
         // A model that is still being fitted holds no result, so there is no need to wait for it.
@@ -105,20 +112,6 @@ fn main() -> ExitCode {
     writeln!(std::io::stderr(), "error: {error}").ok();
     let is_bad_input = matches!(error, Error::Invalid(_) | Error::NotFound(_) | Error::Taken(_));
     ExitCode::from(if is_bad_input { 2 } else { 1 })
-}
-
-fn start_logging(format: &str) {
-    let default = Targets::new().with_target("tokio_postgres", LevelFilter::WARN);
-    let filter = std::env::var("RUST_LOG").ok().and_then(|text| text.parse().ok());
-    let filter = filter.unwrap_or(default.with_default(LevelFilter::INFO));
-    let logs = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_target(false);
-    // A coordinator must keep running if stderr is closed or its disk is full.
-    let logs = logs.log_internal_errors(false);
-    let logs = match format {
-        "json" => logs.json().flatten_event(true).boxed(),
-        _ => logs.with_ansi(std::io::stderr().is_terminal()).boxed(),
-    };
-    tracing_subscriber::registry().with(logs).with(filter).init();
 }
 
 impl Args {

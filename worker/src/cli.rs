@@ -12,8 +12,7 @@ use saea_proto::{AccessArgs, Address, DEFAULT_SERVER};
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 use tracing::warn;
-use tracing_subscriber::filter::{LevelFilter, Targets};
-use tracing_subscriber::prelude::*;
+use tracing_subscriber::EnvFilter;
 
 use crate::job::{Failure, Job};
 use crate::log::Log;
@@ -125,16 +124,14 @@ impl From<Error> for CliError {
 /// failure and 2 for bad input.
 pub fn main() -> ExitCode {
     let mut cli = Cli::parse();
-    let filter = std::env::var("RUST_LOG").ok().and_then(|text| text.parse().ok());
-    let filter = filter.unwrap_or(Targets::new().with_default(LevelFilter::INFO));
+    let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new("info"));
     let log = Arc::new(Log::start(io::stderr()));
-    let logs = tracing_subscriber::fmt::layer().with_writer(log.clone());
+    let logs = tracing_subscriber::fmt().with_env_filter(filter).with_writer(log.clone());
     let logs = logs.with_target(false).log_internal_errors(false);
-    let logs = match cli.log_format.as_str() {
-        "json" => logs.json().flatten_event(true).boxed(),
-        _ => logs.with_ansi(io::stderr().is_terminal()).boxed(),
-    };
-    tracing_subscriber::registry().with(logs).with(filter).init();
+    match cli.log_format.as_str() {
+        "json" => logs.json().flatten_event(true).init(),
+        _ => logs.with_ansi(io::stderr().is_terminal()).init(),
+    }
     let outcome = match cli.action.take() {
         Some(Action::Try(args)) => try_point(*args),
         Some(Action::Completions { shell }) => write!(

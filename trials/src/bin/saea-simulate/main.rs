@@ -18,8 +18,6 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use clap::Parser;
-use tracing_subscriber::filter::{LevelFilter, Targets};
-use tracing_subscriber::prelude::*;
 
 #[derive(Parser)]
 #[command(about = "Simulates saea's service under faults, and checks its guarantees")]
@@ -44,10 +42,8 @@ struct Args {
 fn main() -> ExitCode {
     let args = Args::parse();
     if args.trace {
-        let programs = ["saea_server", "saea_worker"].map(|name| (name, LevelFilter::DEBUG));
-        let logs = tracing_subscriber::fmt::layer().without_time().with_target(false);
-        let filter = Targets::new().with_targets(programs);
-        tracing_subscriber::registry().with(logs.with_ansi(false)).with(filter).init();
+        let logs = tracing_subscriber::fmt().with_env_filter("saea_server=debug,saea_worker=debug");
+        logs.without_time().with_target(false).with_ansi(false).init();
     }
     std::panic::set_hook(Box::new(|panic| world::note_panic(panic.to_string())));
     let (next, totals) = (AtomicU64::new(0), Mutex::new(BTreeMap::from([("failed runs", 0)])));
