@@ -40,7 +40,8 @@ for target in "${targets[@]}"; do
         printf '%-14s %s\n' "$target" "$(grep DONE "$work/log")"
     else
         echo "$target failed:"
-        grep -Ev '^#[0-9]+' "$work/log" | tail -n 30 | cut -c 1-500
+        grep -m 1 -A 3 'panicked at' "$work/log" || tail "$work/log"
+        grep -E '^SUMMARY|Test unit written' "$work/log" || true
         failed=1
     fi
 done

@@ -45,6 +45,12 @@ pub(crate) fn study_file(bytes: &[u8]) {
     for constraint in spec.constraints.iter_mut().filter(|it| it.target().is_some()) {
         constraint.tolerance = Some(constraint.tolerance_in_use());
     }
+    // It writes integers with a step as real numbers, which give the same designs.
+    for variable in
+        spec.variables.iter_mut().filter(|it| matches!(it.domain, Domain::Stepped { .. }))
+    {
+        variable.start = variable.start.as_ref().and_then(Value::as_f64).map(Value::Double);
+    }
     let written = study_file::to_toml(&spec);
     assert_eq!(study_file::parse(&written), Ok(spec), "{written}");
 }

@@ -221,7 +221,9 @@ fn the_way_a_file_was_saved_does_not_matter() {
 #[test]
 fn a_written_study_is_read_back_unchanged() {
     let constraints = constrained("'lift/drag' = { min = 9 }\n'x1 - 2*x2' = { max = 3 }");
-    for text in [GOOD, &constraints] {
+    let both_quotes = constrained(r#""a'b\"c" = { max = 1 }"#);
+    let same_sum = constrained("'width*2' = { max = 100 }\n'2*width' = { min = 30 }");
+    for text in [GOOD, &constraints, &both_quotes, &same_sum] {
         let spec = parse(text).unwrap();
         assert_eq!(parse(&to_toml(&spec)), Ok(spec));
     }

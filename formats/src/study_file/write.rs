@@ -103,12 +103,20 @@ pub fn to_toml(spec: &Spec) -> String {
         let tolerance = it.target().map(|_| it.tolerance_in_use()).or(it.tolerance);
         (it.output.clone(), limits(it.min, it.max, tolerance))
     });
-    let linear = spec.linear.iter().map(|it| (it.expression(), limits(it.min, it.max, None)));
+    let mut constraints = table(outputs);
+    for linear in &spec.linear {
+        // A sum may be constrained twice. Trailing spaces make its key unique, and mean nothing.
+        let mut key = linear.expression();
+        while constraints.contains_key(&key) {
+            key.push(' ');
+        }
+        constraints.extend(table([(key, limits(linear.min, linear.max, None))]));
+    }
     let sections = [
         ("", top),
         ("\n[variables]\n", variables(&spec.variables)),
         ("\n[objectives]\n", table(objectives)),
-        ("\n[constraints]\n", table(outputs.chain(linear))),
+        ("\n[constraints]\n", constraints),
         (
             "\n[stop]\n",
             table([("target", stop.target.and_then(some)), ("after", time(stop.after))]),
@@ -127,10 +135,15 @@ pub fn to_toml(spec: &Spec) -> String {
     for (heading, entries) in sections.into_iter().filter(|section| !section.1.is_empty()) {
         text += heading;
         for (key, value) in entries {
-            let is_bare = key.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c));
-            let key = if is_bare { key } else { toml::Value::from(key).to_string() };
-            text += &format!("{key} = {value}\n");
+            text += &format!("{} = {value}\n", quoted_key(key));
         }
     }
     text
+}
+
+/// Quotes a key if it needs that. A key has other rules than a string value, so the TOML library
+/// writes a whole entry, and the value is cut off.
+fn quoted_key(key: String) -> String {
+    let entry = table([(key, some(0))]).to_string();
+    entry.trim_end().trim_end_matches(" = 0").to_owned()
 }
