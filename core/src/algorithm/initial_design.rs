@@ -3,6 +3,7 @@
 use rand::RngExt;
 
 use super::Context;
+use crate::linalg::sort_by_number;
 use crate::rng::{Generator, latin_hypercube};
 
 /// The user's start design, if any variable has a start value. The others are drawn at random.
@@ -20,7 +21,7 @@ pub(crate) fn start(cx: Context<'_>, rng: &mut Generator) -> Option<Vec<f64>> {
 /// provides the rest.
 pub(crate) fn points(cx: Context<'_>, count: usize, rng: &mut Generator) -> Vec<Vec<f64>> {
     let mut known: Vec<(usize, f64)> = cx.history.successes().collect();
-    known.sort_by(|a, b| a.1.total_cmp(&b.1));
+    sort_by_number(&mut known, &|&(_, fitness)| fitness);
     let mut points: Vec<Vec<f64>> =
         known.iter().take(count).map(|&(index, _)| cx.history.point(index).to_vec()).collect();
     if points.is_empty() {

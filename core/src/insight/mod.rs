@@ -11,6 +11,7 @@ mod sobol;
 #[cfg(test)]
 mod tests;
 
+use crate::linalg::sort_by_number;
 use crate::study::{Record, Space, Spec, Value, VariableKind};
 use crate::surrogate::{Encoding, penalty_ceiling};
 pub use cross_validation::{Accuracy, MIN_RESULTS, Reliability};
@@ -99,7 +100,7 @@ pub fn insights(spec: &Spec, results: &[(Record, Record)]) -> Result<Vec<Insight
             model.scaled_means(&encoding.encode_all(points.iter().map(Vec::as_slice)))
         };
         let mut indices: Vec<_> = sobol::indices(&space, values.len(), means).zip(0..).collect();
-        indices.sort_by(|a, b| b.0.total.total_cmp(&a.0.total));
+        sort_by_number(&mut indices, &|(indices, _)| -indices.total);
         let effect = |(rank, (indices, k)): (usize, (SobolIndices, usize))| {
             let line = if rank < SLICES { line(&space, &points[0], k) } else { Vec::new() };
             let predictions = model.predict(&encoding.encode_all(line.iter().map(Vec::as_slice)));
@@ -144,7 +145,7 @@ fn line(space: &Space, centre: &[f64], k: usize) -> Vec<Vec<f64>> {
         x
     };
     let mut line: Vec<_> = (0..=steps).map(moved).chain([centre.to_vec()]).collect();
-    line.sort_by(|a, b| a[k].total_cmp(&b[k]));
+    sort_by_number(&mut line, &|x| x[k]);
     line.dedup_by(|a, b| (a[k] - b[k]).abs() < 1e-9);
     line
 }

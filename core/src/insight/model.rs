@@ -1,6 +1,6 @@
 //! A Gaussian process of one output, which predicts in that output's units.
 
-use crate::linalg::Matrix;
+use crate::linalg::{Matrix, sort_by_number};
 use crate::surrogate::gp::{GaussianProcess, Hyperparameters, Kernel, Resolution};
 use crate::surrogate::skew_sign;
 use crate::tuning::GpTuning;
@@ -42,7 +42,7 @@ impl Model {
         let middle = points.mean();
         let centred = |i: &usize| crate::linalg::squared_distance(points.row(*i), &middle);
         let mut order: Vec<usize> = (0..targets.len()).collect();
-        order.sort_by(|a, b| centred(a).total_cmp(&centred(b)));
+        sort_by_number(&mut order, &centred);
         let points = Matrix::from_rows(points.cols(), order.iter().map(|&i| points.row(i)));
         let targets: Vec<f64> = order.iter().map(|&i| targets[i]).collect();
 

@@ -208,7 +208,7 @@ fn strips(mut a: MatMut<'_, f64>) -> Vec<MatMut<'_, f64>> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::linalg::testing::{assert_close, on_threads, random_matrix};
+    use crate::linalg::testing::{assert_close, eliminate, on_threads, random_matrix};
     use crate::linalg::{dot, product};
 
     fn gram(len: usize, rank: usize, ridge: f64) -> Matrix {
@@ -247,12 +247,13 @@ mod tests {
     fn inverse_determinant_and_blocked_solves_match_plain_ones() {
         let a = gram(37, 9, 0.5);
         let factor = exact(&a);
-        let plain = nalgebra::DMatrix::from_row_slice(37, 37, a.as_slice());
-        assert_close(factor.log_determinant(), plain.determinant().ln(), 1e-11);
-        for (&found, &expected) in
-            factor.inverse().as_slice().iter().zip(&plain.try_inverse().unwrap())
-        {
-            assert_close(found, expected, 1e-11);
+        for (i, row) in factor.inverse().iter().enumerate() {
+            let mut expected = Vec::from_iter((0..37).map(|j| f64::from(i == j)));
+            let log_determinant = eliminate(a.clone(), &mut expected);
+            assert_close(factor.log_determinant(), log_determinant, 1e-11);
+            row.iter()
+                .zip(expected)
+                .for_each(|(&found, expected)| assert_close(found, expected, 1e-11));
         }
         let (mut blocked, mut single) = (random_matrix(6, 37, 3), random_matrix(6, 37, 3));
         factor.solve_lower_rows(&mut blocked);

@@ -10,6 +10,7 @@ mod hardware;
 mod matrix;
 mod radial_gradient;
 mod small_systems;
+mod sort;
 #[cfg(test)]
 pub(crate) mod testing;
 mod vector;
@@ -20,4 +21,5 @@ pub(crate) use hardware::with_simd;
 pub(crate) use matrix::{Matrix, lower_gram, matvec, product};
 pub(crate) use radial_gradient::radial_gradient;
 pub(crate) use small_systems::{least_squares, solve_definite};
+pub(crate) use sort::{sort_by_number, sort_keyed_indices};
 pub(crate) use vector::{argmax, argmin, axpy, dot, exp_in_place, squared_distance};

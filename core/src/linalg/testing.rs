@@ -13,6 +13,26 @@ pub(crate) fn random_matrix(rows: usize, cols: usize, seed: u64) -> Matrix {
     matrix
 }
 
+/// Replaces `b` by `a⁻¹ b` through textbook Gauss-Jordan elimination, and returns `ln |det a|`.
+pub(crate) fn eliminate(mut a: Matrix, b: &mut [f64]) -> f64 {
+    let (size, mut log_determinant) = (b.len(), 0.0);
+    for k in 0..size {
+        let best = (k..size).max_by(|&i, &j| a[(i, k)].abs().total_cmp(&a[(j, k)].abs())).unwrap();
+        let pivot_row = a.row(best).to_vec();
+        a.as_mut_slice().copy_within(k * size..(k + 1) * size, best * size);
+        a.row_mut(k).copy_from_slice(&pivot_row);
+        b.swap(k, best);
+        log_determinant += pivot_row[k].abs().ln();
+        for i in (0..size).filter(|&i| i != k) {
+            let factor = a[(i, k)] / pivot_row[k];
+            a.row_mut(i).iter_mut().zip(&pivot_row).for_each(|(x, pivot)| *x -= factor * pivot);
+            b[i] -= factor * b[k];
+        }
+    }
+    (0..size).for_each(|k| b[k] /= a[(k, k)]);
+    log_determinant
+}
+
 pub(crate) fn on_threads<T: Send>(threads: usize, job: impl FnOnce() -> T + Send) -> T {
     rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(job)
 }

@@ -5,7 +5,7 @@ use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
 use super::Bounds;
-use crate::linalg::Matrix;
+use crate::linalg::{Matrix, sort_by_number};
 use crate::rng::Generator;
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -80,7 +80,7 @@ impl Population {
     fn keep_best(&mut self, size: usize, score: impl FnOnce(&Matrix) -> Vec<f64>) {
         let scores = score(&self.members);
         let mut order: Vec<usize> = (0..scores.len()).collect();
-        order.sort_by(|&a, &b| scores[a].total_cmp(&scores[b]));
+        sort_by_number(&mut order, &|&i| scores[i]);
         let survivors = order[..size].iter().map(|&i| self.members.row(i));
         self.members = Matrix::from_rows(self.members.cols(), survivors);
     }

@@ -4,7 +4,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::bounds::{Bounds, within};
-use crate::linalg::{Matrix, argmax, argmin, axpy, with_simd};
+use crate::linalg::{Matrix, argmax, argmin, axpy, sort_keyed_indices, with_simd};
 use crate::rng::{Generator, fill_uniform};
 
 /// `step ← r₁ step + r₂ (demonstrator - x) + r₃ influence (mean - x)`.
@@ -124,7 +124,7 @@ impl SocialSwarm {
             .chain(extra_demonstrators.iter().map(|&(_, fitness)| fitness));
         order.clear();
         order.extend(fitnesses.zip(0..));
-        order.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
+        sort_keyed_indices(order);
         ranked.resize(order.len(), self.positions.cols());
         for (row, &(_, i)) in ranked.iter_mut().zip(order.iter()) {
             let extra = i.checked_sub(self.fitnesses.len());

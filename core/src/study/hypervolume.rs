@@ -1,11 +1,15 @@
 //! The exact hypervolume in up to four dimensions, by sweeping one dimension after another.
 
+use crate::linalg::sort_by_number;
+
 /// The volume of a union of boxes that have one corner at the origin. Each box is given by its
 /// sides, of which there are at most four.
 pub fn union_volume(boxes: Vec<Vec<f64>>) -> f64 {
     let padded = |sides: Vec<f64>| std::array::from_fn(|k| sides.get(k).copied().unwrap_or(1.0));
     let mut boxes: Vec<[f64; 4]> = boxes.into_iter().map(padded).collect();
-    boxes.sort_by(|a, b| b[3].total_cmp(&a[3]).then(b[2].total_cmp(&a[2])));
+    // The order is descending in the fourth side, and then in the third.
+    sort_by_number(&mut boxes, &|sides| -sides[2]);
+    sort_by_number(&mut boxes, &|sides| -sides[3]);
     let (mut volume, mut slice) = (0.0, Vec::<[f64; 4]>::new());
     for (i, sides) in boxes.iter().enumerate() {
         slice.insert(slice.partition_point(|other| other[2] >= sides[2]), *sides);

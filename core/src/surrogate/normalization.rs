@@ -24,7 +24,7 @@ impl Normalization {
 /// would be lost in rounding.
 pub(crate) fn penalty_ceiling(values: &[f64]) -> f64 {
     let mut sorted = values.to_vec();
-    sorted.sort_unstable_by(f64::total_cmp);
+    sorted.sort_by(f64::total_cmp);
     let before_gap =
         sorted.array_windows().skip(MIN_ORDINARY_VALUES - 1).find_map(|&[low, high]| {
             let size = low.abs().max(sorted[0].abs());

@@ -8,7 +8,7 @@
 //! of the failures is still reached.
 
 use crate::algorithm::Context;
-use crate::linalg::{Matrix, axpy, dot, squared_distance};
+use crate::linalg::{Matrix, axpy, dot, sort_by_number, squared_distance};
 use crate::search::{Function, HalfSpace, minimum_norm_point};
 use crate::surrogate::Encoding;
 use crate::tuning::Tuning;
@@ -77,7 +77,7 @@ impl<'a> FailureModel<'a> {
         let tuning = &self.tuning.failures;
         let distances = self.points.iter().map(|point| squared_distance(point, centre).sqrt());
         let mut nearest: Vec<(f64, usize)> = distances.zip(0..).collect();
-        nearest.sort_by(|a, b| a.0.total_cmp(&b.0));
+        sort_by_number(&mut nearest, &|&(distance, _)| distance);
         nearest.truncate(tuning.neighbours.at(centre.len()));
         while nearest.iter().any(|&(_, i)| self.failed[i]) {
             if let Some(boundary) = self.separate(&nearest, centre) {

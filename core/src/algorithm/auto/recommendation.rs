@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::acquisition_context::AcquisitionContext;
 use super::training_set::TrainingSet;
 use crate::algorithm::Context;
-use crate::linalg::squared_distance;
+use crate::linalg::{sort_by_number, squared_distance};
 use crate::surrogate::Encoding;
 use crate::surrogate::gp::Resolution;
 
@@ -58,9 +58,8 @@ pub(crate) fn recommend(cx: Context<'_>) -> Option<(usize, Vec<Estimate>)> {
 fn first_centre(cx: Context<'_>) -> Option<usize> {
     let (history, tuning) = (cx.history, &cx.tuning.recommendation);
     let mut ranked: Vec<(usize, f64)> = history.successes().collect();
-    ranked.sort_by(|a, b| {
-        history.is_feasible(b.0).cmp(&history.is_feasible(a.0)).then(a.1.total_cmp(&b.1))
-    });
+    sort_by_number(&mut ranked, &|&(_, fitness)| fitness);
+    sort_by_number(&mut ranked, &|&(index, _)| f64::from(!history.is_feasible(index)));
     let rank_sum_near = |&centre: &usize| {
         let distance = |i: usize| squared_distance(history.point(i), history.point(centre));
         let mut all: Vec<(f64, usize)> = ranked.iter().map(|r| distance(r.0)).zip(0..).collect();

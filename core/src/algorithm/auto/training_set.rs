@@ -8,7 +8,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::algorithm::Context;
-use crate::linalg::Matrix;
+use crate::linalg::{Matrix, sort_by_number};
 use crate::study::constraint_violation;
 use crate::surrogate::gp::{GaussianProcess, Hyperparameters, Kernel, Metric};
 use crate::surrogate::{Encoding, skew_sign};
@@ -94,7 +94,7 @@ impl TrainingSet {
         let (metric, centre) = (self.metric(encoding), encoding.encode(cx.history.point(centre)));
         let distance = |i| metric.distance(&encoding.encode(cx.history.point(i)), &centre);
         let mut nearest: Vec<(f64, usize)> = successes.iter().map(|&i| (distance(i), i)).collect();
-        nearest.sort_by(|a, b| a.0.total_cmp(&b.0));
+        sort_by_number(&mut nearest, &|&(distance, _)| distance);
         nearest.into_iter().take(Self::capacity(cx, encoding)).map(|(_, index)| index).collect()
     }
 

@@ -9,7 +9,7 @@ use std::f64::consts::LN_2;
 use serde::{Deserialize, Serialize};
 
 use crate::algorithm::{Context, Options, Sequential, initial_design};
-use crate::linalg::{Centres, Matrix};
+use crate::linalg::{Centres, Matrix, sort_by_number};
 use crate::rng::{Generator, latin_hypercube};
 use crate::search::{BoundHandling, Bounds, LearningRule, SocialSwarm, Swarm, VelocityRule};
 use crate::study::History;
@@ -112,7 +112,7 @@ impl Shpso {
     /// Step 2.
     fn form_swarm(&mut self, cx: Context<'_>, design: &[usize], rng: &mut Generator) {
         let mut chosen = design.to_vec();
-        chosen.sort_by(|&a, &b| cx.fitness_or_worst(a).total_cmp(&cx.fitness_or_worst(b)));
+        sort_by_number(&mut chosen, &|&i| cx.fitness_or_worst(i));
         chosen.truncate(self.settings.swarm);
         let ((positions, fitnesses), speed) =
             (cx.evaluated(&chosen), self.settings.velocity_rule.speed_limit);

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::algorithm::swarm_parameters::{MAX_PARTICLES, PsoParameters, SlPsoParameters};
 use crate::algorithm::{Context, Options, Sequential};
-use crate::linalg::Matrix;
+use crate::linalg::{Matrix, sort_by_number};
 use crate::rng::Generator;
 use crate::search::{BoundHandling, Bounds, SocialSwarm, Swarm};
 use crate::surrogate::rbf::RbfModel;
@@ -161,9 +161,7 @@ impl Sampling {
         match self {
             Self::Random => sample.shuffle(rng),
             Self::Newest => sample.reverse(),
-            Self::Best => {
-                sample.sort_by(|&a, &b| cx.fitness_or_worst(a).total_cmp(&cx.fitness_or_worst(b)))
-            }
+            Self::Best => sort_by_number(&mut sample, &|&i| cx.fitness_or_worst(i)),
         }
         sample.truncate(((share * sample.len() as f64).round() as usize).max(1));
         sample

@@ -1,7 +1,6 @@
-use nalgebra::{DMatrix, DVector};
-
 use super::*;
-use crate::linalg::testing::{assert_close, assert_gradient, random_matrix};
+use crate::linalg::dot;
+use crate::linalg::testing::{assert_close, assert_gradient, eliminate, random_matrix};
 
 const FAMILIES: [Family; 2] = [Family::Cubic, Family::Kriging];
 
@@ -45,16 +44,16 @@ fn the_cubic_is_the_interpolant_of_the_textbook_system() {
             radial.chain([1.0]).chain(x.iter().copied()).collect()
         };
         let size = count + 1 + dim;
-        let (mut system, mut values) = (DMatrix::zeros(size, size), DVector::zeros(size));
+        let (mut system, mut coefficients) = (Matrix::zeros(size, size), vec![0.0; size]);
         for (i, x) in points.iter().enumerate() {
-            values[i] = wave(x);
+            coefficients[i] = wave(x);
             for (j, term) in terms(x).into_iter().enumerate() {
                 (system[(i, j)], system[(j, i)]) = (term, term);
             }
         }
-        let coefficients = system.lu().solve(&values).unwrap();
+        eliminate(system, &mut coefficients);
         for (x, found) in queries.iter().zip(fitted(Family::Cubic, &points, wave, &queries)) {
-            assert_close(found, DVector::from_vec(terms(x)).dot(&coefficients), 1e-7);
+            assert_close(found, dot(&terms(x), &coefficients), 1e-7);
         }
     }
 }

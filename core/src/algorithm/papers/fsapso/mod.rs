@@ -13,7 +13,7 @@ use settings::{Screening, Settings, Uncertainty};
 
 use crate::algorithm::swarm_parameters::PsoParameters;
 use crate::algorithm::{Context, Options, Sequential, initial_design};
-use crate::linalg::{argmax, argmin, squared_distance};
+use crate::linalg::{argmax, argmin, sort_by_number, squared_distance};
 use crate::rng::{Generator, uniform_point};
 use crate::search::{Bounds, Swarm, minimize};
 use crate::surrogate::{Family, Surrogate};
@@ -97,7 +97,7 @@ impl Fsapso {
     /// Step 2: the best points of the initial design become the swarm.
     fn form_swarm(&mut self, cx: Context<'_>, design: &[usize], rng: &mut Generator) {
         let mut ranked = design.to_vec();
-        ranked.sort_by(|&a, &b| cx.fitness_or_worst(a).total_cmp(&cx.fitness_or_worst(b)));
+        sort_by_number(&mut ranked, &|&i| cx.fitness_or_worst(i));
         ranked.truncate(self.settings.swarm);
         let (points, fitnesses) = cx.evaluated(&ranked);
         let speed = self.settings.pso.start_speed;

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::settings::Settings;
-use crate::linalg::{Centres, Matrix, argmax, squared_distance};
+use crate::linalg::{Centres, Matrix, argmax, sort_by_number, squared_distance};
 use crate::search::Bounds;
 use crate::study::History;
 use crate::surrogate::penalty_ceiling;
@@ -80,7 +80,7 @@ impl Archive {
                     settings.max_points
                 );
             }
-            samples.sort_by(|a, b| a.1.total_cmp(&b.1));
+            sort_by_number(&mut samples, &|&(_, fitness)| fitness);
             samples.truncate(settings.max_points);
         }
         let points = Matrix::from_rows(samples.first()?.0.len(), samples.iter().map(|s| s.0));

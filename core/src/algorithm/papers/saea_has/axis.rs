@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::linalg::sort_by_number;
 use crate::surrogate::hdmr::Curve;
 use crate::surrogate::rbf::Gaussian;
 
@@ -38,7 +39,7 @@ pub(super) struct Probe {
 
 impl CutLine {
     pub(super) fn new(mut knots: Vec<Knot>, length: f64, basis: Gaussian) -> Self {
-        knots.sort_by(|a, b| a.0.total_cmp(&b.0));
+        sort_by_number(&mut knots, &|knot| knot.0);
         Self { curve: Curve::new(&knots, basis), knots, length }
     }
 

@@ -3,7 +3,7 @@
 use super::cut::CutDesign;
 use super::settings::Settings;
 use crate::algorithm::Context;
-use crate::linalg::{Matrix, axpy};
+use crate::linalg::{Matrix, axpy, sort_by_number};
 use crate::study::History;
 use crate::surrogate::hdmr::CutHdmr;
 use crate::surrogate::penalty_ceiling;
@@ -123,7 +123,7 @@ fn subset(history: &History, indices: impl Iterator<Item = usize>, limit: usize)
     if known.len() > limit {
         let stride = limit.div_ceil(5);
         let ranked = limit + (known.len() - limit - 1) / stride * stride;
-        known[..ranked].sort_by(|a, b| a.1.total_cmp(&b.1));
+        sort_by_number(&mut known[..ranked], &|&(_, fitness)| fitness);
         known.drain(limit - stride..ranked);
     }
     known.into_iter().map(|(index, _)| index).collect()
