@@ -7,7 +7,9 @@ use std::f64::consts::{PI, TAU};
 
 use saea_simulators::classic::sphere;
 
-use crate::harness::{Simulator, Study, assert_beats_random_search, lowest, seeded, spec};
+use crate::harness::{
+    Simulator, Study, assert_beats_random_search, assert_most_reach, lowest, seeded, spec,
+};
 
 type Function = fn(&[f64]) -> f64;
 
@@ -22,8 +24,7 @@ fn study(dim: usize, budget: u32, seed: u64, function: Function) -> Study {
 
 #[track_caller]
 fn assert_reaches(threshold: f64, dim: usize, budget: u32, function: Function) {
-    let runs = [1, 2, 3].map(|seed| study(dim, budget, seed, function).run());
-    assert_beats_random_search(&runs, threshold, &Study::best);
+    assert_most_reach(&mut [1, 2, 3].map(|seed| study(dim, budget, seed, function)), threshold);
 }
 
 /// An ellipsoid along the axes of the cosine transform. Its condition number is about a million.
@@ -55,8 +56,8 @@ fn it_solves_a_step_function() {
 #[test]
 fn it_finds_an_optimum_on_a_bound() {
     // The first term is zero at the lower bound of the first variable.
-    let run = study(4, 80, 1, |z| z[0] - (-5.0 - 3.0 * 8f64.sin()) + sphere(&z[1..])).run();
-    assert_beats_random_search(&[run], 1e-6, &Study::best);
+    let study = study(4, 80, 1, |z| z[0] - (-5.0 - 3.0 * 8f64.sin()) + sphere(&z[1..]));
+    assert_most_reach(&mut [study], 1e-6);
 }
 
 #[test]
@@ -71,8 +72,8 @@ fn penalty_values_or_failures_next_to_the_optimum_do_not_stall_it() {
 
 #[test]
 fn it_still_converges_with_many_slots() {
-    let runs = [1, 2, 3].map(|seed| study(6, 180, seed, rotated_ellipsoid).slots(16).run());
-    assert_beats_random_search(&runs, 1e-2, &Study::best);
+    let mut studies = [1, 2, 3].map(|seed| study(6, 180, seed, rotated_ellipsoid).slots(16));
+    assert_most_reach(&mut studies, 1e-2);
 }
 
 #[test]
@@ -92,5 +93,5 @@ fn the_unit_of_the_objective_changes_no_point() {
 #[test]
 fn a_budget_smaller_than_the_number_of_variables_still_gets_a_model() {
     let improvement = |run: &Study| run.best() / lowest(run.output("y").into_iter().take(15));
-    assert_beats_random_search(&[study(60, 45, 1, sphere).run()], 0.8, &improvement);
+    assert_beats_random_search(&[study(60, 45, 1, sphere).run()], 0.7, &improvement);
 }

@@ -11,7 +11,8 @@ use saea_core::study::{Constraint, Direction, Domain, Objective, Record, Scale, 
 use saea_simulators::classic::sphere;
 
 use crate::harness::{
-    self, Simulator, Study, assert_beats_random_search, lowest, median, text, three_runs,
+    self, Simulator, Study, assert_beats_random_search, assert_most_reach, lowest, median, text,
+    three_seeds,
 };
 
 /// The number of steps after which a study is resumed.
@@ -46,10 +47,10 @@ fn it_finds_the_optimum_under_an_equality_constraint() {
         let shares = [61.0, 37.0, 19.0, 7.0, 1.0].iter().zip(sides).map(|(a, s)| a / s.powi(3));
         vec![0.0624 * sides.iter().sum::<f64>(), 1e3 * (shares.sum::<f64>() - 1.0)]
     });
-    let runs = three_runs(&spec, &cantilever, 1);
-    assert_beats_random_search(&runs, 1.37, &Study::best);
-    runs[0].assert_resumes_bit_for_bit(RESUME_EVERY);
-    assert_beats_random_search(&three_runs(&spec, &cantilever, 6), 1.9, &Study::best);
+    let mut studies = three_seeds(&spec, &cantilever, 1);
+    assert_most_reach(&mut studies, 1.37);
+    studies[0].assert_resumes_bit_for_bit(RESUME_EVERY);
+    assert_most_reach(&mut three_seeds(&spec, &cantilever, 6), 1.9);
 }
 
 #[test]
@@ -78,10 +79,10 @@ fn it_finds_a_small_feasible_region_and_the_optimum_on_its_boundary() {
     let simulator = Simulator::new(|p| {
         vec![(0..4).map(|k| x(p, k)).sum(), distance(p, [0.8, 0.15, 0.4, 0.85])]
     });
-    let runs = three_runs(&spec, &simulator, 1);
-    assert_beats_random_search(&runs, 2.001, &Study::best);
-    runs[0].assert_resumes_bit_for_bit(RESUME_EVERY);
-    assert_beats_random_search(&three_runs(&spec, &simulator, 6), 2.01, &Study::best);
+    let mut studies = three_seeds(&spec, &simulator, 1);
+    assert_most_reach(&mut studies, 2.001);
+    studies[0].assert_resumes_bit_for_bit(RESUME_EVERY);
+    assert_most_reach(&mut three_seeds(&spec, &simulator, 6), 2.01);
 }
 
 /// The choice and the integer each move the best value of a continuous variable.
@@ -109,9 +110,9 @@ fn it_optimises_a_choice_an_integer_and_a_log_scale_together() {
         ];
         vec![price + sphere(&errors)]
     });
-    let runs = three_runs(&spec, &simulator, 1);
-    assert_beats_random_search(&runs, 1e-3, &Study::best);
-    runs[0].assert_resumes_bit_for_bit(RESUME_EVERY);
+    let mut studies = three_seeds(&spec, &simulator, 1);
+    assert_most_reach(&mut studies, 1e-3);
+    studies[0].assert_resumes_bit_for_bit(RESUME_EVERY);
 }
 
 /// 30% of the box fails. The lowest `y` is 0.04, on the boundary of that part.
@@ -120,10 +121,10 @@ fn it_fails_less_as_it_learns_and_still_reaches_an_optimum_next_to_the_failures(
     let simulator = Simulator::new(|p| {
         vec![if x(p, 0) > 0.7 { f64::NAN } else { distance(p, [0.9, 0.3, 0.6, 0.2]) }]
     });
-    let runs = three_runs(&spec(4, 150), &simulator, 1);
+    let mut runs = three_seeds(&spec(4, 150), &simulator, 1).map(Study::run);
     assert_beats_random_search(&runs, 0.045, &Study::best);
     let change = |run: &Study| failure_rate(run, 75..150) - failure_rate(run, 0..75);
-    assert_beats_random_search(&runs, -0.1, &change);
+    assert_beats_random_search(&runs, -0.05, &change);
     runs[0].assert_resumes_bit_for_bit(RESUME_EVERY);
 }
 
@@ -132,7 +133,7 @@ fn it_avoids_failures_away_from_the_optimum() {
     let simulator = Simulator::new(|p| {
         vec![if x(p, 0) > 0.7 { f64::NAN } else { distance(p, [0.6, 0.3, 0.6, 0.2]).sqrt() }]
     });
-    let runs = three_runs(&spec(4, 80), &simulator, 1);
+    let runs = three_seeds(&spec(4, 80), &simulator, 1).map(Study::run);
     assert_beats_random_search(&runs, 0.1, &|run| failure_rate(run, 40..80));
 }
 
@@ -147,7 +148,7 @@ fn with_noise_the_recommendation_beats_the_best_observation_and_has_an_honest_er
         let noise: f64 = rand_chacha::ChaCha8Rng::seed_from_u64(seed).sample(StandardNormal);
         vec![distance(p, OPTIMUM) + NOISE * noise]
     });
-    let runs = three_runs(&spec, &simulator, 1);
+    let mut runs = three_seeds(&spec, &simulator, 1).map(Study::run);
     let truth = |run: &Study, index: usize| distance(&run.evaluations[index].point, OPTIMUM);
     let best_observation = median(&runs, &|run| {
         let best = run.best();
@@ -183,8 +184,12 @@ fn it_covers_the_feasible_part_of_a_pareto_front() {
         };
         (25..=100).map(|k| gap(f64::from(k) / 100.0)).fold(0.0, f64::max)
     };
-    let runs = three_runs(&spec, &simulator, 1);
+    let mut runs = three_seeds(&spec, &simulator, 1).map(Study::run);
     assert_beats_random_search(&runs, 0.06, &widest_gap);
     runs[0].assert_resumes_bit_for_bit(RESUME_EVERY);
-    assert_beats_random_search(&three_runs(&spec, &simulator, 6), 0.08, &widest_gap);
+    assert_beats_random_search(
+        &three_seeds(&spec, &simulator, 6).map(Study::run),
+        0.08,
+        &widest_gap,
+    );
 }

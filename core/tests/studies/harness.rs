@@ -226,9 +226,11 @@ impl Study {
         }
     }
 
-    /// Asserts that a second run, which is resumed again and again, evaluates the same designs.
+    /// Runs the study to its end. Asserts that a second run, which is resumed each time after this
+    /// many steps, evaluates the same designs.
     #[track_caller]
-    pub(crate) fn assert_resumes_bit_for_bit(&self, steps: usize) {
+    pub(crate) fn assert_resumes_bit_for_bit(&mut self, steps: usize) {
+        while self.step() {}
         let again = Self::new(&self.spec, &self.simulator).slots(self.slots);
         assert!(again.run_resuming_every(steps).designs() == self.designs(), "{:?}", self.spec);
     }
@@ -237,9 +239,9 @@ impl Study {
 /// A measure of a finished study. Lower is better.
 pub(crate) type Measure<'a> = &'a dyn Fn(&Study) -> f64;
 
-/// Runs a study with the seeds 1, 2 and 3.
-pub(crate) fn three_runs(spec: &Spec, simulator: &Simulator, slots: usize) -> [Study; 3] {
-    [1, 2, 3].map(|seed| Study::new(&seeded(spec, seed), simulator).slots(slots).run())
+/// Three studies with the seeds 1, 2 and 3, which have not started.
+pub(crate) fn three_seeds(spec: &Spec, simulator: &Simulator, slots: usize) -> [Study; 3] {
+    [1, 2, 3].map(|seed| Study::new(&seeded(spec, seed), simulator).slots(slots))
 }
 
 fn sorted(runs: &[Study], measure: Measure<'_>) -> Vec<f64> {
@@ -252,30 +254,39 @@ pub(crate) fn median(runs: &[Study], measure: Measure<'_>) -> f64 {
     sorted(runs, measure)[runs.len() / 2]
 }
 
-/// Asserts that the median of `measure` over the `runs` is below `threshold`.
-///
-/// It also asserts that the threshold can tell good from bad: random search with the same budget
-/// must miss it with at least seven seeds of nine.
+/// Asserts that the median of `measure` over the finished `runs` is below `threshold`, and that
+/// random search misses it.
 #[track_caller]
 pub(crate) fn assert_beats_random_search(runs: &[Study], threshold: f64, measure: Measure<'_>) {
+    let (name, found) = (&runs[0].spec.algorithm, sorted(runs, measure));
+    println!("{name}: {found:?} against {threshold}");
+    assert!(found[found.len() / 2] < threshold);
+    assert_random_search_misses(runs, threshold, measure);
+}
+
+/// Asserts that most `studies` find a feasible `y` below `threshold`, and that random search does
+/// not. To save time, it runs them only as far as it needs to know that.
+#[track_caller]
+pub(crate) fn assert_most_reach(studies: &mut [Study], threshold: f64) {
+    let mut needed = studies.len() / 2 + 1;
+    for study in studies.iter_mut() {
+        while needed > 0 && study.best() >= threshold && study.step() {}
+        needed = needed.saturating_sub(usize::from(study.best() < threshold));
+    }
+    assert!(needed == 0, "{:?} against {threshold}", sorted(studies, &Study::best));
+    assert_random_search_misses(studies, threshold, &Study::best);
+}
+
+/// Asserts that a threshold can tell good from bad: random search on the same problems, with the
+/// same budget, must miss it with at least seven seeds of nine.
+#[track_caller]
+fn assert_random_search_misses(studies: &[Study], threshold: f64, measure: Measure<'_>) {
     let random_run = |seed: u64| {
-        let like = &runs[seed as usize % runs.len()];
-        let mut spec = seeded(&like.spec, seed);
+        let original = &studies[seed as usize % studies.len()];
+        let mut spec = seeded(&original.spec, seed);
         spec.algorithm = AlgorithmSpec::named("random");
-        Study::new(&spec, &like.simulator).run()
+        Study::new(&spec, &original.simulator).run()
     };
     let random = sorted(&Vec::from_iter((1..=9).map(random_run)), measure);
-    let (name, found) = (&runs[0].spec.algorithm, sorted(runs, measure));
-    println!(
-        "MEASURE {} {name} {threshold:e} {found:.3?} {:.2e} random {:.2e} {:.2e}",
-        std::panic::Location::caller(),
-        found[found.len() / 2],
-        random[2],
-        random[4]
-    );
-    if std::env::var_os("MEASURE").is_some() {
-        return;
-    }
-    assert!(found[found.len() / 2] < threshold, "{name} misses {threshold}: {found:?}");
     assert!(random[2] >= threshold, "random search reaches {threshold} too: {random:?}");
 }

@@ -5,9 +5,9 @@
 use saea_core::study::{Value, Variable};
 use saea_simulators::shaft;
 
-use crate::harness::{Simulator, Study, assert_beats_random_search, seeded, spec};
+use crate::harness::{Simulator, Study, assert_most_reach, seeded, spec};
 
-fn runs(algorithm: &str, count: u64) -> Vec<Study> {
+fn studies(algorithm: &str) -> Vec<Study> {
     let mut spec = spec(algorithm, 110, 0, (0.0, 0.0));
     for (i, ((min, max), start)) in shaft::BOUNDS.into_iter().zip(shaft::START).enumerate() {
         let mut variable = Variable::continuous(format!("x{i}"), min, max);
@@ -15,15 +15,15 @@ fn runs(algorithm: &str, count: u64) -> Vec<Study> {
         spec.variables.push(variable);
     }
     let power = Simulator::scalar(|x| shaft::solve(x.try_into().unwrap()).power());
-    (1..=count).map(|seed| Study::new(&seeded(&spec, seed), &power).run()).collect()
+    (1..=15).map(|seed| Study::new(&seeded(&spec, seed), &power)).collect()
 }
 
 #[test]
 fn fsapso_brings_the_shaft_under_16_5_watts() {
-    assert_beats_random_search(&runs("fsapso", 15), 16.5, &Study::best);
+    assert_most_reach(&mut studies("fsapso"), 16.5);
 }
 
 #[test]
 fn auto_comes_within_0_01_watts_of_the_best_known() {
-    assert_beats_random_search(&runs("auto", 15), 16.033, &Study::best);
+    assert_most_reach(&mut studies("auto"), 16.033);
 }
