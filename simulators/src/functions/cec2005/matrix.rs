@@ -16,7 +16,22 @@ pub(super) fn draw(dim: usize, condition: f64, noise: f64, rng: &mut ChaCha8Rng)
     for (mut column, t) in p.column_iter_mut().zip(t) {
         column *= condition.powf((t - least) / span);
     }
-    (p * q).map(|entry| entry * (1.0 + noise * rng.sample::<f64, _>(StandardNormal)))
+    product(&p, &q).map(|entry| entry * (1.0 + noise * rng.sample::<f64, _>(StandardNormal)))
+}
+
+/// Multiplies two square matrices of one size. Large ones use a blocked SIMD kernel.
+fn product(a: &DMatrix<f64>, b: &DMatrix<f64>) -> DMatrix<f64> {
+    let n = a.nrows();
+    assert!(a.shape() == (n, n) && b.shape() == (n, n));
+    if n <= 5 {
+        return a * b;
+    }
+    let (mut out, stride) = (DMatrix::zeros(n, n), n as isize);
+    let (a, b, c) = (a.as_ptr(), b.as_ptr(), out.as_mut_ptr());
+    // SAFETY: each pointer is to n × n numbers in column-major order, which the strides describe,
+    // and `out` is a new allocation that overlaps neither input.
+    unsafe { matrixmultiply::dgemm(n, n, n, 1.0, a, 1, stride, b, 1, stride, 0.0, c, 1, stride) };
+    out
 }
 
 /// nalgebra keeps the diagonal of R positive, so Q is what Gram-Schmidt would give.
