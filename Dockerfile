@@ -19,12 +19,12 @@ WORKDIR /src
 ARG PACKAGES="-p saea-server -p saea-worker -p saea-client"
 # The dependencies get a layer of their own, which outlasts any change to the code.
 COPY --from=outline /src .
-RUN cargo build --release --locked ${PACKAGES}
+RUN cargo build --profile dist --locked ${PACKAGES}
 COPY . .
 # Cargo goes by dates, and the real sources may be older than the empty ones.
 RUN find . -path ./target -prune -o -name '*.rs' -exec touch {} + \
-    && cargo build --release --locked ${PACKAGES} \
-    && cd target/release && install -D -t /out saea-server saea-worker saea-client
+    && cargo build --profile dist --locked ${PACKAGES} \
+    && cd target/dist && install -D -t /out saea-server saea-worker saea-client
 
 FROM ${DEBIAN_IMAGE} AS runtime
 # The public authorities, for TLS to a managed Postgres or a coordinator. Debian's image has none.

@@ -36,11 +36,11 @@ def build(workspace: Path) -> Path:
         raise SystemExit("building saea needs Rust's cargo; or install its wheel")
     packages = [f"--package={name}" for name in PROGRAMS]
     subprocess.run(
-        ["cargo", "build", "--release", "--locked", *packages],
+        ["cargo", "build", "--profile=dist", "--locked", *packages],
         cwd=workspace,
         check=True,
     )
     metadata = subprocess.check_output(
         ["cargo", "metadata", "--no-deps", "--format-version=1"], cwd=workspace
     )
-    return Path(json.loads(metadata)["target_directory"], "release")
+    return Path(json.loads(metadata)["target_directory"], "dist")

@@ -45,7 +45,7 @@ jobs:
           python3 -m pip wheel --no-deps --wheel-dir built ./python
           mkdir dist
           tar -czf "dist/saea-$PLATFORM.tar.gz" LICENSE-* examples \
-            -C target/release saea-client saea-server saea-worker
+            -C target/dist saea-client saea-server saea-worker
       - name: Check the libraries that the programs need, and tag the wheel so
         if: runner.os == 'Linux'
         run: auditwheel repair --plat "$PLATFORM" --wheel-dir dist built/*.whl

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Measure what a driver adds to an evaluation, through `saea-client run`.
 
-    cargo build --release && python3 bench/scripts/drivers.py
+    cargo build --profile dist && python3 bench/scripts/drivers.py
 
 Each figure is the time of a study, minus that of the same study on a built-in simulator, divided by
 the evaluations. It includes starting the solver, which does almost nothing. Use an idle machine.
@@ -71,7 +71,7 @@ def seconds(client: Path, driver: str) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--binaries", type=Path, default=Path("target/release"))
+    parser.add_argument("--binaries", type=Path, default=Path("target/dist"))
     client = parser.parse_args().binaries.resolve() / "saea-client"
     added: dict[str, list[float]] = {name: [] for name in list(CASES)[1:]}
     for _ in range(ROUNDS):

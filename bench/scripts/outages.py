@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Measure how well outages are distinguished from failing regions, on the suite `failing`.
 
-cargo build --release --workspace && python3 bench/scripts/outages.py
+cargo build --profile dist --workspace && python3 bench/scripts/outages.py
 """
 
 import argparse
@@ -126,7 +126,7 @@ def run(study: Study) -> Result:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--binaries", type=Path, default=ROOT / "target" / "release")
+    parser.add_argument("--binaries", type=Path, default=ROOT / "target" / "dist")
     parser.add_argument("--seeds", type=int, default=10, help="how many, from 101")
     parser.add_argument("--jobs", type=int, default=4, help="studies at once")
     args = parser.parse_args()

@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
 """Measure what a Python worker adds to an evaluation, compared with a built-in simulator.
 
-    cargo build --release
-    SAEA_BINARIES=target/release PYTHONPATH=python python3 bench/scripts/python_worker.py
+    cargo build --profile dist
+    SAEA_BINARIES=target/dist PYTHONPATH=python python3 bench/scripts/python_worker.py
 
 Needs the Python package's dependencies. Run it on an idle machine.
 """

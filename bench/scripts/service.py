@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Measure what the service itself costs, with real processes on a private Postgres cluster.
 
-    cargo build --release && python3 bench/scripts/service.py
+    cargo build --profile dist && python3 bench/scripts/service.py
 
 Needs Linux, and Postgres's server programs with pgbench. Run it on an idle machine.
 """
@@ -215,7 +215,7 @@ def first_command(binaries: Path, folder: Path) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--binaries", type=Path, default=ROOT / "target" / "release")
+    parser.add_argument("--binaries", type=Path, default=ROOT / "target" / "dist")
     binaries = parser.parse_args().binaries.resolve()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

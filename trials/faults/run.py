@@ -149,7 +149,7 @@ def arguments() -> argparse.Namespace:
         help="never kill -9 a worker between a solver's exit and the write to the spool",
     )
     add("--seed", type=int, default=1)
-    add("--binaries", type=Path, default=Path("target/release"))
+    add("--binaries", type=Path, default=Path("target/dist"))
     add("--keep", action="store_true", help="keep the logs even if the run passes")
     add(
         "--image", default=os.environ.get("SAEA_POSTGRES_IMAGE", "postgres:17-bookworm")

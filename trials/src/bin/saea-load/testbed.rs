@@ -35,7 +35,10 @@ impl Testbed {
     /// A command for `program`, which logs to a file as it would in production.
     pub(crate) fn command(&self, program: &str) -> Result<Command> {
         let path = std::env::current_exe()?.with_file_name(program);
-        ensure!(path.exists(), "{program} is not built; run `cargo build --release --workspace`");
+        ensure!(
+            path.exists(),
+            "{program} is not built; run `cargo build --profile dist --workspace`"
+        );
         let log =
             File::options().create(true).append(true).open(self.folder.path().join(program))?;
         let mut command = Command::new(path);
