@@ -56,12 +56,7 @@ pub(super) async fn run(connection: &Connection, args: &Args, json: bool) -> Res
         status["import"] = import.to_json(&report);
         return show::json(&status);
     }
-    show::text(&format!(
-        "{}\n`{}` now has {}.",
-        import.to_text(&report),
-        args.name,
-        summary.headline()
-    ))
+    show::text(&format!("{}\n`{}` has {}.", import.to_text(&report), args.name, summary.headline()))
 }
 
 /// A file that has been read.

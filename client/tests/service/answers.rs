@@ -154,7 +154,11 @@ fn a_noisy_study_recommends_the_design_that_is_good_on_average_and_luck_meets_no
             (&json!("the budget is spent"), &json!(56))
         );
     }
-    assert!(status.contains("luckiest") && best.contains("luckiest") && list.contains('±'));
+    assert!(
+        status.contains("luckiest")
+            && best.contains("best single observation")
+            && list.contains('±')
+    );
 }
 
 #[test]

@@ -25,7 +25,7 @@ fn refusals_name_the_cause_and_tell_bad_input_from_failure() {
         ("saea-client", "run study.toml -- ./absent".to_owned(), 2, vec!["./absent"]),
         ("saea-client", "run study.toml".to_owned(), 2, vec!["`sim`"]),
         ("saea-client", "run shaft.toml".to_owned(), 2, vec!["k1"]),
-        ("saea-client", "init".to_owned(), 2, vec!["study.toml exists"]),
+        ("saea-client", "init".to_owned(), 2, vec!["study.toml already exists"]),
         ("saea-client", "status test --db absent.db".to_owned(), 2, vec!["no database absent.db"]),
         ("saea-client", "list --db mysql://host/db".to_owned(), 2, vec!["postgres://"]),
         ("saea-client", "list --server ftp://host".to_owned(), 2, vec!["ftp://host"]),

@@ -180,7 +180,7 @@ fn wrong_addresses_and_files_get_their_cause() {
     assert_eq!(status(&ask(http, "/", "Host: example.org")), "403");
 
     site.client(&format!("dashboard --http 127.0.0.1:{http}"))
-        .assert_error(1, "choose another with --http");
+        .assert_error(1, "choose another address with --http");
     site.client("report tets -o a.html").assert_error(2, "did you mean `test`");
     site.client("report test -o none/a.html")
         .assert_error(2, "cannot write the report to none/a.html");

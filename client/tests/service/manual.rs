@@ -48,6 +48,12 @@ fn the_tutorial_runs_as_it_is_written() {
     assert!(site.lines("tube.csv") == 31 && site.read("tube.html").contains("<svg"));
 }
 
+/// Makes each part in single quotes one word, as a shell would.
+fn join_quoted(line: &str) -> String {
+    let parts = line.split('\'').enumerate();
+    parts.map(|(k, part)| if k % 2 == 1 { part.replace(' ', "_") } else { part.into() }).collect()
+}
+
 #[test]
 fn each_command_is_one_that_its_program_takes() {
     let (site, mut checked) = (Site::new("random", 1), 0);
@@ -65,7 +71,7 @@ fn each_command_is_one_that_its_program_takes() {
                 };
                 let words: Vec<&str> = words.take_while(|word| !ends(word)).collect();
                 // Arguments are read in order, so a wrong one is met before this.
-                let ran = site.run(program, &format!("{} --help", words.join(" ")));
+                let ran = site.run(program, &format!("{} --help", join_quoted(&words.join(" "))));
                 assert_eq!(ran.code, Some(0), "{}: {line}\n{}", page.display(), ran.stderr);
                 checked += 1;
             }

@@ -160,7 +160,7 @@ fn after_its_database_is_deleted_run_fails_and_the_rescued_file_gets_its_last_re
     let site = held_site();
     let mut run = start_run(&site, "");
     ["saea.db", "saea.db-wal", "saea.db-shm"].iter().for_each(|file| site.remove(file));
-    wait_for_words(&site, "saea-client.log", "Waiting for 2 running simulations to finish into");
+    wait_for_words(&site, "saea-client.log", "to finish; the results go to the spool");
     site.remove("hold");
     assert_eq!(run.wait().code(), Some(1));
     let words = last_words(&site, "saea-client.log");

@@ -43,7 +43,7 @@ impl StudyState {
             (Action::Resume { budget }, _) => {
                 self.study.spec = self.spec_with_budget(*budget)?;
                 self.stop_probing(now);
-                self.study.tally.worker_health.release_all();
+                self.study.tally.worker_health.end_all_quarantines();
                 self.study.tally.acknowledged_failures = self.study.tally.counts.failures();
                 self.resume();
             }
@@ -108,7 +108,7 @@ impl StudyState {
         self.resume();
         let tally = &mut self.study.tally;
         (tally.acknowledged_failures, tally.last_failure) = (0, None);
-        tally.worker_health.release_all();
+        tally.worker_health.end_all_quarantines();
         Ok(())
     }
 

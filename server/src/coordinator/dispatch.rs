@@ -48,7 +48,7 @@ impl PartialEq for Demand {
 
 /// One step of the algorithm. Its points and its snapshot are committed together, or not at all.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Step {
+pub(crate) struct AlgorithmStep {
     /// The study's fencing token at the time when the algorithm's state was read.
     pub(crate) fencing_token: i64,
     /// How many evaluations the study had before this step.
@@ -101,17 +101,17 @@ impl StudyState {
     }
 
     /// Releases the workers in quarantine if no other live worker could run the study.
-    pub(crate) fn release_if_all_quarantined(&mut self, live_workers: &[Worker]) {
+    pub(crate) fn end_quarantines_if_no_worker_is_left(&mut self, live_workers: &[Worker]) {
         let health = &mut self.study.tally.worker_health;
         let mut able = live_workers.iter().filter(|it| it.can_run(&self.study.spec)).peekable();
         if able.peek().is_some() && able.all(|worker| health.is_quarantined(&worker.id)) {
-            health.release_all();
+            health.end_all_quarantines();
         }
     }
 
     /// Ends the quarantine or backoff of a worker that has restarted, because it may be fixed now.
-    pub(crate) fn release(&mut self, worker_id: &str) {
-        self.study.tally.worker_health.release(worker_id);
+    pub(crate) fn end_quarantine(&mut self, worker_id: &str) {
+        self.study.tally.worker_health.end_quarantine(worker_id);
     }
 
     /// `has_more` says whether the algorithm may have points to give now.
@@ -133,7 +133,7 @@ impl StudyState {
     ///
     /// Returns `false` and changes nothing if the points would never be simulated, or if the step is
     /// stale. It is stale if its fencing token is old, or if evaluations were added since it began.
-    pub(crate) fn apply_step(&mut self, step: &Step, now: Millis) -> bool {
+    pub(crate) fn apply_step(&mut self, step: &AlgorithmStep, now: Millis) -> bool {
         let is_current = self.is_owner()
             && (step.fencing_token, step.size) == (self.study.fencing_token, self.study.size());
         let is_within_budget =

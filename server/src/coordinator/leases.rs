@@ -31,8 +31,8 @@ impl StudyState {
         evaluation.losses += 1;
         if evaluation.losses >= MAX_LOSSES {
             let message = format!(
-                "its worker vanished {MAX_LOSSES} times; the simulation may need more memory or \
-                 other resources than the machine has"
+                "its worker vanished or stopped responding {MAX_LOSSES} times; the simulation may \
+                 need more memory or other resources than the machine has"
             );
             self.move_to(number, EvaluationState::Lost).message.clone_from(&message);
             self.study.tally.last_failure = Some((number, message));

@@ -37,7 +37,7 @@ mod time;
 mod worker;
 
 pub(crate) use actions::Action;
-pub(crate) use dispatch::{Demand, Step, Work};
+pub(crate) use dispatch::{AlgorithmStep, Demand, Work};
 pub(crate) use earlier_results::{EarlierResults, Import, ImportReport, OmissionReason};
 pub(crate) use evaluation::{
     Attempt, AttemptState, BY_HAND, Evaluation, EvaluationState, state_name,

@@ -10,7 +10,7 @@ use tokio::task::JoinError;
 use tokio::time::Instant;
 
 use super::Service;
-use crate::coordinator::{Step, Study};
+use crate::coordinator::{AlgorithmStep, Study};
 use crate::error::{Error, Result};
 use crate::tasks::{self, Task};
 
@@ -20,7 +20,7 @@ const MAX_STEP_TIME: Duration = Duration::from_millis(20);
 
 /// How a request for points ended.
 pub(super) enum StepResult {
-    Step(Step),
+    AlgorithmStep(AlgorithmStep),
     /// The algorithm panicked, or cannot run the stored study.
     Crashed {
         fencing_token: i64,
@@ -40,7 +40,7 @@ struct LoadedAlgorithm {
     saved_revision: Option<u64>,
 }
 
-type Job = Task<Result<(LoadedAlgorithm, Step), StepResult>>;
+type Job = Task<Result<(LoadedAlgorithm, AlgorithmStep), StepResult>>;
 
 /// Only the study's owner uses this.
 #[derive(Default)]
@@ -109,7 +109,7 @@ impl AlgorithmRunner {
             Ok((loaded, step)) => {
                 self.needs_results &= step.proposals.is_empty();
                 self.idle = Some(loaded);
-                StepResult::Step(step)
+                StepResult::AlgorithmStep(step)
             }
             Err(step_result) => {
                 self.reset();
@@ -120,7 +120,12 @@ impl AlgorithmRunner {
 }
 
 impl LoadedAlgorithm {
-    fn step(mut self, outcomes: BTreeMap<usize, Outcome>, budget: u32, count: u32) -> (Self, Step) {
+    fn step(
+        mut self,
+        outcomes: BTreeMap<usize, Outcome>,
+        budget: u32,
+        count: u32,
+    ) -> (Self, AlgorithmStep) {
         let optimizer = &mut self.optimizer;
         optimizer.extend(budget);
         for (index, outcome) in &outcomes {
@@ -138,7 +143,7 @@ impl LoadedAlgorithm {
         let snapshot = (saved != self.saved_revision).then(|| optimizer.snapshot());
         let size = self.size;
         self.size += proposals.len() as u32;
-        let step = Step {
+        let step = AlgorithmStep {
             fencing_token: self.fencing_token,
             size,
             proposals,
@@ -154,7 +159,7 @@ async fn load_and_step(
     service: Arc<Service>,
     study: Study,
     count: u32,
-) -> Result<(LoadedAlgorithm, Step), StepResult> {
+) -> Result<(LoadedAlgorithm, AlgorithmStep), StepResult> {
     let snapshot = service.store.snapshot(study.id).await.map_err(StepResult::ReadFailed)?;
     let evaluations = service.store.history(&study).await.map_err(StepResult::ReadFailed)?;
     let fencing_token = study.fencing_token;

@@ -208,10 +208,10 @@ impl StudyActor {
             command.decision.make(state, now);
         }
         if let Some(workers) = &transaction.workers {
-            state.release_if_all_quarantined(workers);
+            state.end_quarantines_if_no_worker_is_left(workers);
         }
         match &transaction.step_result {
-            Some(StepResult::Step(step)) => {
+            Some(StepResult::AlgorithmStep(step)) => {
                 transaction.step_was_applied = state.apply_step(step, now)
             }
             Some(StepResult::Crashed { fencing_token, cause }) => {
@@ -248,7 +248,7 @@ impl StudyActor {
 
     /// Replies to the callers. This comes after the commit, so that nobody sees uncommitted state.
     fn reply(&mut self, transaction: Transaction, failure: Option<&Error>) {
-        if matches!(transaction.step_result, Some(StepResult::Step(_)))
+        if matches!(transaction.step_result, Some(StepResult::AlgorithmStep(_)))
             && !transaction.step_was_applied
         {
             self.algorithm.reset();

@@ -59,7 +59,8 @@ impl Service {
         for study in self.store.studies_that_restrict(&worker).await? {
             let id = worker.id.clone();
             unless_deleted(
-                self.execute(study, ToLoad::default(), move |state, _| state.release(&id)).await,
+                self.execute(study, ToLoad::default(), move |state, _| state.end_quarantine(&id))
+                    .await,
             )?;
         }
         worker.seen_at = now();

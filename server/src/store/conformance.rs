@@ -6,7 +6,7 @@ use saea_testkit::Postgres;
 use super::row::args;
 use super::{Database, Heartbeat, Process, Store, ToLoad};
 use crate::coordinator::tests::{ME, earlier, owned, pull, result, spec, step, worker};
-use crate::coordinator::{Action, Report, Step, Study, StudyState, Worker};
+use crate::coordinator::{Action, AlgorithmStep, Report, Study, StudyState, Worker};
 use crate::error::Error;
 
 macro_rules! suite {
@@ -59,7 +59,7 @@ async fn read(store: &Store, to_load: ToLoad) -> StudyState {
 async fn what_is_committed_comes_back_exactly(database: Database) {
     let (store, mut state) = with_study(&database, 9).await;
     let values = [1e308, 5e-324, -0.0, 0.1 + 0.2, 1.0];
-    state.apply_step(&Step { snapshot: Some(vec![0, 255, 1]), ..step(&state, 6) }, 0);
+    state.apply_step(&AlgorithmStep { snapshot: Some(vec![0, 255, 1]), ..step(&state, 6) }, 0);
     let points: Vec<_> = (1..=5).map(|number| state.evaluation(number).point.clone()).collect();
     for (y, number) in values.into_iter().zip(1..) {
         let attempt = format!("a.{number}");
@@ -106,7 +106,7 @@ async fn a_stale_state_writes_nothing_and_catches_up(database: Database) {
         current.on_report(&result(attempt, y), 0);
         commit(&store, &mut current).await;
     }
-    stale.apply_step(&Step { snapshot: Some(vec![1]), ..step(&stale, 3) }, 0);
+    stale.apply_step(&AlgorithmStep { snapshot: Some(vec![1]), ..step(&stale, 3) }, 0);
     pull(&mut stale, "b.1");
     assert!(!store.commit_if_current(&stale).await.unwrap());
     assert_eq!(store.evaluations(1, 0, 9).await.unwrap().len(), 2);
@@ -178,7 +178,7 @@ async fn names_are_unique_and_deleting_takes_everything(database: Database) {
     let (store, mut state) = with_study(&database, 2).await;
     let namesake = StudyState::new(Study { id: 2, ..owned(spec(5)) }, Vec::new(), ME);
     assert!(!store.insert_study(&namesake).await.unwrap());
-    state.apply_step(&Step { snapshot: Some(vec![1]), ..step(&state, 1) }, 0);
+    state.apply_step(&AlgorithmStep { snapshot: Some(vec![1]), ..step(&state, 1) }, 0);
     pull(&mut state, "a.1");
     commit(&store, &mut state).await;
     assert!(!store.delete_idle_study(1).await.unwrap());

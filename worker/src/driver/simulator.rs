@@ -246,7 +246,7 @@ fn finish_trace(trace: &mut String, simulation: &Simulation, files: &[String]) {
     if let Some(fingerprint) = &simulation.fingerprint {
         notes += &format!("--- the model's fingerprint is {fingerprint}");
         if !files.is_empty() {
-            notes += &format!(", with the files {}", list(files));
+            notes += &format!(", which covers the settings, any templates, and {}", list(files));
         }
         notes.push('\n');
     }

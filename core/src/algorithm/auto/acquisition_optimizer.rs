@@ -25,7 +25,7 @@ pub(super) struct TrustRegion<'a> {
     encoded_centre: Vec<f64>,
     /// The variables that may move.
     free: &'a [usize],
-    /// Their places in an encoded point.
+    /// Their indices in an encoded point.
     encoded_free: Vec<usize>,
     /// Their values at the centre.
     origin: Vec<f64>,

@@ -142,7 +142,8 @@ impl<'a> Proposer<'a> {
     }
 
     /// The centre with one variable or a few moved a long way, however small the trust region is.
-    /// On a separable objective, that reaches the next valley and keeps what the others have gained.
+    /// On a separable objective, that reaches the next local minimum and keeps what the others
+    /// have gained.
     /// After a change of a level or a choice, the continuous variables are optimised again.
     pub(super) fn coordinate_perturbation(self, rng: &mut Generator) -> Vec<f64> {
         let (full, continuous) =

@@ -17,15 +17,19 @@
 //! 5. If the papers' algorithms cannot search it, refuse it in `optimizer/catalog.rs`.
 //!
 //! `Domain` is non-exhaustive, so the compiler does not find the places in other crates.
-//! `git grep Domain::` lists them:
+//! Some of them have a fallback arm that would silently skip the new kind. `git grep Domain::`
+//! lists them:
 //!
-//! 6. The protocol: `proto/saea/v1/spec.proto`, and `proto/src/convert/`.
+//! 6. The protocol: `proto/saea/v1/spec.proto`, and `proto/src/convert/`. Run
+//!    `cargo generate-proto` after the first.
 //! 7. Study files: `variables.rs`, `write.rs` and `schema.json` in `formats/src/study_file/`, and
 //!    the manual's `docs/study-file.md`.
 //! 8. Values that users give: `formats/src/table/import/cells.rs` and
 //!    `client/src/commands/queue.rs`.
 //! 9. The worker's checks of a driver against a study's variables, in `worker/src/driver/`.
 //! 10. The dashboard: `axis.rs` and `best_design.rs` in `server/src/dashboard/view/`.
+//! 11. The samples that show every kind: `client/src/commands/init.toml`, `examples/beam.toml` and
+//!     `fuzz/seeds/study_file/every-key`.
 
 mod axis;
 mod repair;

@@ -139,7 +139,8 @@ impl<'a> Cells<'a> {
             }
             NumberError::NotANumber => {
                 format!(
-                    "`{name}` is {cell}, which is not a number; write one with no unit, such as 1.5"
+                    "`{name}` is {cell}, which is not a number; write it with no unit or \
+                     prefix, such as 1500 for 1.5k"
                 )
             }
             NumberError::Ambiguous(point, comma) => format!(

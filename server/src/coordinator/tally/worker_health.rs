@@ -63,7 +63,7 @@ impl WorkerHealth {
 
     /// Forgets the failures of the outage. Only the worker `id` is known to work again.
     pub(crate) fn on_outage_ended(&mut self, id: &str) {
-        self.release_all();
+        self.end_all_quarantines();
         self.proven = vec![id.to_owned()];
     }
 
@@ -136,7 +136,7 @@ impl WorkerHealth {
         known.filter(|id| self.blocks(id, now)).cloned().collect()
     }
 
-    pub(crate) fn release(&mut self, id: &str) {
+    pub(crate) fn end_quarantine(&mut self, id: &str) {
         self.failing.remove(id);
         self.failures.remove(id);
         self.declining.remove(id);
@@ -144,7 +144,7 @@ impl WorkerHealth {
     }
 
     /// Releases the workers that are in quarantine for failing.
-    pub(crate) fn release_all(&mut self) {
+    pub(crate) fn end_all_quarantines(&mut self) {
         self.failing.clear();
         self.failures.clear();
     }

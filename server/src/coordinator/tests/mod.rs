@@ -46,12 +46,12 @@ pub(crate) fn worker(id: &str) -> Worker {
 }
 
 /// A step that issues the next `count` points, whatever the budget.
-pub(crate) fn step(state: &StudyState, count: usize) -> Step {
+pub(crate) fn step(state: &StudyState, count: usize) -> AlgorithmStep {
     let mut optimizer = Optimizer::new(&spec(1000)).unwrap();
     let (fencing_token, size) = (state.study().fencing_token, state.study().size());
     let proposals =
         std::iter::from_fn(|| optimizer.ask()).skip(size as usize).take(count).collect();
-    Step { fencing_token, size, proposals, ..Step::default() }
+    AlgorithmStep { fencing_token, size, proposals, ..AlgorithmStep::default() }
 }
 
 /// Attempts are named `worker.anything`. Returns the number of the evaluation handed out.
@@ -251,9 +251,9 @@ fn a_running_success_ends_the_hold_and_quarantines_the_failing_worker() {
     );
     assert_eq!(state.study().tally.counts, Counts { succeeded: 12, ..Counts::default() });
 
-    state.release_if_all_quarantined(&[worker("broken"), worker("slow")]);
+    state.end_quarantines_if_no_worker_is_left(&[worker("broken"), worker("slow")]);
     assert!(!state.admits(&worker("broken"), 0));
-    state.release_if_all_quarantined(&[worker("broken")]);
+    state.end_quarantines_if_no_worker_is_left(&[worker("broken")]);
     assert_eq!(evaluate(&mut state, "broken", 20, None), 5);
 }
 
@@ -263,7 +263,7 @@ fn a_worker_that_declines_costs_nothing_and_is_not_asked_again_until_it_restarts
     assert_eq!(pull(&mut state, "declining.1"), Some(1));
     let declined = Report { outcome: ReportedOutcome::Declined, ..result("declining.1", None) };
     assert_eq!([0; 2].map(|now| state.on_report(&declined, now)), [Receipt::Stored; 2]);
-    state.release_if_all_quarantined(&[worker("declining")]);
+    state.end_quarantines_if_no_worker_is_left(&[worker("declining")]);
     assert_eq!(pull(&mut state, "declining.2"), None);
     let status = Status::new(
         state.study().clone(),
@@ -275,7 +275,7 @@ fn a_worker_that_declines_costs_nothing_and_is_not_asked_again_until_it_restarts
     );
     assert_eq!(status.waiting.as_deref(), Some("its workers decline it: no licence"));
     assert_eq!(state.study().tally.counts, Counts { queued: 1, ..Counts::default() });
-    state.release("declining");
+    state.end_quarantine("declining");
     assert_eq!(pull(&mut state, "declining.3"), Some(1));
 }
 

@@ -242,7 +242,7 @@ impl FileDriver {
         };
         match (arguments.iter().find(is_unstaged), &self.dakota) {
             (Some(word), None) => format!(
-                "; `{}` is not in the work folder; list it under `copy` or `link`",
+                "; `{}` is not in the work folder; list it under `templates`, `copy` or `link`",
                 word.display()
             ),
             (_, Some(dakota))

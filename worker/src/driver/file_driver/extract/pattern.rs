@@ -57,8 +57,8 @@ impl Pattern {
             }
             (0, count) => {
                 return Err(format!(
-                    "{} has {count} captures; write `{{_}}` for a number to skip, and `(?:…)` \
-                     for a group that captures nothing",
+                    "{} has {count} captures; write `{{_}}` for a number to skip, `\\(` and \
+                     `\\)` for literal brackets, and `(?:…)` for a group that captures nothing",
                     quote(source)
                 ));
             }
