@@ -16,40 +16,14 @@ import sys
 import tempfile
 from pathlib import Path
 
+from timing_study import ALGORITHMS, HALF_WIDTH, STUDY, heading, row
+
 # The README's two commands. The tests are built first, so that the table shows both parts.
 FIRST_RUN = "cargo run --release -p saea-client -- run examples/shaft.toml"
 BUILD_TESTS = "cargo test --workspace --no-run"
 RUN_TESTS = "cargo test --workspace --no-fail-fast"
 
 ONE_THREAD = os.environ | {"RAYON_NUM_THREADS": "1"}
-# Each algorithm, with enough evaluations to finish its initial design in 50 variables.
-ALGORITHMS = {
-    "auto": 100,
-    "fsapso": 100,
-    "sa-coso": 270,
-    "shpso": 101,
-    "vsmpso": 106,
-    "saea-has": 820,
-}
-STUDY = """\
-name = "timing"
-budget = 1000
-seed = 1
-algorithm = "{algorithm}"
-variables.x = {{ min = -2.048, max = 2.048, count = 50 }}
-objectives.value = "minimize"
-simulator.name = "rosenbrock"
-"""
-
-
-def row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def heading(*cells: str) -> None:
-    print()
-    row(*cells)
-    row(*["---"] * len(cells))
 
 
 def compare(name: str, seconds: list[float], *more: str) -> None:
@@ -121,7 +95,11 @@ def run_study(source: Path, algorithm: str) -> tuple[float, bytes]:
                 stderr=subprocess.DEVNULL,
             )
 
-        Path(folder, "study.toml").write_text(STUDY.format(algorithm=algorithm))
+        Path(folder, "study.toml").write_text(
+            STUDY.format(
+                algorithm=algorithm, dim=50, budget=1000, half_width=HALF_WIDTH
+            )
+        )
         before = children_cpu_seconds()
         call("run", "study.toml")
         seconds = children_cpu_seconds() - before

@@ -29,36 +29,7 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
 
 import numpy as np
 from numpy.typing import NDArray
-
-# Each algorithm, with enough evaluations to finish its initial design in 50 variables.
-ALGORITHMS = {
-    "auto": 100,
-    "fsapso": 100,
-    "sa-coso": 270,
-    "shpso": 101,
-    "vsmpso": 106,
-    "saea-has": 820,
-}
-HALF_WIDTH = 2.048
-STUDY = """\
-name = "timing"
-budget = {budget}
-seed = 1
-algorithm = "{algorithm}"
-variables.x = {{ min = -{half_width}, max = {half_width}, count = {dim} }}
-objectives.value = "minimize"
-simulator.name = "rosenbrock"
-"""
-
-
-def row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def heading(*cells: str) -> None:
-    print()
-    row(*cells)
-    row(*["---"] * len(cells))
+from timing_study import ALGORITHMS, HALF_WIDTH, STUDY, heading, row
 
 
 def rosenbrock(x: NDArray[np.float64]) -> float:
